@@ -1,0 +1,1 @@
+"""Bidders for FlexGym: rules, the best response and learners."""

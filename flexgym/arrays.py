@@ -1,0 +1,34 @@
+"""Array types, and sums over groups such as the units at each bus."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.intp]
+BoolArray = NDArray[np.bool_]
+
+_DENSE_ENTRIES = 20_000  # up to here a dense product beats SciPy's call overhead
+
+
+class Groups:
+    """Assigns each item to one of `count` groups."""
+
+    def __init__(self, group_of_item: IntArray, count: int) -> None:
+        self.of_item = group_of_item
+        self.count = count
+        items = len(group_of_item)
+        members = sparse.csr_array(
+            (np.ones(items), (np.arange(items), group_of_item)), shape=(items, count)
+        )
+        self._members = members.toarray() if items * count <= _DENSE_ENTRIES else members
+
+    def total(self, values: FloatArray) -> FloatArray:
+        """Sums (..., item) to (..., group)."""
+        lead = values.shape[:-1]
+        flat = values.reshape(-1, values.shape[-1]) if values.size else values
+        return (flat @ self._members).reshape(*lead, self.count)
+
+    def spread(self, values: FloatArray) -> FloatArray:
+        """Gives each item its group's value: (..., group) to (..., item)."""
+        return values.take(self.of_item, axis=-1)

@@ -1,0 +1,65 @@
+"""DC power flow and power transfer distribution factors (PTDFs)."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.errors import InputError
+from flexgym.grid.network import Network
+
+_DENSE_PTDF_ENTRIES = 100_000  # beyond this, a sparse solve beats a product with the whole PTDF
+
+
+class PowerFlow:
+    """Line flows from bus injections, by one sparse factorisation of the network.
+
+    The first bus of each island is its reference: it absorbs what the island does not balance.
+    """
+
+    def __init__(self, network: Network) -> None:
+        lines, buses = network.lines, len(network.buses)
+        count = len(lines.names)
+        incidence = sparse.csr_array(
+            (
+                np.repeat([1.0, -1.0], count),
+                (np.tile(np.arange(count), 2), np.concatenate([lines.source, lines.sink])),
+            ),
+            shape=(count, buses),
+        )
+        islands, island_of_bus = connected_components(incidence.T @ incidence, directed=False)
+        self.islands = Groups(island_of_bus.astype(np.intp), islands)
+        references = np.unique(island_of_bus, return_index=True)[1]
+        self._buses = buses
+        self._others = np.setdiff1d(np.arange(buses), references)
+        reduced = incidence[:, self._others]
+        self._flow_per_angle = sparse.csr_array(sparse.diags_array(lines.susceptance) @ reduced)
+        try:
+            self._factors = splu(sparse.csc_array(reduced.T @ self._flow_per_angle))
+        except RuntimeError:
+            raise InputError(
+                "The grid has no unique power flow: positive and negative reactances cancel out."
+            ) from None
+
+        small = count * buses <= _DENSE_PTDF_ENTRIES
+        self._dense = self.ptdf(np.arange(count)).T.copy() if small else None
+        shifted = lines.susceptance * lines.phase_shift
+        self._loop_flow = self._flow_change((incidence.T @ shifted)[None])[0] - shifted
+
+    def flows(self, injection: FloatArray) -> FloatArray:
+        """(..., bus) MW to (..., line) MW, with the loop flows of phase shifters."""
+        flows = self._flow_change(injection.reshape(-1, self._buses)) + self._loop_flow
+        return flows.reshape(*injection.shape[:-1], flows.shape[-1])
+
+    def ptdf(self, lines: IntArray) -> FloatArray:
+        """(line, bus): MW on these lines for each MW sent from a bus to its reference."""
+        factors = np.zeros((len(lines), self._buses))
+        factors[:, self._others] = self._factors.solve(self._flow_per_angle[lines].toarray().T).T
+        return factors
+
+    def _flow_change(self, injection: FloatArray) -> FloatArray:
+        if self._dense is not None:
+            return injection @ self._dense
+        angles = self._factors.solve(injection[:, self._others].T)
+        return (self._flow_per_angle @ angles).T

@@ -1,0 +1,53 @@
+"""What is connected to the network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import BoolArray, FloatArray, IntArray
+from flexgym.grid.network import Network
+
+
+@dataclass(frozen=True, slots=True)
+class Units:
+    """Everything that bids. Output is positive when injected.
+
+    Elastic demand is a unit whose output runs from minus its largest demand to zero; its
+    marginal cost is its willingness to pay.
+    """
+
+    names: tuple[str, ...]
+    bus: IntArray  # (unit,)
+    minimum: FloatArray  # (unit,), MW; negative where the unit can consume
+    capacity: FloatArray  # (unit,), MW
+    cost: FloatArray  # (unit,), €/MWh: marginal cost at zero output
+    slope: FloatArray  # (unit,), €/MW²h: rise of the marginal cost with output
+    fixed_cost: FloatArray  # (unit,), €/h, whatever the output
+    solar: BoolArray  # (unit,): the solar series scales its capacity
+
+    @property
+    def is_demand(self) -> BoolArray:
+        return (self.capacity <= 0) & (self.minimum < 0)
+
+    @property
+    def size(self) -> FloatArray:
+        """The larger of what each unit can produce and consume, in MW."""
+        return np.maximum(self.capacity, -self.minimum)
+
+    def marginal_cost(self, output: FloatArray) -> FloatArray:
+        """€/MWh at an output of (..., unit) MW."""
+        return self.cost + self.slope * output
+
+    def variable_cost(self, output: FloatArray) -> FloatArray:
+        """€/h at an output of (..., unit) MW."""
+        return output * (self.cost + 0.5 * self.slope * output)
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """A network with its units and its inelastic load."""
+
+    network: Network
+    units: Units
+    load: FloatArray  # (bus,), MW; negative where the bus feeds in
+    notes: tuple[str, ...] = ()  # what the file held that is not modelled, in whole sentences

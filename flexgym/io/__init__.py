@@ -1,0 +1,1 @@
+"""Readers for grids, time series and YAML files."""

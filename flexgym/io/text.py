@@ -1,0 +1,12 @@
+"""Reads a text file, however it was saved."""
+
+from pathlib import Path
+
+from flexgym.errors import InputError
+
+
+def read_text(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{path}: cannot be read: {error}") from None

@@ -1,0 +1,39 @@
+"""How much of the grid a market sees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups
+from flexgym.grid import Borders, Network, PowerFlow
+
+
+@dataclass(frozen=True, slots=True)
+class Domain:
+    """Each place has one price. Each area balances, apart from what crosses its borders."""
+
+    places: Groups  # of buses
+    areas: Groups  # of places
+    borders: Borders  # between areas
+    power_flow: PowerFlow | None  # of injections by place
+    rating: FloatArray  # (line,), MW
+
+
+def zonal_domain(network: Network) -> Domain:
+    """Zones are copper plates that trade within their transfer capacities."""
+    zones = len(network.zones)
+    places = Groups(network.zone_of_bus, zones)
+    return Domain(places, Groups(np.arange(zones), zones), network.borders(), None, np.empty(0))
+
+
+def nodal_domain(network: Network) -> Domain:
+    """Every bus has its price, and every line its limit."""
+    buses, none = len(network.buses), np.empty(0, dtype=np.intp)
+    power_flow = PowerFlow(network)
+    return Domain(
+        places=Groups(np.arange(buses), buses),
+        areas=power_flow.islands,
+        borders=Borders(none, none, np.empty(0)),
+        power_flow=power_flow,
+        rating=network.lines.rating,
+    )

@@ -1,0 +1,124 @@
+"""An auction as a linear or quadratic program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.markets.bids import Bids, PriceLimits
+from flexgym.markets.domain import Domain
+from flexgym.solvers import UNBOUNDED, Batch, BatchSolver, Program, Solution, tie_weights
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    """The line limits and the slack that have mattered so far. The rest is left out."""
+
+    lines: IntArray
+    shedding: IntArray  # places
+    spilling: IntArray  # places
+
+
+class Formulation:
+    """Rows balance each area, then define the flow on each line in scope.
+
+    Columns are the bids, shedding and spilling; the last resort, up and down; exchanges across
+    borders; and for each line its flow, counted from minus its rating, and overload both ways.
+    """
+
+    def __init__(self, domain: Domain, limits: PriceLimits, bids: Bids, scope: Scope) -> None:
+        self.scope = scope
+        areas, lines = domain.areas.count, len(scope.lines)
+        rows, rating = areas + lines, domain.rating[scope.lines]
+
+        # (row, place): what one MW injected at a place adds to each row.
+        self._effect = (domain.areas.of_item == np.arange(areas)[:, None]).astype(float)
+        self._rhs = np.zeros(rows)
+        if lines:
+            assert domain.power_flow is not None
+            self._effect = np.vstack([self._effect, domain.power_flow.ptdf(scope.lines)])
+            loop_flow = domain.power_flow.flows(np.zeros(domain.places.count))[scope.lines]
+            self._rhs[areas:] = -rating - loop_flow
+
+        first = np.unique(domain.areas.of_item, return_index=True)[1]
+        up = np.concatenate([scope.shedding, first])
+        down = np.concatenate([scope.spilling, first])
+        place = np.concatenate([domain.places.of_item[bids.bus], up, down])
+        self._side = np.concatenate([bids.side, np.ones(len(up)), -np.ones(len(down))])
+        self._places = Groups(place, domain.places.count)
+        edges = np.cumsum([len(bids.bus), len(scope.shedding), areas, len(scope.spilling)])
+        self._bids = slice(0, edges[0])
+        self._shedding, self._spilling = slice(*edges[:2]), slice(*edges[2:])
+        self._slack = slice(edges[0], len(place))
+
+        row, borders = np.eye(rows), domain.borders
+        line_row = row[:, areas:]
+        blocks = [  # columns, cost, upper bound
+            (self._effect[:, place] * self._side, limits.last_resort, UNBOUNDED),
+            (row[:, borders.sink] - row[:, borders.source], 0, borders.capacity),
+            (-line_row, 0, 2 * rating),
+            (np.hstack([-line_row, line_row]), limits.overload, UNBOUNDED),
+        ]
+        matrix = np.hstack([columns for columns, _, _ in blocks])
+        self._cost = np.concatenate([np.full(c.shape[1], cost, float) for c, cost, _ in blocks])
+        self._cost[self._shedding] = self._cost[self._spilling] = limits.lost_load
+        upper = np.concatenate([np.full(c.shape[1], upper, float) for c, _, upper in blocks])
+        self._upper = np.minimum(upper, UNBOUNDED)
+        self._overload = slice(len(upper) - 2 * lines, None)
+
+        # Ties go to the least volume, then to the earlier place. A little less load everywhere
+        # brings out the lowest prices.
+        weights = tie_weights(domain.places.count)
+        tie_cost = np.zeros(len(upper))
+        tie_cost[: len(place)] = weights[place]
+        self.solver = BatchSolver(Program(matrix, tie_cost, -self._effect @ weights))
+
+    def solve(self, bids: Bids, generation: FloatArray, load: FloatArray) -> Solution:
+        """Bids are (member, bid); generation and load are (member, place)."""
+        cost, upper = np.empty((2, len(load), len(self._cost)))
+        cost[:], upper[:] = self._cost, self._upper
+        cost[:, self._bids] = bids.price * bids.side
+        upper[:, self._bids] = bids.volume
+        if self.scope.shedding.size:
+            upper[:, self._shedding] = sheddable(load)[:, self.scope.shedding]
+        if self.scope.spilling.size:
+            upper[:, self._spilling] = spillable(generation, load)[:, self.scope.spilling]
+        curvature = None
+        if bids.slope is not None:
+            curvature = np.zeros_like(cost)
+            curvature[:, self._bids] = bids.slope
+        rhs = self._rhs + (load - generation) @ self._effect.T
+        return self.solver.solve(Batch(cost, upper, rhs, curvature))
+
+    def accepted(self, solution: Solution) -> FloatArray:
+        """(member, bid) MW, never negative."""
+        return solution.x[:, self._bids]
+
+    def prices(self, solution: Solution) -> FloatArray:
+        """(member, place) €/MWh."""
+        return solution.duals @ self._effect
+
+    def injection(self, solution: Solution) -> FloatArray:
+        """(member, place) MW that bids and slack add to the schedule."""
+        return self._places.total(solution.x[:, : len(self._side)] * self._side)
+
+    def uses_slack(self, solution: Solution) -> bool:
+        return bool(solution.x[:, self._slack].any())
+
+    def slack(self, solution: Solution, side: int) -> FloatArray:
+        """(member, place) MW shed (side +1) or spilled (side −1)."""
+        used = solution.x[:, : len(self._side)] * (self._side == side)
+        used[:, self._bids] = 0
+        return self._places.total(used)
+
+    def overload(self, solution: Solution) -> FloatArray:
+        """(member,) MW."""
+        return solution.x[:, self._overload].sum(axis=1)
+
+
+def sheddable(load: FloatArray) -> FloatArray:
+    return np.maximum(load, 0)
+
+
+def spillable(generation: FloatArray, load: FloatArray) -> FloatArray:
+    return np.maximum(generation, 0) + np.maximum(-load, 0)

@@ -1,0 +1,47 @@
+"""The redispatch market."""
+
+import numpy as np
+
+from flexgym.arrays import BoolArray, FloatArray
+from flexgym.grid import Network
+from flexgym.markets.auction import Auction
+from flexgym.markets.bids import CONGESTED, Bids, Outcome, PriceLimits, Schedule
+from flexgym.markets.domain import nodal_domain
+
+
+class RedispatchMarket:
+    """Turns units up and down, at least bid cost, until the grid can carry the schedule.
+
+    It opens only in periods in which a line is overloaded or an island is out of balance.
+    """
+
+    def __init__(self, network: Network, limits: PriceLimits) -> None:
+        self._domain = nodal_domain(network)
+        self._auction = Auction(self._domain, limits)
+        self._congested_above = network.lines.rating + CONGESTED
+
+    def clear(self, bids: Bids, schedule: Schedule) -> Outcome:
+        needed = self._is_needed(schedule.generation - schedule.load)
+        if needed.all():
+            return self._auction.clear(bids, schedule)
+        unserved, spilled = np.zeros((2, *schedule.load.shape))
+        price = np.full(schedule.load.shape, np.nan)
+        outcome = Outcome(
+            np.zeros(bids.price.shape), price, unserved, spilled, np.zeros(needed.shape)
+        )
+        if needed.any():
+            opened = self._auction.clear(
+                Bids(bids.bus, bids.side, bids.price[needed], bids.volume[needed], bids.slope),
+                Schedule(schedule.generation[needed], schedule.load[needed]),
+            )
+            for field in Outcome.__slots__:
+                getattr(outcome, field)[needed] = getattr(opened, field)
+        return outcome
+
+    def _is_needed(self, injection: FloatArray) -> BoolArray:
+        domain = self._domain
+        assert domain.power_flow is not None
+        needed = (np.abs(domain.power_flow.flows(injection)) > self._congested_above).any(axis=-1)
+        if domain.areas.count > 1:
+            needed |= (np.abs(domain.areas.total(injection)) > CONGESTED).any(axis=-1)
+        return np.asarray(needed)

@@ -1,0 +1,96 @@
+"""From any optimal basis to the canonical one, which obeys the program's two tie rules.
+
+Every column has two finite bounds. So a basis fixes the duals, each other column goes to the
+bound that its reduced cost favours, and the basis is optimal if its own columns then lie within
+their bounds. The tie rules only decide the cases in which one of these comparisons is a draw.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.solvers.program import TOLERANCE, Program, tie_weights
+
+_ZERO = 1e-9  # for quantities that derive from the matrix alone
+
+
+@dataclass(frozen=True, slots=True)
+class Basis:
+    """A basis with its verdict on every draw. It holds for any costs, bounds and `rhs`."""
+
+    columns: IntArray  # (row,)
+    inverse: FloatArray  # (row, row)
+    tie_costs: FloatArray  # (2, column): reduced tie cost, then reduced rank of the column
+    fills_below: FloatArray  # (column,): a lower reduced cost sends it to its upper bound
+    floor: FloatArray  # (row,): the least that each basic column may hold
+    headroom: FloatArray  # (row,): the least that it must leave below its upper bound
+
+
+@dataclass(frozen=True, slots=True)
+class Vertex:
+    basis: Basis
+    x: FloatArray  # (column,)
+    duals: FloatArray  # (row,)
+
+
+class Pivoter:
+    """The dual simplex method with the tie rules, for the few steps that a solver leaves."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        # The rank orders identical columns, which no tie cost can tell apart.
+        self._tie_costs = np.stack([program.tie_cost, tie_weights(len(program.tie_cost))])
+        self._most_steps = 100 + 20 * len(program.matrix)
+
+    def finish(
+        self, columns: IntArray, cost: FloatArray, upper: FloatArray, rhs: FloatArray
+    ) -> Vertex:
+        """The canonical vertex of one member, starting from these basic columns."""
+        matrix = self._program.matrix
+        optimal = None
+        for _ in range(self._most_steps):
+            basis = self._factorise(columns)
+            duals = cost[columns] @ basis.inverse
+            reduced = cost - duals @ matrix
+            full = reduced < basis.fills_below
+            x = full * upper
+            x[columns] = level = basis.inverse @ (rhs - matrix @ x)
+            short, over = basis.floor - level, level + basis.headroom - upper[columns]
+            violation = np.maximum(short, over)
+            row = int(violation.argmax())
+            if violation[row] <= 0:
+                return Vertex(basis, x, duals)
+            if violation[row] <= 2 * TOLERANCE:
+                optimal = Vertex(basis, x, duals)
+
+            # How far each column moves the violating one toward its range, if it leaves its bound.
+            leaving = np.where(full, -1.0, 1.0)
+            relief = (basis.inverse[row] @ matrix) * leaving * (1 if over[row] > 0 else -1)
+            relief[columns] = 0
+            able = np.flatnonzero((relief > _ZERO) & (upper > 0))
+            if not able.size:
+                break
+            ratios = np.vstack([reduced[able], basis.tie_costs[:, able]]) * leaving[able]
+            ratios[0, ratios[0] < TOLERANCE] = 0
+            able = able[np.lexsort((ratios / relief[able]).round(8)[::-1])]
+            # Columns too small to end the violation only swap bounds; the next one enters.
+            enough = np.searchsorted((relief * upper)[able].cumsum(), violation[row] - TOLERANCE)
+            columns = columns.copy()
+            columns[row] = able[min(int(enough), len(able) - 1)]
+        if optimal is None:
+            raise ArithmeticError("The simplex method found no optimum: the program is ill-posed.")
+        return optimal  # rounding hides which way a draw falls, but the optimum stands
+
+    def _factorise(self, columns: IntArray) -> Basis:
+        matrix = self._program.matrix
+        inverse = np.linalg.inv(matrix[:, columns])
+        tie_costs = self._tie_costs - self._tie_costs[:, columns] @ inverse @ matrix
+        tie_costs[np.abs(tie_costs) < _ZERO] = 0
+        verdict = np.where(tie_costs[0] != 0, tie_costs[0], tie_costs[1])
+        fills_below = np.where(verdict < 0, TOLERANCE, -TOLERANCE)
+        fills_below[columns] = -1
+        drift = inverse @ self._program.nudge
+        floor = np.where(drift < -_ZERO, TOLERANCE, -TOLERANCE)
+        headroom = np.where(drift > _ZERO, TOLERANCE, -TOLERANCE)
+        return Basis(columns, inverse, tie_costs, fills_below, floor, headroom)

@@ -1,0 +1,1 @@
+"""The command line: runs, comparisons, studies and the report."""
