@@ -1,0 +1,8 @@
+"""The markets as a textbook states them, in Pyomo.
+
+They share no matrix and no solver code with the fast markets, so each back end checks the other.
+"""
+
+from flexgym.markets.reference.markets import DayAheadMarket, RedispatchMarket
+
+__all__ = ["DayAheadMarket", "RedispatchMarket"]

@@ -1,0 +1,137 @@
+"""Solves a market's model, then applies the rules that make awards and prices unique."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.solvers.highs import Highs
+
+from flexgym.arrays import FloatArray
+from flexgym.markets.reference.model import Model, Period
+from flexgym.solvers import tie_weights
+
+_EQUAL = 1e-6  # MW or €/MWh: a smaller difference is the solver's rounding
+_FAR = 1e6  # MW: a bound this far away never binds
+_SLACK_LAST = 1 + 1e-5  # at one place and price, a bid goes before the slack
+
+
+@dataclass(frozen=True, slots=True)
+class Clearing:
+    accepted: FloatArray  # (bid,), MW
+    price: FloatArray  # (place,), €/MWh
+    shed: FloatArray  # (place,), MW
+    spilled: FloatArray  # (place,), MW
+    overload: float  # MW
+
+
+def clear(model: Model, period: Period) -> Clearing:
+    """Three solves: for the least cost, for the lowest prices, and to break ties."""
+    solver = Highs()
+    _solve(solver, model).load_vars()
+    optimum = pyo.ComponentMap(
+        (v, v.value) for v in model.component_data_objects(pyo.Var) if v.value is not None
+    )
+    if period.slope.any():
+        _replace_curves_by_tangents(model, period)
+        solver = Highs()
+    price, reduced_cost = _lowest_prices(solver, model, optimum)
+
+    # Whatever gains or loses at these prices is the same in every optimum, and so is a curve.
+    settled = [v for v, gain in reduced_cost.items() if abs(gain) > _EQUAL]
+    for variable in settled + [model.accepted[b] for b in np.flatnonzero(period.slope)]:
+        variable.bounds = optimum[variable], optimum[variable]
+    _least_volume(solver, model, period)
+
+    return Clearing(
+        accepted=_pro_rata(_values(model.accepted), period),
+        price=price,
+        shed=_values(model.slack_up),
+        spilled=_values(model.slack_down),
+        overload=_overload(model).sum(),
+    )
+
+
+def needs_slack(model: Model) -> bool:
+    _solve(Highs(), model).load_vars()
+    used = _values(model.slack_up), _values(model.slack_down), _overload(model)
+    return bool(np.concatenate(used).max() > _EQUAL)
+
+
+def _replace_curves_by_tangents(model: Model, period: Period) -> None:
+    """Steps at the marginal bids of the optimum are supported by the same prices."""
+    marginal = period.side * period.price + period.slope * _values(model.accepted)
+    model.bid_cost.expr = sum(marginal[b] * model.accepted[b] for b in model.bids)
+
+
+def _lowest_prices(solver: Any, model: Model, optimum: Any) -> tuple[FloatArray, Any]:
+    """What the last MW served costs: the duals once a little load is taken off every place.
+
+    With the bounds that do not bind moved away, a whole MW is as good as a little.
+    """
+    bounds = pyo.ComponentMap((variable, variable.bounds) for variable in optimum)
+    for variable, (lower, upper) in bounds.items():
+        if lower is not None and optimum[variable] > lower + _EQUAL:
+            variable.setlb(lower - _FAR)
+        if upper is not None and optimum[variable] < upper - _EQUAL:
+            variable.setub(upper + _FAR)
+    net_load = model.net_load.extract_values()
+    for place, weight in enumerate(tie_weights(len(model.places))):
+        model.net_load[place] = net_load[place] - weight
+
+    solution = _solve(solver, model)
+    duals, reduced_cost = solution.get_duals(), solution.get_reduced_costs()
+
+    model.net_load.store_values(net_load)
+    for variable, original in bounds.items():
+        variable.bounds = original
+    return np.array([duals[model.balance[p]] for p in model.places]), reduced_cost
+
+
+def _least_volume(solver: Any, model: Model, period: Period) -> None:
+    """Of equally cheap outcomes, the one that trades least, and then at the earlier place."""
+    weight = tie_weights(len(model.places))
+    traded = sum(weight[period.place[b]] * model.accepted[b] for b in model.bids)
+    slack = sum(weight[p] * (model.slack_up[p] + model.slack_down[p]) for p in model.places)
+    model.cost.deactivate()
+    model.volume = pyo.Objective(expr=traded + _SLACK_LAST * slack)
+    _solve(solver, model).load_vars()
+
+
+def _pro_rata(accepted: FloatArray, period: Period) -> FloatArray:
+    """Steps with the same place, side and price are accepted by the same share."""
+    equals = defaultdict(list)
+    for bid in np.flatnonzero((period.slope == 0) & (period.volume > 0)):
+        equals[period.place[bid], period.side[bid], round(period.price[bid] / _EQUAL)].append(bid)
+    shared = accepted.copy()
+    for bids in equals.values():
+        shared[bids] = period.volume[bids] * accepted[bids].sum() / period.volume[bids].sum()
+    return shared
+
+
+def _solve(solver: Any, model: Model) -> Any:
+    # HiGHS's quadratic solver sometimes needs regularisation, which costs accuracy.
+    for regularisation in 0.0, 1e-12, 1e-10, 1e-7:
+        results = solver.solve(
+            model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options={
+                "output_flag": False,
+                "qp_regularization_value": regularisation,
+                "qp_iteration_limit": 20_000,
+            },
+        )
+        if results.termination_condition == TerminationCondition.convergenceCriteriaSatisfied:
+            return results.solution_loader
+    raise ArithmeticError(f"HiGHS did not clear the market: {results.termination_condition.name}.")
+
+
+def _overload(model: Model) -> FloatArray:
+    return _values(getattr(model, "overload", {}))
+
+
+def _values(component: Any) -> FloatArray:
+    return np.array([pyo.value(entry) for entry in component.values()], dtype=float)
