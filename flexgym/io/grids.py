@@ -5,9 +5,11 @@ from pathlib import Path
 
 from flexgym.errors import InputError
 from flexgym.grid import Grid
+from flexgym.io.matpower import read_matpower
 from flexgym.io.yaml_grid import read_yaml_grid
 
 READERS: dict[str, Callable[[Path], Grid]] = {
+    ".m": read_matpower,
     ".yaml": read_yaml_grid,
     ".yml": read_yaml_grid,
 }

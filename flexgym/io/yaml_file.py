@@ -1,15 +1,20 @@
 """YAML documents that can say on which line a value stands."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
+from yaml.reader import ReaderError
 
 from flexgym.errors import InputError, did_you_mean
-from flexgym.io.text import read_text
+from flexgym.io.text import MEGABYTE, read_text
+from flexgym.io.yaml_loader import Loader
+
+MAX_YAML_BYTES = 10 * MEGABYTE
 
 Location = tuple[str | int, ...]
 
@@ -78,12 +83,7 @@ class Document:
 
 
 def read_yaml(path: Path) -> Document:
-    text = read_text(path)
-    try:
-        root, data = yaml.compose(text, yaml.SafeLoader), yaml.safe_load(text)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}.") from None
+    root, data = _load(read_text(path, MAX_YAML_BYTES), lambda line: f"{path}, line {line}")
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected lines of the form `key: value`.")
     origins: dict[Location, str] = {}
@@ -91,17 +91,44 @@ def read_yaml(path: Path) -> Document:
     return Document(str(path), data, origins)
 
 
+def parse_value(text: str) -> Any:
+    """One value, such as `1e4`, `NO` or `[a, b]`, read by the same rules as a file."""
+    text = text.strip()
+    # The shell has taken the quotes off, so `,` and `Load: actual` would be syntax to YAML.
+    if not text.startswith(tuple("[{\"'")) and not re.fullmatch(r"[-+]?[\w.][-+\w.]*|~|", text):
+        return text
+    return _load(text, lambda _: f'"{text}"')[1]
+
+
+def _load(text: str, place: Callable[[int], str]) -> tuple[yaml.Node | None, Any]:
+    # Text pasted from a web page is often indented with no-break spaces.
+    text = text.replace("\u00a0", " ")
+    try:
+        loader = Loader(text)
+        root = loader.get_single_node()
+        return root, root and loader.construct_document(root)  # type: ignore[no-untyped-call]
+    except yaml.MarkedYAMLError as error:
+        mark, problem = error.problem_mark, error.problem
+        line = mark.line + 1 if mark else 1
+        if mark and text[mark.index : mark.index + 1] == "\t":
+            problem = "a tab stands where only spaces may"
+        elif error.context_mark and error.context_mark.line + 1 != line:
+            problem = f"{problem}, in what starts on line {error.context_mark.line + 1}"
+    except ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        problem = f"the character U+{error.character:04X} is not allowed"
+    raise InputError(f"{place(line)}: not valid YAML: {problem}.")
+
+
 def _record_lines(node: Any, location: Location, path: Path, origins: dict[Location, str]) -> None:
-    children = []
+    children = {}
     if isinstance(node, yaml.MappingNode):
-        children = [(key.value, key, value) for key, value in node.value]
+        # Loading has put merged keys first, so a key's own line wins, as its value does.
+        children = {key.value: (key, value) for key, value in node.value}
     elif isinstance(node, yaml.SequenceNode):
-        children = [(index, item, item) for index, item in enumerate(node.value)]
-    for step, start, child in children:
-        origin = f"{path}, line {start.start_mark.line + 1}"
-        if (*location, step) in origins:
-            raise InputError(f'{origin}: the key "{step}" stands twice.')
-        origins[*location, step] = origin
+        children = {index: (item, item) for index, item in enumerate(node.value)}
+    for step, (start, child) in children.items():
+        origins[*location, step] = f"{path}, line {start.start_mark.line + 1}"
         _record_lines(child, (*location, step), path, origins)
 
 

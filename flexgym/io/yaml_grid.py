@@ -135,14 +135,16 @@ def _lines(document: Document, file: GridFile, buses: dict[str, int]) -> Lines:
             raise document.error(("lines", index), f'line "{name}" needs a reactance other than 0.')
         if line.source == line.sink:
             raise document.error(("lines", index), f'line "{name}" joins a bus to itself.')
+    starts = [("a line starts at bus", line.source) for line in lines]
+    ends = [("a line ends at bus", line.sink) for line in lines]
     return Lines(
         names=tuple(names),
-        source=_look_up(document, "lines", [("a line starts at bus", x.source) for x in lines], buses),
-        sink=_look_up(document, "lines", [("a line ends at bus", x.sink) for x in lines], buses),
+        source=_look_up(document, "lines", starts, buses),
+        sink=_look_up(document, "lines", ends, buses),
         susceptance=file.base_power / (_column(lines, "reactance") * _column(lines, "tap")),
         phase_shift=np.radians(_column(lines, "phase_shift")),
         rating=np.nan_to_num(_column(lines, "rating"), nan=np.inf),
-    )  # fmt: skip
+    )
 
 
 def _transfer_capacity(
