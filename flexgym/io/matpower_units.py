@@ -38,8 +38,9 @@ def read_units(
         low, high = limits[row]
         only = np.arange(count) == row
         if values[MODEL] == POLYNOMIAL:
-            constant, linear, square, *higher = [*values[COST : COST + terms][::-1], 0, 0, 0]
-            costs.refuse(only & any(higher), "the cost of gen-{row} is of a degree above 2.")
+            rising = np.append(values[COST : COST + terms][::-1], [0, 0, 0])
+            constant, linear, square = rising[:3]
+            costs.refuse(only & rising[3:].any(), "the cost of gen-{row} is of a degree above 2.")
             costs.refuse(only & (square < 0), "the marginal cost of gen-{row} falls with output.")
             parts = [Block(low, high, linear, 2 * square, constant)]
         else:

@@ -106,7 +106,7 @@ def _load(text: str, place: Callable[[int], str]) -> tuple[yaml.Node | None, Any
     try:
         loader = Loader(text)
         root = loader.get_single_node()
-        return root, root and loader.construct_document(root)  # type: ignore[no-untyped-call]
+        return root, root and loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         mark, problem = error.problem_mark, error.problem
         line = mark.line + 1 if mark else 1

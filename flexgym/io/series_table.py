@@ -1,0 +1,185 @@
+"""A file of time series: columns of numbers, in the file's own units, on UTC times."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.errors import InputError
+from flexgym.io.number_text import is_missing, proven_marks, to_number, unit_in
+from flexgym.io.periods import Periods, period_lengths, spelt
+from flexgym.io.phrases import counted
+from flexgym.io.series_options import Options
+from flexgym.io.table_file import Cell, read_sheets
+from flexgym.io.table_layout import Field, Layout, find_layout
+from flexgym.io.time_columns import Stamps, is_time_of_day, read_stamps
+from flexgym.io.utc_times import to_utc
+
+MAX_GROUPS = 500
+
+_SMARD_TIMES = re.compile(
+    r"datum (von|anfang|uhrzeit)|start date|date (start|time of day)", re.IGNORECASE
+)
+_SMARD_VALUES = re.compile(r"aufl\w+sungen|resolutions|\S\[(€/)?MWh?\]$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    name: str
+    description: str  # the name with its unit and whatever else the header says
+    field: Field
+    rows: IntArray  # of the field, in order of time
+    starts: IntArray  # (row,), minutes since 1970, UTC; a repeated row repeats its start
+    stated_lengths: IntArray  # (row,), minutes; 0 where the file does not say
+    side: str | None  # POS or NEG, for reserve products
+
+    @property
+    def is_empty(self) -> bool:
+        return all(is_missing(self.field.cells[row]) for row in self.rows)
+
+
+class SeriesTable:
+    """Numbers are read column by column, so that a flaw in one does not bar the others."""
+
+    def __init__(self, path: Path, options: Options) -> None:
+        self.options = options
+        self.notes: list[str] = []
+        layouts = (find_layout(sheet, self.notes) for sheet in read_sheets(path))
+        layout = next(filter(None, layouts), None)
+        if layout is None:
+            raise InputError(
+                f"{path}: has no column of times, such as 2023-01-31 14:00 or 31.01.2023 14:00."
+            )
+        if layout.sheet.name != str(path):
+            self.notes.append(f"Only {layout.sheet.name.removeprefix(f'{path}, ')} is read.")
+        self.name, self._layout = layout.sheet.name, layout
+        stamps = read_stamps(layout, options, self.notes)
+        rest = [field for field in layout.fields if all(field is not f for f in stamps.fields)]
+        self._numeric = [field for field in rest if field.has_numbers and not _is_index(field)]
+        labels = [f for f in rest if not (f.has_numbers or f.has_dates or is_time_of_day(f))]
+        self._publisher = _publisher(stamps, self._numeric)
+        self._german = stamps.fields[0].name.lower().startswith("datum")
+        self.columns = self._columns(stamps, labels)
+        if all(column.is_empty for column in self.columns):
+            raise InputError(f"{self.name}: has times, but no column of numbers.")
+        self.notes[:] = dict.fromkeys(self.notes)
+
+    def read(self, column: Column) -> Periods:
+        values = self._numbers(column.field, column.rows)
+        first = np.diff(column.starts, prepend=column.starts[0] - 1) > 0
+        owner = np.cumsum(first) - 1
+        merged = np.fmax.reduceat(values, np.flatnonzero(first))
+        if (clash := values < merged[owner]).any():
+            same = column.rows[owner == owner[clash.argmax()]]
+            raise self._layout.error(
+                same.max(),
+                f"the time {spelt(column.starts[clash.argmax()])} stands here again, "
+                f'with another value of "{column.name}".',
+            )
+        starts = column.starts[first]
+        if len(starts) < 2 and not column.stated_lengths.any():
+            raise InputError(f"{self.name}: has only one time, so the length of a step is unknown.")
+        return Periods(starts, period_lengths(starts, column.stated_lengths[first]), merged)
+
+    def _columns(self, stamps: Stamps, labels: list[Field]) -> list[Column]:
+        columns, layout = [], self._layout
+        units = [field for field in labels if field.name.lower() in ("unit", "einheit")]
+        for label, rows in _groups(layout, stamps, labels).items():
+            if (np.diff(stamps.clock[rows]) < 0).sum() > len(rows) / 2:
+                rows = rows[::-1]
+            utc = to_utc(layout, stamps, rows, self._publisher, self.options, self.notes)
+            order = np.argsort(utc, kind="stable")[: np.count_nonzero(~np.isnan(utc))]
+            rows, starts = rows[order], utc[order].astype(np.intp)
+            if repeats := int((np.diff(starts) == 0).sum()):
+                self.notes.append(f"Merged {counted(repeats, 'row')} with a repeated time.")
+            side = label if stamps.sides and label in ("POS", "NEG") else None
+            for field in self._numeric if len(rows) else []:
+                name = field.name if label in ("", "POS") else f"{field.name} - {label}"
+                stated = {unit_in(cell) for cell in field.sample}
+                stated |= {str(unit.cells[row]) for unit in units for row in rows}
+                about = " ".join([field.description, label, *sorted(stated)])
+                columns.append(Column(name, about, field, rows, starts, stamps.length[rows], side))
+        if stamps.sides and "NEG" in stamps.sides:
+            self.notes.append('Columns hold the POS products; those ending in "NEG" the others.')
+        return columns
+
+    def _numbers(self, field: Field, rows: IntArray) -> FloatArray:
+        decimal = self.options.decimal or self._decimal(field)
+        cells = [field.cells[row] for row in rows]
+        known: dict[Cell, float] = {}
+        for cell in dict.fromkeys(cells):
+            number = to_number(cell, decimal)
+            if number is None and is_missing(cell):
+                number = np.nan
+            elif number is None or abs(number) > 1e15:
+                other = number is None and to_number(cell, ".,"[decimal == "."]) is not None
+                kind = f'number with the decimal mark "{decimal}"' if other else "usable number"
+                cause = f'"{cell}" in the column "{field.name}" is not a {kind}.'
+                raise self._layout.error(rows[cells.index(cell)], cause)
+            known[cell] = number
+        return np.array([known[cell] for cell in cells])
+
+    def _decimal(self, field: Field) -> str:
+        """The mark that the column proves, or else the one that the rest of the file proves."""
+        if proofs := proven_marks(field.cells):
+            return next(iter(proofs))
+        texts = (cell for cell in dict.fromkeys(field.cells) if isinstance(cell, str))
+        doubtful = next((x for x in texts if to_number(x, ".") != to_number(x, ",")), None)
+        if doubtful is None:
+            return "."
+        proofs = proven_marks(cell for other in self._numeric for cell in other.cells)
+        if len(proofs) == 1:
+            return next(iter(proofs))
+        if self._publisher == "SMARD":
+            return "," if self._german else "."
+        if self._layout.sheet.separator == "," and "." in doubtful and not proofs:
+            self.notes.append(
+                f'The dot in "{doubtful}" is read as a decimal point, as commas part the columns.'
+            )
+            return "."
+        ways = " or ".join(self.options.hint("decimal", f'"{mark}"') for mark in ".,")
+        raise self._layout.error(
+            field.cells.index(doubtful),
+            f'"{doubtful}" may be {to_number(doubtful, "."):g} or {to_number(doubtful, ","):g}. '
+            f"Name the decimal mark with {ways}.",
+        )
+
+
+def _is_index(field: Field) -> bool:
+    """Whether the column only numbers the rows."""
+    if field.description.lower() not in ("", "#", "id", "index", "nr", "no", "row", "unnamed: 0"):
+        return False
+    first = to_number(field.cells[0], ".")
+    return first in (0, 1) and all(
+        to_number(cell, ".") == count for count, cell in enumerate(field.cells, int(first or 0))
+    )
+
+
+def _publisher(stamps: Stamps, numeric: list[Field]) -> str | None:
+    """A publisher whose files name no time zone, known by the layout."""
+    if stamps.sides:
+        return "regelleistung.net"
+    times = " ".join(field.name for field in stamps.fields)
+    if _SMARD_TIMES.fullmatch(times) and any(_SMARD_VALUES.search(f.name) for f in numeric):
+        return "SMARD"
+    return None
+
+
+def _groups(layout: Layout, stamps: Stamps, labels: list[Field]) -> dict[str, IntArray]:
+    """The rows of each series, where a long table gives each time once per zone or product."""
+    clock = stamps.clock.tolist()
+    keys: list[tuple[str, ...]] = [(side,) for side in stamps.sides or [""] * len(clock)]
+    distinct = len(set(zip(clock, keys, strict=True)))
+    for field in labels:
+        finer = [(*key, str(cell)) for key, cell in zip(keys, field.cells, strict=True)]
+        # Autumn's repeated hour alone must not split a table.
+        if (count := len(set(zip(clock, finer, strict=True)))) > 1.05 * distinct:
+            keys, distinct = finer, count
+    groups: dict[str, list[int]] = {}
+    for row, key in enumerate(keys):
+        groups.setdefault(" - ".join(filter(None, key)), []).append(row)
+    if len(groups) > MAX_GROUPS:
+        raise InputError(f"{layout.sheet.name}: holds more than the limit of {MAX_GROUPS} series.")
+    return {label: np.array(rows) for label, rows in groups.items()}
