@@ -15,6 +15,8 @@ Test = Callable[[Column], bool]
 _UP = r"\(\+\)|\bup(wards?)?\b|\bpos(itive?)?\b"
 _DOWN = r"\(-\)|\bdown(wards?)?\b|\bneg(ative?)?\b"
 _PRICE = r"price|preis|prix|prijs|pris\b|precio|prezzo|cena|hinta"
+_LOAD = r"load|last\b|demand|verbrauch|consum|consomm|f[oø]rbru[gk]|belasting|carico"
+_SOLAR = r"solar|solaire|\bpv\b|(ph|f)otovolt|\bsol\b|\bzon\b"
 _FORECAST = r"forecast|prognos|prevision|day.?ahead|intraday|\bda\b|\bfc\b|schedul|current"
 
 
@@ -36,24 +38,23 @@ _ACTUAL = [_lacks(_FORECAST), _says(r"actual|realis|\bist\b|\bac\b|measured")]
 _RESERVE = [_says(_PRICE), _lacks(r"activat|abruf|arbeit|energy|/mwh")]
 # Each test narrows the choice, unless no column would be left.
 _PREFERENCES: dict[Quantity, list[Test]] = {
-    "load": [
-        _lacks(_PRICE),
-        _says(r"load|last\b|demand|verbrauch|consum|consomm|f[oø]rbru[gk]|belasting|carico"),
-        _lacks(r"residual|pump|storage"),
-        *_ACTUAL,
-    ],
-    "solar": [
-        _says(r"solar|solaire|\bpv\b|[pf]h?otovolt|\bsol\b|\bzon\b"),
-        _lacks(r"consumption|capacity|profile"),
-        *_ACTUAL,
-    ],
-    "day_ahead_price": [_says(_PRICE + r"|/[km]wh"), _lacks(r"intraday|imbalance")],
+    "load": [_lacks(_PRICE), _lacks(r"residual|pump|storage"), *_ACTUAL],
+    "solar": [_lacks(r"consumption|capacity|profile"), *_ACTUAL],
+    "day_ahead_price": [_lacks(r"intraday|imbalance")],
     "reserve_price_up": [_lacks(_DOWN), *_RESERVE, _says(_UP)],
     "reserve_price_down": [_lacks(_UP), *_RESERVE, _says(_DOWN)],
     "activation": [_lacks(_PRICE), _says(r"activat|aktivier|abgerufen|abruf")],
 }
 # Among several columns, one that is merely left over is not taken.
-_NEEDED = {"load": 1, "solar": 0, "day_ahead_price": 0}
+_NAMES = {"load": _LOAD, "solar": _SOLAR, "day_ahead_price": _PRICE + r"|/[km]wh"}
+_OTHER_THINGS: dict[Quantity, str] = {
+    "load": f"{_PRICE}|{_SOLAR}|wind",
+    "solar": f"{_PRICE}|{_LOAD}|wind",
+    "day_ahead_price": f"{_LOAD}|{_SOLAR}|wind",
+    "reserve_price_up": _DOWN,
+    "reserve_price_down": _UP,
+    "activation": _PRICE,
+}
 
 
 def choose_columns(table: SeriesTable, quantity: Quantity, name: str | None) -> list[Column]:
@@ -81,7 +82,19 @@ def choose_columns(table: SeriesTable, quantity: Quantity, name: str | None) -> 
         )
     if found[0].is_empty:
         raise InputError(f'{table.name}: the column "{found[0].name}" holds no values.')
+    if name is None and _contradicts(found[0], quantity):
+        way = table.options.hint("column", f'"{found[0].name}"')
+        raise InputError(
+            f'{table.name}: "{found[0].name}" does not look like {quantity}. If it is, add {way}.'
+        )
     return found
+
+
+def _contradicts(column: Column, quantity: Quantity) -> bool:
+    """Whether a header speaks of something else, and not of the quantity."""
+    if quantity in _NAMES and _says(_NAMES[quantity])(column):
+        return False
+    return _says(_OTHER_THINGS[quantity])(column)
 
 
 def _choosable(column: Column) -> str:
@@ -104,11 +117,13 @@ def _preferred(columns: list[Column], quantity: Quantity) -> list[Column]:
     def suits(column: Column) -> bool:
         return all(unit.suits(quantity) for unit in units_in(column.description))
 
-    tests = _PREFERENCES[quantity]
     found = list(filter(suits, columns)) or columns
-    if quantity in _NEEDED and not any(map(tests[_NEEDED[quantity]], found)):
-        return found
-    for test in tests:
+    if quantity in _NAMES:
+        named = list(filter(_says(_NAMES[quantity]), found))
+        if not named:
+            return found
+        found = named
+    for test in _PREFERENCES[quantity]:
         found = list(filter(test, found)) or found
     return found
 

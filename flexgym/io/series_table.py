@@ -12,6 +12,7 @@ from flexgym.io.number_text import is_missing, proven_marks, to_number, unit_in
 from flexgym.io.periods import Periods, period_lengths, spelt
 from flexgym.io.phrases import counted
 from flexgym.io.series_options import Options
+from flexgym.io.series_units import units_in
 from flexgym.io.table_file import Cell, read_sheets
 from flexgym.io.table_layout import Field, Layout, find_layout
 from flexgym.io.time_columns import Stamps, is_time_of_day, read_stamps
@@ -86,6 +87,7 @@ class SeriesTable:
     def _columns(self, stamps: Stamps, labels: list[Field]) -> list[Column]:
         columns, layout = [], self._layout
         units = [field for field in labels if field.name.lower() in ("unit", "einheit")]
+        in_title = units_in(" ".join(layout.titles))
         for label, rows in _groups(layout, stamps, labels).items():
             if (np.diff(stamps.clock[rows]) < 0).sum() > len(rows) / 2:
                 rows = rows[::-1]
@@ -95,11 +97,13 @@ class SeriesTable:
             if repeats := int((np.diff(starts) == 0).sum()):
                 self.notes.append(f"Merged {counted(repeats, 'row')} with a repeated time.")
             side = label if stamps.sides and label in ("POS", "NEG") else None
+            in_rows = {str(unit.cells[row]) for unit in units for row in rows}
             for field in self._numeric if len(rows) else []:
                 name = field.name if label in ("", "POS") else f"{field.name} - {label}"
-                stated = {unit_in(cell) for cell in field.sample}
-                stated |= {str(unit.cells[row]) for unit in units for row in rows}
+                stated = {unit_in(cell) for cell in field.sample} | in_rows
                 about = " ".join([field.description, label, *sorted(stated)])
+                if not units_in(about) and len(in_title) == 1:
+                    about += f" [{in_title[0].text}]"
                 columns.append(Column(name, about, field, rows, starts, stamps.length[rows], side))
         if stamps.sides and "NEG" in stamps.sides:
             self.notes.append('Columns hold the POS products; those ending in "NEG" the others.')

@@ -65,20 +65,20 @@ def _collect(
     sheet, cells = Sheet(name, [], [], separator), 0
     for line, row in rows:
         cells += len(row)
-        _check_size(name, line, cells)
+        check_size(name, line, cells)
         if row.count("") < len(row):
             sheet.rows.append(row)
             sheet.lines.append(line)
     return sheet
 
 
-def _check_size(name: str, rows: int, cells: int) -> None:
+def check_size(name: str, rows: int, cells: int) -> None:
     if rows > MAX_ROWS or cells > MAX_CELLS:
         raise InputError(f"{name}: is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells.")
 
 
 def _read_csv(text: str, path: Path) -> Sheet:
-    _check_size(str(path), text.count("\n"), 0)
+    check_size(str(path), text.count("\n"), 0)
     lines = text.rstrip().split("\n")
     if lines[-1].count('"') % 2 and re.search(r'(^|[\t;|,])"[^"]*$', lines[-1]):
         cause = "a quotation mark is never closed. The file may be cut short"
@@ -147,7 +147,7 @@ def _read_parquet(file: io.BytesIO, path: Path) -> Iterator[Sheet]:
 
     stored = parquet.ParquetFile(file)
     about = stored.metadata
-    _check_size(str(path), about.num_rows, about.num_rows * about.num_columns)
+    check_size(str(path), about.num_rows, about.num_rows * about.num_columns)
     groups = map(about.row_group, range(about.num_row_groups))
     _check_unpacked(path, sum(group.total_byte_size for group in groups))
     table = stored.read(use_threads=False)

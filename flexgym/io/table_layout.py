@@ -9,7 +9,7 @@ from flexgym.errors import InputError
 from flexgym.io.number_text import is_missing, is_number, to_number
 from flexgym.io.phrases import counted
 from flexgym.io.stamp_text import split_stamp
-from flexgym.io.table_file import Cell, Sheet
+from flexgym.io.table_file import Cell, Sheet, check_size
 
 _SEARCHED_ROWS = 200
 _TIME_WORD = re.compile(r"time|dat[eoau]|zeit|tijd|tid\b|mtu|unix|epoch|stamp|utc|fecha", re.I)
@@ -67,6 +67,7 @@ def find_layout(sheet: Sheet, notes: list[str]) -> Layout | None:
     start = next((i for i in range(len(head)) if dated[i] and dated[i + 1]), dated.index(True))
     body, lines = _body(sheet, start, time, notes)
     width = max(map(len, body))
+    check_size(sheet.name, len(body), len(body) * width)
     above = [[_text(cell) for cell in row] + [""] * (width - len(row)) for row in head[:start]]
     columns = [[row[i] if i < len(row) else "" for row in body] for i in range(width)]
     filled = [i for i in range(width) if i != time and any(c != "" for c in columns[i])]

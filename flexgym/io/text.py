@@ -23,6 +23,9 @@ _ZERO_BYTES: dict[tuple[bool, ...], str] = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -55,7 +58,8 @@ def decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if wide:
             raise InputError(f"{path}, byte {error.start}: not valid {wide.upper()}.") from None
-        text = content.replace(codecs.BOM_UTF8, b"").decode("cp1252", errors="replace")
+        # Byte by byte, since a UTF-8 file that an old editor has touched holds both encodings.
+        text = content.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
     # Joined files hold marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removeprefix("ï»¿").rstrip("\x1a\x00")
     if _CONTROL.search(text):

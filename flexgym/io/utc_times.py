@@ -105,7 +105,7 @@ def _clock_change(clock: IntArray) -> int | None:
         time = pd.Timestamp(int(clock[row]), unit="m")
         months = (3, 4, 9, 10) if steps[row - 1] > step else (3, 4, 10, 11)
         last_or_early = time.day > 24 if time.month in (9, 10) else time.day < 15 or time.day > 24
-        if time.dayofweek == 6 and 1 <= time.hour <= 4 and time.month in months and last_or_early:
+        if time.weekday() == 6 and 1 <= time.hour <= 4 and time.month in months and last_or_early:
             return int(row)
     return None
 

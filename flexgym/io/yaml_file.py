@@ -75,7 +75,7 @@ class Document:
         location, node = [], self.data
         for step in steps:
             if (isinstance(node, dict) and step in node) or (
-                isinstance(node, list) and isinstance(step, int)
+                isinstance(node, list) and isinstance(step, int) and step < len(node)
             ):
                 location.append(step)
                 node = node[step]  # type: ignore[index]
