@@ -1,0 +1,98 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from flexgym_train.inspection import describe
+from pytest import approx
+from scipy import sparse
+from scipy.optimize import linprog
+
+from flexgym.io.grids import read_grid
+from flexgym.io.series_file import read_series
+
+EXPECTED = Path(__file__).parents[3] / "shared" / "data" / "series" / "expected.json"
+EXPORTS = json.loads(EXPECTED.read_text(encoding="utf-8")) if EXPECTED.exists() else {}
+PGLIB_COSTS = {
+    "5_pjm": 17_479.9,
+    "14_ieee": 2_051.5,
+    "24_ieee_rts": 61_001.2,
+    "60_c": 90_700.0,
+    "73_ieee_rts": 183_003.7,
+    "118_ieee": 93_132.7,
+    "300_ieee": 517_585.5,
+    "1354_pegase": 1_218_096.9,
+}
+
+
+def least_cost(grid):
+    """DC optimal power flow in voltage angles, with quadratic costs cut into fine steps."""
+    units, lines, buses = grid.units, grid.network.lines, len(grid.load)
+    steps, count = 200 if units.slope.any() else 1, len(lines.names)
+    width = (units.capacity - units.minimum) / steps
+    price = units.marginal_cost(units.minimum + np.outer(np.arange(steps) + 0.5, width)).ravel()
+    at_bus = sparse.eye_array(buses, format="csr")
+    incidence = at_bus[lines.source] - at_bus[lines.sink]
+    balance = [at_bus[np.tile(units.bus, steps)].T, -incidence.T, None]
+    flow = [None, sparse.eye_array(count), -sparse.diags_array(lines.susceptance) @ incidence]
+    residual = grid.load - np.bincount(units.bus, units.minimum, buses)
+    upper = np.concatenate([np.tile(width, steps), lines.rating, [0], np.full(buses - 1, np.inf)])
+    result = linprog(
+        np.append(price, np.zeros(count + buses)),
+        A_eq=sparse.block_array([balance, flow]),
+        b_eq=np.append(residual, -lines.susceptance * lines.phase_shift),
+        bounds=np.column_stack([np.append(np.zeros(len(price)), -upper[len(price) :]), upper]),
+    )
+    return result.fun + (units.variable_cost(units.minimum) + units.fixed_cost).sum()
+
+
+@pytest.mark.parametrize(("case", "cost"), PGLIB_COSTS.items())
+def test_pglib_cases_cost_what_they_do_under_matpowers_conventions(published, case, cost):
+    grid = read_grid(published / "grids" / "pglib" / f"pglib_opf_case{case}.m")
+    assert least_cost(grid) == approx(cost, abs=0.1)
+
+
+def test_a_grid_is_described_by_its_counts(published):
+    found = describe(published / "grids" / "pglib" / "pglib_opf_case24_ieee_rts.m")
+    assert [found[key] for key in ("kind", "buses", "lines", "units")] == ["grid", 24, 38, 33]
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_an_export_is_read_as_published(published, name):
+    zone = "Europe/Oslo" if name.startswith("norway") else None
+    found = describe(published / "series" / name, timezone=zone)
+    found, expected = json.loads(json.dumps(found, allow_nan=False)), EXPORTS[name]
+    found |= found["columns"][expected["column"]] | {"column": expected["column"]}
+    assert {key: found[key] for key in expected} == expected | {"mean": approx(expected["mean"])}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "quantity", "column", "mean"),
+    [
+        ("energycharts_at_load_*", "load", None, 6679.7),
+        ("entsoepy_at_price_*", "day_ahead_price", None, 127.89),
+        ("smard_prices_*", "day_ahead_price", "Österreich", 127.89),
+        ("entsoepy_at_wind_solar_*", "solar", None, 261.8),
+    ],
+)
+def test_a_year_is_joined_from_two_files(published, pattern, quantity, column, mean):
+    paths = sorted((published / "series" / "austria").glob(pattern))
+    series = read_series(paths, quantity, step_minutes=60, column=column)
+    start = np.searchsorted(series.times, np.datetime64("2022-10-31T23:00"))
+    assert series.values[start : start + 8760].mean() == approx(mean, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "quantity", "column", "first"),
+    [
+        ("austria/entsoe_at_load_2022_utc.csv", "load", None, 5598),
+        ("dialects/smard_de_load_2022.csv", "load", None, 43_915.5),
+        ("dialects/opsd_gr_2019_2020.csv", "load", None, 4410.12),
+        ("dialects/apg_at_price_2025.csv", "day_ahead_price", None, 109),
+        ("austria/smard_de_afrr_activation_2022-01.csv", "activation", None, 4 * (23 - 4)),
+        ("austria/regelleistung_afrr_capacity_2023.xlsx", "reserve_price_up", "austria av", 1.66),
+    ],
+)
+def test_the_right_column_of_an_export_is_found(published, name, quantity, column, first):
+    series = read_series([published / "series" / name], quantity, step_minutes=15, column=column)
+    assert series.values[0] == approx(first)
