@@ -85,8 +85,8 @@ class Auction:
             return None
         short = ((prices >= scarce) & (load > 0)).any(axis=0)
         long = ((prices <= -scarce) & (spillable(generation, load) > 0)).any(axis=0)
-        shedding = np.union1d(scope.shedding, short.nonzero()[0])
-        spilling = np.union1d(scope.spilling, long.nonzero()[0])
+        shedding = np.union1d(scope.shedding, np.flatnonzero(short))
+        spilling = np.union1d(scope.spilling, np.flatnonzero(long))
         if len(shedding) + len(spilling) == len(scope.shedding) + len(scope.spilling):
             return None
         return Scope(scope.lines, shedding, spilling)
@@ -99,7 +99,7 @@ class Auction:
         reached = flows > self._watch_above
         if not reached.any():
             return None
-        lines = reached.any(axis=0).nonzero()[0]
+        lines = np.flatnonzero(reached.any(axis=0))
         loading = flows[:, lines].max(axis=0) / (self.domain.rating[lines] + CONGESTED)
         worst = lines[np.argsort(-loading)[:_LINES_PER_ROUND]]
         scope = self._formulation.scope

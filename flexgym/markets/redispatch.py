@@ -42,6 +42,5 @@ class RedispatchMarket:
         domain = self._domain
         assert domain.power_flow is not None
         needed = (np.abs(domain.power_flow.flows(injection)) > self._congested_above).any(axis=-1)
-        if domain.areas.count > 1:
-            needed |= (np.abs(domain.areas.total(injection)) > CONGESTED).any(axis=-1)
+        needed |= (np.abs(domain.areas.total(injection)) > CONGESTED).any(axis=-1)
         return np.asarray(needed)

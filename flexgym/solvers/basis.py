@@ -47,6 +47,19 @@ class Pivoter:
         self, columns: IntArray, cost: FloatArray, upper: FloatArray, rhs: FloatArray
     ) -> Vertex:
         """The canonical vertex of one member, starting from these basic columns."""
+        if vertex := self._pivot(columns, cost, upper, rhs):
+            return vertex
+        # Costs that differ by about the tolerance are a draw in one basis and not in the next,
+        # which can send the method in circles.
+        for decimals in 6, 5, 4:
+            if vertex := self._pivot(columns, cost.round(decimals), upper, rhs):
+                basis = vertex.basis
+                return Vertex(basis, vertex.x, cost[basis.columns] @ basis.inverse)
+        raise ArithmeticError("The simplex method found no optimum: the program is ill-posed.")
+
+    def _pivot(
+        self, columns: IntArray, cost: FloatArray, upper: FloatArray, rhs: FloatArray
+    ) -> Vertex | None:
         matrix = self._program.matrix
         optimal = None
         for _ in range(self._most_steps):
@@ -78,13 +91,11 @@ class Pivoter:
             enough = np.searchsorted((relief * upper)[able].cumsum(), violation[row] - TOLERANCE)
             columns = columns.copy()
             columns[row] = able[min(int(enough), len(able) - 1)]
-        if optimal is None:
-            raise ArithmeticError("The simplex method found no optimum: the program is ill-posed.")
-        return optimal  # rounding hides which way a draw falls, but the optimum stands
+        return optimal  # where rounding hides which way a draw falls, the optimum still stands
 
     def _factorise(self, columns: IntArray) -> Basis:
         matrix = self._program.matrix
-        inverse = np.linalg.inv(matrix[:, columns])
+        inverse = np.linalg.inv(matrix[:, columns]).astype(float, copy=False)
         tie_costs = self._tie_costs - self._tie_costs[:, columns] @ inverse @ matrix
         tie_costs[np.abs(tie_costs) < _ZERO] = 0
         verdict = np.where(tie_costs[0] != 0, tie_costs[0], tie_costs[1])

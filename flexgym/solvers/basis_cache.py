@@ -90,7 +90,8 @@ class BasisCache:
         x *= upper
         level = inverse @ rhs - self._tableau[bases] @ x  # (basis, row, member)
         room = upper.take(basic, axis=0) - level
-        fits = ((level >= self._floor[bases]) & (room >= self._headroom[bases])).all(axis=1)
+        within = (level >= self._floor[bases]) & (room >= self._headroom[bases])
+        fits = np.logical_and.reduce(within, axis=1)
 
         solved = fits.any(axis=0)
         found = solved.nonzero()[0]

@@ -1,14 +1,15 @@
 """A HiGHS model that stays alive: between solves, only costs and bounds change."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
 
 from flexgym.arrays import FloatArray, IntArray
-from flexgym.solvers.program import UNBOUNDED, Program
+from flexgym.solvers.program import Program
 
 _HINT = 1e-5  # tilts a linear program toward its tie rules, which saves pivots afterwards
-_TRIANGULAR = 1  # HiGHS's code for the layout of a Hessian
 
 
 class HighsModel:
@@ -21,7 +22,7 @@ class HighsModel:
         present = program.matrix != 0
         self._slack = (present & (present.sum(axis=0) == 1)).argmax(axis=1)
 
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # its stubs have gaps
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("presolve", "off")  # it would discard the warm start
         self._highs.addVars(columns, self._lower, self._lower)
@@ -39,20 +40,6 @@ class HighsModel:
         basic = self._highs.getBasicVariables()[1].astype(np.intp)
         # HiGHS numbers its own slack of row r as −1 − r.
         return np.where(basic < 0, self._slack[np.maximum(-1 - basic, 0)], basic)
-
-    def quadratic_optimum(
-        self, cost: FloatArray, curvature: FloatArray, upper: FloatArray, rhs: FloatArray
-    ) -> FloatArray:
-        highs, curved = self._highs, np.flatnonzero(curvature)
-        starts = np.searchsorted(curved, np.arange(len(cost) + 1))
-        highs.passHessian(len(cost), len(curved), _TRIANGULAR, starts, curved, curvature[curved])
-        highs.setOptionValue("qp_iteration_limit", 1000 + 20 * len(cost))
-        # Regularisation shifts prices, so it serves only where HiGHS fails without.
-        for regularisation in 0.0, 1e-11, 1e-9, 1e-7:
-            highs.setOptionValue("qp_regularization_value", regularisation)
-            if self._run(cost, np.where(upper < UNBOUNDED, upper, np.inf), rhs):
-                return np.clip(highs.getSolution().col_value, 0, upper)
-        raise ArithmeticError("HiGHS found no optimum of a quadratic program.")
 
     def _run(self, cost: FloatArray, upper: FloatArray, rhs: FloatArray) -> bool:
         highs = self._highs

@@ -10,7 +10,9 @@ class MeritOrder:
 
     def __init__(self, program: Program) -> None:
         self._side = program.matrix[0]
-        self._tie_order = np.argsort(program.tie_cost * self._side, kind="stable")
+        # Sellers are taken from the foot of the ladder, buyers from its top.
+        rank = 1 + np.arange(len(self._side))
+        self._tie_order = np.lexsort((rank * self._side, program.tie_cost * self._side))
 
     @staticmethod
     def can_solve(program: Program) -> bool:

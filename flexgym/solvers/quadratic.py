@@ -4,8 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.solvers.active_set import ActiveSet, descend
+from flexgym.solvers.basis import Pivoter
 from flexgym.solvers.highs import HighsModel
 from flexgym.solvers.program import Batch, Program, Solution
+
+_MEMBERS_PER_TRY = 128  # bounds the work that is wasted where active sets do not repeat
 
 
 class QuadraticSolver:
@@ -14,15 +19,34 @@ class QuadraticSolver:
     def __init__(self, program: Program, solve_linear: Callable[[Batch], Solution]) -> None:
         self._matrix = program.matrix
         self._highs = HighsModel(program)
+        self._pivoter = Pivoter(program)
         self._solve_linear = solve_linear
+        self._latest: ActiveSet | None = None
 
     def solve(self, batch: Batch) -> Solution:
         assert batch.curvature is not None
-        members = zip(batch.cost, batch.curvature, batch.upper, batch.rhs, strict=True)
-        optimum = np.array([self._highs.quadratic_optimum(*member) for member in members])
+        optimum = np.empty(batch.cost.shape)
+        for start in range(0, len(optimum), _MEMBERS_PER_TRY):
+            members = np.arange(start, min(start + _MEMBERS_PER_TRY, len(optimum)))
+            self._optimise(batch, members, optimum)
         # The tangent program has the same duals, and the rest of the program the same ties.
         tangent = Batch(batch.cost + batch.curvature * optimum, batch.upper, batch.rhs)
         curved = batch.curvature > 0
         known = optimum * curved
         rest = Batch(batch.cost, batch.upper * ~curved, batch.rhs - known @ self._matrix.T)
         return Solution(known + self._solve_linear(rest).x, self._solve_linear(tangent).duals)
+
+    def _optimise(self, batch: Batch, waiting: IntArray, into: FloatArray) -> None:
+        assert batch.curvature is not None
+        while waiting.size:
+            if self._latest:
+                into[waiting], optimal = self._latest.solve(self._matrix, batch, waiting)
+                waiting = waiting[~optimal]
+                if not waiting.size:
+                    return
+            member, waiting = waiting[0], waiting[1:]
+            cost, curvature = batch.cost[member], batch.curvature[member]
+            upper = batch.upper[member]
+            halfway = cost + curvature * upper / 2, upper, batch.rhs[member]
+            start = self._pivoter.finish(self._highs.optimal_basis(*halfway), *halfway)
+            into[member], self._latest = descend(self._matrix, start, cost, curvature, upper)
