@@ -3,6 +3,7 @@
 They share no matrix and no solver code with the fast markets, so each back end checks the other.
 """
 
+from flexgym.markets.reference.balancing import BalancingMarket
 from flexgym.markets.reference.markets import DayAheadMarket, RedispatchMarket
 
-__all__ = ["DayAheadMarket", "RedispatchMarket"]
+__all__ = ["BalancingMarket", "DayAheadMarket", "RedispatchMarket"]

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 
 from flexgym.arrays import FloatArray
 from flexgym.markets.reference.model import Model, Period
+from flexgym.markets.reference.solving import solve, solve_with_curves, values
 from flexgym.solvers import tie_weights
 
 _EQUAL = 1e-6  # MW or €/MWh: a smaller difference is the solver's rounding
@@ -30,13 +30,12 @@ class Clearing:
 def clear(model: Model, period: Period) -> Clearing:
     """Three solves: for the least cost, for the lowest prices, and to break ties."""
     solver = Highs()
-    _solve(solver, model).load_vars()
-    optimum = pyo.ComponentMap(
-        (v, v.value) for v in model.component_data_objects(pyo.Var) if v.value is not None
-    )
     if period.slope.any():
+        solve_with_curves(model, period)
         _replace_curves_by_tangents(model, period)
-        solver = Highs()
+    else:
+        solve(solver, model).load_vars()
+    optimum = pyo.ComponentMap((v, v.value) for v in model.component_data_objects(pyo.Var))
     price, reduced_cost = _lowest_prices(solver, model, optimum)
 
     # Whatever gains or loses at these prices is the same in every optimum, and so is a curve.
@@ -46,23 +45,23 @@ def clear(model: Model, period: Period) -> Clearing:
     _least_volume(solver, model, period)
 
     return Clearing(
-        accepted=_pro_rata(_values(model.accepted), period),
+        accepted=_pro_rata(values(model.accepted), period),
         price=price,
-        shed=_values(model.slack_up),
-        spilled=_values(model.slack_down),
+        shed=values(model.slack_up),
+        spilled=values(model.slack_down),
         overload=_overload(model).sum(),
     )
 
 
 def needs_slack(model: Model) -> bool:
-    _solve(Highs(), model).load_vars()
-    used = _values(model.slack_up), _values(model.slack_down), _overload(model)
+    solve(Highs(), model).load_vars()
+    used = values(model.slack_up), values(model.slack_down), _overload(model)
     return bool(np.concatenate(used).max() > _EQUAL)
 
 
 def _replace_curves_by_tangents(model: Model, period: Period) -> None:
     """Steps at the marginal bids of the optimum are supported by the same prices."""
-    marginal = period.side * period.price + period.slope * _values(model.accepted)
+    marginal = period.side * period.price + period.slope * values(model.accepted)
     model.bid_cost.expr = sum(marginal[b] * model.accepted[b] for b in model.bids)
 
 
@@ -81,7 +80,7 @@ def _lowest_prices(solver: Any, model: Model, optimum: Any) -> tuple[FloatArray,
     for place, weight in enumerate(tie_weights(len(model.places))):
         model.net_load[place] = net_load[place] - weight
 
-    solution = _solve(solver, model)
+    solution = solve(solver, model)
     duals, reduced_cost = solution.get_duals(), solution.get_reduced_costs()
 
     model.net_load.store_values(net_load)
@@ -97,7 +96,7 @@ def _least_volume(solver: Any, model: Model, period: Period) -> None:
     slack = sum(weight[p] * (model.slack_up[p] + model.slack_down[p]) for p in model.places)
     model.cost.deactivate()
     model.volume = pyo.Objective(expr=traded + _SLACK_LAST * slack)
-    _solve(solver, model).load_vars()
+    solve(solver, model).load_vars()
 
 
 def _pro_rata(accepted: FloatArray, period: Period) -> FloatArray:
@@ -111,27 +110,5 @@ def _pro_rata(accepted: FloatArray, period: Period) -> FloatArray:
     return shared
 
 
-def _solve(solver: Any, model: Model) -> Any:
-    # HiGHS's quadratic solver sometimes needs regularisation, which costs accuracy.
-    for regularisation in 0.0, 1e-12, 1e-10, 1e-7:
-        results = solver.solve(
-            model,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            solver_options={
-                "output_flag": False,
-                "qp_regularization_value": regularisation,
-                "qp_iteration_limit": 20_000,
-            },
-        )
-        if results.termination_condition == TerminationCondition.convergenceCriteriaSatisfied:
-            return results.solution_loader
-    raise ArithmeticError(f"HiGHS did not clear the market: {results.termination_condition.name}.")
-
-
 def _overload(model: Model) -> FloatArray:
-    return _values(getattr(model, "overload", {}))
-
-
-def _values(component: Any) -> FloatArray:
-    return np.array([pyo.value(entry) for entry in component.values()], dtype=float)
+    return values(getattr(model, "overload", {}))
