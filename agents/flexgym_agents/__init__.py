@@ -1,1 +1,41 @@
-"""Bidders for FlexGym: rules, the best response and learners."""
+"""Agents for FlexGym's environments. All have Stable-Baselines3's `predict`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from flexgym.errors import InputError
+from flexgym_agents.best_response import BestResponse
+from flexgym_agents.policies import load_policy
+from flexgym_agents.q_learning import QLearning
+from flexgym_agents.rules import RuleBasedGamer, Truthful
+from flexgym_agents.training import train
+
+if TYPE_CHECKING:
+    from flexgym_agents.milp import VirtualPowerPlant
+    from flexgym_agents.td3 import Td3
+    from flexgym_agents.vec_env import SB3VecEnv
+
+__all__ = [
+    "BestResponse",
+    "QLearning",
+    "RuleBasedGamer",
+    "SB3VecEnv",
+    "Td3",
+    "Truthful",
+    "VirtualPowerPlant",
+    "load_policy",
+    "train",
+]
+
+_LOADED_ON_USE = {"SB3VecEnv": "vec_env", "Td3": "td3", "VirtualPowerPlant": "milp"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LOADED_ON_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(import_module(f"{__name__}.{_LOADED_ON_USE[name]}"), name)
+    except ModuleNotFoundError as error:
+        if error.name not in ("stable_baselines3", "torch"):
+            raise
+        raise InputError(f'{name} needs the extra "train": pip install "flexgym[train]"') from None

@@ -1,29 +1,30 @@
 # Chao and Peck's six-bus topology ("A market mechanism for electric power transmission") with
 # the units of Zobernig et al., "Approaches to procurement of balancing and redispatch and
 # associated incentives of flexibility providers", Table 1.
-# The loads, line ratings and transfer capacity are FlexGym's own, not the paper's.
+# The loads, line ratings and transfer capacity are FlexGym's own, not the paper's. Line b1-b3 is
+# the bottleneck: it lies inside a zone, and gives the unit at b1 local market power.
 version: 1
 
 buses:  # load in MW at the peak of the load series
   - {name: b1, zone: north, position: [0, 2]}
   - {name: b2, zone: north, position: [2, 2]}
-  - {name: b3, zone: north, position: [1, 3], load: 80}
+  - {name: b3, zone: north, position: [1, 3], load: 160}
   - {name: b4, zone: south, position: [1, 0]}
   - {name: b5, zone: south, position: [2, 1], load: 160}
-  - {name: b6, zone: south, position: [0, 1], load: 240}
+  - {name: b6, zone: south, position: [0, 1], load: 160}
 
 lines:  # rating in MW
   - {from: b1, to: b2, reactance: 1, rating: 125}
-  - {from: b1, to: b3, reactance: 1, rating: 125}
+  - {from: b1, to: b3, reactance: 1, rating: 65}
   - {from: b2, to: b3, reactance: 1, rating: 125}
-  - {from: b1, to: b6, reactance: 2, rating: 60}
+  - {from: b1, to: b6, reactance: 2, rating: 100}
   - {from: b2, to: b5, reactance: 2, rating: 100}
   - {from: b4, to: b5, reactance: 1, rating: 250}
   - {from: b4, to: b6, reactance: 1, rating: 250}
   - {from: b5, to: b6, reactance: 1, rating: 250}
 
 transfer_capacities:
-  - {from: north, to: south, capacity: 160}
+  - {from: north, to: south, capacity: 100}
 
 units:  # capacity in MW, cost in €/MWh
   - {name: rl-conv-1, bus: b1, capacity: 130, cost: 90}

@@ -1,0 +1,103 @@
+"""Searches the tree of all distinct outcomes that a unit's prices can bring about.
+
+With step bids, the awards change at only a few of a unit's prices: if they are the same at two
+prices, they are the same in between, because the least bid cost is concave in that price. Between
+two changes the later markets see the same positions, and the profit in this one is highest at one
+end. So bisection down to the price tick finds every candidate.
+"""
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.envs.actions import scale_price
+from flexgym.markets.bids import PRICE_TICK
+from flexgym.simulation import TradingDay
+from flexgym.solvers import tie_weights
+from flexgym_agents.best_response.trials import Trials
+
+_VOLUMES = np.array([1, 0.75, 0.5, 0.25, 0, -0.5, -1])
+_CURVED_PRICES = 8  # intervals, where sloped bids make every price an outcome of its own
+_SAME = 1e-6  # MW
+
+
+def search_tree(trials: Trials, slots: IntArray) -> FloatArray:
+    """The best (day, turn, part, 1) bids for days of one period each."""
+    return _best_from(trials, trials.simulator.open_periods(slots))[1][..., None]
+
+
+def _best_from(trials: Trials, nodes: TradingDay) -> tuple[FloatArray, FloatArray]:
+    """For each node, the most that is still to be earned, and its (turn, part) bids."""
+    parent, bid, profit = _candidates(trials, nodes)
+    plan = bid[:, None]
+    if nodes.played != trials.simulator.turns[-1]:
+        later = [
+            _best_from(trials, trials.play(nodes.branch(parent[batch]), bid[batch, :, None]))
+            for batch in trials.batches(len(parent), periods=len(_VOLUMES))
+        ]
+        profit = profit + np.concatenate([value for value, _ in later])
+        plan = np.concatenate([plan, np.concatenate([bids for _, bids in later])], axis=1)
+    best = _best_of_each(profit, parent)
+    return profit[best], plan[best]
+
+
+def _candidates(trials: Trials, nodes: TradingDay) -> tuple[IntArray, FloatArray, FloatArray]:
+    """The best bid for each position that a node can reach: its node, its parts, its profit."""
+    stage, count = trials.simulator.stages[nodes.played], len(nodes.conditions.slot)
+    curved = trials.case.grid.units.slope.any()
+    volumes = _VOLUMES[[0, -1]] if curved else _VOLUMES
+    if ghost := trials.case.config.strategic.ghost_share:
+        volumes = np.append(volumes, 1 / (1 + ghost))
+    if trials.parts == 1 or not stage.takes_volumes:
+        volumes = volumes[:1]
+    lowest, highest = np.rint(np.array(stage.price_range) / PRICE_TICK).astype(int)
+    finest = -(-(highest - lowest) // _CURVED_PRICES) if curved else 1
+    tried = []
+
+    def awards_at(line: IntArray, tick: IntArray) -> FloatArray:
+        node, volume = np.divmod(line, len(volumes))
+        price = scale_price(tick * PRICE_TICK, stage.price_range).clip(-1, 1)
+        bid = np.stack([price, volumes[volume]], axis=1)[:, : trials.parts]
+        awards, reached, profit = _try(trials, nodes, node, bid)
+        tried.append((node, bid, reached, profit))
+        return awards
+
+    line = np.arange(count * len(volumes))  # one for each node and volume
+    low, high = np.full(len(line), lowest), np.full(len(line), highest)
+    at_low, at_high = awards_at(line, low), awards_at(line, high)
+    while (split := (np.abs(at_low - at_high) > _SAME) & (high - low > finest)).any():
+        line, low, high, at_low, at_high = (a[split] for a in (line, low, high, at_low, at_high))
+        middle = (low + high) // 2
+        at_middle = awards_at(line, middle)
+        line, low, high = np.tile(line, 2), np.append(low, middle), np.append(middle, high)
+        at_low, at_high = np.append(at_low, at_middle), np.append(at_middle, at_high)
+
+    node, bid, reached, profit = map(np.concatenate, zip(*tried, strict=True))
+    best = _best_of_each(profit, node, np.rint(reached / _SAME))
+    return node[best], bid[best], profit[best]
+
+
+def _try(trials: Trials, nodes: TradingDay, node: IntArray, bid: FloatArray) -> FloatArray:
+    """A fingerprint of the awards, one of the positions reached, and the profit: (3, trial)."""
+    results = np.empty((3, len(node)))
+    for batch in trials.batches(len(node)):
+        day = trials.play(nodes.branch(node[batch]), bid[batch, :, None])
+        outcome, positions = day.ledger[0].outcome, day.positions
+        assert outcome is not None
+        results[:, batch] = (
+            _fingerprint(outcome.award),
+            _fingerprint(positions.output, positions.reserve_up, positions.reserve_down),
+            trials.earned(day),
+        )
+    return results
+
+
+def _fingerprint(*arrays: FloatArray) -> FloatArray:
+    joined = np.concatenate(arrays, axis=-1)[:, 0]
+    return joined @ np.sin(1e3 * tie_weights(joined.shape[1]))
+
+
+def _best_of_each(profit: FloatArray, *keys: FloatArray | IntArray) -> IntArray:
+    """Where the profit is highest among trials with equal keys, in the order of those keys."""
+    order = np.lexsort((-profit.round(6), *reversed(keys)))
+    changes = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+    return order[np.append(True, changes)]

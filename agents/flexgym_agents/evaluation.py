@@ -1,0 +1,36 @@
+"""Plays a policy on every day of a split."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case, Split
+from flexgym.envs.game import Policy
+from flexgym.envs.vector import VectorMarketEnv
+from flexgym.simulation import TradingDay
+
+
+@dataclass(frozen=True, slots=True)
+class Played:
+    profit: FloatArray  # (day,), €
+    details: dict[str, dict[str, FloatArray]]  # each step's `info`, by market
+    day: TradingDay  # at its end, with the whole ledger
+
+
+def env_over(case: Case, split: Split) -> VectorMarketEnv:
+    """A vector environment with one member for each day of a split."""
+    return VectorMarketEnv(len(case.days.splits[split]), case, split=split)
+
+
+def play_all_days(env: VectorMarketEnv, policy: Policy) -> Played:
+    """Member `i` plays day `i` of the environment's split, without exploration."""
+    observation, _ = env.reset(options={"day": np.arange(env.num_envs)})
+    profit, details, ended = np.zeros(env.num_envs), {}, False
+    while not ended:
+        action, _ = policy.predict(observation, deterministic=True)
+        observation, reward, terminated, _, info = env.step(action)
+        profit += reward
+        details[info["market"][0]], ended = info, terminated[0]
+    assert env.game.day is not None
+    return Played(profit, details, env.game.day)

@@ -1,0 +1,74 @@
+"""Turns the MILP's allocation into bids."""
+
+from typing import Any
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.envs.observations import Observation
+from flexgym.errors import InputError
+from flexgym.markets.bids import PRICE_TICK
+from flexgym_agents.agent import Agent, game_of
+from flexgym_agents.milp.forecast import Forecast, perfect_forecast
+from flexgym_agents.milp.model import DOWN, UP, Allocation, allocate
+
+
+class VirtualPowerPlant(Agent):
+    """Plans each day with the prices that it would have without the plant, and takes them.
+
+    Day-ahead it bids at any price. Elsewhere it bids a tick ahead of the price that it expects.
+    """
+
+    def __init__(self, env: Any) -> None:
+        self._game = game = game_of(env)
+        case = game.case
+        if case.battery is None or game.players != [case.battery.settings.name]:
+            raise InputError("The MILP needs strategic.battery as the only strategic unit.")
+        if "day-ahead" not in [case.config.stages[turn].market for turn in game.simulator.turns]:
+            raise InputError("The MILP needs to bid day-ahead: add it to strategic.markets.")
+        self._battery, self._unit = case.battery.settings, case.battery.unit
+        self._plans: dict[int, tuple[Forecast, Allocation]] = {}
+
+    def plan(self, day: int) -> tuple[Forecast, Allocation]:
+        if day not in self._plans:
+            case, forecast = self._game.case, perfect_forecast(self._game.simulator, day)
+            block = getattr(case.config.stages[0], "block_periods", 1)
+            self._plans[day] = forecast, allocate(self._battery, forecast, case.days.hours, block)
+        return self._plans[day]
+
+    def act(self, observation: Observation) -> FloatArray:
+        game = self._game
+        assert game.day is not None
+        price_range = game.simulator.stages[game.day.played].price_range
+        bids = np.array(
+            [self._bid(member, *self.plan(day)) for member, day in enumerate(game.days)]
+        )
+        return game.actions.encode(bids[:, 0], bids[:, 1], price_range)
+
+    def _bid(
+        self, member: int, forecast: Forecast, allocation: Allocation
+    ) -> tuple[FloatArray, FloatArray]:
+        """(period,) prices, and volumes as shares of what the plant could offer now."""
+        case, day = self._game.case, self._game.day
+        assert day is not None
+        at, positions = (member, slice(None), self._unit), day.positions
+        room_up = day.conditions.available[at] - positions.output[at] - positions.reserve_up[at]
+        room_down = positions.output[at] - day.conditions.minimum[at] - positions.reserve_down[at]
+        markets = [stage.market for stage in case.config.stages]
+        if (market := markets[day.played]) == "balancing-capacity":
+            volume = allocation.reserve
+            price = np.where(volume > 0, *forecast.reserve_price[[UP, DOWN]]) - PRICE_TICK
+        elif market == "balancing-energy":
+            volume = allocation.reserve
+            price = forecast.balancing_price
+            idle = np.where(volume > 0, *forecast.activated[[UP, DOWN]]) == 0
+            price = np.where(idle, self._battery.stored_value, price)
+        else:
+            room_up = room_up + case.config.strategic.ghost_share * case.grid.units.size[self._unit]
+            volume = allocation.day_ahead
+            price = np.where(volume > 0, case.limits.floor, case.limits.cap)
+            if market == "redispatch":
+                volume = allocation.redispatch * (markets.index(market) == day.played)
+                price = forecast.redispatch_price - np.sign(volume) * PRICE_TICK
+                price = np.where(volume == 0, case.limits.cap, price)
+        return price, volume / np.maximum(np.where(volume > 0, room_up, room_down), 1e-9)

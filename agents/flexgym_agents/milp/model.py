@@ -1,0 +1,108 @@
+"""How a virtual power plant spreads its volume over four markets, as a MILP."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.solvers.highs import Highs
+
+from flexgym.arrays import FloatArray
+from flexgym.cases.config import BatterySettings
+from flexgym_agents.milp.forecast import Forecast
+
+UP, DOWN = 0, 1
+
+
+@dataclass(frozen=True, slots=True)
+class Allocation:
+    """(period,) MW; positive sells or regulates up."""
+
+    reserve: FloatArray
+    day_ahead: FloatArray
+    redispatch: FloatArray
+    profit: float  # €, as expected
+
+
+def allocate(
+    battery: BatterySettings, forecast: Forecast, hours: float, block_periods: int = 1
+) -> Allocation:
+    """The plant must be able to deliver in three futures: the expected one, the one in which all
+    its upward offers are called, and the one in which all its downward offers are. It then can in
+    every future between them.
+    """
+    model, periods = pyo.ConcreteModel(), range(len(forecast.sun))
+    most = battery.power + forecast.sun
+    model.day_ahead = pyo.Var(periods, bounds=lambda _, t: (-battery.power, most[t]))
+    model.reserve = _one_sided(
+        periods, forecast.reserve_depth.clip(0, [most, 0 * most + battery.power])
+    )
+    model.redispatch = _one_sided(periods, forecast.redispatch_depth.clip(0, most + battery.power))
+    sold, reserve, turned = model.day_ahead, model.reserve.volume, model.redispatch.volume
+    model.blocks = pyo.Constraint(
+        [UP, DOWN],
+        [t for t in periods if t % block_periods],
+        rule=lambda _, side, t: reserve[side, t] == reserve[side, t - 1],
+    )
+
+    redispatched = [turned[UP, t] - turned[DOWN, t] for t in periods]
+    activated = [
+        forecast.activated[UP, t] * reserve[UP, t] - forecast.activated[DOWN, t] * reserve[DOWN, t]
+        for t in periods
+    ]
+    futures = {
+        "expected": [sold[t] + redispatched[t] + activated[t] for t in periods],
+        "emptiest": [sold[t] + turned[UP, t] + reserve[UP, t] for t in periods],
+        "fullest": [sold[t] - turned[DOWN, t] - reserve[DOWN, t] for t in periods],
+    }
+    for name, output in futures.items():
+        model.add_component(name, _delivery(battery, forecast.sun, hours, output))
+
+    revenue = sum(
+        forecast.day_ahead_price[t] * sold[t]
+        + sum(forecast.reserve_price[side, t] * reserve[side, t] for side in (UP, DOWN))
+        + forecast.redispatch_price[t] * redispatched[t]
+        + forecast.balancing_price[t] * activated[t]
+        for t in periods
+    )
+    gained = model.expected.charge[periods[-1]] - battery.initial_charge * battery.energy
+    model.profit = pyo.Objective(expr=hours * revenue + battery.stored_value * gained, sense="max")
+    exact = {"output_flag": False, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
+    Highs().solve(model, solver_options=exact)
+    return Allocation(
+        reserve=np.array([pyo.value(reserve[UP, t] - reserve[DOWN, t]) for t in periods]),
+        day_ahead=np.array([pyo.value(sold[t]) for t in periods]),
+        redispatch=np.array([pyo.value(volume) for volume in redispatched]),
+        profit=pyo.value(model.profit),
+    )
+
+
+def _one_sided(periods: range, most: FloatArray) -> Any:
+    """A bid has one volume for each period, so it goes up or down."""
+    block = pyo.Block(concrete=True)
+    block.volume = pyo.Var([UP, DOWN], periods, within=pyo.NonNegativeReals)
+    block.is_up = pyo.Var(periods, within=pyo.Binary)
+    block.limits = pyo.ConstraintList()
+    for t in periods:
+        block.limits.add(block.volume[UP, t] <= most[UP, t] * block.is_up[t])
+        block.limits.add(block.volume[DOWN, t] <= most[DOWN, t] * (1 - block.is_up[t]))
+    return block
+
+
+def _delivery(battery: BatterySettings, sun: FloatArray, hours: float, output: list[Any]) -> Any:
+    """The panels and the battery produce `output`. The panels may be curtailed."""
+    block, periods = pyo.Block(concrete=True), range(len(sun))
+    block.solar = pyo.Var(periods, bounds=lambda _, t: (0, sun[t]))
+    block.charging = pyo.Var(periods, within=pyo.NonNegativeReals)
+    block.discharging = pyo.Var(periods, within=pyo.NonNegativeReals)
+    block.charges = pyo.Var(periods, within=pyo.Binary)
+    block.charge = pyo.Var(periods, bounds=(0, battery.energy))
+    block.rules = pyo.ConstraintList()
+    for t in periods:
+        before = block.charge[t - 1] if t else battery.initial_charge * battery.energy
+        stored = battery.efficiency * block.charging[t] - block.discharging[t] / battery.efficiency
+        block.rules.add(block.solar[t] + block.discharging[t] - block.charging[t] == output[t])
+        block.rules.add(block.charging[t] <= battery.power * block.charges[t])
+        block.rules.add(block.discharging[t] <= battery.power * (1 - block.charges[t]))
+        block.rules.add(block.charge[t] == before + hours * stored)
+    return block

@@ -1,0 +1,53 @@
+"""Helps TD3 out of local optima.
+
+Profit is flat wherever a bid is not awarded, so the critic's gradient often leads nowhere: an
+actor that offers upward redispatch in vain never finds that downward pays. Some bids therefore
+leap at random, and between rounds the actor is drawn toward the best of many bids by the critic.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import TD3
+from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
+
+_LEAPS = 0.1  # share of the bids
+_STATES, _CANDIDATES, _FITTING_STEPS = 256, 48, 20
+_WORTH_A_JUMP = 0.02  # in the learner's units of reward
+
+
+class Noise(VectorizedActionNoise):
+    """Gaussian noise with a few leaps, for all members in one draw."""
+
+    def __init__(self, deviation: float, leaps: bool, shape: tuple[int, int], seed: int) -> None:
+        super().__init__(NormalActionNoise(np.zeros(1), np.ones(1)), 1)
+        self._deviation, self._leaps, self._shape = deviation, _LEAPS * leaps, shape
+        self._generator = np.random.default_rng(seed)
+
+    def __call__(self) -> Any:
+        generator, shape = self._generator, self._shape
+        leaps = generator.random((shape[0], 1)) < self._leaps
+        return generator.standard_normal(shape) * np.where(leaps, 1, self._deviation)
+
+    def reset(self, indices: Any = None) -> None:
+        """It has no memory to clear."""
+
+
+def jump_to_better_bids(model: TD3) -> None:
+    assert model.replay_buffer is not None
+    states = model.replay_buffer.sample(_STATES).observations
+    before_tanh = model.actor.mu[:-1]
+    with torch.no_grad():
+        present = model.actor(states).clamp(-0.97, 0.97)  # where tanh still has a slope
+        others = (torch.rand(_STATES, _CANDIDATES, present.shape[1]) * 2.4 - 1.2).clamp(-0.97, 0.97)
+        bids = torch.cat([present[:, None], others], dim=1)
+        values = model.critic(states.repeat_interleave(_CANDIDATES + 1, dim=0), bids.flatten(0, 1))
+        value = torch.minimum(*values).reshape(_STATES, -1)
+        value[:, 0] += _WORTH_A_JUMP
+        target = bids[torch.arange(_STATES), value.argmax(dim=1)].atanh()
+    optimiser = torch.optim.Adam(model.actor.parameters(), lr=1e-3, fused=True)
+    for _ in range(_FITTING_STEPS):
+        optimiser.zero_grad()
+        torch.nn.functional.smooth_l1_loss(before_tanh(states), target, beta=0.1).backward()
+        optimiser.step()

@@ -1,0 +1,121 @@
+"""TD3 as a learner of the training loop."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import TD3
+from stable_baselines3.common.logger import Logger
+
+from flexgym.cases import Case
+from flexgym_agents.learner import Learner, decayed
+from flexgym_agents.policies import NetworkPolicy
+from flexgym_agents.storage import Arrays, nest, unnest
+from flexgym_agents.td3.exploration import Noise, jump_to_better_bids
+from flexgym_agents.td3.scaled_env import ScaledEnv
+
+_BUFFER = "observations", "next_observations", "actions", "rewards", "dones"
+_RANDOM_SHARE = 0.05  # of the training, at its start, in which all bids are random
+_SEARCHING_SHARE = 0.7  # in which bids leap and the actor jumps; the rest refines
+
+
+class Td3(Learner):
+    """Sees standardised observations and rewards, period by period where periods are apart."""
+
+    def __init__(self, case: Case, seed: int = 0) -> None:
+        super().__init__(case, seed)
+        self._settings = settings = case.config.training.td3
+        self._progress = 0.0
+        self._env = ScaledEnv(case, settings.steps_per_update, seed)
+        rates = settings.learning_rate, settings.learning_rate / 10
+        with _own_randomness(seed):
+            self._model = TD3(
+                "MlpPolicy",
+                self._env,
+                learning_rate=lambda _: decayed(rates, self._progress),
+                buffer_size=settings.buffer_size,
+                batch_size=settings.batch_size,
+                gamma=1,  # a euro counts the same in every market of a day
+                tau=0.05,
+                policy_kwargs={"net_arch": settings.layers, "optimizer_kwargs": {"fused": True}},
+                device="cpu",
+            )
+        self._model.set_logger(Logger(None, []))
+
+    def learn(self, steps: int, progress: float, seed: int) -> None:
+        model, view, self._progress = self._model, self._env.view, progress
+        noise = decayed(self._settings.noise, progress)
+        searching = progress < _SEARCHING_SHARE
+        transitions = steps * view.episodes
+        model.action_noise = Noise(noise, searching, (self._env.num_envs, view.action_size), seed)
+        model.target_policy_noise, model.target_noise_clip = noise / 2, noise
+        model.learning_starts = model.num_timesteps + transitions if progress < _RANDOM_SHARE else 0
+        with _own_randomness(seed):
+            self._env.seed(seed)
+            model.action_space.seed(seed)
+            model.set_env(self._env)  # starts new days
+            model.learn(transitions, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+            if searching and not model.learning_starts:
+                jump_to_better_bids(model)
+
+    def policy(self) -> NetworkPolicy:
+        arrays = {"mean": self._env.mean, "spread": self._env.spread}
+        layers = [part for part in self._model.actor.mu if isinstance(part, torch.nn.Linear)]
+        for index, layer in enumerate(layers):
+            arrays[f"weight{index}"] = layer.weight.detach().numpy().copy()
+            arrays[f"bias{index}"] = layer.bias.detach().numpy().copy()
+        return NetworkPolicy(self._env.view, arrays)
+
+    def state(self) -> Arrays:
+        model, buffer = self._model, self._buffer
+        state = nest("networks", model.policy.state_dict())
+        state |= nest("buffer", {name: getattr(buffer, name) for name in _BUFFER})
+        for name, optimiser in self._optimisers.items():
+            for index, moments in optimiser.state_dict()["state"].items():
+                state |= nest(f"{name}/{index}", moments)
+        counters = model.num_timesteps, model._n_updates, buffer.pos, buffer.full
+        return state | {"counters": np.array(counters)}
+
+    def restore(self, state: Arrays) -> None:
+        def tensors(prefix: str) -> dict[str, torch.Tensor]:
+            return {name: torch.tensor(array) for name, array in unnest(prefix, state).items()}
+
+        model, buffer = self._model, self._buffer
+        model.policy.load_state_dict(tensors("networks"))
+        for name, array in unnest("buffer", state).items():
+            getattr(buffer, name)[:] = array
+        for name, optimiser in self._optimisers.items():
+            saved = optimiser.state_dict()
+            moments = {i: tensors(f"{name}/{i}") for i in saved["param_groups"][0]["params"]}
+            optimiser.load_state_dict(saved | {"state": {i: m for i, m in moments.items() if m}})
+        model.num_timesteps, model._n_updates, buffer.pos, full = state["counters"].tolist()
+        buffer.full = bool(full)
+
+    @property
+    def _buffer(self) -> Any:
+        return self._model.replay_buffer
+
+    @property
+    def _optimisers(self) -> dict[str, torch.optim.Optimizer]:
+        return {"actor": self._model.actor.optimizer, "critic": self._model.critic.optimizer}
+
+
+@contextmanager
+def _own_randomness(seed: int) -> Iterator[None]:
+    """Stable-Baselines3 draws from the global generators: lend them to it, then give them back."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    threads = torch.get_num_threads()
+    with torch.random.fork_rng(devices=[]):
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        torch.manual_seed(seed)
+        torch.set_num_threads(1)  # small networks run fastest, and repeatably, on one thread
+        try:
+            yield
+        finally:
+            random.setstate(python_state)
+            np.random.set_state(numpy_state)  # noqa: NPY002
+            torch.set_num_threads(threads)

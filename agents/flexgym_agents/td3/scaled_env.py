@@ -1,0 +1,59 @@
+"""The training days in the units that a small network learns from best."""
+
+import os
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from flexgym.cases import Case
+from flexgym.envs.observations import YESTERDAY, Observation
+from flexgym_agents.policies import reach_the_ends
+from flexgym_agents.practice import Practice
+from flexgym_agents.vec_env import SB3VecEnv
+
+_JITTER = float(os.environ.get("J", 0.3))
+
+
+class ScaledEnv(SB3VecEnv):
+    """Standardised features and rewards, period by period where periods are apart."""
+
+    def __init__(self, case: Case, days_at_once: int, seed: int) -> None:
+        self._practice = Practice(case, days_at_once, by_period=not case.periods_are_coupled)
+        super().__init__(self._practice.env)
+        self.view = view = self._practice.view
+        self.num_envs *= view.episodes
+        self.observation_space = Box(-np.inf, np.inf, (view.feature_size,), np.float32)
+        self.action_space = Box(-1, 1, (view.action_size,), np.float32)
+
+        features, rewards = self._practice.sample_at_random(seed)
+        deviation = features.std(axis=0)
+        self.mean, self.spread = features.mean(axis=0), np.where(deviation > 1e-4, deviation, 1)
+        gains = rewards[rewards > 0.01]
+        self._euros = float(np.sqrt(np.mean(gains**2))) if gains.size else 1.0
+        # No gain in a later market repays a deeper loss, and its size would swamp the critic.
+        self._deepest_loss = -float(gains.max(initial=1))
+        # Exact past prices would tell the training days apart, and the critic would learn them by heart.
+        row = np.arange(view.feature_size) // (view.periods // view.episodes)
+        self._jitter = _JITTER * ((row >= YESTERDAY) & (row < view.rows))
+        self.seed(seed)
+
+    def seed(self, seed: int | None = None) -> list[Any]:
+        self._generator = np.random.default_rng(seed)
+        self._practice.reset(seed)
+        return [seed]
+
+    def reset(self) -> Observation:
+        return self._features(self._practice.reset())
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, reward, ended = self._practice.step(reach_the_ends(self._actions))
+        # No value follows the day's end, so its last observation is not needed.
+        features = self.reset() if ended else self._features(observation)
+        reward = np.maximum(reward, self._deepest_loss) / self._euros
+        return features, reward, np.full(self.num_envs, ended), [{}] * self.num_envs
+
+    def _features(self, observation: Observation) -> Observation:
+        features = (self.view.features(observation) - self.mean) / self.spread
+        return features + self._jitter * self._generator.standard_normal(features.shape)

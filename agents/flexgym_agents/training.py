@@ -1,0 +1,70 @@
+"""The one training loop: learn, validate, keep the best, save."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+
+from flexgym.errors import InputError
+from flexgym_agents.evaluation import env_over, play_all_days
+from flexgym_agents.learner import Learner
+from flexgym_agents.policies import LearnedPolicy
+from flexgym_agents.storage import load_arrays, nest, save_arrays, unnest
+
+_ROUNDS = 200
+_FEWEST_STEPS = 64  # in a round
+_SECONDS_PER_CHECKPOINT = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Trained:
+    policy: LearnedPolicy  # the one that earned most on the validation days
+    step: int  # at which it stood
+    curve: list[tuple[int, float]]  # steps, and € a validation day
+
+
+def train(
+    learner: Learner,
+    steps: int | None = None,
+    checkpoint: str | Path | None = None,
+    on_round: Callable[[int, float], None] | None = None,
+) -> Trained:
+    """Trains for `steps`, by default the config's. It goes on from `checkpoint` if that exists.
+
+    `on_round` hears the step and the validation profit after each round. Test days play no part.
+    """
+    steps = learner.case.config.training.steps if steps is None else steps
+    if steps < 1:
+        raise InputError(f"Training needs at least one step, not {steps}.")
+    path = Path(checkpoint) if checkpoint else None
+    run = {"learner": type(learner).__name__, "seed": learner.seed, "steps": steps}
+    curve: list[tuple[int, float]] = []
+    best = learner.policy()
+    if path and path.exists():
+        description, arrays = load_arrays(path)
+        if description.get("run") != run:
+            raise InputError(f"{path}: belongs to {description.get('run')}, not to {run}.")
+        curve = [(step, profit) for step, profit in description["curve"]]
+        learner.restore(unnest("learner", arrays))
+        best = type(best)(best.view, unnest("best", arrays))
+
+    validation, saved_at = env_over(learner.case, "validation"), monotonic()
+    rounds = min(_ROUNDS, -(-steps // _FEWEST_STEPS))
+    for done in range(len(curve), rounds):
+        seed = int(np.random.default_rng([learner.seed, done]).integers(2**31))
+        start, end = steps * done // rounds, steps * (done + 1) // rounds
+        learner.learn(end - start, done / max(rounds - 1, 1), seed)
+        policy = learner.policy()
+        profit = float(play_all_days(validation, policy).profit.mean())
+        if all(profit > earlier for _, earlier in curve):
+            best = policy
+        curve.append((end, profit))
+        if path and (end == steps or not done or monotonic() - saved_at > _SECONDS_PER_CHECKPOINT):
+            arrays = nest("learner", learner.state()) | nest("best", best.arrays)
+            save_arrays(path, {"run": run, "curve": curve}, arrays)
+            saved_at = monotonic()
+        if on_round:
+            on_round(end, profit)
+    return Trained(best, max(curve, key=lambda point: point[1])[0], curve)

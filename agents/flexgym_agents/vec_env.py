@@ -1,0 +1,66 @@
+"""The native vector environment as a Stable-Baselines3 `VecEnv`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from flexgym.errors import InputError
+
+
+class SB3VecEnv(VecEnv):
+    """Wraps what `gymnasium.make_vec` returns, and starts new days as soon as the old ones end."""
+
+    def __init__(self, env: Any) -> None:
+        if env.metadata["autoreset_mode"].name == "SAME_STEP":
+            raise InputError("SB3VecEnv resets by itself: leave autoreset_mode at its default.")
+        self.env = env
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+
+    def reset(self) -> Any:
+        seeds = None if self._seeds[0] is None else self._seeds
+        options = None
+        if all("day" in member for member in self._options):
+            options = {"day": [member["day"] for member in self._options]}
+        observation, _ = self.env.reset(seed=seeds, options=options)
+        self._reset_seeds()
+        self._reset_options()
+        return observation
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, reward, ended, _, info = self.env.step(self._actions)
+        names = [name for name in info if not name.startswith("_")]
+        members = zip(*(info[name] for name in names), strict=True)
+        infos = [dict(zip(names, values, strict=True)) for values in members]
+        if ended[0]:
+            for member, last in zip(infos, observation, strict=True):
+                member |= {"terminal_observation": last, "TimeLimit.truncated": False}
+            observation, _ = self.env.reset()
+        return observation, reward.astype(np.float32), ended, infos
+
+    def get_images(self) -> Sequence[Any]:
+        return self.env.render()
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        setattr(self.env, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        """The members share one environment, so the method runs once."""
+        result = getattr(self.env, method_name)(*args, **kwargs)
+        return [result for _ in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

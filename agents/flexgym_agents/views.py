@@ -1,0 +1,86 @@
+"""How a learner sees a day: whole, or each period as an episode of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.envs.actions import scale_price
+from flexgym.envs.game import Game
+from flexgym.envs.observations import Observation
+from flexgym.errors import InputError
+
+_STRETCH = 7.0  # a markup at the end of the range is about e⁷ / 2 times one near its middle
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """Where periods do not affect each other, one small policy can serve them all.
+
+    A period's features are its column of the observation, the market and a one-hot of the period.
+
+    A learner chooses its price as a markup on its cost, on a scale that is fine near zero and
+    still reaches floor and cap. On a real grid, a rival's cost is often only cents away.
+    """
+
+    periods: int
+    rows: int
+    markets: int
+    parts: int  # of a period's action: price, and perhaps volume
+    by_period: bool
+    costs: Sequence[float]  # in each market, as the price of an action
+
+    @staticmethod
+    def of(game: Game, by_period: bool) -> "View":
+        seen, parts = game.observations, 1 + game.actions.has_volumes
+        unit, costs = game.case.strategic[0], []
+        for stage in game.simulator.stages:
+            cost = game.case.grid.units.cost[unit]
+            if not stage.trades_energy:
+                cost = game.simulator.rivals.opportunity_cost[0, :, unit].mean()
+            costs.append(float(np.clip(scale_price(cost, stage.price_range), -1, 1)))
+        return View(seen.periods, seen.rows, seen.markets, parts, by_period, costs)
+
+    @property
+    def episodes(self) -> int:
+        """How many a day makes."""
+        return self.periods if self.by_period else 1
+
+    @property
+    def observation_size(self) -> int:
+        return self.rows * self.periods + self.markets
+
+    @property
+    def feature_size(self) -> int:
+        return self.rows + self.markets + self.periods if self.by_period else self.observation_size
+
+    @property
+    def action_size(self) -> int:
+        return self.parts * self.periods // self.episodes
+
+    def features(self, observation: Observation) -> Observation:
+        """(day, size) to (day · episodes, feature)."""
+        days, size = observation.shape
+        if size != self.observation_size:
+            raise InputError(
+                f"This policy was trained on observations of {self.observation_size} values, not "
+                f"{size}: its stages, periods and forecasts must be those of its training."
+            )
+        if not self.by_period:
+            return observation
+        rows, markets = self.rows, self.markets
+        features = np.empty((days, self.periods, self.feature_size), dtype=np.float32)
+        features[..., :rows] = observation[:, :-markets].reshape(days, rows, -1).transpose(0, 2, 1)
+        features[..., rows : rows + markets] = observation[:, None, -markets:]
+        features[..., rows + markets :] = np.eye(self.periods)
+        return features.reshape(days * self.periods, -1)
+
+    def action(self, chosen: FloatArray, observation: Observation) -> FloatArray:
+        """(day · episodes, action) to the environment's (day, size)."""
+        by_episode = chosen.reshape(-1, self.episodes, self.action_size)
+        action = by_episode.transpose(0, 2, 1).reshape(len(by_episode), -1).astype(float)
+        cost = (observation[:, -self.markets :] @ np.array(self.costs))[:, None]
+        markup = np.sinh(_STRETCH * action[:, : self.periods]) / np.sinh(_STRETCH)
+        action[:, : self.periods] = cost + markup - np.abs(markup) * cost
+        return action

@@ -1,0 +1,179 @@
+"""A case: everything that a simulation needs, read and checked."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from flexgym.arrays import BoolArray, IntArray
+from flexgym.cases.config import BatterySettings, Config, Strategy
+from flexgym.cases.days import Days
+from flexgym.cases.loading import ConfigFile
+from flexgym.cases.series import load_days
+from flexgym.cases.stage_settings import BalancingCapacitySettings
+from flexgym.errors import did_you_mean
+from flexgym.grid import Grid, Units
+from flexgym.io.grids import read_grid
+from flexgym.io.yaml_file import Location
+from flexgym.markets import PriceLimits
+
+
+@dataclass(frozen=True, slots=True)
+class Battery:
+    unit: int
+    settings: BatterySettings
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    config: Config
+    grid: Grid
+    days: Days
+    limits: PriceLimits
+    strategies: tuple[Strategy, ...]  # (unit,): how each bids where no agent bids for it
+    strategic: IntArray  # the units for which agents bid
+    battery: Battery | None
+    notes: tuple[str, ...]  # what a user should know about the inputs, in whole sentences
+
+    @property
+    def imbalance_price(self) -> float:
+        stated = self.config.prices.imbalance
+        return self.limits.cap if stated is None else stated
+
+    @property
+    def strategic_names(self) -> list[str]:
+        return [self.grid.units.names[unit] for unit in self.strategic]
+
+    @property
+    def is_battery(self) -> BoolArray:
+        return np.arange(len(self.strategies)) == (self.battery.unit if self.battery else -1)
+
+    @property
+    def periods_are_coupled(self) -> bool:
+        """Whether a bid for one period can change the profit of another."""
+        blocks = (getattr(stage, "block_periods", 1) for stage in self.config.stages)
+        return self.battery is not None or max(blocks) > 1
+
+    def follows(self, strategy: Strategy) -> BoolArray:
+        return np.array([own == strategy for own in self.strategies])
+
+    def with_strategic(self, chosen: Sequence[int], share: float = 1) -> "Case":
+        """Hands `share` of these units to agents. What remains of each becomes a rival."""
+        units, strategies = self.grid.units, list(self.strategies)
+        for unit in chosen:
+            strategies[unit] = "cost"
+            if share < 1 and not self.is_battery[unit]:
+                units = _split(units, unit, share)
+                strategies.append("cost")
+        return replace(
+            self,
+            grid=replace(self.grid, units=units),
+            strategies=tuple(strategies),
+            strategic=np.array(chosen, dtype=np.intp),
+        )
+
+
+def build_case(file: ConfigFile) -> Case:
+    """The case of a config. It has no strategic unit unless the config names one."""
+    config = file.config
+    grid = read_grid(file.path(config.grid, ("grid",)))
+    grid = replace(grid, network=grid.network.with_ratings_scaled(config.line_rating_factor))
+    battery = None
+    if config.strategic.battery:
+        battery = Battery(len(grid.units.names), config.strategic.battery)
+        grid = _add_battery(file, grid, battery.settings)
+    _check_names(file, grid)
+    days, notes = load_days(file, float(grid.load.sum()))
+    names, rivals = grid.units.names, config.rivals
+    strategies = tuple(rivals.units.get(name, rivals.default) for name in names)
+    limits = _limits(file, grid.units, days, "price-series" in strategies)
+    nobody = np.empty(0, dtype=np.intp)
+    case = Case(config, grid, days, limits, strategies, nobody, battery, (*grid.notes, *notes))
+    stores = [battery.unit] if battery else []
+    named = [unit for unit in map(names.index, config.strategic.units) if unit not in stores]
+    return case.with_strategic(stores + named, config.strategic.share)
+
+
+def _check_names(file: ConfigFile, grid: Grid) -> None:
+    def check(location: Location, kind: str, names: Iterable[str], known: Sequence[str]) -> None:
+        for name in names:
+            if name not in known:
+                cause = f'there is no {kind} "{name}".{did_you_mean(name, known)}'
+                raise file.document.error((*location, name), cause)
+
+    config, error = file.config, file.document.error
+    strategic, units = config.strategic, grid.units
+    check(("strategic", "units"), "unit", strategic.units, units.names)
+    check(("rivals", "units"), "unit", config.rivals.units, units.names)
+    for name in strategic.units:
+        unit = units.names.index(name)
+        if strategic.units.count(name) > 1:
+            raise error(("strategic", "units"), f'unit "{name}" stands twice.')
+        if units.capacity[unit] <= units.minimum[unit]:
+            raise error(("strategic", "units"), f'unit "{name}" cannot change its output.')
+    bidding = [s.label for s in config.stages if getattr(s, "pricing", None) != "cost"]
+    check(("strategic", "markets"), "stage with bids called", strategic.markets or [], bidding)
+    for index, stage in enumerate(config.stages):
+        if isinstance(stage, BalancingCapacitySettings):
+            check(("stages", index), "zone", [*stage.up, *stage.down], grid.network.zones)
+            if config.days.periods % stage.block_periods:
+                cause = f"blocks must divide the day's {config.days.periods} periods evenly."
+                raise error(("stages", index, "block_periods"), cause)
+
+
+def _limits(file: ConfigFile, units: Units, days: Days, series_is_bid: bool) -> PriceLimits:
+    stated = file.config.prices
+    flexible = units.capacity > units.minimum
+    costs = units.marginal_cost(np.stack([units.minimum, units.capacity]))[:, flexible]
+    series = days.series["day_ahead_price"] if series_is_bid else np.zeros(1)
+    dearest = max(2 * costs[:, ~units.is_demand[flexible]].max(initial=0), costs.max(initial=1))
+    cap = 100.0 * ceil(max(dearest, series.max()) / 100) if stated.cap is None else stated.cap
+    lowest = min(-abs(cap) / 2, costs.min(initial=0), series.min())
+    floor = -50.0 * ceil(-lowest / 50) if stated.floor is None else stated.floor
+    if not -stated.lost_load < floor < cap < stated.lost_load:
+        raise file.document.error(
+            ("prices",),
+            f"the floor ({floor:g}) must lie below the cap ({cap:g}), and both must be nearer to "
+            f"zero than prices.lost_load ({stated.lost_load:g}).",
+        )
+    return PriceLimits(floor, cap, stated.lost_load)
+
+
+def _add_battery(file: ConfigFile, grid: Grid, battery: BatterySettings) -> Grid:
+    buses, location = grid.network.buses, ("strategic", "battery")
+    if battery.bus is not None and battery.bus not in buses:
+        cause = f'there is no bus "{battery.bus}".{did_you_mean(battery.bus, buses)}'
+        raise file.document.error((*location, "bus"), cause)
+    if battery.name in grid.units.names:
+        raise file.document.error(location, f'the grid already has a unit "{battery.name}".')
+    if file.config.strategic.prices_only:
+        raise file.document.error(location, "a battery must choose volumes, not prices only.")
+    units = _append(
+        grid.units,
+        battery.name,
+        bus=grid.load.argmax() if battery.bus is None else buses.index(battery.bus),
+        minimum=-battery.power,
+        capacity=battery.power + battery.solar,
+        cost=battery.stored_value,
+        slope=0,
+        fixed_cost=0,
+        solar=False,
+    )
+    return replace(grid, units=units)
+
+
+def _split(units: Units, unit: int, share: float) -> Units:
+    """Two units that together have the costs and the range of one."""
+    copy = {field.name: getattr(units, field.name)[unit] for field in fields(Units)[1:]}
+    units = _append(units, f"{units.names[unit]} (rest)", **copy)
+    part = np.ones(len(units.names))
+    part[unit], part[-1] = share, 1 - share
+    scaled = {name: getattr(units, name) * part for name in ("minimum", "capacity", "fixed_cost")}
+    return replace(units, slope=units.slope / part, **scaled)
+
+
+def _append(units: Units, name: str, **values: Any) -> Units:
+    arrays = {key: np.append(getattr(units, key), value) for key, value in values.items()}
+    return Units(names=(*units.names, name), **arrays)

@@ -1,0 +1,173 @@
+"""The schema of a config file."""
+
+from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
+
+from flexgym.cases.stage_settings import AnyStageSettings, check_sequence
+from flexgym.cases.training_settings import TrainingSettings, Variants
+from flexgym.io.yaml_file import Settings
+
+Strategy = Literal["cost", "anticipate", "price-series"]
+Forecast = Literal["solar", "load", "day_ahead_price"]
+
+
+def spell_out_series(source: Any) -> Any:
+    """`synthetic`, a file, a list of files and a list of numbers are short for a section."""
+    if source is None or source == "synthetic":
+        return {}
+    if isinstance(source, str):
+        return {"files": [source]}
+    if isinstance(source, list):
+        return {"files" if any(isinstance(item, str) for item in source) else "values": source}
+    return source
+
+
+class SeriesSource(Settings):
+    """Files, or the same values on every day. With neither, the series is synthetic."""
+
+    files: list[str] = []
+    values: list[float] | None = None
+    """One for each period."""
+    scale: float = 1
+    column: str | None = None
+    timezone: str | None = None
+    day_first: bool | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @field_validator("files", mode="before")
+    @classmethod
+    def _allow_one_file(cls, files: Any) -> Any:
+        return [files] if isinstance(files, str) else files
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.files and self.values is not None:
+            raise ValueError("give `files` or `values`, not both")
+        return self
+
+
+class SeriesSettings(Settings):
+    load: SeriesSource = SeriesSource()
+    """Multiplies the grid's load. A file is divided by its peak."""
+    solar: SeriesSource = SeriesSource()
+    """Multiplies the capacity of solar units. A file is divided by its peak."""
+    day_ahead_price: SeriesSource = SeriesSource()
+    """€/MWh, at which `price-series` rivals bid energy."""
+    reserve_price_up: SeriesSource = SeriesSource()
+    """€/MW/h, at which they bid upward reserve."""
+    reserve_price_down: SeriesSource = SeriesSource()
+    activation: SeriesSource = SeriesSource()
+    """MW by which the system is short. A file shrinks or grows with the load's file."""
+
+
+class DaySettings(Settings):
+    sampling: Literal["seasonal", "fixed"] = "seasonal"
+    """`fixed` is one day, the same in training and in the test."""
+    periods: PositiveInt = 4
+    """The day is cut into this many intervals, and one period is drawn from each."""
+    period_minutes: Literal[15, 30, 60] = 60
+    held_out_weeks: int = Field(default=1, ge=1, le=4)
+    """Weeks of each season for validation, and as many for the test."""
+    timezone: str = "UTC"
+    """Whose midnight starts a day."""
+    seed: NonNegativeInt = 0
+    """Fixes the drawn periods, the held-out weeks and the synthetic series."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f'"{name}" is no time zone; write one like "Europe/Vienna"') from None
+        return name
+
+    @model_validator(mode="after")
+    def _fit_the_day(self) -> Self:
+        if (slots := 24 * 60 // self.period_minutes) % self.periods:
+            raise ValueError(f"`periods` must divide the day's {slots} periods evenly")
+        return self
+
+
+class PriceSettings(Settings):
+    floor: float | None = None
+    """€/MWh; by default minus half the cap, or lower if a rival bids lower."""
+    cap: float | None = None
+    """€/MWh; by default twice the dearest unit's cost, or more if a rival bids more."""
+    lost_load: float = Field(default=10_000, gt=0, le=100_000)
+    """€/MWh of unserved load."""
+    imbalance: NonNegativeFloat | None = None
+    """€/MWh for a position that is not delivered; by default the cap."""
+
+
+class BatterySettings(Settings):
+    name: str = "battery"
+    bus: str | None = None
+    """By default the bus with the largest load."""
+    power: PositiveFloat
+    """MW, charging or discharging."""
+    energy: PositiveFloat
+    """MWh."""
+    efficiency: float = Field(default=0.95, gt=0, le=1)
+    """Each way."""
+    initial_charge: float = Field(default=0.5, ge=0, le=1)
+    """Share of `energy` with which each day starts."""
+    stored_value: NonNegativeFloat
+    """€/MWh at which a change of the charge over the day counts toward profit."""
+    solar: NonNegativeFloat = 0
+    """MW of solar panels behind the same meter, which make it a virtual power plant."""
+
+
+class StrategicSettings(Settings):
+    units: list[str] = []
+    """By default the battery, or else the unit that truthful bidding turns down most."""
+    battery: BatterySettings | None = None
+    """Adds a battery to the grid. It is always strategic."""
+    share: float = Field(default=1, gt=0, le=1)
+    """The part of each unit that is strategic. A rival at the same bus bids the rest at cost."""
+    markets: list[str] | None = Field(default=None, min_length=1)
+    """The stages in which it chooses its bids; by default all. Elsewhere it bids its cost."""
+    prices_only: bool = False
+    ghost_share: float = Field(default=0, ge=0, le=1)
+    """Energy that it may offer beyond what it has, as a share of its capacity."""
+    forecasts: list[Forecast] = ["solar"]
+    """The series that it observes."""
+
+
+class RivalSettings(Settings):
+    default: Strategy = "cost"
+    units: dict[str, Strategy] = {}
+
+
+class Config(Settings):
+    version: Literal[1] = 1
+    description: str = ""
+    grid: str
+    """A YAML or MATPOWER file, relative to this one, or the name of a shipped grid."""
+    line_rating_factor: PositiveFloat = 1
+    """Multiplies every line's rating."""
+    stages: list[AnyStageSettings]
+    series: SeriesSettings = SeriesSettings()
+    days: DaySettings = DaySettings()
+    prices: PriceSettings = PriceSettings()
+    strategic: StrategicSettings = StrategicSettings()
+    rivals: RivalSettings = RivalSettings()
+    training: TrainingSettings = TrainingSettings()
+    variants: Variants = {}
+    """Designs to compare. Each is a name with the settings that it changes, as for `--set`."""
+
+    @field_validator("stages")
+    @classmethod
+    def _can_run(cls, stages: list[AnyStageSettings]) -> list[AnyStageSettings]:
+        check_sequence(stages)
+        return stages

@@ -1,0 +1,116 @@
+"""Reads a config and applies overrides to it."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flexgym.cases.config import Config, spell_out_series
+from flexgym.cases.shipped import CONFIGS, GRIDS, locate
+from flexgym.errors import InputError, did_you_mean
+from flexgym.io.grids import read_grid
+from flexgym.io.yaml_file import Document, Location, read_yaml
+
+Overrides = Mapping[str, Any]  # by dotted key, such as "stages.redispatch.pricing"
+
+
+@dataclass(frozen=True, slots=True)
+class ConfigFile:
+    """Valid settings, with the document that can say where each came from."""
+
+    config: Config
+    document: Document
+    folder: Path  # where the file's own relative paths start
+
+    def path(self, name: str, location: Location) -> Path:
+        """The file that a setting names. An override's path starts at the working folder."""
+        origin = str(self.document.error(location, ""))
+        start = self.folder if origin.startswith(self.document.name) else Path()
+        if location != ("grid",):
+            return start / Path(name).expanduser()
+        try:
+            return locate(name, GRIDS, start)
+        except InputError as error:
+            raise self.document.error(location, str(error)) from None
+
+
+def read_config(
+    config: str | Path, overrides: Overrides | None = None, variant: str | None = None
+) -> ConfigFile:
+    """Reads a path or a shipped name. Overrides apply first, then the variant's settings."""
+    path = locate(config, CONFIGS)
+    read = read_yaml(path)
+    data, origins = deepcopy(read.data), dict(read.origins)
+    if isinstance(version := data.get("version"), int) and version > 1:
+        raise read.error(("version",), f"format version {version} needs a newer FlexGym.")
+    if isinstance(series := data.get("series"), dict):
+        data["series"] = {name: spell_out_series(source) for name, source in series.items()}
+    overrides = overrides or {}
+    if "grid" in overrides:
+        _drop_absent_units(data, read_grid(locate(str(overrides["grid"]), GRIDS)).units.names)
+    for key, value in overrides.items():
+        _assign(data, origins, key, value, origin=f"the override {key}")
+    document = Document(read.name, data, origins)
+    parsed = document.parse(Config)
+    if variant is not None:
+        if variant not in parsed.variants:
+            hint = did_you_mean(variant, parsed.variants)
+            raise InputError(f'{read.name}: there is no variant "{variant}".{hint}')
+        for key, value in parsed.variants[variant].items():
+            origin = origins.get(("variants", variant, key), f"{read.name}, variant {variant}")
+            _assign(data, origins, key, value, origin)
+        parsed = document.parse(Config)
+    return ConfigFile(parsed, document, path.parent)
+
+
+def _drop_absent_units(data: dict[str, Any], present: tuple[str, ...]) -> None:
+    """A config's unit names belong to its own grid, and do not bind one that replaces it."""
+    for section in data.get("strategic"), data.get("rivals"):
+        units = section.get("units") if isinstance(section, dict) else None
+        if isinstance(units, list):
+            units[:] = [name for name in units if name in present]
+        elif isinstance(units, dict):
+            for name in set(units) - set(present):
+                del units[name]
+
+
+def _assign(data: Any, origins: dict[Location, str], key: str, value: Any, origin: str) -> None:
+    steps, node = key.split("."), data
+    location: Location = ()
+    for depth, name in enumerate(steps):
+        step = _step_into(node, name, origin)
+        location = (*location, step)
+        if depth == len(steps) - 1:
+            break
+        if isinstance(node, dict) and node.get(step) is None:
+            node[step] = {}
+            origins[location] = origin
+        node = node[step]
+
+    value = str(value) if isinstance(value, Path) else deepcopy(value)
+    if steps[0] == "series" and len(steps) == 2:
+        value = spell_out_series(value)
+    elif steps == ["series"] and isinstance(value, dict):
+        value = {name: spell_out_series(source) for name, source in value.items()}
+    elif steps == ["strategic", "units"] and isinstance(value, str):
+        value = [value]
+    node[step] = value
+    for stale in [known for known in origins if known[: len(location)] == location]:
+        del origins[stale]
+    origins[location] = origin
+
+
+def _step_into(node: Any, name: str, origin: str) -> str | int:
+    """A list's entry goes by its number, a stage also by its name."""
+    if isinstance(node, dict):
+        return name
+    if not isinstance(node, list):
+        raise InputError(f'{origin}: "{name}" follows a plain value, which has no parts.')
+    labels = [str(x.get("name") or x.get("market")) if isinstance(x, dict) else "" for x in node]
+    if name in labels:
+        return labels.index(name)
+    if name.isdecimal() and int(name) < len(node):
+        return int(name)
+    hint = did_you_mean(name, filter(None, labels))
+    raise InputError(f'{origin}: the list has no entry "{name}".{hint}')

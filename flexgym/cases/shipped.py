@@ -1,0 +1,29 @@
+"""The configs and grids that come with FlexGym."""
+
+from pathlib import Path
+
+from flexgym.errors import InputError, did_you_mean
+
+_PACKAGE = Path(__file__).parent.parent
+# A wheel carries the folder inside the package; a checkout has it beside the package.
+CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+GRIDS = CONFIGS / "grids"
+
+
+def shipped(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"), key=lambda p: p.stem)}
+
+
+def locate(name: str | Path, folder: Path, relative_to: Path = Path()) -> Path:
+    """A file of the user's, or else the one of that name in a shipped folder."""
+    path, known = relative_to / Path(name).expanduser(), shipped(folder)
+    if path.is_file():
+        return path
+    if str(name) in known:
+        return known[str(name)]
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, not a file.")
+    if path.suffix:
+        raise InputError(f"{path}: no such file.")
+    kind = "grid" if folder == GRIDS else "config"
+    raise InputError(f'"{name}" is no file and no shipped {kind}.{did_you_mean(str(name), known)}')

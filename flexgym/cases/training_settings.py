@@ -1,0 +1,46 @@
+"""What a comparison trains, and for how long."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+
+from flexgym.io.yaml_file import Settings
+
+AgentName = Literal["no-learning", "rule-based", "q-learning", "td3", "milp", "best-response"]
+VariantName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_+-]*$", max_length=60)]
+
+
+class Td3Settings(Settings):
+    layers: list[PositiveInt] = Field(default=[64, 64], min_length=1)
+    learning_rate: PositiveFloat = 2e-3
+    """At the start; it falls to a tenth."""
+    batch_size: PositiveInt = 256
+    steps_per_update: PositiveInt = 8
+    """Environment steps for each gradient step; as many days are played side by side."""
+    noise: tuple[NonNegativeFloat, NonNegativeFloat] = (0.5, 0.02)
+    """Standard deviation of the exploration noise, at the start and at the end."""
+    buffer_size: PositiveInt = 40_000
+
+
+class QLearningSettings(Settings):
+    markups: PositiveInt = 10
+    """Prices to choose from between the cost and the cap, and as many down to the floor."""
+    bins: PositiveInt = 3
+    """Classes into which each observed quantity is sorted."""
+    exploration: tuple[NonNegativeFloat, NonNegativeFloat] = (1.0, 0.05)
+    """Chance of a random bid, at the start and at the end."""
+
+
+class TrainingSettings(Settings):
+    agents: list[AgentName] = ["no-learning", "rule-based", "q-learning", "td3", "best-response"]
+    seeds: PositiveInt = 2
+    """Independent runs of each learner."""
+    steps: PositiveInt = 40_000
+    """Environment steps for each run."""
+    rule_markup: NonNegativeFloat = 0.2
+    """How far the rule-based gamer bids from its cost, as a share of that cost."""
+    td3: Td3Settings = Td3Settings()
+    q_learning: QLearningSettings = QLearningSettings()
+
+
+Variants = dict[VariantName, dict[str, Any]]

@@ -1,0 +1,94 @@
+"""What a bidder knows at a gate closure."""
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.cases.days import HISTORY
+from flexgym.envs.actions import scale_price
+from flexgym.simulation import Simulator, TradingDay
+from flexgym.simulation.memo import DayMemo
+
+Observation = NDArray[np.float32]
+UNUSED, USED, YESTERDAY = range(3)  # the first rows of `Observations.by_period`
+_BOUND = 2.0
+
+
+class Observations:
+    """Rows of one value for each period, then a one-hot of the market that is about to close.
+
+    The rows are unused capacity and used capacity, as shares of the unit's size; this market's
+    price at the unit's bus on each of the last three days, scaled as in an action; and the
+    forecasts. Past prices are those of bidding by rule, so no episode depends on another.
+    """
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._case = case = simulator.case
+        self.periods, self.markets = case.days.periods, len(simulator.stages)
+        self.rows = 2 + HISTORY + len(case.config.strategic.forecasts)
+        self.size = self.rows * self.periods + self.markets
+        own = case.strategic
+        self._per_mw = 1 / case.grid.units.size[own]
+        self._past = DayMemo(len(case.days), (self.markets, len(own), self.periods), self._prices)
+        self._known = DayMemo(len(case.days), (self.markets + 1, len(own), self.size), self._ahead)
+
+    def space(self) -> Box:
+        return Box(-_BOUND, _BOUND, (self.size,), np.float32)
+
+    def known_ahead(self, days: IntArray) -> FloatArray:
+        """The table of all that no bid of the day can change, for `observe`."""
+        return self._known.table_with(days)
+
+    def observe(self, known: FloatArray, days: IntArray, day: TradingDay) -> Observation:
+        """(batch, unit, size)."""
+        own, positions, periods = self._case.strategic, day.positions, self.periods
+        used = np.maximum(positions.output, day.conditions.minimum + positions.reserve_down)
+        unused = day.conditions.available - used - positions.reserve_up
+        observation = known[:, day.played].take(days, axis=0).astype(np.float32)
+        by_unit = observation.transpose(0, 2, 1)
+        by_unit[:, :periods] = unused.take(own, axis=2) * self._per_mw
+        by_unit[:, periods : 2 * periods] = used.take(own, axis=2) * self._per_mw
+        return observation
+
+    def by_period(self, observation: Observation) -> Observation:
+        """(…, row, period)."""
+        return observation[..., : -self.markets].reshape(*observation.shape[:-1], self.rows, -1)
+
+    def market(self, observation: Observation) -> IntArray:
+        """(…) the index of the stage."""
+        return observation[..., -self.markets :].argmax(axis=-1)
+
+    def _ahead(self, days: IntArray) -> FloatArray:
+        case, markets, units = self._case, self.markets, len(self._case.strategic)
+        earlier = case.days.earlier[days]
+        rows = np.zeros((len(days), markets + 1, units, self.rows, self.periods))
+        past = self._past.table_with(earlier)[earlier]  # (day, earlier, market, unit, period)
+        rows[:, :markets, :, YESTERDAY : YESTERDAY + HISTORY] = past.transpose(0, 2, 3, 1, 4)
+        for row, name in enumerate(case.config.strategic.forecasts, start=YESTERDAY + HISTORY):
+            forecast = case.days.series[name][days]
+            if name == "day_ahead_price":
+                forecast = scale_price(forecast, (case.limits.floor, case.limits.cap))
+            rows[..., row, :] = forecast[:, None, None]
+        one_hot = np.broadcast_to(np.eye(markets + 1, markets)[:, None], (*rows.shape[:3], markets))
+        table = np.concatenate([rows.reshape(*rows.shape[:3], -1), one_hot], axis=-1)
+        return np.clip(table, -_BOUND, _BOUND)
+
+    def _prices(self, days: IntArray) -> FloatArray:
+        """(day, market, unit, period). A market that did not open shows the day-ahead price."""
+        simulator, case = self._simulator, self._case
+        bus = case.grid.units.bus[case.strategic]
+        ledger = simulator.play_by_rule(days).ledger
+        prices = [entry.outcome.price[..., bus] for entry in ledger if entry.outcome]
+        day_ahead = prices[[s.market for s in case.config.stages].index("day-ahead")]
+        scaled = [
+            scale_price(
+                np.where(np.isnan(price), day_ahead, price)
+                if stage.trades_energy
+                else np.abs(np.nan_to_num(price)),
+                stage.price_range,
+            )
+            for stage, price in zip(simulator.stages, prices, strict=True)
+        ]
+        return np.transpose(scaled, (1, 0, 3, 2))

@@ -1,0 +1,71 @@
+"""The Gymnasium environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from flexgym.cases import Split
+from flexgym.cases.loading import Overrides
+from flexgym.envs.game import ConfigSource, Game, Policy, Turn
+from flexgym.envs.observations import Observation
+from flexgym.envs.rendering import METADATA, check_render_mode, render_game
+
+
+class MarketEnv(gymnasium.Env[Observation, Any]):
+    """One unit bids through a trading day; a step is one market in which it bids.
+
+    Action: a price for each period (−1 is the floor, +1 the cap), then a volume for each (−1 is
+    the most it can turn down, +1 the most it can sell or turn up). Values beyond are clipped, and
+    NaN raises a ValueError that leaves the day as it was.
+
+    Observation: for each period its unused and used capacity, the market's prices on the last
+    three days and the forecasts; then a one-hot of the market.
+
+    Reward: its profit in euros. The episode terminates after the day's last market.
+    """
+
+    metadata = METADATA
+
+    def __init__(
+        self,
+        config: ConfigSource = None,
+        *,
+        overrides: Overrides | None = None,
+        split: Split = "train",
+        backend: str = "highs",
+        rival_policies: Mapping[str, Policy] | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.render_mode = check_render_mode(render_mode)
+        self.game = Game(config, overrides, split, backend, rival_policies)
+        self.game.require_one_player()
+        self.action_space = self.game.actions.space()
+        self.observation_space = self.game.observations.space()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Draws a day of the split, or plays the one at `options["day"]`."""
+        days = self.game.chosen_days(options, 1)
+        super().reset(seed=seed)
+        if days is None:
+            days = self.game.days_for(self.np_random.random(1))
+        return self.game.start(days)[0, 0], {}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        turn = self.game.play(self.game.actions.read(action, ())[None, None])
+        info = player_info(turn, 0)
+        return turn.observation[0, 0], info["profit"], turn.is_last, False, info
+
+    def render(self) -> Any:
+        return render_game(self.game, 0) if self.render_mode else None
+
+
+def player_info(turn: Turn, player: int) -> dict[str, Any]:
+    """The `info` of one player in a batch of one."""
+    profit = turn.profit[0, :, player]
+    info = {name: array[0, :, player % array.shape[2]] for name, array in turn.details.items()}
+    total = float(np.add.reduce(profit))
+    return {"profit": total, "profit_by_period": profit, "market": turn.market, **info}

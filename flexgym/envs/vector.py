@@ -1,0 +1,116 @@
+"""The native vector environment: all members clear in one batch."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from flexgym.arrays import BoolArray, FloatArray
+from flexgym.cases import Split
+from flexgym.cases.loading import Overrides
+from flexgym.envs.game import ConfigSource, Game, Policy
+from flexgym.envs.observations import Observation
+from flexgym.envs.rendering import METADATA, check_render_mode, render_game
+from flexgym.errors import InputError
+
+_DRAWS = 256  # days that each member draws at a time
+
+
+class VectorMarketEnv(VectorEnv[Observation, Any, Any]):
+    """`num_envs` copies of `MarketEnv`. Their days are equally long, so all end together."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        config: ConfigSource = None,
+        *,
+        overrides: Overrides | None = None,
+        split: Split = "train",
+        backend: str = "highs",
+        rival_policies: Mapping[str, Policy] | None = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        if num_envs < 1:
+            raise InputError(f"num_envs must be at least 1, not {num_envs}.")
+        self.num_envs, self.render_mode = num_envs, check_render_mode(render_mode)
+        self._autoreset = AutoresetMode(autoreset_mode)
+        self.metadata = {**METADATA, "autoreset_mode": self._autoreset}
+        self.game = Game(config, overrides, split, backend, rival_policies)
+        self.game.require_one_player()
+        self.single_action_space = self.game.actions.space()
+        self.single_observation_space = self.game.observations.space()
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self._generators: list[np.random.Generator] = []
+        self._draws, self._drawn = np.empty((num_envs, _DRAWS)), _DRAWS
+        self._ended = False
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Member `i` then plays as a single environment does after `reset(seed=seed + i)`."""
+        if options and not np.all(options.get("reset_mask", True)):
+            raise InputError("All members end their days together, and are reset together.")
+        days = self.game.chosen_days(options, self.num_envs)
+        if seed is not None or not self._generators:
+            self._seed(seed)
+        if days is None:
+            return self._next_days(), {}
+        self._ended = False
+        return self.game.start(days)[:, 0], {}
+
+    def step(
+        self, actions: Any
+    ) -> tuple[Observation, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
+        count = self.num_envs
+        truncated = np.zeros(count, dtype=bool)
+        if self._ended and self._autoreset is AutoresetMode.NEXT_STEP:
+            return self._next_days(), np.zeros(count), truncated.copy(), truncated, {}
+        turn = self.game.play(self.game.actions.read(actions, (count,))[:, None])
+        observation, profit, self._ended = turn.observation[:, 0], turn.profit[..., 0], turn.is_last
+        reward = np.einsum("dp->d", profit)
+        info: dict[str, Any] = {name: array[..., 0] for name, array in turn.details.items()}
+        market = np.full(count, turn.market, dtype=object)
+        info |= {"profit": reward.copy(), "profit_by_period": profit, "market": market}
+        info = self._for_all(info)
+        if turn.is_last and self._autoreset is AutoresetMode.SAME_STEP:
+            info = self._for_all({"final_obs": observation, "final_info": info})
+            observation = self._next_days()
+        return observation, reward, np.full(count, turn.is_last), truncated, info
+
+    def render(self) -> Any:
+        if not self.render_mode:
+            return None
+        return tuple(render_game(self.game, member) for member in range(self.num_envs))
+
+    def _for_all(self, info: dict[str, Any]) -> dict[str, Any]:
+        """Adds Gymnasium's masks, which say that every member has every key."""
+        masks = np.ones((len(info), self.num_envs), dtype=bool)
+        return info | {f"_{name}": mask for name, mask in zip(info, masks, strict=True)}
+
+    def _seed(self, seed: int | Sequence[int | None] | None) -> None:
+        seeds: Sequence[int | None] = [None] * self.num_envs
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seeds = range(seed, seed + self.num_envs)
+        elif seed is not None:
+            seeds = seed
+        if len(seeds) != self.num_envs:
+            raise InputError(f"Expected one seed or {self.num_envs}, not {len(seeds)}.")
+        self._generators, self._drawn = [np_random(each)[0] for each in seeds], _DRAWS
+
+    def _next_days(self) -> Observation:
+        if self._drawn == _DRAWS:
+            for generator, row in zip(self._generators, self._draws, strict=True):
+                generator.random(out=row)
+            self._drawn = 0
+        days = self.game.days_for(self._draws[:, self._drawn])
+        self._drawn, self._ended = self._drawn + 1, False
+        return self.game.start(days)[:, 0]

@@ -1,0 +1,70 @@
+"""The merit orders on which both balancing markets run."""
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups
+from flexgym.grid import Network
+from flexgym.markets.bids import Bids, Outcome, PriceLimits, Schedule
+from flexgym.solvers import TOLERANCE
+
+
+class BalancingMarket:
+    """Each zone buys what it needs, upward and downward apart, from its own cheapest steps.
+
+    The schedule's load is the upward need and its generation the downward need. What the bids
+    cannot cover comes back as unserved and as spilled. The price is that of the last bid accepted:
+    upward where any was, else downward, else NaN.
+    """
+
+    def __init__(self, network: Network, limits: PriceLimits) -> None:
+        self._zones = Groups(network.zone_of_bus, len(network.zones))
+        self._bidders: tuple[bytes, bytes] | None = None
+
+    def clear(self, bids: Bids, schedule: Schedule) -> Outcome:
+        self._admit(bids)
+        zones, queues = self._zones, self._queues
+        need = np.concatenate([zones.total(schedule.load), zones.total(schedule.generation)], -1)
+        cost = bids.price * bids.side
+        last = self._last_accepted(cost, bids.volume, need)
+        above = cost - queues.spread(last)
+        whole = bids.volume * (above < -TOLERANCE)
+        marginal = bids.volume * (np.abs(above) <= TOLERANCE)
+        open_need, offered = need - queues.total(whole), queues.total(marginal)
+        covered = np.minimum(open_need, offered)
+        accepted = whole + marginal * queues.spread(covered / np.maximum(offered, 1e-300))
+
+        count, lacking = zones.count, open_need - covered
+        lacking *= (lacking > TOLERANCE) / np.maximum(need, 1e-300)
+        price = np.where(np.isnan(last[..., :count]), -last[..., count:], last[..., :count])
+        return Outcome(
+            award=accepted * bids.side,
+            price=zones.spread(price),
+            unserved=zones.spread(lacking[..., :count]) * schedule.load,
+            spilled=zones.spread(lacking[..., count:]) * schedule.generation,
+            overload=np.zeros(need.shape[:-1]),
+        )
+
+    def _admit(self, bids: Bids) -> None:
+        """Sorts the bidders into queues: each zone's upward one, then each zone's downward one."""
+        bidders = bids.bus.tobytes(), bids.side.tobytes()
+        if bidders == self._bidders:
+            return
+        self._bidders = bidders
+        queue = self._zones.of_item[bids.bus] + self._zones.count * (bids.side < 0)
+        self._queues = Groups(queue, 2 * self._zones.count)
+        # (queue, place in it): the bids, padded to one length with places that offer nothing.
+        lengths = np.bincount(queue, minlength=self._queues.count)
+        self._is_bid = np.arange(max(lengths.max(), 1)) < lengths[:, None]
+        self._members = np.zeros(self._is_bid.shape, dtype=np.intp)
+        self._members[self._is_bid] = queue.argsort(kind="stable")
+
+    def _last_accepted(self, cost: FloatArray, volume: FloatArray, need: FloatArray) -> FloatArray:
+        """(..., queue): the cost of the dearest bid that is needed; NaN where none is."""
+        if not cost.shape[-1]:
+            return np.full(need.shape, np.nan)
+        length = self._members.shape[1]
+        cost = cost.take(self._members, axis=-1).reshape(-1, length)
+        order = cost.argsort(axis=1).T + np.arange(0, cost.size, length)  # (place, queue)
+        offered = (volume.take(self._members, axis=-1) * self._is_bid).take(order)
+        needed = (offered.cumsum(axis=0) - offered < need.ravel() - TOLERANCE) & (offered > 0)
+        return np.fmax.reduce(np.where(needed, cost.take(order), np.nan)).reshape(need.shape)

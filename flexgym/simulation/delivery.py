@@ -1,0 +1,61 @@
+"""After the last market, units deliver what they can and pay for the rest."""
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case
+from flexgym.cases.config import BatterySettings
+from flexgym.cases.stage_settings import DELIVERY
+from flexgym.simulation.day import Entry, TradingDay
+
+_ROUNDING = 1e-4  # MW
+
+
+def can_fall_short(case: Case) -> bool:
+    return case.battery is not None or case.config.strategic.ghost_share > 0
+
+
+def deliver(case: Case, day: TradingDay) -> Entry:
+    """The operator makes up for what is missing, outside the markets."""
+    units, hours = case.grid.units, case.days.hours
+    sold, available = day.positions.output, day.conditions.available
+    delivered = np.minimum(sold, available)
+    cost = (units.variable_cost(delivered) - units.variable_cost(sold)) * hours
+    if case.battery:
+        unit, battery = case.battery.unit, case.battery.settings
+        sun = available[..., unit] - battery.power
+        delivered[..., unit], stored = run_battery(battery, sold[..., unit], sun, hours)
+        # The markets booked each MWh at the stored value; only the change of charge is real.
+        cost[..., unit] = -battery.stored_value * (stored + sold[..., unit] * hours)
+    missing = sold - delivered
+    missing *= np.abs(missing) > _ROUNDING
+    payment = -np.abs(missing) * case.imbalance_price * hours
+    return Entry(DELIVERY, -missing, payment, cost, -missing.sum(-1), np.zeros(sold.shape[:-1]))
+
+
+def run_battery(
+    battery: BatterySettings, sold: FloatArray, sun: FloatArray, hours: float
+) -> tuple[FloatArray, FloatArray]:
+    """(batch, period) MW delivered and MWh stored.
+
+    Spare sun is stored, unless the room is needed for energy that has been bought for later.
+    """
+    power, efficiency = battery.power, battery.efficiency
+
+    def stored_at(discharge: FloatArray) -> FloatArray:
+        discharge = np.clip(discharge, -power, power)
+        return -hours * np.where(discharge > 0, discharge / efficiency, discharge * efficiency)
+
+    least, most = stored_at(sold), stored_at(sold - sun)
+    periods = sold.shape[1]
+    ceiling = np.full(sold.shape, battery.energy)
+    for t in reversed(range(periods - 1)):
+        ceiling[:, t] = np.minimum(ceiling[:, t + 1] - least[:, t + 1], battery.energy)
+    stored = np.empty(sold.shape)
+    charge = np.full(len(sold), battery.initial_charge * battery.energy)
+    for t in range(periods):
+        wanted = np.clip(ceiling[:, t], charge + least[:, t], charge + most[:, t])
+        stored[:, t] = np.clip(wanted, 0, battery.energy) - charge
+        charge = charge + stored[:, t]
+    discharge = -np.where(stored > 0, stored / efficiency, stored * efficiency) / hours
+    return np.clip(sold, discharge, discharge + sun), stored

@@ -1,0 +1,88 @@
+"""Completes a case with what only a simulation can tell: where the grid congests."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case, build_case, read_config
+from flexgym.cases.loading import Overrides
+from flexgym.cases.stage_settings import DayAheadSettings, RedispatchSettings
+from flexgym.errors import InputError
+from flexgym.grid import PowerFlow
+from flexgym.markets.bids import CONGESTED
+from flexgym.simulation.simulator import Simulator
+
+_SURVEYED_BUS_DAYS = 50_000  # a year of a 118-bus grid, and fewer days of a larger one
+
+
+@dataclass(frozen=True, slots=True)
+class Survey:
+    """Truthful day-ahead trading and redispatch, over training days."""
+
+    turned_down: FloatArray  # (unit,), MWh a day
+    turned_up: FloatArray  # (unit,), MWh a day
+    output: FloatArray  # (unit,), MWh a day
+    congested_days: float  # share
+    highest_loading: float  # of any line after the day-ahead market, as a share of its rating
+
+
+def load_case(
+    config: str | Path, overrides: Overrides | None = None, variant: str | None = None
+) -> Case:
+    """The case of a config, with a strategic unit even if the config names none."""
+    case = build_case(read_config(config, overrides, variant))
+    if case.strategic.size:
+        return case
+    found, units = survey(case), case.grid.units
+    able = units.capacity > np.maximum(units.minimum, 0)
+    if not able.any():
+        raise InputError(f"{case.config.grid}: no unit can change its output, so none can bid.")
+    if (found.turned_down * able).max() > CONGESTED:
+        unit, reason = (found.turned_down * able).argmax(), "truthful bidding turns it down most"
+    else:
+        unit, reason = ((found.output + 1) * able).argmax(), "it produces most"
+    note = f'The strategic unit is "{units.names[unit]}", because {reason}.'
+    case = case.with_strategic([int(unit)], case.config.strategic.share)
+    return replace(case, notes=(*case.notes, note))
+
+
+def survey(case: Case) -> Survey:
+    days, network = case.days.splits["train"], case.grid.network
+    days = days[:: -(-len(days) // max(_SURVEYED_BUS_DAYS // len(network.buses), 2))]
+    day_ahead = next(s for s in case.config.stages if isinstance(s, DayAheadSettings))
+    stages = [day_ahead, RedispatchSettings(market="redispatch", pricing="nodal", name="")]
+    config = case.config.model_copy(update={"stages": stages})
+    honest = tuple("cost" if s == "anticipate" else s for s in case.strategies)
+    day = Simulator(replace(case, config=config, strategies=honest)).play_by_rule(days)
+    sold, moved = day.ledger[:2]
+    assert sold.outcome is not None and moved.outcome is not None  # noqa: PT018
+
+    injection = sold.outcome.unserved - sold.outcome.spilled - day.conditions.load
+    np.add.at(injection, (..., case.grid.units.bus), sold.energy)
+    loading = np.abs(PowerFlow(network).flows(injection)) / (network.lines.rating + CONGESTED)
+    per_day = case.days.hours / len(days)
+    return Survey(
+        turned_down=np.maximum(-moved.energy, 0).sum(axis=(0, 1)) * per_day,
+        turned_up=np.maximum(moved.energy, 0).sum(axis=(0, 1)) * per_day,
+        output=np.maximum(sold.energy, 0).sum(axis=(0, 1)) * per_day,
+        congested_days=float((~np.isnan(moved.outcome.price)).any(axis=(1, 2)).mean()),
+        highest_loading=float(loading.max(initial=0)),
+    )
+
+
+def congestion_note(case: Case, found: Survey) -> str:
+    """Says how often the grid congests and, if never, which setting tightens it."""
+    if found.congested_days:
+        return f"Truthful bids congest the grid on {found.congested_days:.0%} of training days."
+    if any(getattr(stage, "design", None) == "nodal" for stage in case.config.stages):
+        return "The nodal day-ahead market respects every line, so it leaves nothing to redispatch."
+    if not found.highest_loading:
+        return "The grid never congests: no line with a rating carries power. Rate its lines."
+    factor = 0.8 * found.highest_loading * case.config.line_rating_factor
+    return (
+        f"Truthful bids never congest the grid: its fullest line reaches "
+        f"{found.highest_loading:.0%} of its rating. To tighten it, set "
+        f"line_rating_factor={factor:.2g}."
+    )

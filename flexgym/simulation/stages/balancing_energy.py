@@ -1,0 +1,59 @@
+"""The balancing-energy stage: the operator activates reserve against an imbalance."""
+
+from types import ModuleType
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case
+from flexgym.cases.stage_settings import BalancingEnergySettings
+from flexgym.markets import Schedule
+from flexgym.simulation.day import Decision, Entry, Positions, TradingDay
+from flexgym.simulation.rivals import Rivals
+from flexgym.simulation.stages.balancing_capacity import reserve_providers
+from flexgym.simulation.stages.stage import Book, Stage
+
+
+def imbalance_shares(case: Case) -> FloatArray:
+    """(bus,): the imbalance arises where the load is."""
+    load = np.maximum(case.grid.load, 0)
+    return load / load.sum() if load.any() else np.full(len(load), 1 / len(load))
+
+
+class BalancingEnergy(Stage):
+    """Zonal, at a uniform price. All reserve that is left is on offer; only its price is free."""
+
+    takes_volumes = False
+
+    def __init__(
+        self, settings: BalancingEnergySettings, case: Case, rivals: Rivals, markets: ModuleType
+    ) -> None:
+        super().__init__(settings, case, rivals, markets)
+        providers = reserve_providers(case)
+        self.market = markets.BalancingMarket(case.grid.network, case.limits)
+        self.book = Book(case, [(1, providers, False), (-1, providers, False)])
+        self._activation, self._shares = case.days.series["activation"], imbalance_shares(case)
+
+    def play(self, day: TradingDay, decision: Decision | None) -> tuple[Positions, Entry]:
+        before, slot = day.positions, day.conditions.slot
+        price = self._rivals.energy(slot, before.output)
+        if decision is not None:
+            price[..., self._own] = self._own_price(decision, price)
+        volumes = before.reserve_up, before.reserve_down
+        bids = self.book.bids((price, price), volumes, self.price_range)
+        short = self._activation.take(slot)[..., None] * self._shares
+        outcome = self.market.clear(bids, Schedule(np.maximum(-short, 0), np.maximum(short, 0)))
+
+        energy = self.book.owners.total(outcome.award)
+        covered = short - outcome.unserved + outcome.spilled
+        after = Positions(
+            output=before.output + energy,
+            reserve_up=before.reserve_up - np.maximum(energy, 0),
+            reserve_down=before.reserve_down + np.minimum(energy, 0),
+            served=before.served + covered,
+            spilled=before.spilled,
+        )
+        payment = self._at_price(energy, outcome.price)
+        cost, withdrawal = self._added_cost(before.output, energy), np.einsum("...b->...", covered)
+        nothing = np.zeros(withdrawal.shape)
+        return after, Entry(self.name, energy, payment, cost, withdrawal, nothing, bids, outcome)
