@@ -41,8 +41,8 @@ rivals:
 
 training:
   agents: [no-learning, td3, best-response]
-  seeds: 2
-  steps: 80000
+  seeds: 4
+  steps: 160000
 
 # Each variant changes the settings above. Without market power, the agent owns a fifth of the
 # unit, and a rival at the same bus bids the rest at cost.

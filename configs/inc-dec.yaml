@@ -35,5 +35,5 @@ rivals:
 
 training:
   agents: [no-learning, rule-based, q-learning, td3, best-response]
-  seeds: 2
-  steps: 40000           # for each learner and seed
+  seeds: 4
+  steps: 80000           # for each learner and seed

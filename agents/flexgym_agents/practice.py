@@ -24,6 +24,7 @@ class Practice:
         self.env = VectorMarketEnv(days_at_once, case)
         self.view = View.of(self.env.game, by_period)
         self.turns = len(self.env.game.simulator.turns)
+        self._size = case.grid.units.size[case.strategic[0]]
         every_day = env_over(case, "train")
         self._truthful = {}
         for market, info in play_all_days(every_day, Truthful(every_day)).details.items():
@@ -32,12 +33,16 @@ class Practice:
 
     def reset(self, seed: int | None = None) -> Observation:
         self._observation = self.env.reset(seed=seed)[0]
+        # (day, period, market): what the unit has been awarded today, as a share of its size.
+        self.awards = np.zeros((self.env.num_envs, self.view.periods, self.view.markets))
         return self._observation
 
     def step(self, chosen: FloatArray) -> tuple[Observation, FloatArray, bool]:
         """Takes the view's (episode, action). Gives € for each episode, and whether days ended."""
         action = self.view.action(chosen, self._observation)
+        market = self.env.game.observations.market(self._observation[0])
         self._observation, _, ended, _, info = self.env.step(action)
+        self.awards[..., market] = info["award"] / self._size
         gain = info["profit_by_period"] - self._truthful[info["market"][0]][self.env.game.days]
         return self._observation, gain.reshape(len(chosen), -1).sum(axis=1), ended[0]
 

@@ -5,7 +5,7 @@ import numpy as np
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.cases import Case
 from flexgym.cases.days import HISTORY
-from flexgym.envs.observations import USED, YESTERDAY
+from flexgym.envs.observations import USED, YESTERDAY, Observation
 from flexgym_agents.learner import Learner, decayed
 from flexgym_agents.policies import TablePolicy
 from flexgym_agents.practice import Practice
@@ -79,7 +79,7 @@ def _bids(case: Case, view: View) -> FloatArray:
     return np.array([(price, volume) for price in prices for volume in _VOLUMES])
 
 
-def _edges(features: FloatArray, view: View, quantities: IntArray, bins: int) -> FloatArray:
+def _edges(features: Observation, view: View, quantities: IntArray, bins: int) -> FloatArray:
     """(market, quantity, edge): even steps of used capacity, and quantiles of the rest."""
     shares = np.arange(1, bins) / bins
     edges = np.zeros((view.markets, len(quantities), bins - 1))

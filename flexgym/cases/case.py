@@ -56,6 +56,9 @@ class Case:
         blocks = (getattr(stage, "block_periods", 1) for stage in self.config.stages)
         return self.battery is not None or max(blocks) > 1
 
+    def stage_index(self, market: str) -> int:
+        return [stage.market == market for stage in self.config.stages].index(True)
+
     def follows(self, strategy: Strategy) -> BoolArray:
         return np.array([own == strategy for own in self.strategies])
 

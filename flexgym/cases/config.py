@@ -13,8 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from flexgym.cases.stage_settings import AnyStageSettings, check_sequence
-from flexgym.cases.training_settings import TrainingSettings, Variants
+from flexgym.cases.stage_settings import AnyStageSettings, Name, check_sequence
+from flexgym.cases.training_settings import TrainingSettings
 from flexgym.io.yaml_file import Settings
 
 Strategy = Literal["cost", "anticipate", "price-series"]
@@ -76,7 +76,7 @@ class DaySettings(Settings):
     periods: PositiveInt = 4
     """The day is cut into this many intervals, and one period is drawn from each."""
     period_minutes: Literal[15, 30, 60] = 60
-    held_out_weeks: int = Field(default=1, ge=1, le=4)
+    held_out_weeks: int = Field(default=2, ge=1, le=4)
     """Weeks of each season for validation, and as many for the test."""
     timezone: str = "UTC"
     """Whose midnight starts a day."""
@@ -163,7 +163,7 @@ class Config(Settings):
     strategic: StrategicSettings = StrategicSettings()
     rivals: RivalSettings = RivalSettings()
     training: TrainingSettings = TrainingSettings()
-    variants: Variants = {}
+    variants: dict[Name, dict[str, Any]] = {}
     """Designs to compare. Each is a name with the settings that it changes, as for `--set`."""
 
     @field_validator("stages")

@@ -47,11 +47,8 @@ def draw_periods(dates: Times, settings: DaySettings) -> Times:
 
 
 def to_utc(clock: Times, timezone: str) -> Times:
-    zone = ZoneInfo(timezone)
-    utc = [
-        t.replace(tzinfo=zone).astimezone(UTC).replace(tzinfo=None)
-        for t in clock.flatten().tolist()
-    ]
+    zone, local = ZoneInfo(timezone), clock.ravel().astype(object)
+    utc = [time.replace(tzinfo=zone).astimezone(UTC).replace(tzinfo=None) for time in local]
     return np.array(utc, dtype="datetime64[m]").reshape(clock.shape)
 
 

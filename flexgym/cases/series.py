@@ -37,7 +37,7 @@ def load_days(file: ConfigFile, grid_load: float) -> tuple[Days, list[str]]:
             spans = "; ".join(f"{name} {_span(series.times)}" for name, series in read.items())
             cause = f"the files share {whole.sum()} whole days, and {FEWEST_DAYS} are needed"
             raise file.document.error(("series",), f"{cause}. They cover: {spans}.")
-        kept = whole.nonzero()[0]
+        kept = np.flatnonzero(whole)
         notes.append(f"The series cover {len(kept)} days, {_span(dates[kept])}.")
         if dropped := kept[-1] - kept[0] + 1 - len(kept):
             notes.append(f"Days in between that are left out for missing values: {dropped}.")

@@ -8,11 +8,13 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from flexgym.io.yaml_file import Settings
 
 DELIVERY = "delivery"  # the ledger's last entry, after every market
+LOST_LOAD = "lost-load"  # stands beside the markets in the system cost
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_+-]*$", max_length=60)]
 
 
 class StageSettings(Settings):
     market: str
-    name: str | None = None
+    name: Name | None = None
     """Needed only to tell two stages of one market apart."""
 
     @property
@@ -60,7 +62,7 @@ _ORDER = ["balancing-capacity", "day-ahead", "redispatch", "balancing-energy"]
 
 
 def check_sequence(stages: Sequence[StageSettings]) -> None:
-    markets, labels = [s.market for s in stages], [DELIVERY, *(s.label for s in stages)]
+    markets, labels = [s.market for s in stages], [DELIVERY, LOST_LOAD, *(s.label for s in stages)]
     if "day-ahead" not in markets:
         raise ValueError("a sequence needs a day-ahead market")
     if markets != sorted(markets, key=_ORDER.index):

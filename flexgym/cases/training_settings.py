@@ -1,25 +1,25 @@
 """What a comparison trains, and for how long."""
 
-from typing import Annotated, Any, Literal
+from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from flexgym.io.yaml_file import Settings
 
 AgentName = Literal["no-learning", "rule-based", "q-learning", "td3", "milp", "best-response"]
-VariantName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_+-]*$", max_length=60)]
 
 
 class Td3Settings(Settings):
     layers: list[PositiveInt] = Field(default=[64, 64], min_length=1)
-    learning_rate: PositiveFloat = 2e-3
+    learning_rate: PositiveFloat = 4e-3
     """At the start; it falls to a tenth."""
     batch_size: PositiveInt = 256
-    steps_per_update: PositiveInt = 8
+    steps_per_update: PositiveInt = 16
     """Environment steps for each gradient step; as many days are played side by side."""
-    noise: tuple[NonNegativeFloat, NonNegativeFloat] = (0.5, 0.02)
+    noise: tuple[NonNegativeFloat, NonNegativeFloat] = (0.3, 0.01)
     """Standard deviation of the exploration noise, at the start and at the end."""
-    buffer_size: PositiveInt = 40_000
+    buffer_size: PositiveInt = 400_000
+    """Transitions; where periods are learned apart, a step gives one for each."""
 
 
 class QLearningSettings(Settings):
@@ -33,14 +33,11 @@ class QLearningSettings(Settings):
 
 class TrainingSettings(Settings):
     agents: list[AgentName] = ["no-learning", "rule-based", "q-learning", "td3", "best-response"]
-    seeds: PositiveInt = 2
+    seeds: PositiveInt = 4
     """Independent runs of each learner."""
-    steps: PositiveInt = 40_000
+    steps: PositiveInt = 80_000
     """Environment steps for each run."""
     rule_markup: NonNegativeFloat = 0.2
     """How far the rule-based gamer bids from its cost, as a share of that cost."""
     td3: Td3Settings = Td3Settings()
     q_learning: QLearningSettings = QLearningSettings()
-
-
-Variants = dict[VariantName, dict[str, Any]]

@@ -15,7 +15,7 @@ from flexgym.simulation.flows import scheduled_flows
 def draw_frame(game: Game, day: TradingDay, member: int) -> NDArray[np.uint8]:
     """Shows the period in which the fullest line is fullest."""
     case, network = game.case, game.case.grid.network
-    traded = "day-ahead" in [stage.market for stage in case.config.stages[: day.played]]
+    traded = day.played > case.stage_index("day-ahead")
     flows = scheduled_flows(case.grid, day.positions)[member] * traded
     period = int((np.abs(flows) / (network.lines.rating + 1e-9)).max(axis=1, initial=0).argmax())
     clock = str(case.days.clock[game.days[member], period]).replace("T", " ")
@@ -37,12 +37,11 @@ def draw_frame(game: Game, day: TradingDay, member: int) -> NDArray[np.uint8]:
 def _draw_bids(axes: Axes, game: Game, day: TradingDay, member: int, period: int) -> None:
     """The merit order upward to the right, and downward to the left."""
     stage, entry = game.simulator.stages[day.played - 1], day.ledger[day.played - 1]
-    assert entry.bids is not None and entry.outcome is not None  # noqa: PT018
-    price, volume = entry.bids.price[member, period], entry.bids.volume[member, period]
-    award = entry.outcome.award[member, period]
+    price, volume = entry.offered.price[member, period], entry.offered.volume[member, period]
+    award = entry.result.award[member, period]
     own = np.isin(stage.book.owner, game.case.strategic)
     for side in 1, -1:
-        bids = np.flatnonzero((entry.bids.side == side) & (volume > 0))
+        bids = np.flatnonzero((entry.offered.side == side) & (volume > 0))
         bids = bids[np.argsort(side * price[bids], kind="stable")]
         start = side * (volume[bids].cumsum() - volume[bids])
         height = price[bids] if stage.trades_energy else side * price[bids]

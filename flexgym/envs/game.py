@@ -109,8 +109,7 @@ class Game:
         for entry in others:
             profit += entry.profit
         self._settled = len(day.ledger)
-        outcome = day.ledger[before.played].outcome
-        assert outcome is not None
+        outcome = day.ledger[before.played].result
         details = {
             "bid": decision.price[..., : len(self._own)],
             "award": stage.book.owners.total(outcome.award).take(self._own, axis=2),

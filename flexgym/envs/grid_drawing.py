@@ -56,11 +56,12 @@ def draw_grid(axes: Axes, network: Network, flows: FloatArray, marked: IntArray)
     own = np.isin(np.arange(len(position)), marked)
     size = 520 if labelled else float(np.clip(3000 / len(position), 1, 30))
     axes.scatter(
-        *position.T,
+        position[:, 0],
+        position[:, 1],
         s=np.where(own, max(size, 110), size),
         c=[_ZONES[zone % len(_ZONES)] for zone in network.zone_of_bus],
         edgecolors=list(np.where(own, OWN, QUIET)),
-        linewidths=np.where(own, 3, 0.8 if labelled else 0.4),
+        linewidths=list(np.where(own, 3, 0.8 if labelled else 0.4)),
         zorder=3,
     )
     if labelled:

@@ -1,7 +1,9 @@
 """What a bidder knows at a gate closure."""
 
+from typing import Any
+
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import NDArray
 
 from flexgym.arrays import FloatArray, IntArray
@@ -34,7 +36,7 @@ class Observations:
         self._past = DayMemo(len(case.days), (self.markets, len(own), self.periods), self._prices)
         self._known = DayMemo(len(case.days), (self.markets + 1, len(own), self.size), self._ahead)
 
-    def space(self) -> Box:
+    def space(self) -> Space[Any]:
         return Box(-_BOUND, _BOUND, (self.size,), np.float32)
 
     def known_ahead(self, days: IntArray) -> FloatArray:
@@ -81,7 +83,7 @@ class Observations:
         bus = case.grid.units.bus[case.strategic]
         ledger = simulator.play_by_rule(days).ledger
         prices = [entry.outcome.price[..., bus] for entry in ledger if entry.outcome]
-        day_ahead = prices[[s.market for s in case.config.stages].index("day-ahead")]
+        day_ahead = prices[case.stage_index("day-ahead")]
         scaled = [
             scale_price(
                 np.where(np.isnan(price), day_ahead, price)

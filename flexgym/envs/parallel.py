@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from gymnasium.utils.seeding import np_random
 from pettingzoo import ParallelEnv
 
@@ -45,7 +45,7 @@ class ParallelMarketEnv(ParallelEnv):
     def action_space(self, agent: str) -> Box:
         return self.action_spaces[agent]
 
-    def observation_space(self, agent: str) -> Box:
+    def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
 
     def reset(

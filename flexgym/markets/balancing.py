@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexgym.arrays import FloatArray, Groups
+from flexgym.arrays import FloatArray, Groups, IntArray
 from flexgym.grid import Network
 from flexgym.markets.bids import Bids, Outcome, PriceLimits, Schedule
 from flexgym.solvers import TOLERANCE
@@ -55,7 +55,7 @@ class BalancingMarket:
         # (queue, place in it): the bids, padded to one length with places that offer nothing.
         lengths = np.bincount(queue, minlength=self._queues.count)
         self._is_bid = np.arange(max(lengths.max(), 1)) < lengths[:, None]
-        self._members = np.zeros(self._is_bid.shape, dtype=np.intp)
+        self._members: IntArray = np.zeros(self._is_bid.shape, dtype=np.intp)
         self._members[self._is_bid] = queue.argsort(kind="stable")
 
     def _last_accepted(self, cost: FloatArray, volume: FloatArray, need: FloatArray) -> FloatArray:

@@ -57,6 +57,18 @@ class Entry:
     outcome: Outcome | None = None
 
     @property
+    def offered(self) -> Bids:
+        """The bids of a market; delivery has none."""
+        assert self.bids is not None
+        return self.bids
+
+    @property
+    def result(self) -> Outcome:
+        """The outcome of a market; delivery has none."""
+        assert self.outcome is not None
+        return self.outcome
+
+    @property
     def profit(self) -> FloatArray:
         """(…, unit), €."""
         return self.payment - self.cost

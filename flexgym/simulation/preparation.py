@@ -10,8 +10,8 @@ from flexgym.cases import Case, build_case, read_config
 from flexgym.cases.loading import Overrides
 from flexgym.cases.stage_settings import DayAheadSettings, RedispatchSettings
 from flexgym.errors import InputError
-from flexgym.grid import PowerFlow
 from flexgym.markets.bids import CONGESTED
+from flexgym.simulation.flows import day_ahead_flows
 from flexgym.simulation.simulator import Simulator
 
 _SURVEYED_BUS_DAYS = 50_000  # a year of a 118-bus grid, and fewer days of a larger one
@@ -52,22 +52,19 @@ def survey(case: Case) -> Survey:
     days, network = case.days.splits["train"], case.grid.network
     days = days[:: -(-len(days) // max(_SURVEYED_BUS_DAYS // len(network.buses), 2))]
     day_ahead = next(s for s in case.config.stages if isinstance(s, DayAheadSettings))
-    stages = [day_ahead, RedispatchSettings(market="redispatch", pricing="nodal", name="")]
+    stages = [day_ahead, RedispatchSettings(market="redispatch", pricing="nodal")]
     config = case.config.model_copy(update={"stages": stages})
     honest = tuple("cost" if s == "anticipate" else s for s in case.strategies)
-    day = Simulator(replace(case, config=config, strategies=honest)).play_by_rule(days)
+    case = replace(case, config=config, strategies=honest)
+    day = Simulator(case).play_by_rule(days)
     sold, moved = day.ledger[:2]
-    assert sold.outcome is not None and moved.outcome is not None  # noqa: PT018
-
-    injection = sold.outcome.unserved - sold.outcome.spilled - day.conditions.load
-    np.add.at(injection, (..., case.grid.units.bus), sold.energy)
-    loading = np.abs(PowerFlow(network).flows(injection)) / (network.lines.rating + CONGESTED)
+    loading = np.abs(day_ahead_flows(case, day)) / (network.lines.rating + CONGESTED)
     per_day = case.days.hours / len(days)
     return Survey(
         turned_down=np.maximum(-moved.energy, 0).sum(axis=(0, 1)) * per_day,
         turned_up=np.maximum(moved.energy, 0).sum(axis=(0, 1)) * per_day,
         output=np.maximum(sold.energy, 0).sum(axis=(0, 1)) * per_day,
-        congested_days=float((~np.isnan(moved.outcome.price)).any(axis=(1, 2)).mean()),
+        congested_days=float((~np.isnan(moved.result.price)).any(axis=(1, 2)).mean()),
         highest_loading=float(loading.max(initial=0)),
     )
 

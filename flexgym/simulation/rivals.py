@@ -47,7 +47,7 @@ class Rivals:
         return np.where(self._by_series, self._series("day_ahead_price", slot), self.cost(output))
 
     def day_ahead(self, slot: IntArray, output: FloatArray) -> FloatArray:
-        """Behind the congestion, a unit sells at what it can buy back for; ahead of it, it waits."""
+        """Behind the congestion a unit sells for what buying back costs; ahead of it, it waits."""
         price = self.energy(slot, output)
         if not self._anyone_anticipates:
             return price

@@ -82,6 +82,5 @@ class Simulator:
             alone = DayAheadSettings.model_validate({"market": "day-ahead", "design": design})
             config = case.config.model_copy(update={"stages": [alone]})
             self._spot_markets[design] = Simulator(replace(case, config=config), self._backend)
-        outcome = self._spot_markets[design].play_by_rule(days).ledger[0].outcome
-        assert outcome is not None
+        outcome = self._spot_markets[design].play_by_rule(days).ledger[0].result
         return outcome.price.take(case.grid.units.bus, axis=-1)

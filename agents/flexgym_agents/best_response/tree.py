@@ -55,7 +55,7 @@ def _candidates(trials: Trials, nodes: TradingDay) -> tuple[IntArray, FloatArray
 
     def awards_at(line: IntArray, tick: IntArray) -> FloatArray:
         node, volume = np.divmod(line, len(volumes))
-        price = scale_price(tick * PRICE_TICK, stage.price_range).clip(-1, 1)
+        price = scale_price(tick.astype(float) * PRICE_TICK, stage.price_range).clip(-1, 1)
         bid = np.stack([price, volumes[volume]], axis=1)[:, : trials.parts]
         awards, reached, profit = _try(trials, nodes, node, bid)
         tried.append((node, bid, reached, profit))
@@ -81,8 +81,7 @@ def _try(trials: Trials, nodes: TradingDay, node: IntArray, bid: FloatArray) -> 
     results = np.empty((3, len(node)))
     for batch in trials.batches(len(node)):
         day = trials.play(nodes.branch(node[batch]), bid[batch, :, None])
-        outcome, positions = day.ledger[0].outcome, day.positions
-        assert outcome is not None
+        outcome, positions = day.ledger[0].result, day.positions
         results[:, batch] = (
             _fingerprint(outcome.award),
             _fingerprint(positions.output, positions.reserve_up, positions.reserve_down),

@@ -24,7 +24,7 @@ class VirtualPowerPlant(Agent):
         case = game.case
         if case.battery is None or game.players != [case.battery.settings.name]:
             raise InputError("The MILP needs strategic.battery as the only strategic unit.")
-        if "day-ahead" not in [case.config.stages[turn].market for turn in game.simulator.turns]:
+        if case.stage_index("day-ahead") not in game.simulator.turns:
             raise InputError("The MILP needs to bid day-ahead: add it to strategic.markets.")
         self._battery, self._unit = case.battery.settings, case.battery.unit
         self._plans: dict[int, tuple[Forecast, Allocation]] = {}
@@ -57,12 +57,11 @@ class VirtualPowerPlant(Agent):
         markets = [stage.market for stage in case.config.stages]
         if (market := markets[day.played]) == "balancing-capacity":
             volume = allocation.reserve
-            price = np.where(volume > 0, *forecast.reserve_price[[UP, DOWN]]) - PRICE_TICK
+            price = _on_side(volume, forecast.reserve_price) - PRICE_TICK
         elif market == "balancing-energy":
             volume = allocation.reserve
-            price = forecast.balancing_price
-            idle = np.where(volume > 0, *forecast.activated[[UP, DOWN]]) == 0
-            price = np.where(idle, self._battery.stored_value, price)
+            called = _on_side(volume, forecast.activated) > 0
+            price = np.where(called, forecast.balancing_price, self._battery.stored_value)
         else:
             room_up = room_up + case.config.strategic.ghost_share * case.grid.units.size[self._unit]
             volume = allocation.day_ahead
@@ -72,3 +71,7 @@ class VirtualPowerPlant(Agent):
                 price = forecast.redispatch_price - np.sign(volume) * PRICE_TICK
                 price = np.where(volume == 0, case.limits.cap, price)
         return price, volume / np.maximum(np.where(volume > 0, room_up, room_down), 1e-9)
+
+
+def _on_side(volume: FloatArray, by_side: FloatArray) -> FloatArray:
+    return np.where(volume > 0, by_side[UP], by_side[DOWN])

@@ -33,8 +33,7 @@ def perfect_forecast(simulator: Simulator, day: int) -> Forecast:
 
     def awards(entry: Entry) -> FloatArray:
         """(2, period, bid) MW in the battery's zone."""
-        assert entry.bids is not None and entry.outcome is not None  # noqa: PT018
-        award = entry.outcome.award[0] * (zones[entry.bids.bus] == zones[bus])
+        award = entry.result.award[0] * (zones[entry.offered.bus] == zones[bus])
         return np.maximum([award, -award], 0)
 
     def depth(market: str) -> FloatArray:
@@ -47,8 +46,8 @@ def perfect_forecast(simulator: Simulator, day: int) -> Forecast:
         return np.nan_to_num(outcome.price[0, :, bus]) if outcome else np.zeros(case.days.periods)
 
     reserve, reserve_price = depth("balancing-capacity"), np.zeros((2, case.days.periods))
-    if (capacity := entries.get("balancing-capacity")) and capacity.bids:
-        asked = capacity.bids.price[0] * capacity.bids.side
+    if capacity := entries.get("balancing-capacity"):
+        asked = capacity.offered.price[0] * capacity.offered.side
         reserve_price = (asked * (awards(capacity) > 0)).max(axis=2)
     return Forecast(
         sun=case.days.series["solar"][day] * case.battery.settings.solar,

@@ -14,7 +14,7 @@ from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNo
 
 _LEAPS = 0.1  # share of the bids
 _STATES, _CANDIDATES, _FITTING_STEPS = 256, 48, 20
-_WORTH_A_JUMP = 0.02  # in the learner's units of reward
+_WORTH_A_JUMP = 0.005  # in the learner's units of reward
 
 
 class Noise(VectorizedActionNoise):
@@ -37,7 +37,7 @@ class Noise(VectorizedActionNoise):
 def jump_to_better_bids(model: TD3) -> None:
     assert model.replay_buffer is not None
     states = model.replay_buffer.sample(_STATES).observations
-    before_tanh = model.actor.mu[:-1]
+    before_tanh = torch.nn.Sequential(model.actor.features_extractor, model.actor.mu[:-1])
     with torch.no_grad():
         present = model.actor(states).clamp(-0.97, 0.97)  # where tanh still has a slope
         others = (torch.rand(_STATES, _CANDIDATES, present.shape[1]) * 2.4 - 1.2).clamp(-0.97, 0.97)

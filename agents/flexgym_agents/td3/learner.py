@@ -15,6 +15,7 @@ from flexgym_agents.learner import Learner, decayed
 from flexgym_agents.policies import NetworkPolicy
 from flexgym_agents.storage import Arrays, nest, unnest
 from flexgym_agents.td3.exploration import Noise, jump_to_better_bids
+from flexgym_agents.td3.networks import LadderPolicy
 from flexgym_agents.td3.scaled_env import ScaledEnv
 
 _BUFFER = "observations", "next_observations", "actions", "rewards", "dones"
@@ -30,17 +31,23 @@ class Td3(Learner):
         self._settings = settings = case.config.training.td3
         self._progress = 0.0
         self._env = ScaledEnv(case, settings.steps_per_update, seed)
+        view = self._env.view
+        sizes = {"prices": view.periods // view.episodes, "features": view.feature_size}
+        networks: dict[str, Any] = {
+            "net_arch": settings.layers,
+            "optimizer_kwargs": {"fused": True},
+        }
         rates = settings.learning_rate, settings.learning_rate / 10
         with _own_randomness(seed):
             self._model = TD3(
-                "MlpPolicy",
+                LadderPolicy,
                 self._env,
                 learning_rate=lambda _: decayed(rates, self._progress),
                 buffer_size=settings.buffer_size,
                 batch_size=settings.batch_size,
                 gamma=1,  # a euro counts the same in every market of a day
                 tau=0.05,
-                policy_kwargs={"net_arch": settings.layers, "optimizer_kwargs": {"fused": True}},
+                policy_kwargs=networks | sizes,
                 device="cpu",
             )
         self._model.set_logger(Logger(None, []))
@@ -72,7 +79,7 @@ class Td3(Learner):
     def state(self) -> Arrays:
         model, buffer = self._model, self._buffer
         state = nest("networks", model.policy.state_dict())
-        state |= nest("buffer", {name: getattr(buffer, name) for name in _BUFFER})
+        state |= nest("buffer", {name: getattr(buffer, name)[: buffer.size()] for name in _BUFFER})
         for name, optimiser in self._optimisers.items():
             for index, moments in optimiser.state_dict()["state"].items():
                 state |= nest(f"{name}/{index}", moments)
@@ -86,7 +93,7 @@ class Td3(Learner):
         model, buffer = self._model, self._buffer
         model.policy.load_state_dict(tensors("networks"))
         for name, array in unnest("buffer", state).items():
-            getattr(buffer, name)[:] = array
+            getattr(buffer, name)[: len(array)] = array
         for name, optimiser in self._optimisers.items():
             saved = optimiser.state_dict()
             moments = {i: tensors(f"{name}/{i}") for i in saved["param_groups"][0]["params"]}

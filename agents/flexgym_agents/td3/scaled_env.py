@@ -1,6 +1,5 @@
 """The training days in the units that a small network learns from best."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -13,18 +12,23 @@ from flexgym_agents.policies import reach_the_ends
 from flexgym_agents.practice import Practice
 from flexgym_agents.vec_env import SB3VecEnv
 
-_JITTER = float(os.environ.get("J", 0.3))
+_JITTER = 0.3  # standard deviations
 
 
 class ScaledEnv(SB3VecEnv):
-    """Standardised features and rewards, period by period where periods are apart."""
+    """Standardised features and rewards, period by period where periods are apart.
+
+    After the features come the unit's own awards so far, for the critic alone. The observation
+    does not show downward reserve, so without them its later earnings would go unattributed.
+    """
 
     def __init__(self, case: Case, days_at_once: int, seed: int) -> None:
         self._practice = Practice(case, days_at_once, by_period=not case.periods_are_coupled)
         super().__init__(self._practice.env)
         self.view = view = self._practice.view
         self.num_envs *= view.episodes
-        self.observation_space = Box(-np.inf, np.inf, (view.feature_size,), np.float32)
+        size = view.feature_size + view.markets * view.periods // view.episodes
+        self.observation_space = Box(-np.inf, np.inf, (size,), np.float32)
         self.action_space = Box(-1, 1, (view.action_size,), np.float32)
 
         features, rewards = self._practice.sample_at_random(seed)
@@ -34,7 +38,7 @@ class ScaledEnv(SB3VecEnv):
         self._euros = float(np.sqrt(np.mean(gains**2))) if gains.size else 1.0
         # No gain in a later market repays a deeper loss, and its size would swamp the critic.
         self._deepest_loss = -float(gains.max(initial=1))
-        # Exact past prices would tell the training days apart, and the critic would learn them by heart.
+        # Exact past prices would name each training day, and the critic would learn it by heart.
         row = np.arange(view.feature_size) // (view.periods // view.episodes)
         self._jitter = _JITTER * ((row >= YESTERDAY) & (row < view.rows))
         self.seed(seed)
@@ -56,4 +60,6 @@ class ScaledEnv(SB3VecEnv):
 
     def _features(self, observation: Observation) -> Observation:
         features = (self.view.features(observation) - self.mean) / self.spread
-        return features + self._jitter * self._generator.standard_normal(features.shape)
+        features += self._jitter * self._generator.standard_normal(features.shape)
+        awards = np.tanh(5 * self._practice.awards)  # a small award is already news
+        return np.hstack([features, awards.reshape(len(features), -1)], dtype=np.float32)

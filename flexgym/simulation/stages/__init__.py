@@ -12,3 +12,5 @@ STAGES: dict[str, type[Stage]] = {
     "redispatch": Redispatch,
     "balancing-energy": BalancingEnergy,
 }
+
+__all__ = ["STAGES", "Stage"]

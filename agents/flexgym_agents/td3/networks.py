@@ -1,0 +1,55 @@
+"""TD3's networks, with a critic that can see cliffs.
+
+A cent above a rival's price, profit drops to nothing. A small network on the bare price rounds
+that edge off, so this critic also gets the price as a ladder of ramps, each over a short range.
+"""
+
+from typing import Any
+
+import torch
+from stable_baselines3.common.policies import ContinuousCritic
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.td3.policies import Actor, TD3Policy
+
+_RUNGS = 64
+
+
+class Ladder(torch.nn.Module):
+    """Appends the ramps to the features and the action, in which the prices come first."""
+
+    rungs: torch.Tensor
+
+    def __init__(self, prices: slice) -> None:
+        super().__init__()
+        self._prices = prices
+        self.register_buffer("rungs", torch.arange(_RUNGS) + 0.5 - _RUNGS / 2)
+
+    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+        ramps = (inputs[:, self._prices, None] * (_RUNGS / 2) - self.rungs).clamp(-0.5, 0.5)
+        return torch.cat([inputs, ramps.flatten(1)], dim=1)
+
+
+class FirstFeatures(BaseFeaturesExtractor):
+    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+        return inputs[:, : self.features_dim]
+
+
+class LadderPolicy(TD3Policy):
+    """The actor sees only the first `features` inputs, which come from the observation."""
+
+    def __init__(self, *args: Any, prices: int, features: int, **kwargs: Any) -> None:
+        self._prices, self._features = prices, features
+        super().__init__(*args, **kwargs)
+
+    def make_actor(self, features_extractor: Any = None) -> Actor:
+        return super().make_actor(FirstFeatures(self.observation_space, self._features))
+
+    def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
+        critic = super().make_critic(features_extractor)
+        first = critic.features_extractor.features_dim
+        network: Any
+        for network in critic.q_networks:
+            inputs = network[0].in_features + self._prices * _RUNGS
+            network[0] = torch.nn.Linear(inputs, network[0].out_features)
+            network.insert(0, Ladder(slice(first, first + self._prices)))
+        return critic

@@ -1,0 +1,113 @@
+"""Times other solvers on the very bids that an environment has cleared."""
+
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case
+from flexgym.envs.single import MarketEnv
+from flexgym.grid import PowerFlow
+from flexgym.markets import Bids, Market, Outcome, Schedule
+
+
+@dataclass(frozen=True)
+class Clearing:
+    market: str
+    bids: Bids
+    schedule: Schedule
+    outcome: Outcome
+
+    def bid_cost(self, lost_load: float) -> float:
+        slack = self.outcome.unserved.sum() + self.outcome.spilled.sum()
+        return float((self.bids.price * self.outcome.award).sum() + lost_load * slack)
+
+    @property
+    def open_periods(self) -> list[int]:
+        if self.market != "redispatch":
+            return list(range(self.bids.price.shape[1]))
+        return np.flatnonzero(~np.isnan(self.outcome.price[0, :, 0])).tolist()
+
+
+@dataclass
+class _Recorder:
+    name: str
+    market: Market
+    log: list[Clearing]
+
+    def clear(self, bids: Bids, schedule: Schedule) -> Outcome:
+        outcome = self.market.clear(bids, schedule)
+        self.log.append(Clearing(self.name, bids, schedule, outcome))
+        return outcome
+
+
+def record(case: Case, days: list[int], actions: FloatArray) -> list[Clearing]:
+    """What the markets get and give in each step."""
+    env, log = MarketEnv(case), list[Clearing]()
+    for day in days:  # past prices are cleared here, before the recording starts
+        env.reset(options={"day": day})
+    for settings, stage in zip(case.config.stages, env.game.simulator.stages, strict=True):
+        stage.market = _Recorder(settings.market, stage.market, log)
+    for day, bids in zip(days, actions, strict=True):
+        env.reset(options={"day": day})
+        for action in bids:
+            env.step(action)
+    return log
+
+
+def time_pypsa(case: Case, clearings: list[Clearing]) -> tuple[float, float]:
+    """Seconds a step, and the largest difference in cost in euros.
+
+    PyPSA only clears. It is told for free where redispatch is not needed, and settles nothing.
+    """
+    from benchmarks.pypsa_markets import PypsaMarket
+
+    markets = {}
+    for first in clearings:
+        if first.market not in markets and first.open_periods:
+            markets[first.market] = PypsaMarket(case, first.market, first.bids)
+            markets[first.market].bid_cost(first.bids, first.schedule, first.open_periods)
+    start, difference = perf_counter(), 0.0
+    for each in clearings:
+        if periods := each.open_periods:
+            cost = markets[each.market].bid_cost(each.bids, each.schedule, periods)
+            difference = max(difference, abs(cost - each.bid_cost(case.limits.lost_load)))
+    return (perf_counter() - start) / len(clearings), difference
+
+
+def time_warm_highs(case: Case, clearings: list[Clearing]) -> float:
+    """Seconds for one hour's redispatch LP in a HiGHS model that only gets new costs and bounds."""
+    network, power_flow = case.grid.network, PowerFlow(case.grid.network)
+    hours = []
+    for each in (clearing for clearing in clearings if clearing.market == "redispatch"):
+        bids, injection = each.bids, (each.schedule.generation - each.schedule.load)[0]
+        for t in each.open_periods:
+            if not each.outcome.unserved[0, t].any() and not each.outcome.spilled[0, t].any():
+                flows, rating = power_flow.flows(injection[t]), network.lines.rating
+                bounds = np.append(0, -rating - flows), np.append(0, rating - flows)
+                hours.append((bids.price[0, t] * bids.side, bids.volume[0, t], *bounds))
+    ptdf = power_flow.ptdf(np.arange(len(network.lines.names)))
+    matrix = sparse.csr_array(np.vstack([np.ones(len(bids.bus)), ptdf[:, bids.bus]]) * bids.side)
+    rows, columns = (np.arange(count, dtype=np.int32) for count in matrix.shape)
+    zeros = np.zeros(len(columns))
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    highs.addVars(len(columns), zeros, zeros)
+    highs.addRows(
+        len(rows), *hours[0][2:], matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    )
+
+    start = perf_counter()
+    for cost, volume, lower, upper in hours:
+        highs.changeColsCost(len(columns), columns, cost)
+        highs.changeColsBounds(len(columns), columns, zeros, volume)
+        highs.changeRowsBounds(len(rows), rows, lower, upper)
+        highs.run()
+        if not highs.getSolution().value_valid:
+            raise ArithmeticError("HiGHS found no optimum.")
+    return (perf_counter() - start) / len(hours)

@@ -1,0 +1,131 @@
+"""The time of a step in PyPSA, in Pyomo and in FlexGym, on the same days and bids."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+from time import perf_counter
+
+import flexgym_agents
+import numpy as np
+
+from benchmarks.baselines import record, time_pypsa, time_warm_highs
+from benchmarks.measuring import print_table
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.cases import Case
+from flexgym.envs.game import Policy
+from flexgym.envs.single import MarketEnv
+from flexgym.envs.vector import VectorMarketEnv
+from flexgym.simulation import load_case
+from flexgym.simulation.indicators import indicators
+
+_DAYS, _SINGLE_DAYS, _SLOW_DAYS, _WARM_UP_DAYS = 32_768, 4_096, 24, 4_096
+_BATCHES = 16, 256, 4_096
+_AGREEMENT = 1e-3  # €
+
+
+@dataclass(frozen=True)
+class Script:
+    """Everybody plays the first days of the same script."""
+
+    days: IntArray  # places in the training split
+    actions: FloatArray  # (day, turn, size)
+
+    def first(self, count: int) -> "Script":
+        return Script(self.days[:count], self.actions[:count])
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float  # for a step of one member, resets included
+    difference: float  # €: the largest in a day's system cost, or for PyPSA in a step's bid cost
+
+
+def report_steps() -> None:
+    for config in "inc-dec", "four-markets":
+        case = load_case(config)
+        policy = flexgym_agents.train(flexgym_agents.Td3(case), steps=20_000).policy
+        random, learned = time_all(case, None), time_all(case, policy)
+        rows = []
+        for name in random:
+            cells = [name]
+            for timings in random, learned:
+                ratio = timings[name].seconds / timings["Single environment"].seconds
+                cells += [_figure(1e6 * timings[name].seconds), _speed(ratio)]
+            rows.append(cells)
+        header = [config, "Random bids, µs", "Against single", "Learned bids, µs", "Against single"]
+        print_table("A step of one member", header, rows)
+        worst = max(timing.difference for each in (random, learned) for timing in each.values())
+        print(f"\nCosts differ by at most €{worst:.1e}.")
+        if not worst <= _AGREEMENT:
+            raise SystemExit("The costs do not agree.")
+
+
+def time_all(case: Case, policy: Policy | None) -> dict[str, Timing]:
+    script, warm_up = (
+        write_script(case, policy, _DAYS, 0),
+        write_script(case, policy, _WARM_UP_DAYS, 1),
+    )
+    seconds, costs = _play(MarketEnv(case), script.first(_SINGLE_DAYS), warm_up)
+
+    def timed(env: MarketEnv | VectorMarketEnv, played: Script, before: Script) -> Timing:
+        own_seconds, own = _play(env, played, before)
+        return Timing(own_seconds, float(np.abs(own[: len(costs)] - costs[: len(own)]).max()))
+
+    timings, slow = {}, script.first(_SLOW_DAYS)
+    clearings = record(case, script.days[:_SINGLE_DAYS].tolist(), script.actions[:_SINGLE_DAYS])
+    if find_spec("pypsa"):
+        timings["PyPSA"] = Timing(*time_pypsa(case, clearings[: slow.actions[..., 0].size]))
+    timings["Pyomo back end"] = timed(MarketEnv(case, backend="pyomo"), slow, warm_up.first(1))
+    timings["Single environment"] = Timing(seconds, 0)
+    timings["One warm HiGHS solve of one hour's redispatch"] = Timing(
+        time_warm_highs(case, clearings), 0
+    )
+    for size in _BATCHES:
+        timings[f"Vector of {size:,}"] = timed(VectorMarketEnv(size, case), script, warm_up)
+    return timings
+
+
+def write_script(case: Case, policy: Policy | None, count: int, seed: int) -> Script:
+    env, generator = VectorMarketEnv(count, case), np.random.default_rng(seed)
+    days = generator.integers(len(env.game.split_days), size=count)
+    actions = generator.uniform(
+        -1, 1, (count, len(env.game.simulator.turns), env.game.actions.size)
+    )
+    if policy:
+        observation, _ = env.reset(options={"day": days})
+        for turn in range(actions.shape[1]):
+            actions[:, turn] = policy.predict(observation)[0]
+            observation = env.step(actions[:, turn])[0]
+    return Script(days, actions)
+
+
+def _play(
+    env: MarketEnv | VectorMarketEnv, script: Script, warm_up: Script
+) -> tuple[float, FloatArray]:
+    """Seconds for a member's step, and each day's system cost."""
+    game = env.game
+    game.observations.known_ahead(game.split_days[np.unique(script.days)])  # once in an env's life
+    for played in warm_up, script:
+        days, actions = played.days, played.actions
+        if isinstance(env, VectorMarketEnv):
+            days = days.reshape(-1, env.num_envs)
+            actions = actions.reshape(*days.shape, *actions.shape[1:]).swapaxes(1, 2).copy()
+        seconds, costs = 0.0, []
+        for day, bids in zip(days, actions, strict=True):
+            start = perf_counter()
+            env.reset(options={"day": day})
+            for action in bids:
+                env.step(action)
+            seconds += perf_counter() - start
+            assert game.day is not None
+            costs.append(indicators(game.case, game.day)["system_cost"])
+    return seconds / script.actions[..., 0].size, np.concatenate(costs)
+
+
+def _figure(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def _speed(ratio: float) -> str:
+    if ratio == 1:
+        return ""
+    return f"{_figure(ratio)} × slower" if ratio > 1 else f"{_figure(1 / ratio)} × faster"

@@ -1,0 +1,53 @@
+"""What a market designer reads from a day's ledger."""
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case
+from flexgym.cases.stage_settings import LOST_LOAD
+from flexgym.simulation.day import Entry, TradingDay
+
+
+def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
+    """Totals for each finished day of a batch, in euros, MWh, or MW times hours for reserve.
+
+    The system cost is what all markets pay to producers, plus the value of the unserved load.
+    """
+    hours, producers = case.days.hours, ~case.grid.units.is_demand
+    stages = list(zip(case.config.stages, day.ledger, strict=False))  # delivery is no stage
+    nothing = np.zeros(len(day.conditions.slot))
+
+    def total(*arrays: FloatArray) -> FloatArray:
+        return sum((array.reshape(len(nothing), -1).sum(axis=1) for array in arrays), nothing)
+
+    def entries(*markets: str) -> list[Entry]:
+        return [entry for stage, entry in stages if stage.market in markets]
+
+    def moved(*markets: str) -> FloatArray:
+        return total(*(np.abs(entry.energy) for entry in entries(*markets))) * hours
+
+    def deficit(market: str) -> FloatArray:
+        return total(*(e.result.unserved + e.result.spilled for e in entries(market))) * hours
+
+    profit = {f"profit.{e.stage}": total(e.profit[..., case.strategic]) for e in day.ledger}
+    paid = {f"system_cost.{e.stage}": total(e.payment[..., producers]) for _, e in stages}
+    on_grid = [entry.result for entry in entries("day-ahead", "redispatch")]
+    unserved = total(*(outcome.unserved for outcome in on_grid)) * hours
+    paid[f"system_cost.{LOST_LOAD}"] = unserved * case.limits.lost_load
+    found = {
+        "profit": total(*profit.values()),
+        "system_cost": total(*paid.values()),
+        **profit,
+        **paid,
+        "production_cost": total(*(entry.cost[..., producers] for entry in day.ledger)),
+        "redispatch_volume": moved("redispatch") / 2,
+        "awarded_flexibility": moved("redispatch", "balancing-energy"),
+        "unserved": unserved,
+        "spilled": total(*(outcome.spilled for outcome in on_grid)) * hours,
+        "overload": total(on_grid[-1].overload) * hours,
+        "undelivered": total(*(np.abs(e.energy) for e in day.ledger[len(stages) :])) * hours,
+    }
+    if entries("balancing-capacity"):
+        found["reserve_deficit"] = deficit("balancing-capacity")
+        found["procurement_deficit"] = deficit("balancing-energy")
+    return found

@@ -1,0 +1,198 @@
+"""The command line. Each command loads what it needs, so that the quick ones stay quick."""
+
+import json
+import sys
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from flexgym.errors import InputError, did_you_mean
+from flexgym_train import printing
+
+if TYPE_CHECKING:
+    from flexgym_train.run_folder import RunFolder
+
+app = typer.Typer(
+    help="How can a sequence of electricity markets be gamed, and what does that cost?",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Design(StrEnum):
+    nodal = "nodal"
+    zonal = "zonal"
+
+
+Config = Annotated[str, Argument(help="A YAML file, or the name of a shipped config.")]
+Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
+Seeds = Annotated[int | None, Option(min=1, help="Independent runs of each learner.")]
+Steps = Annotated[int | None, Option(min=1, help="Environment steps for each run.")]
+
+
+@app.command("list")
+def list_all(as_json: Json = False) -> None:
+    """List the environments, configs, grids and studies."""
+    from flexgym_train.catalogue import catalogue
+
+    _print_json(catalogue()) if as_json else printing.show_catalogue(catalogue())
+
+
+@app.command()
+def init(name: Annotated[str, Argument(help="A shipped config or grid.")]) -> None:
+    """Write a shipped config, with its comments, into the current folder."""
+    from flexgym_train.catalogue import copy_shipped
+
+    print(copy_shipped(name))
+
+
+@app.command("compare", help="Train, evaluate every scenario on unseen days, and write the report.")
+@app.command("train", help="Train every learner of a config.")
+def train_or_compare(
+    context: typer.Context,
+    config: Config,
+    out: Annotated[Path | None, Option(help="The run folder; by default under runs/.")] = None,
+    grid: Annotated[str | None, Option(help="A YAML or MATPOWER file.")] = None,
+    load: Annotated[
+        list[str] | None, Option(help="A load series; repeat for several files.")
+    ] = None,
+    seeds: Seeds = None,
+    steps: Steps = None,
+    settings: Annotated[list[str] | None, Option("--set", help="A setting, as key=value.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with an unfinished run.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
+    workers: Annotated[int | None, Option(min=1, help="Processes; by default one a core.")] = None,
+    as_json: Json = False,
+) -> None:
+    from flexgym_train.learning import train_run
+    from flexgym_train.resolving import resolve
+    from flexgym_train.run_folder import RunFolder, default_folder
+
+    overrides = _given({"grid": grid, "series.load": load or None}) | _budget(seeds, steps)
+    resolved = resolve(config, overrides | _parse_settings(settings or []))
+    folder = out or default_folder(config, reuse=resume or overwrite)
+    run = RunFolder.create(folder, resolved, resume=resume, overwrite=overwrite)
+    printing.show_notes(note for notes in resolved.notes.values() for note in notes)
+    try:
+        train_run(run, workers)
+    except KeyboardInterrupt:
+        printing.show_notes([f"Stopped. Repeat the command with --out {folder} --resume to go on."])
+        raise typer.Exit(130) from None
+    if context.command.name == "compare":
+        _evaluate(run, as_json)
+    else:
+        _print_json({"folder": str(folder)}) if as_json else print(f"Trained: {folder}")
+
+
+@app.command()
+def evaluate(
+    folder: Annotated[Path, Argument(help="A run folder.")], as_json: Json = False
+) -> None:
+    """Evaluate a trained run on unseen days, and write its summary and report."""
+    from flexgym_train.run_folder import RunFolder
+
+    _evaluate(RunFolder(folder), as_json)
+
+
+@app.command()
+def clear(
+    grid: Annotated[str, Argument(help="A YAML or MATPOWER file, or a shipped grid.")],
+    design: Design = Design.nodal,
+    as_json: Json = False,
+) -> None:
+    """Clear one hour at true cost. Zonal clearing is followed by cost-based redispatch."""
+    from flexgym.cases.shipped import GRIDS, locate
+    from flexgym_train.snapshot import clear_snapshot
+
+    cleared = clear_snapshot(locate(grid, GRIDS), design.value)
+    _print_json(cleared) if as_json else printing.show_snapshot(cleared)
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, Argument(help="A grid or a time series.")],
+    timezone: Annotated[str | None, Option(help="Such as Europe/Vienna.")] = None,
+    day_first: Annotated[bool | None, Option(help="Whether 01/02 is in February.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a grid or a time series is read."""
+    from flexgym_train.inspection import describe
+
+    found = describe(file, timezone=timezone, day_first=day_first, decimal=decimal)
+    _print_json(found) if as_json else printing.show_file(found)
+
+
+@app.command()
+def reproduce(
+    study: Annotated[str | None, Argument(help="By default all, which takes minutes.")] = None,
+    seeds: Seeds = None,
+    steps: Steps = None,
+    as_json: Json = False,
+) -> None:
+    """Set published figures beside the computed ones."""
+    from flexgym_train.studies import STUDIES
+
+    if study is not None and study not in STUDIES:
+        raise InputError(f'There is no study "{study}".{did_you_mean(study, STUDIES)}')
+    rows = [
+        {"study": name, **asdict(figure)}
+        for name in ([study] if study else STUDIES)
+        for figure in STUDIES[name](_budget(seeds, steps))
+    ]
+    _print_json(rows) if as_json else printing.show_figures(rows)
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+
+
+def _evaluate(run: "RunFolder", as_json: bool) -> None:
+    from flexgym_train.report import write_report
+    from flexgym_train.report.findings import findings, overview
+    from flexgym_train.results import evaluate_run
+    from flexgym_train.tables import write_tables
+
+    results = evaluate_run(run)
+    write_tables(run, results)
+    report = write_report(run, results)
+    if as_json:
+        summary = {s.name: [result.summary for result in seeds] for s, seeds in results.items()}
+        _print_json({"folder": str(run.path), "report": str(report), "summary": summary})
+    else:
+        printing.show_comparison(overview(results), findings(run, results))
+        print(f"Report: {report}")
+
+
+def _parse_settings(settings: list[str]) -> dict[str, Any]:
+    from flexgym.io.yaml_file import parse_value
+
+    parsed = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f'--set takes key=value, such as training.seeds=3, not "{setting}".')
+        parsed[key.strip()] = parse_value(value)
+    return parsed
+
+
+def _budget(seeds: int | None, steps: int | None) -> dict[str, Any]:
+    return _given({"training.seeds": seeds, "training.steps": steps})
+
+
+def _given(settings: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def _print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))

@@ -1,0 +1,45 @@
+"""The first half of a comparison: trains every learner of a run."""
+
+import json
+from functools import partial
+from pathlib import Path
+from time import time
+
+import flexgym_agents
+
+from flexgym.cases import Case
+from flexgym_train.run_folder import RunFolder, write_file
+from flexgym_train.scenarios import LEARNERS, scenarios_of
+from flexgym_train.workers import Report, run_jobs
+
+
+def train_run(run: RunFolder, workers: int | None = None) -> None:
+    """Learners that have finished are left alone, and the others go on from their checkpoints."""
+    waiting = [
+        (scenario.agent, case, seed, run.learner(scenario, seed))
+        for variant, case in run.cases.items()
+        for scenario in scenarios_of(variant, case)
+        for seed in run.seeds(variant)
+        if scenario.learns and not (run.learner(scenario, seed) / "training.json").exists()
+    ]
+    waiting.sort(key=lambda job: job[0] != "td3")  # the long ones first, so that all end together
+    run_jobs("Training", [partial(_train_one, *job) for job in waiting], workers)
+
+
+def _train_one(agent: str, case: Case, seed: int, folder: Path, report: Report) -> None:
+    from tensorboard.summary import Writer
+
+    steps, log = case.config.training.steps, Writer(str(folder))
+
+    def on_round(step: int, profit: float) -> None:
+        log.add_scalar("validation/profit", profit, step, wall_time=time())
+        report(step / steps)
+
+    learner = getattr(flexgym_agents, LEARNERS[agent])(case, seed)
+    try:
+        trained = flexgym_agents.train(learner, steps, folder / "checkpoint.npz", on_round)
+    finally:
+        log.close()
+    trained.policy.save(folder / "policy.npz")
+    record = {"seed": seed, "policy_step": trained.step, "curve": trained.curve}
+    write_file(folder / "training.json", json.dumps(record))

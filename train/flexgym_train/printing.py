@@ -1,0 +1,97 @@
+"""Results for a reader at a terminal. Users' text is never read as markup."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+_MOST_ROWS = 30
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        print(note, file=sys.stderr)
+
+
+def show_catalogue(catalogue: dict[str, dict[str, str]]) -> None:
+    for kind, entries in catalogue.items():
+        _table([kind.capitalize(), ""], entries.items(), text_columns=2)
+
+
+def show_comparison(overview: list[list[str]], findings: list[str]) -> None:
+    _table(overview[0], overview[1:])
+    _console().print("\n\n".join(findings), end="\n\n")
+
+
+def show_snapshot(cleared: dict[str, Any]) -> None:
+    totals = {
+        "cost": "Cost (€/h)",
+        "day_ahead_cost": "  day-ahead",
+        "redispatch_cost": "  redispatch",
+        "unserved": "Unserved load (MW)",
+        "spilled": "Spilled generation (MW)",
+        "overload": "Overload left (MW)",
+    }
+    _table(
+        ["Total", ""], [(label, cleared[key]) for key, label in totals.items() if key in cleared]
+    )
+    for key, header in (
+        ("unserved_by_bus", ["Bus", "Unserved (MW)"]),
+        ("prices", ["Bus", "Price (€/MWh)"]),
+        ("dispatch", ["Unit", "Output (MW)"]),
+        ("flows", ["Line", "Flow (MW)"]),
+    ):
+        rows = list(cleared[key].items())
+        if len(rows) > _MOST_ROWS:
+            rows = sorted(rows, key=lambda row: -abs(row[1]))[:_MOST_ROWS]
+            rows.append((f"… and {len(cleared[key]) - _MOST_ROWS} smaller: see --json", ""))
+        if rows:
+            _table(header, rows)
+    show_notes(cleared["notes"])
+
+
+def show_file(found: dict[str, Any]) -> None:
+    facts = [
+        (key, value) for key, value in found.items() if key not in ("kind", "columns", "notes")
+    ]
+    _table([found["kind"].capitalize(), ""], facts)
+    if columns := found.get("columns"):
+        header = ["Column", *next(iter(columns.values()))]
+        _table(header, [(name, *figures.values()) for name, figures in columns.items()])
+    show_notes(found["notes"])
+
+
+def show_figures(rows: list[dict[str, Any]]) -> None:
+    for study in dict.fromkeys(row["study"] for row in rows):
+        own = [row for row in rows if row["study"] == study]
+        spreads = [" to ".join(map(_text, row["spread"] or ())) for row in own]
+        table = [
+            (row["quantity"], row["published"], row["computed"], spread, row["status"])
+            for row, spread in zip(own, spreads, strict=True)
+        ]
+        _table([study, "Published", "Computed", "Over seeds" * any(spreads), "Status"], table)
+
+
+def _console() -> Console:
+    width = None if sys.stdout.isatty() else 140
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(
+            title, justify="left" if index < text_columns else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(_text, row))
+    _console().print(table, "")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.2f}"
+    return "–" if value is None else f"{value:,}" if isinstance(value, int) else str(value)

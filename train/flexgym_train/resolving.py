@@ -1,0 +1,85 @@
+"""Turns a config and its overrides into the files that make a run folder stand on its own."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flexgym.cases import Case, read_config
+from flexgym.cases.loading import ConfigFile, Overrides
+from flexgym.cases.series import QUANTITIES
+from flexgym.simulation import load_case
+from flexgym.simulation.preparation import congestion_note, survey
+from flexgym_train.scenarios import check_agents
+
+NO_VARIANT = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Resolved:
+    config: dict[str, Any]  # every setting, with its files under inputs/
+    inputs: dict[str, bytes]  # by their path in the run folder
+    cases: dict[str, Case]  # by variant
+    notes: dict[str, list[str]]  # by variant
+
+
+def resolve(config: str | Path, overrides: Overrides) -> Resolved:
+    """Reads and checks every input. What was chosen automatically is written down as a setting."""
+    base = read_config(config, overrides)
+    variants = base.config.variants or [NO_VARIANT]
+    cases = {variant: load_case(config, overrides, variant or None) for variant in variants}
+    resolved, inputs = base.config.model_dump(mode="json"), dict[str, bytes]()
+    files = _store_files(base, inputs)
+    _write_into(resolved, files)
+    notes = {}
+    for variant, case in cases.items():
+        file = read_config(config, overrides, variant or None)
+        check_agents(file, case)
+        notes[variant] = [*case.notes, congestion_note(case, survey(case))]
+        chosen = {
+            "strategic.units": case.strategic_names,
+            "prices.floor": case.limits.floor,
+            "prices.cap": case.limits.cap,
+        }
+        if variant:
+            own = {k: v for k, v in _store_files(file, inputs).items() if files.get(k) != v}
+            _write_last(resolved["variants"][variant], own | chosen)
+        else:
+            _write_into(resolved, chosen)
+    return Resolved(resolved, inputs, cases, notes)
+
+
+def _store_files(file: ConfigFile, inputs: dict[str, bytes]) -> dict[str, Any]:
+    """Adds a config's files to `inputs`, and gives the settings that name the copies."""
+
+    def store(path: Path) -> str:
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise file.document.error((), f"{path} cannot be read: {error.strerror}.") from None
+        name, copy = f"inputs/{path.name}", 1
+        while inputs.setdefault(name, content) != content:
+            name = f"inputs/{(copy := copy + 1)}/{path.name}"
+        return name
+
+    settings: dict[str, Any] = {"grid": store(file.path(file.config.grid, ("grid",)))}
+    for quantity in QUANTITIES:
+        if names := getattr(file.config.series, quantity).files:
+            paths = [file.path(name, ("series", quantity, "files")) for name in names]
+            settings[f"series.{quantity}.files"] = [store(path) for path in paths]
+    return settings
+
+
+def _write_into(config: dict[str, Any], settings: dict[str, Any]) -> None:
+    for key, value in settings.items():
+        *sections, name = key.split(".")
+        node = config
+        for section in sections:
+            node = node[section]
+        node[name] = value
+
+
+def _write_last(changes: dict[str, Any], settings: dict[str, Any]) -> None:
+    """A variant's changes apply in order, so these prevail."""
+    for key, value in settings.items():
+        changes.pop(key, None)
+        changes[key] = value

@@ -1,0 +1,56 @@
+"""A scenario is one agent in one variant of a config."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+from flexgym.cases import Case
+from flexgym.cases.loading import ConfigFile
+
+TRUTHFUL, BEST_RESPONSE = "no-learning", "best-response"
+# The names of the classes in flexgym_agents, some of which load only when they are used.
+LEARNERS = {"q-learning": "QLearning", "td3": "Td3"}
+OTHER_AGENTS = {
+    TRUTHFUL: "Truthful",
+    "rule-based": "RuleBasedGamer",
+    "milp": "VirtualPowerPlant",
+    BEST_RESPONSE: "BestResponse",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    variant: str
+    agent: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.variant}/{self.agent}" if self.variant else self.agent
+
+    @property
+    def learns(self) -> bool:
+        return self.agent in LEARNERS
+
+
+def scenarios_of(variant: str, case: Case) -> list[Scenario]:
+    """Truthful bidding always comes first: the cost of gaming is measured against it."""
+    agents = dict.fromkeys([TRUTHFUL, *case.config.training.agents])
+    return [Scenario(variant, agent) for agent in agents]
+
+
+def check_agents(file: ConfigFile, case: Case) -> None:
+    """Refuses at once what would fail only after the training."""
+    agents, error = case.config.training.agents, file.document.error
+    if len(case.strategic) > 1:
+        names = ", ".join(case.strategic_names)
+        cause = f"a comparison has one strategic unit, not {names}."
+        raise error(("strategic", "units"), f"{cause} For several, use flexgym.parallel_env.")
+    if "milp" in agents:
+        markets = case.config.strategic.markets
+        day_ahead = case.config.stages[case.stage_index("day-ahead")].label
+        if case.battery is None or (markets and day_ahead not in markets):
+            cause = "the milp agent needs a strategic.battery that bids day-ahead."
+            raise error(("training", "agents"), cause)
+    needed = ["tensorboard"] * any(agent in LEARNERS for agent in agents)
+    if not all(map(find_spec, needed + ["stable_baselines3"] * ("td3" in agents))):
+        cause = 'training needs the extra "train": pip install "flexgym[train]"'
+        raise error(("training", "agents"), cause)

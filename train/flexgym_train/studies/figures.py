@@ -1,0 +1,54 @@
+"""What a study gives, and what the studies that train have in common."""
+
+from dataclasses import dataclass
+from math import isclose
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases.loading import Overrides
+from flexgym_train.learning import train_run
+from flexgym_train.resolving import resolve
+from flexgym_train.results import Results, evaluate_run
+from flexgym_train.run_folder import RunFolder
+
+Budget = Overrides  # the seeds and steps of those studies that train
+
+
+@dataclass(frozen=True, slots=True)
+class Figure:
+    quantity: str
+    published: float | None  # None where the paper gives no number
+    computed: float | None
+    status: Literal["reproduced", "differs", "other-data"]
+    spread: tuple[float, float] | None = None  # the least and the most over the seeds
+
+
+def checked(quantity: str, published: float, computed: float) -> Figure:
+    agrees = isclose(computed, published, rel_tol=1e-6, abs_tol=1e-6)
+    return Figure(
+        quantity, published, round(float(computed), 6), "reproduced" if agrees else "differs"
+    )
+
+
+def on_other_data(quantity: str, published: float | None, computed: FloatArray) -> Figure:
+    """The mean over seeds, where the paper's inputs are not public."""
+    if not np.isfinite(computed).all():
+        return Figure(quantity, published, None, "other-data")
+    spread = (float(computed.min()), float(computed.max())) if len(computed) > 1 else None
+    return Figure(quantity, published, float(computed.mean()), "other-data", spread)
+
+
+def percent(part: FloatArray, whole: FloatArray) -> FloatArray:
+    """NaN where the whole is nothing."""
+    return 100 * part / np.where(np.abs(whole) > 1e-9, whole, np.nan)
+
+
+def compare(config: str, overrides: Overrides) -> Results:
+    with TemporaryDirectory() as folder:
+        run = RunFolder.create(Path(folder), resolve(config, overrides))
+        train_run(run)
+        return evaluate_run(run)

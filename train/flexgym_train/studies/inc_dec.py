@@ -1,0 +1,45 @@
+"""Zobernig et al., "Approaches to procurement of balancing and redispatch and associated
+incentives of flexibility providers", section 5.1. The loads and line ratings are FlexGym's own.
+"""
+
+from flexgym.arrays import FloatArray
+from flexgym_train.results import over_seeds
+from flexgym_train.scenarios import BEST_RESPONSE, Scenario
+from flexgym_train.studies.figures import Budget, Figure, compare, on_other_data, percent
+
+_GHOST = {"strategic.prices_only": False, "strategic.ghost_share": 0.2}
+_AT_COST = {"stages.redispatch.pricing": "cost"}
+_VARIANTS = {
+    "market": {"training.agents": ["td3", BEST_RESPONSE]},
+    "market-ghost": _GHOST,
+    "cost": _AT_COST,
+    "cost-ghost": _AT_COST | _GHOST,
+}
+
+
+def inc_dec(budget: Budget) -> list[Figure]:
+    """TD3's regret on one fixed day, and what ghost volume adds to the best response."""
+    settings = {"training.agents": [BEST_RESPONSE], "variants": _VARIANTS, **budget}
+    results = compare("inc-dec-benchmark", settings)
+
+    def metric(variant: str, name: str = "profit", agent: str = BEST_RESPONSE) -> FloatArray:
+        return over_seeds(results[Scenario(variant, agent)], name)
+
+    def share(variant: str, agent: str = BEST_RESPONSE) -> FloatArray:
+        return percent(metric(variant, "profit.redispatch", agent), metric(variant, agent=agent))
+
+    def gain(variant: str) -> FloatArray:
+        return percent(metric(f"{variant}-ghost"), metric(variant)) - 100
+
+    ratio = percent(metric("cost-ghost"), metric("market-ghost"))
+    return [
+        on_other_data("TD3's regret (%)", 0.02, 100 * metric("market", "regret", "td3")),
+        on_other_data("redispatch's share of profit: best response (%)", 91.8, share("market")),
+        on_other_data("redispatch's share of profit: TD3 (%)", 91.6, share("market", "td3")),
+        on_other_data(
+            "redispatch's share with 20 % ghost volume (%)", 147.7, share("market-ghost")
+        ),
+        on_other_data("gain from ghost volume: market-based pay (%)", None, gain("market")),
+        on_other_data("gain from ghost volume: cost-based pay (%)", 35, gain("cost")),
+        on_other_data("profit with ghost volume: cost-based over market-based (%)", 33, ratio),
+    ]
