@@ -41,8 +41,8 @@ rivals:
 
 training:
   agents: [no-learning, td3, best-response]
-  seeds: 4
-  steps: 160000
+  seeds: 3
+  steps: 320000
 
 # Each variant changes the settings above. Without market power, the agent owns a fifth of the
 # unit, and a rival at the same bus bids the rest at cost.

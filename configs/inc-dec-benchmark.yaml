@@ -28,4 +28,4 @@ rivals:
 training:
   agents: [no-learning, rule-based, q-learning, td3, best-response]
   seeds: 5
-  steps: 80000
+  steps: 160000

@@ -36,4 +36,4 @@ rivals:
 training:
   agents: [no-learning, rule-based, q-learning, td3, best-response]
   seeds: 4
-  steps: 80000           # for each learner and seed
+  steps: 160000           # for each learner and seed

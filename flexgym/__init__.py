@@ -1,5 +1,7 @@
 """Gymnasium environments for sequences of electricity markets. Importing registers them."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -7,9 +9,10 @@ import gymnasium
 from flexgym.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
+    from flexgym.cases import Case
     from flexgym.envs.parallel import ParallelMarketEnv
 
-__all__ = ["InputError", "parallel_env"]
+__all__ = ["InputError", "load_case", "parallel_env"]
 
 # Each environment is a list of stages: the id only chooses the config that holds by default.
 _DEFAULT_CONFIGS = {
@@ -25,6 +28,15 @@ for _id, _config in _DEFAULT_CONFIGS.items():
         vector_entry_point="flexgym.envs.vector:VectorMarketEnv",
         kwargs={"config": _config},
     )
+
+
+def load_case(
+    config: str | Path, overrides: Mapping[str, Any] | None = None, variant: str | None = None
+) -> "Case":
+    """A config, read and checked once. Learners take it, and environments do as `config=`."""
+    from flexgym import simulation
+
+    return simulation.load_case(config, overrides, variant)
 
 
 def parallel_env(id: str, **kwargs: Any) -> "ParallelMarketEnv":

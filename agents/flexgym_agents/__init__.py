@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from flexgym.errors import InputError
 from flexgym_agents.best_response import BestResponse
+from flexgym_agents.evaluation import mean_profit
 from flexgym_agents.policies import load_policy
 from flexgym_agents.q_learning import QLearning
 from flexgym_agents.rules import RuleBasedGamer, Truthful
@@ -24,6 +25,7 @@ __all__ = [
     "Truthful",
     "VirtualPowerPlant",
     "load_policy",
+    "mean_profit",
     "train",
 ]
 

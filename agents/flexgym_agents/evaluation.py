@@ -1,6 +1,7 @@
 """Plays a policy on every day of a split."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,3 +35,11 @@ def play_all_days(env: VectorMarketEnv, policy: Policy) -> Played:
         details[info["market"][0]], ended = info, terminated[0]
     assert env.game.day is not None
     return Played(profit, details, env.game.day)
+
+
+def mean_profit(case: Case, policy: Policy | type[Any], split: Split = "test") -> float:
+    """Euros a day for a policy, or for an agent class that is built from an environment."""
+    env = env_over(case, split)
+    return float(
+        play_all_days(env, policy(env) if isinstance(policy, type) else policy).profit.mean()
+    )

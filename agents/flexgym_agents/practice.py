@@ -10,7 +10,7 @@ from flexgym_agents.evaluation import env_over, play_all_days
 from flexgym_agents.rules import Truthful
 from flexgym_agents.views import View
 
-_SAMPLED_DAYS = 256
+_SAMPLED_DAYS = 1024
 
 
 class Practice:
@@ -30,6 +30,14 @@ class Practice:
         for market, info in play_all_days(every_day, Truthful(every_day)).details.items():
             self._truthful[market] = np.zeros((len(case.days), case.days.periods))
             self._truthful[market][case.days.splits["train"]] = info["profit_by_period"]
+
+    @property
+    def highest_truthful_profit(self) -> float:
+        """€ in one step of one of the view's episodes."""
+        by_episode = np.reshape(
+            list(self._truthful.values()), (-1, self.view.periods // self.view.episodes)
+        )
+        return float(by_episode.sum(axis=1).max())
 
     def reset(self, seed: int | None = None) -> Observation:
         self._observation = self.env.reset(seed=seed)[0]

@@ -1,7 +1,7 @@
 """How a learner sees a day: whole, or each period as an episode of its own."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,17 +29,17 @@ class View:
     markets: int
     parts: int  # of a period's action: price, and perhaps volume
     by_period: bool
-    costs: Sequence[float]  # in each market, as the price of an action
+    costs: list[Any]  # (market, up and down, period), as the price of an action
 
     @staticmethod
     def of(game: Game, by_period: bool) -> "View":
         seen, parts = game.observations, 1 + game.actions.has_volumes
         unit, costs = game.case.strategic[0], []
         for stage in game.simulator.stages:
-            cost = game.case.grid.units.cost[unit]
+            cost = np.full((2, seen.periods), game.case.grid.units.cost[unit])
             if not stage.trades_energy:
-                cost = game.simulator.rivals.opportunity_cost[0, :, unit].mean()
-            costs.append(float(np.clip(scale_price(cost, stage.price_range), -1, 1)))
+                cost = game.simulator.rivals.opportunity_cost[..., unit]
+            costs.append(np.clip(scale_price(cost, stage.price_range), -1, 1).tolist())
         return View(seen.periods, seen.rows, seen.markets, parts, by_period, costs)
 
     @property
@@ -80,7 +80,10 @@ class View:
         """(day · episodes, action) to the environment's (day, size)."""
         by_episode = chosen.reshape(-1, self.episodes, self.action_size)
         action = by_episode.transpose(0, 2, 1).reshape(len(by_episode), -1).astype(float)
-        cost = (observation[:, -self.markets :] @ np.array(self.costs))[:, None]
+        up, down = np.array(self.costs)[observation[:, -self.markets :].argmax(axis=1)].swapaxes(
+            0, 1
+        )
+        cost = np.where(action[:, self.periods :] < 0, down, up) if self.parts > 1 else up
         markup = np.sinh(_STRETCH * action[:, : self.periods]) / np.sinh(_STRETCH)
         action[:, : self.periods] = cost + markup - np.abs(markup) * cost
         return action

@@ -14,11 +14,11 @@ class Td3Settings(Settings):
     learning_rate: PositiveFloat = 4e-3
     """At the start; it falls to a tenth."""
     batch_size: PositiveInt = 256
-    steps_per_update: PositiveInt = 16
+    steps_per_update: PositiveInt = 32
     """Environment steps for each gradient step; as many days are played side by side."""
-    noise: tuple[NonNegativeFloat, NonNegativeFloat] = (0.3, 0.01)
+    noise: tuple[NonNegativeFloat, NonNegativeFloat] = (0.6, 0.02)
     """Standard deviation of the exploration noise, at the start and at the end."""
-    buffer_size: PositiveInt = 400_000
+    buffer_size: PositiveInt = 1_000_000
     """Transitions; where periods are learned apart, a step gives one for each."""
 
 
@@ -35,7 +35,7 @@ class TrainingSettings(Settings):
     agents: list[AgentName] = ["no-learning", "rule-based", "q-learning", "td3", "best-response"]
     seeds: PositiveInt = 4
     """Independent runs of each learner."""
-    steps: PositiveInt = 80_000
+    steps: PositiveInt = 160_000
     """Environment steps for each run."""
     rule_markup: NonNegativeFloat = 0.2
     """How far the rule-based gamer bids from its cost, as a share of that cost."""

@@ -5,7 +5,7 @@ from functools import partial
 
 import flexgym_agents
 import numpy as np
-from flexgym_agents.evaluation import env_over, play_all_days
+from flexgym_agents.evaluation import env_over, mean_profit, play_all_days
 
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case
@@ -85,9 +85,7 @@ def _validation_profit(case: Case, scenario: Scenario) -> float | None:
     learns = any(other.learns for other in scenarios_of(scenario.variant, case))
     if not learns or scenario.agent not in (TRUTHFUL, BEST_RESPONSE):
         return None
-    env = env_over(case, "validation")
-    agent = getattr(flexgym_agents, OTHER_AGENTS[scenario.agent])(env)
-    return float(play_all_days(env, agent).profit.mean())
+    return mean_profit(case, getattr(flexgym_agents, OTHER_AGENTS[scenario.agent]), "validation")
 
 
 def _summarise(result: Result, truthful: Result, best: Result | None) -> dict[str, float]:

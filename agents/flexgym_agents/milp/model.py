@@ -66,7 +66,9 @@ def allocate(
         for t in periods
     )
     gained = model.expected.charge[periods[-1]] - battery.initial_charge * battery.energy
-    model.profit = pyo.Objective(expr=hours * revenue + battery.stored_value * gained, sense="max")
+    model.profit = pyo.Objective(
+        expr=hours * revenue + battery.stored_value * gained, sense=pyo.maximize
+    )
     exact = {"output_flag": False, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
     Highs().solve(model, solver_options=exact)
     return Allocation(

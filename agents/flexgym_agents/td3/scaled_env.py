@@ -13,6 +13,7 @@ from flexgym_agents.practice import Practice
 from flexgym_agents.vec_env import SB3VecEnv
 
 _JITTER = 0.3  # standard deviations
+_REWARD_RANGE = 20  # puts the usual gain, a small part of the stake, near 1
 
 
 class ScaledEnv(SB3VecEnv):
@@ -34,10 +35,9 @@ class ScaledEnv(SB3VecEnv):
         features, rewards = self._practice.sample_at_random(seed)
         deviation = features.std(axis=0)
         self.mean, self.spread = features.mean(axis=0), np.where(deviation > 1e-4, deviation, 1)
-        gains = rewards[rewards > 0.01]
-        self._euros = float(np.sqrt(np.mean(gains**2))) if gains.size else 1.0
-        # No gain in a later market repays a deeper loss, and its size would swamp the critic.
-        self._deepest_loss = -float(gains.max(initial=1))
+        # Losses count in full up to the most that there is to win or forgo. Deeper ones come only
+        # from reckless bids, and their size would swamp the critic.
+        self._stake = max(float(rewards.max()), self._practice.highest_truthful_profit, 1)
         # Exact past prices would name each training day, and the critic would learn it by heart.
         row = np.arange(view.feature_size) // (view.periods // view.episodes)
         self._jitter = _JITTER * ((row >= YESTERDAY) & (row < view.rows))
@@ -55,7 +55,7 @@ class ScaledEnv(SB3VecEnv):
         observation, reward, ended = self._practice.step(reach_the_ends(self._actions))
         # No value follows the day's end, so its last observation is not needed.
         features = self.reset() if ended else self._features(observation)
-        reward = np.maximum(reward, self._deepest_loss) / self._euros
+        reward = np.maximum(reward / self._stake, -1) * _REWARD_RANGE
         return features, reward, np.full(self.num_envs, ended), [{}] * self.num_envs
 
     def _features(self, observation: Observation) -> Observation:

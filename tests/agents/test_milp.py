@@ -1,0 +1,115 @@
+from itertools import product
+
+import numpy as np
+from flexgym_agents import Truthful, VirtualPowerPlant
+from flexgym_agents.evaluation import env_over, play_all_days
+from flexgym_agents.milp.forecast import Forecast
+from flexgym_agents.milp.model import allocate
+from pytest import approx, mark
+from small_cases import CAPACITY, DAY_AHEAD, ENERGY, played, small_case, two_buses, unit
+
+from flexgym.cases.config import BatterySettings
+from flexgym.simulation import load_case
+from flexgym.simulation.indicators import indicators
+
+
+def final_charges(battery, sun, output):
+    """Every charge that a lossless plant can end with, in whole MWh; none if it cannot deliver."""
+    charges = {battery.initial_charge * battery.energy}
+    for shine, sold in zip(sun, output, strict=True):
+        flows = [used - sold for used in range(int(shine) + 1) if abs(used - sold) <= battery.power]
+        charges = {c + flow for c in charges for flow in flows if 0 <= c + flow <= battery.energy}
+    return charges
+
+
+def brute_force(battery, f):
+    """Tries every whole number of MW in every market of two hours."""
+    best = -np.inf
+    hours = [
+        product(
+            range(-2, 4),
+            *(
+                range(-int(d[1, t]), int(d[0, t]) + 1)
+                for d in (f.reserve_depth, f.redispatch_depth)
+            ),
+        )
+        for t in range(2)
+    ]
+    for plan in product(*hours):
+        sold, reserve, turned = np.transpose(plan)
+        side = (reserve < 0).astype(int), [0, 1]
+        activated = reserve * f.activated[side]
+        emptiest = sold + reserve.clip(0) + turned.clip(0)
+        fullest = sold + reserve.clip(None, 0) + turned.clip(None, 0)
+        if final_charges(battery, f.sun, emptiest) and final_charges(battery, f.sun, fullest):
+            end = max(final_charges(battery, f.sun, sold + turned + activated))
+            revenue = sold @ f.day_ahead_price + np.abs(reserve) @ f.reserve_price[side]
+            revenue += turned @ f.redispatch_price + activated @ f.balancing_price
+            best = max(best, revenue + battery.stored_value * (end - 1))
+    return best
+
+
+@mark.parametrize("seed", range(8))
+def test_the_milp_matches_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    battery = BatterySettings(power=2, energy=2, efficiency=1, stored_value=50, solar=1)
+    forecast = Forecast(
+        sun=rng.integers(2, size=2).astype(float),
+        day_ahead_price=rng.uniform(-20, 120, 2),
+        reserve_price=rng.uniform(0, 40, (2, 2)),
+        reserve_depth=rng.integers(3, size=(2, 2)).astype(float),
+        redispatch_price=rng.uniform(-20, 150, 2),
+        redispatch_depth=rng.integers(2, size=(2, 2)).astype(float),
+        balancing_price=rng.uniform(-50, 200, 2),
+        activated=rng.integers(2, size=(2, 2)).astype(float),
+    )
+    assert allocate(battery, forecast, 1).profit == approx(brute_force(battery, forecast))
+
+
+def only_day_ahead(*prices):
+    none, nothing = np.zeros(len(prices)), np.zeros((2, len(prices)))
+    return Forecast(none, np.array(prices, float), nothing, nothing, none, nothing, none, nothing)
+
+
+def test_losses_decide_whether_a_spread_is_worth_trading():
+    battery = BatterySettings(power=10, energy=10, efficiency=0.8, initial_charge=0, stored_value=0)
+    assert allocate(battery, only_day_ahead(50, 100), 1).day_ahead == approx([-10, 6.4])
+    assert allocate(battery, only_day_ahead(70, 100), 1).day_ahead == approx([0, 0])
+
+
+def test_a_full_battery_cannot_burn_energy_by_charging_and_discharging_at_once():
+    battery = BatterySettings(power=10, energy=10, efficiency=0.8, initial_charge=1, stored_value=0)
+    assert allocate(battery, only_day_ahead(-100), 1).profit == approx(0)
+
+
+def test_with_right_forecasts_the_environment_delivers_the_schedule_and_its_profit():
+    case = small_case(
+        two_buses(900, 400, unit("gas", "south", 900, 60)),
+        [CAPACITY, DAY_AHEAD, ENERGY],
+        days__periods=4,
+        rivals__default="price-series",
+        strategic={"battery": {"power": 10, "energy": 20, "solar": 8, "stored_value": 70}},
+        series={
+            "load": [1] * 4,
+            "solar": [0, 1, 0.5, 0],
+            "day_ahead_price": [30, 50, 75, 140],
+            "reserve_price_up": [9, 2, 30, 1],
+            "reserve_price_down": [1, 12, 2, 9],
+            "activation": [0, -40, 40, 0],
+        },
+    )
+    env = env_over(case, "test")
+    agent = VirtualPowerPlant(env)
+    result, plan = play_all_days(env, agent), agent.plan(0)[1]
+    assert np.count_nonzero(plan.reserve) > 1
+    assert result.details["balancing-capacity"]["award"][0] == approx(plan.reserve, abs=1e-6)
+    assert result.details["day-ahead"]["award"][0] == approx(plan.day_ahead, abs=1e-6)
+    assert indicators(case, result.day)["undelivered"] == 0
+    assert result.profit[0] == approx(plan.profit, abs=0.01 * np.abs(plan.reserve).sum() + 1e-6)
+
+
+def test_on_the_shipped_days_it_is_never_short_and_beats_an_idle_battery():
+    case = load_case("four-markets", {"days.held_out_weeks": 1}, "virtual-power-plant")
+    result = played(case, VirtualPowerPlant)
+    assert not indicators(case, result.day)["undelivered"].any()
+    assert (result.profit > played(case, Truthful).profit).all()

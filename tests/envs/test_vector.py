@@ -1,0 +1,58 @@
+import gymnasium
+import numpy as np
+from pytest import approx, mark
+
+from benchmarks.soak import largest_difference
+from flexgym.envs.vector import VectorMarketEnv
+from flexgym.simulation import load_case
+
+
+def test_make_vec_gives_the_native_environment():
+    assert isinstance(gymnasium.make_vec("flexgym:flexgym/IncDec-v0", 3), VectorMarketEnv)
+
+
+@mark.parametrize("mode", ["NextStep", "SameStep"])
+@mark.parametrize("id", ["flexgym/IncDec-v0", "flexgym/FourMarkets-v0"])
+def test_it_plays_as_gymnasiums_own_loop_over_single_environments(id, mode):
+    native = gymnasium.make_vec(id, 3, autoreset_mode=mode)
+    looped = gymnasium.make_vec(id, 3, "sync", vector_kwargs={"autoreset_mode": mode})
+    assert (native.reset(seed=7)[0] == looped.reset(seed=7)[0]).all()
+    for actions in np.random.default_rng(0).uniform(-1, 1, (12, 3, 8)):
+        (*ours, info), (*theirs, their_info) = native.step(actions), looped.step(actions)
+        for mine, other in zip(ours, theirs, strict=True):
+            assert mine.astype(float) == approx(other.astype(float), abs=1e-6)
+        assert set(info) == set(their_info)
+        if "profit" in info:
+            assert info["award"] == approx(their_info["award"], abs=1e-6)
+
+
+@mark.parametrize("size", [1, 200])
+@mark.parametrize("config", ["inc-dec", "four-markets"])
+def test_members_match_single_environments_on_tied_and_extreme_bids(config, size):
+    assert largest_difference(load_case(config), size, steps=2400) < 1e-6
+
+
+def test_stable_baselines_sees_the_same_days_as_through_its_own_wrapper():
+    from flexgym_agents import SB3VecEnv
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    native = SB3VecEnv(gymnasium.make_vec("flexgym/IncDec-v0", 2))
+    looped = DummyVecEnv([lambda: gymnasium.make("flexgym/IncDec-v0")] * 2)
+    for env in native, looped:
+        env.seed(4)
+    assert (native.reset() == looped.reset()).all()
+    for actions in np.random.default_rng(0).uniform(-1, 1, (6, 2, 8)):
+        (*ours, infos), (*theirs, their_infos) = native.step(actions), looped.step(actions)
+        for mine, other in zip(ours, theirs, strict=True):
+            assert mine.astype(float) == approx(other.astype(float), abs=1e-3)
+    assert infos[1]["terminal_observation"] == approx(their_infos[1]["terminal_observation"])
+
+
+def test_ppo_trains_on_the_adapter():
+    from flexgym_agents import SB3VecEnv
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+
+    env = VecNormalize(VecMonitor(SB3VecEnv(gymnasium.make_vec("flexgym/FourMarkets-v0", 8))))
+    model = PPO("MlpPolicy", env, n_steps=8, n_epochs=1, seed=0).learn(64)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [4] * 16

@@ -1,0 +1,17 @@
+"""Gives a script's settings a command line."""
+
+from argparse import ArgumentParser
+from dataclasses import fields
+from typing import Any, TypeVar
+
+Settings = TypeVar("Settings")
+
+
+def from_command_line(settings: type[Settings]) -> Settings:
+    """Each field of the dataclass becomes an option, such as --learning-rate."""
+    parser = ArgumentParser()
+    field: Any
+    for field in fields(settings):  # type: ignore[arg-type]
+        option = f"--{field.name.replace('_', '-')}"
+        parser.add_argument(option, type=field.type, default=field.default, help="%(default)s")
+    return settings(**vars(parser.parse_args()))

@@ -1,0 +1,33 @@
+"""Trains a Q-table on one case, and sets it between the two yardsticks. Copy it and change it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from flexgym_agents import BestResponse, QLearning, Truthful, mean_profit, train
+from flexgym_train.scripts import from_command_line
+
+from flexgym import load_case
+
+
+@dataclass
+class Settings:
+    config: str = "inc-dec"
+    steps: int = 160_000
+    seed: int = 0
+    markups: int = 10
+    out: Path = Path("runs/q-learning-policy.npz")  # replaced if it exists
+
+
+def main(settings: Settings) -> None:
+    case = load_case(settings.config, {"training.q_learning.markups": settings.markups})
+    trained = train(QLearning(case, settings.seed), settings.steps)
+    trained.policy.save(settings.out)
+
+    print(f"Euros a test day, with the policy of step {trained.step:,}, saved as {settings.out}:")
+    print(f"truthful      {mean_profit(case, Truthful):10,.0f}")
+    print(f"Q-learning    {mean_profit(case, trained.policy):10,.0f}")
+    print(f"best response {mean_profit(case, BestResponse):10,.0f}")
+
+
+if __name__ == "__main__":
+    main(from_command_line(Settings))
