@@ -17,8 +17,9 @@ from flexgym.envs.vector import VectorMarketEnv
 from flexgym.simulation import load_case
 from flexgym.simulation.indicators import indicators
 
-_DAYS, _SINGLE_DAYS, _SLOW_DAYS, _WARM_UP_DAYS = 32_768, 4_096, 24, 4_096
+_DAYS, _SINGLE_DAYS, _SLOW_DAYS, _WARM_UP_DAYS = 16_384, 2_048, 6, 4_096
 _BATCHES = 16, 256, 4_096
+_ROUNDS = 3  # the fastest counts, since other work on a machine only ever slows a run
 _AGREEMENT = 1e-3  # €
 
 
@@ -42,8 +43,8 @@ class Timing:
 def report_steps() -> None:
     for config in "inc-dec", "four-markets":
         case = load_case(config)
-        policy = flexgym_agents.train(flexgym_agents.Td3(case), steps=20_000).policy
-        random, learned = time_all(case, None), time_all(case, policy)
+        policy = flexgym_agents.train(flexgym_agents.Td3(case), steps=80_000).policy
+        random, learned = _best_round(case, None), _best_round(case, policy)
         rows = []
         for name in random:
             cells = [name]
@@ -57,6 +58,17 @@ def report_steps() -> None:
         print(f"\nCosts differ by at most €{worst:.1e}.")
         if not worst <= _AGREEMENT:
             raise SystemExit("The costs do not agree.")
+
+
+def _best_round(case: Case, policy: Policy | None) -> dict[str, Timing]:
+    rounds = [time_all(case, policy) for _ in range(_ROUNDS)]
+    return {
+        name: Timing(
+            min(each[name].seconds for each in rounds),
+            float(np.max([each[name].difference for each in rounds])),
+        )
+        for name in rounds[0]
+    }
 
 
 def time_all(case: Case, policy: Policy | None) -> dict[str, Timing]:

@@ -9,6 +9,7 @@ IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
 
 _DENSE_ENTRIES = 20_000  # up to here a dense product beats SciPy's call overhead
+_FEW_VALUES = 200  # up to here, reshaping costs more than one large product saves
 
 
 class Groups:
@@ -21,14 +22,20 @@ class Groups:
         members = sparse.csr_array(
             (np.ones(items), (np.arange(items), group_of_item)), shape=(items, count)
         )
-        self._members = members.toarray() if items * count <= _DENSE_ENTRIES else members
+        self._is_dense = items * count <= _DENSE_ENTRIES
+        self._members = members.toarray() if self._is_dense else members
+        self._is_one_each = np.array_equal(group_of_item, np.arange(count))
 
     def total(self, values: FloatArray) -> FloatArray:
-        """Sums (..., item) to (..., group)."""
+        """Sums (..., item) to (..., group). With one item in each, that is `values` itself."""
+        if self._is_one_each:
+            return values
+        if self._is_dense and values.size <= _FEW_VALUES:
+            return values.dot(self._members)
         lead = values.shape[:-1]
         flat = values.reshape(-1, values.shape[-1]) if values.size else values
         return (flat @ self._members).reshape(*lead, self.count)
 
     def spread(self, values: FloatArray) -> FloatArray:
         """Gives each item its group's value: (..., group) to (..., item)."""
-        return values.take(self.of_item, axis=-1)
+        return values if self._is_one_each else values.take(self.of_item, axis=-1)

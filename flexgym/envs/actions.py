@@ -31,7 +31,7 @@ class Actions:
             raise ValueError(
                 f"An action holds {parts}: expected shape {(*lead, self.size)}, not {array.shape}."
             )
-        if np.isnan(array).any():
+        if np.count_nonzero(np.isnan(array)):
             raise ValueError(f"The action holds NaN at {np.argwhere(np.isnan(array))[0].tolist()}.")
         return np.minimum(np.maximum(array, -1), 1)
 

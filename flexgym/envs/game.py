@@ -84,9 +84,9 @@ class Game:
             return None
         place, last = np.asarray(options["day"]), len(self.split_days) - 1
         fits = place.dtype.kind in "iu" and place.shape in ((), (count,))
-        if not fits or place.min() < 0 or place.max() > last:
+        if not fits or np.count_nonzero((place < 0) | (place > last)):
             raise InputError(f"A day is a whole number from 0 to {last}, not {options['day']!r}.")
-        return self.split_days[np.broadcast_to(place, count)]
+        return np.full(count, self.split_days[place])
 
     def start(self, days: IntArray) -> Observation:
         self.days, self._known = days, self.observations.known_ahead(days)

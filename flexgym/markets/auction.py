@@ -81,7 +81,7 @@ class Auction:
         self, prices: FloatArray, generation: FloatArray, load: FloatArray
     ) -> Scope | None:
         scope, scarce = self._formulation.scope, self._limits.lost_load - TOLERANCE
-        if np.abs(prices).max() < scarce:
+        if not np.count_nonzero(np.abs(prices) >= scarce):
             return None
         short = ((prices >= scarce) & (load > 0)).any(axis=0)
         long = ((prices <= -scarce) & (spillable(generation, load) > 0)).any(axis=0)
@@ -97,7 +97,7 @@ class Auction:
         injection = scheduled + self._formulation.injection(solution)
         flows = np.abs(self.domain.power_flow.flows(injection))
         reached = flows > self._watch_above
-        if not reached.any():
+        if not np.count_nonzero(reached):
             return None
         lines = np.flatnonzero(reached.any(axis=0))
         loading = flows[:, lines].max(axis=0) / (self.domain.rating[lines] + CONGESTED)

@@ -18,29 +18,33 @@ class RedispatchMarket:
     def __init__(self, network: Network, limits: PriceLimits) -> None:
         self._domain = nodal_domain(network)
         self._auction = Auction(self._domain, limits)
-        self._congested_above = network.lines.rating + CONGESTED
+        self._bearable = (
+            np.append(network.lines.rating, np.zeros(self._domain.areas.count)) + CONGESTED
+        )
 
     def clear(self, bids: Bids, schedule: Schedule) -> Outcome:
         needed = self._is_needed(schedule.generation - schedule.load)
-        if needed.all():
+        if (count := np.count_nonzero(needed)) == needed.size:
             return self._auction.clear(bids, schedule)
         unserved, spilled = np.zeros((2, *schedule.load.shape))
         price = np.full(schedule.load.shape, np.nan)
         outcome = Outcome(
             np.zeros(bids.price.shape), price, unserved, spilled, np.zeros(needed.shape)
         )
-        if needed.any():
+        if count:
+            at = needed.nonzero()
             opened = self._auction.clear(
-                Bids(bids.bus, bids.side, bids.price[needed], bids.volume[needed], bids.slope),
-                Schedule(schedule.generation[needed], schedule.load[needed]),
+                Bids(bids.bus, bids.side, bids.price[at], bids.volume[at], bids.slope),
+                Schedule(schedule.generation[at], schedule.load[at]),
             )
             for field in Outcome.__slots__:
-                getattr(outcome, field)[needed] = getattr(opened, field)
+                getattr(outcome, field)[at] = getattr(opened, field)
         return outcome
 
     def _is_needed(self, injection: FloatArray) -> BoolArray:
         domain = self._domain
         assert domain.power_flow is not None
-        needed = (np.abs(domain.power_flow.flows(injection)) > self._congested_above).any(axis=-1)
-        needed |= (np.abs(domain.areas.total(injection)) > CONGESTED).any(axis=-1)
-        return np.asarray(needed)
+        strain = np.concatenate(
+            [domain.power_flow.flows(injection), domain.areas.total(injection)], -1
+        )
+        return np.asarray(np.logical_or.reduce(np.abs(strain) > self._bearable, axis=-1))

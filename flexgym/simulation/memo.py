@@ -22,7 +22,7 @@ class DayMemo:
     def table_with(self, days: IntArray) -> FloatArray:
         """The whole table, (day, …), in which at least these days are filled."""
         missing = self._missing.take(days)
-        if missing.any():
+        if np.count_nonzero(missing):
             new = np.unique(days[missing])
             for batch in np.split(new, range(_BATCH, len(new), _BATCH)):
                 self._table[batch] = self._compute(batch)

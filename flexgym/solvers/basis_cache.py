@@ -93,7 +93,7 @@ class BasisCache:
         within = (level >= self._floor[bases]) & (room >= self._headroom[bases])
         fits = np.logical_and.reduce(within, axis=1)
 
-        solved = fits.any(axis=0)
+        solved = np.logical_or.reduce(fits, axis=0)
         found = solved.nonzero()[0]
         if found.size:
             which, done = fits.argmax(axis=0)[found], members[found]
