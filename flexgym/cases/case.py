@@ -78,7 +78,7 @@ class Case:
         )
 
 
-def build_case(file: ConfigFile) -> Case:
+def build_case(file: ConfigFile[Config]) -> Case:
     """The case of a config. It has no strategic unit unless the config names one."""
     config = file.config
     grid = read_grid(file.path(config.grid, ("grid",)))
@@ -99,7 +99,7 @@ def build_case(file: ConfigFile) -> Case:
     return case.with_strategic(stores + named, config.strategic.share)
 
 
-def _check_names(file: ConfigFile, grid: Grid) -> None:
+def _check_names(file: ConfigFile[Config], grid: Grid) -> None:
     def check(location: Location, kind: str, names: Iterable[str], known: Sequence[str]) -> None:
         for name in names:
             if name not in known:
@@ -126,7 +126,7 @@ def _check_names(file: ConfigFile, grid: Grid) -> None:
                 raise error(("stages", index, "block_periods"), cause)
 
 
-def _limits(file: ConfigFile, units: Units, days: Days, series_is_bid: bool) -> PriceLimits:
+def _limits(file: ConfigFile[Config], units: Units, days: Days, series_is_bid: bool) -> PriceLimits:
     stated = file.config.prices
     flexible = units.capacity > units.minimum
     costs = units.marginal_cost(np.stack([units.minimum, units.capacity]))[:, flexible]
@@ -144,7 +144,7 @@ def _limits(file: ConfigFile, units: Units, days: Days, series_is_bid: bool) -> 
     return PriceLimits(floor, cap, stated.lost_load)
 
 
-def _add_battery(file: ConfigFile, grid: Grid, battery: BatterySettings) -> Grid:
+def _add_battery(file: ConfigFile[Config], grid: Grid, battery: BatterySettings) -> Grid:
     buses, location = grid.network.buses, ("strategic", "battery")
     if battery.bus is not None and battery.bus not in buses:
         cause = f'there is no bus "{battery.bus}".{did_you_mean(battery.bus, buses)}'

@@ -4,22 +4,24 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from flexgym.cases.config import Config, spell_out_series
+from flexgym.cases.local.config import LocalConfig
 from flexgym.cases.shipped import CONFIGS, GRIDS, locate
 from flexgym.errors import InputError, did_you_mean
 from flexgym.io.grids import read_grid
 from flexgym.io.yaml_file import Document, Location, read_yaml
 
 Overrides = Mapping[str, Any]  # by dotted key, such as "stages.redispatch.pricing"
+Schema = TypeVar("Schema", Config, LocalConfig)
 
 
 @dataclass(frozen=True, slots=True)
-class ConfigFile:
+class ConfigFile(Generic[Schema]):
     """Valid settings, with the document that can say where each came from."""
 
-    config: Config
+    config: Schema
     document: Document
     folder: Path  # where the file's own relative paths start
 
@@ -37,8 +39,12 @@ class ConfigFile:
 
 def read_config(
     config: str | Path, overrides: Overrides | None = None, variant: str | None = None
-) -> ConfigFile:
-    """Reads a path or a shipped name. Overrides apply first, then the variant's settings."""
+) -> ConfigFile[Any]:
+    """Reads a path or a shipped name. Overrides apply first, then the variant's settings.
+
+    A config that lists a flexibility or an intraday market, or names a schedule, starts from a
+    given schedule and has a schema of its own.
+    """
     path = locate(config, CONFIGS)
     read = read_yaml(path)
     data, origins = deepcopy(read.data), dict(read.origins)
@@ -47,12 +53,13 @@ def read_config(
     if isinstance(series := data.get("series"), dict):
         data["series"] = {name: spell_out_series(source) for name, source in series.items()}
     overrides = overrides or {}
-    if "grid" in overrides:
+    if "grid" in overrides and _schema(data) is Config:
         _drop_absent_units(data, read_grid(locate(str(overrides["grid"]), GRIDS)).units.names)
     for key, value in overrides.items():
         _assign(data, origins, key, value, origin=f"the override {key}")
     document = Document(read.name, data, origins)
-    parsed = document.parse(Config)
+    schema = _schema(data)
+    parsed: Any = document.parse(schema)
     if variant is not None:
         if variant not in parsed.variants:
             hint = did_you_mean(variant, parsed.variants)
@@ -60,8 +67,15 @@ def read_config(
         for key, value in parsed.variants[variant].items():
             origin = origins.get(("variants", variant, key), f"{read.name}, variant {variant}")
             _assign(data, origins, key, value, origin)
-        parsed = document.parse(Config)
+        parsed = document.parse(schema)
     return ConfigFile(parsed, document, path.parent)
+
+
+def _schema(data: dict[str, Any]) -> type[Config | LocalConfig]:
+    stages = data["stages"] if isinstance(data.get("stages"), list) else []
+    markets = [stage.get("market") for stage in stages if isinstance(stage, dict)]
+    local = "schedule" in data or "flexibility" in markets or "intraday" in markets
+    return LocalConfig if local and "day-ahead" not in markets else Config
 
 
 def _drop_absent_units(data: dict[str, Any], present: tuple[str, ...]) -> None:

@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 
 from flexgym.arrays import FloatArray
-from flexgym.cases.config import SeriesSource
+from flexgym.cases.config import Config, SeriesSource
 from flexgym.cases.days import FEWEST_DAYS, Days, assemble_days, draw_periods, to_utc
 from flexgym.cases.loading import ConfigFile
 from flexgym.cases.synthetic import YEAR, synthetic_series
@@ -15,7 +15,7 @@ QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)
 _FIXED_DAY = YEAR[[171]]  # midsummer
 
 
-def load_days(file: ConfigFile, grid_load: float) -> tuple[Days, list[str]]:
+def load_days(file: ConfigFile[Config], grid_load: float) -> tuple[Days, list[str]]:
     """The days, and notes on how their files were read. `grid_load` is the grid's own, in MW."""
     settings = file.config.days
     sources: dict[Quantity, SeriesSource] = {q: getattr(file.config.series, q) for q in QUANTITIES}
@@ -55,7 +55,7 @@ def load_days(file: ConfigFile, grid_load: float) -> tuple[Days, list[str]]:
     return assemble_days(clock, values, settings), notes
 
 
-def _read(file: ConfigFile, name: Quantity, source: SeriesSource) -> Series:
+def _read(file: ConfigFile[Config], name: Quantity, source: SeriesSource) -> Series:
     from flexgym.io.series_file import read_series  # pandas loads only for those who bring files
 
     if file.config.days.sampling == "fixed":
@@ -87,7 +87,7 @@ def _at(series: Series, times: Times) -> FloatArray:
 
 
 def _fit_to_grid(
-    file: ConfigFile,
+    file: ConfigFile[Config],
     sampled: dict[Quantity, FloatArray],
     read: dict[Quantity, Series],
     peak_load: float,

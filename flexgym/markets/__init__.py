@@ -3,6 +3,8 @@
 from flexgym.markets.balancing import BalancingMarket
 from flexgym.markets.bids import Bids, Market, Outcome, PriceLimits, Schedule
 from flexgym.markets.day_ahead import DayAheadMarket
+from flexgym.markets.local.nodal import NodalAuction
+from flexgym.markets.local.zonal import ZonalAuction
 from flexgym.markets.redispatch import RedispatchMarket
 
 __all__ = [
@@ -10,8 +12,10 @@ __all__ = [
     "Bids",
     "DayAheadMarket",
     "Market",
+    "NodalAuction",
     "Outcome",
     "PriceLimits",
     "RedispatchMarket",
     "Schedule",
+    "ZonalAuction",
 ]

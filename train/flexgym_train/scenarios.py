@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-from flexgym.cases import Case
+from flexgym.cases import Case, Config
 from flexgym.cases.loading import ConfigFile
 
 TRUTHFUL, BEST_RESPONSE = "no-learning", "best-response"
@@ -37,7 +37,7 @@ def scenarios_of(variant: str, case: Case) -> list[Scenario]:
     return [Scenario(variant, agent) for agent in agents]
 
 
-def check_agents(file: ConfigFile, case: Case) -> None:
+def check_agents(file: ConfigFile[Config], case: Case) -> None:
     """Refuses at once what would fail only after the training."""
     agents, error = case.config.training.agents, file.document.error
     if len(case.strategic) > 1:

@@ -1,0 +1,142 @@
+"""The schema of a config whose markets start from a given schedule."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+)
+
+from flexgym.cases.stage_settings import Name, StageSettings
+from flexgym.io.yaml_file import Settings
+
+SYNTHETIC = "synthetic"
+SYNTHETIC_GRIDS = "synthetic-446", "synthetic-small"
+
+
+class FlexibilitySettings(StageSettings):
+    market: Literal["flexibility"]
+    design: Literal["zonal", "nodal"] = "zonal"
+    """`nodal` clears flexibility and redispatch together."""
+    zones: PositiveInt = 5
+    """The most zones in an hour."""
+    smallest_zone: PositiveInt = 5
+    """Buses."""
+    penalty: NonNegativeFloat = 50
+    """€/MWh of overload on a line between two zones."""
+
+
+class IntradaySettings(StageSettings):
+    market: Literal["intraday"]
+
+
+class OperatorRedispatchSettings(StageSettings):
+    market: Literal["redispatch"]
+
+
+LocalStageSettings = Annotated[
+    FlexibilitySettings | IntradaySettings | OperatorRedispatchSettings,
+    Field(discriminator="market"),
+]
+
+
+class FeederSettings(Settings):
+    file: str
+    """A workbook with the sheets Nodes and Lines."""
+    hosts: dict[str, str] = {}
+    """The grid's bus for each host that the file names. By default, neighbouring buses with load."""
+
+
+class LocalDaySettings(Settings):
+    start: date | None = None
+    """The first day; by default that of the schedule."""
+    count: PositiveInt | None = None
+    """Days from the start; by default all."""
+    held_out_weeks: int = Field(default=1, ge=0, le=4)
+    """Weeks of each season for validation, and as many for the test. With 0, all days are all."""
+    timezone: str = "UTC"
+    """Whose midnight starts a day."""
+    seed: NonNegativeInt = 0
+    """Fixes all that is synthetic, the noise on bids, and the held-out weeks."""
+
+
+class OfferSettings(Settings):
+    volume_factor: NonNegativeFloat = 1
+    """Multiplies every participant's size."""
+    noise: bool = True
+    """Whether prices and volumes vary from hour to hour."""
+    window_share: NonNegativeFloat = 0.2
+    """An aggregator sells at most this share of its size, on average over any six hours."""
+    daily_share: NonNegativeFloat = 0.1
+    """It buys at most this share of its size, on average over the day."""
+    redispatch_cost: PositiveFloat = 50
+    """€/MWh, upward and downward."""
+    overload_cost: PositiveFloat = 10_000
+    """€/MWh of overload that redispatch leaves."""
+
+
+class AgentSettings(Settings):
+    units: list[str] = []
+    """Traders for which agents bid; by default the first `count` in the flexibility area."""
+    count: NonNegativeInt = 40
+    markets: list[str] | None = Field(default=None, min_length=1)
+    """The stages in which they bid; by default all but redispatch."""
+    cost_slope: NonNegativeFloat = 0.5
+    """€/MWh by which the marginal cost rises for each MW beyond the rebalancing need."""
+    continuous: bool = False
+    """Real-valued actions and observations, in place of the discrete ones."""
+
+
+class LocalTrainingSettings(Settings):
+    agents: list[Literal["no-learning", "only-intraday", "learning"]] = [
+        "no-learning",
+        "only-intraday",
+        "learning",
+    ]
+    seeds: PositiveInt = 1
+    steps: PositiveInt = 36_500
+    """Environment steps of the `learning` scenario. `only-intraday` gets as many days."""
+    learning_rate: float = Field(default=0.1, gt=0, le=1)
+    discount: float = Field(default=0.8, ge=0, le=1)
+    decay: NonNegativeFloat = 0.0006
+    """After τ days, an agent explores with a chance of exp(−decay · τ)."""
+    regret_days: NonNegativeInt = 3
+    regret_agents: PositiveInt = 4
+    """The sample on which regret is measured."""
+
+
+class LocalConfig(Settings):
+    version: Literal[1] = 1
+    description: str = ""
+    grid: str
+    """A grid file, a PyPSA folder, `synthetic-446` or `synthetic-small`."""
+    line_rating_factor: PositiveFloat = 1
+    feeders: FeederSettings | None = None
+    """Radial distribution grids to attach."""
+    area: list[str] = []
+    """Buses or zones of the flexibility area; by default the feeders, or else the whole grid."""
+    schedule: str = SYNTHETIC
+    participants: str = SYNTHETIC
+    orders: str = SYNTHETIC
+    stages: list[LocalStageSettings] = Field(min_length=1)
+    days: LocalDaySettings = LocalDaySettings()
+    offers: OfferSettings = OfferSettings()
+    strategic: AgentSettings = AgentSettings()
+    training: LocalTrainingSettings = LocalTrainingSettings()
+    variants: dict[Name, dict[str, Any]] = {}
+
+    @field_validator("stages")
+    @classmethod
+    def _can_run(cls, stages: list[LocalStageSettings]) -> list[LocalStageSettings]:
+        labels = [stage.label for stage in stages]
+        if any(stage.market == "redispatch" for stage in stages[:-1]):
+            raise ValueError("redispatch comes last")
+        for label in labels:
+            if labels.count(label) > 1:
+                raise ValueError(f'the name "{label}" is taken; give that stage a `name` of its own')
+        return stages

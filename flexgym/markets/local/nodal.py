@@ -1,0 +1,82 @@
+"""An auction that sees every bus and every line: flexibility, redispatch, or both together."""
+
+import numpy as np
+
+from flexgym.arrays import BoolArray, FloatArray, Groups
+from flexgym.grid import Network, PowerFlow
+from flexgym.markets.local.bids import DayBids, DayOutcome, EnergyLimits, price_nudges
+from flexgym.markets.local.program import DayProgram
+from flexgym.solvers.sparse import SparseProgram
+
+_VIOLATED = 1e-8  # MW
+_LINES_PER_ROUND = 30  # for each hour; relieving the worst overloads removes most of the others
+
+
+class NodalAuction:
+    """Overload costs `penalty`. A line's limit enters the program once a flow passes it."""
+
+    def __init__(self, network: Network) -> None:
+        self._rating, self._power_flow = network.lines.rating, PowerFlow(network)
+        self._solver = SparseProgram()
+
+    def clear(
+        self,
+        bids: DayBids,
+        injection: FloatArray,
+        penalty: float,
+        limits: EnergyLimits | None = None,
+    ) -> DayOutcome:
+        exists = np.zeros(injection.shape, dtype=bool)
+        exists[:, bids.bus[~bids.is_redispatch]] = True
+        place = np.broadcast_to(bids.bus, bids.price.shape)
+        nudges = price_nudges(*injection.shape)
+        program = DayProgram(self._solver, bids, place, exists, nudges, limits)
+        buses, start = Groups(bids.bus, injection.shape[1]), self._power_flow.flows(injection)
+        limited = np.zeros(start.shape, dtype=bool)
+
+        def solve() -> tuple[FloatArray, FloatArray]:
+            while True:
+                program.solve()
+                award, positions = program.solution()
+                change = positions + buses.total(award * bids.is_redispatch)
+                excess = np.abs(self._power_flow.flows(injection + change)) - self._rating
+                new = _worst(np.where(limited, 0, excess))
+                if not new.any():
+                    return award, excess
+                self._limit(program, bids, exists, new, start, penalty)
+                limited[new] = True
+
+        solve()
+        prices = program.prices()
+        program.remove_nudges()
+        award, excess = solve()
+        program.share_pro_rata(award, prices)
+        return DayOutcome(award, prices, (excess * (excess > 100 * _VIOLATED)).clip(0).sum(axis=1))
+
+    def _limit(
+        self,
+        program: DayProgram,
+        bids: DayBids,
+        exists: BoolArray,
+        new: BoolArray,
+        start: FloatArray,
+        penalty: float,
+    ) -> None:
+        hour, line = new.nonzero()
+        lines, index = np.unique(line, return_inverse=True)
+        ptdf = self._power_flow.ptdf(lines)[index]  # (row, bus)
+        matters = np.abs(ptdf) > 1e-11
+        row, bus = (matters & exists[hour]).nonzero()
+        by_place = row, program.positions[hour[row], bus], ptdf[row, bus]
+        column = np.full(bids.price.shape, -1)
+        column[program.hour, program.bid] = program.columns
+        row, bid = (matters[:, bids.bus] & bids.is_redispatch & (column[hour] >= 0)).nonzero()
+        by_bid = row, column[hour[row], bid], ptdf[row, bids.bus[bid]] * bids.side[bid]
+        rating, flow = self._rating[line], start[hour, line]
+        program.limit_flows(-rating - flow, rating - flow, penalty, by_place, by_bid)
+
+
+def _worst(excess: FloatArray) -> BoolArray:
+    """(hour, line): the largest violations of each hour."""
+    rank = np.argsort(np.argsort(-excess, axis=1, kind="stable"), axis=1)
+    return (excess > _VIOLATED) & (rank < _LINES_PER_ROUND)

@@ -1,0 +1,80 @@
+"""One large, sparse linear program, built piece by piece inside HiGHS."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from flexgym.arrays import FloatArray, IntArray
+
+Bound = FloatArray | float
+Entries = tuple[IntArray, IntArray, Bound]  # rows, counted from the first new one; columns; values
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",  # it costs more than it saves, and would discard the warm start
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+
+
+class SparseProgram:
+    """Each solve starts from the one before. `clear` forgets everything, that start included."""
+
+    def __init__(self) -> None:
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # its stubs have gaps
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._rows = self._columns = 0
+
+    def clear(self) -> None:
+        self._highs.clearModel()
+        self._rows = self._columns = 0
+
+    def add_columns(self, cost: Bound, lower: Bound, upper: Bound) -> IntArray:
+        cost, lower, upper = _alike(cost, lower, upper)
+        none = np.empty(0, dtype=np.int32)
+        self._highs.addCols(len(cost), cost, lower, upper, 0, none, none, np.empty(0))
+        self._columns += len(cost)
+        return np.arange(self._columns - len(cost), self._columns)
+
+    def add_rows(self, lower: Bound, upper: Bound, *entries: Entries) -> IntArray:
+        lower, upper = _alike(lower, upper)
+        parts = [np.broadcast_arrays(*part) for part in entries]
+        row, column, value = (np.concatenate([p[i].ravel() for p in parts]) for i in range(3))
+        matrix = sparse.csr_array((value, (row, column)), shape=(len(lower), self._columns))
+        self._highs.addRows(
+            len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
+        self._rows += len(lower)
+        return np.arange(self._rows - len(lower), self._rows)
+
+    def bound_columns(self, columns: IntArray, lower: Bound, upper: Bound) -> None:
+        _, lower, upper = _alike(columns, lower, upper)
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def bound_rows(self, rows: IntArray, lower: Bound, upper: Bound) -> None:
+        _, lower, upper = _alike(rows, lower, upper)
+        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+
+    def solve(self) -> None:
+        for _ in "warm", "cold":
+            self._run()
+            if self._highs.getModelStatus().name in ("kOptimal", "kModelEmpty"):
+                return
+            self._highs.clearSolver()
+        raise ArithmeticError(f"HiGHS found no optimum: {self._highs.getModelStatus().name}.")
+
+    def values(self) -> FloatArray:
+        return np.array(self._highs.getSolution().col_value)
+
+    def duals(self) -> FloatArray:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def _run(self) -> None:
+        self._highs.run()
+
+
+def _alike(*arrays: Any) -> list[FloatArray]:
+    return [np.array(array, dtype=float).ravel() for array in np.broadcast_arrays(*arrays)]
