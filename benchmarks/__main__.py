@@ -1,4 +1,4 @@
-"""python -m benchmarks [steps] [scaling] [soak]"""
+"""python -m benchmarks [steps] [scaling] [local] [soak]"""
 
 import argparse
 import os
@@ -6,16 +6,22 @@ import platform
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
 
+from benchmarks.local_days import report_local_days
 from benchmarks.scaling import report_scaling
 from benchmarks.soak import report_soak
 from benchmarks.steps import report_steps
 
-PARTS = {"steps": report_steps, "scaling": report_scaling, "soak": report_soak}
+PARTS = {
+    "steps": report_steps,
+    "scaling": report_scaling,
+    "local": report_local_days,
+    "soak": report_soak,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Run this on an idle machine.")
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default the first two")
-    parts = parser.parse_args().parts or ["steps", "scaling"]
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but soak")
+    parts = parser.parse_args().parts or ["steps", "scaling", "local"]
     if unknown := set(parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
     if hasattr(os, "sched_setaffinity"):

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from time import perf_counter
 
-import flexgym_agents
 import numpy as np
 
+import flexgym_agents
 from benchmarks.baselines import record, time_pypsa, time_warm_highs
 from benchmarks.measuring import print_table
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.cases import Case
-from flexgym.envs.game import Policy
+from flexgym.envs.base_game import Policy
 from flexgym.envs.single import MarketEnv
 from flexgym.envs.vector import VectorMarketEnv
 from flexgym.simulation import load_case

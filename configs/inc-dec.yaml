@@ -35,5 +35,5 @@ rivals:
 
 training:
   agents: [no-learning, rule-based, q-learning, td3, best-response]
-  seeds: 4
+  seeds: 2
   steps: 160000           # for each learner and seed

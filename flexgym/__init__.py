@@ -9,7 +9,6 @@ import gymnasium
 from flexgym.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
-    from flexgym.cases import Case
     from flexgym.envs.parallel import ParallelMarketEnv
 
 __all__ = ["InputError", "load_case", "parallel_env"]
@@ -18,6 +17,7 @@ __all__ = ["InputError", "load_case", "parallel_env"]
 _DEFAULT_CONFIGS = {
     "flexgym/IncDec-v0": "inc-dec",
     "flexgym/FourMarkets-v0": "four-markets",
+    "flexgym/FlexIntraday-v0": "flex-intraday",
     "flexgym/Sequence-v0": None,
 }
 
@@ -32,11 +32,11 @@ for _id, _config in _DEFAULT_CONFIGS.items():
 
 def load_case(
     config: str | Path, overrides: Mapping[str, Any] | None = None, variant: str | None = None
-) -> "Case":
+) -> Any:
     """A config, read and checked once. Learners take it, and environments do as `config=`."""
     from flexgym import simulation
 
-    return simulation.load_case(config, overrides, variant)
+    return simulation.load_any_case(config, overrides, variant)
 
 
 def parallel_env(id: str, **kwargs: Any) -> "ParallelMarketEnv":

@@ -7,12 +7,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 import yaml
-from flexgym_agents.evaluation import env_over, play_all_days
 from random_grids import random_grid
 
 from flexgym.cases import build_case, read_config
 from flexgym.envs.single import MarketEnv
 from flexgym.simulation import load_case
+from flexgym_agents.evaluation import env_over, play_all_days
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 needs_shared_data = pytest.mark.skipif(not SHARED_DATA.is_dir(), reason="../shared/data is absent")

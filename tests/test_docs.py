@@ -4,6 +4,7 @@ from pathlib import Path
 from pytest import mark
 
 from flexgym.cases import Config
+from flexgym.cases.local.config import LocalConfig
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -25,10 +26,11 @@ def test_an_example_runs_and_defines_what_it_says(name, tmp_path, monkeypatch):
     assert {"env", "envs", "case"} & set(scope)
 
 
-def test_every_setting_is_documented():
-    schema, page = Config.model_json_schema(), PAGES[ROOT / "docs" / "configs.md"]
+@mark.parametrize(("config", "pages"), [(Config, "configs.md"), (LocalConfig, "local-*.md")])
+def test_every_setting_is_documented(config, pages):
+    schema, page = config.model_json_schema(), "".join(PAGES[p] for p in ROOT.glob(f"docs/{pages}"))
     keys = {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]}
-    assert {key for key in keys if not re.search(rf"[`.]{key}[`.]", page)} == set()
+    assert {key for key in keys if not re.search(rf"[`.]{key}[`.:]", page)} == set()
 
 
 def test_every_link_leads_to_a_file():

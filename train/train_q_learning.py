@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from flexgym import load_case
 from flexgym_agents import BestResponse, QLearning, Truthful, mean_profit, train
 from flexgym_train.scripts import from_command_line
-
-from flexgym import load_case
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case, Split
-from flexgym.envs.game import Policy
+from flexgym.envs.base_game import Policy
 from flexgym.envs.vector import VectorMarketEnv
 from flexgym.simulation import TradingDay
 

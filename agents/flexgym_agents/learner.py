@@ -1,16 +1,25 @@
 """What the training loop asks of a learner."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 from flexgym.cases import Case
+from flexgym.envs.vector import VectorMarketEnv
+from flexgym_agents.evaluation import env_over, play_all_days
 from flexgym_agents.policies import LearnedPolicy
 from flexgym_agents.storage import Arrays
 
+CaseT = TypeVar("CaseT", bound=Any)
+PolicyT = TypeVar("PolicyT", bound=Any)  # with `arrays`, `with_arrays` and `save`
 
-class Learner(ABC):
+
+class Learner(ABC, Generic[CaseT, PolicyT]):
     """Learns in rounds. All chance in a round comes from its seed, so no generator is stored."""
 
-    def __init__(self, case: Case, seed: int) -> None:
+    most_rounds = 200
+
+    def __init__(self, case: CaseT, seed: int) -> None:
         self.case, self.seed = case, seed
 
     @abstractmethod
@@ -18,8 +27,12 @@ class Learner(ABC):
         """Takes this many environment steps. `progress` runs from 0 to 1 over the rounds."""
 
     @abstractmethod
-    def policy(self) -> LearnedPolicy:
+    def policy(self) -> PolicyT:
         """A frozen copy of what it would bid now."""
+
+    @abstractmethod
+    def validate(self, policy: PolicyT) -> float:
+        """€ a validation day."""
 
     @abstractmethod
     def state(self) -> Arrays:
@@ -27,6 +40,17 @@ class Learner(ABC):
 
     @abstractmethod
     def restore(self, state: Arrays) -> None: ...
+
+
+class UnitLearner(Learner[Case, LearnedPolicy]):
+    """Bids for the one strategic unit of a case with a day-ahead market."""
+
+    def validate(self, policy: LearnedPolicy) -> float:
+        return float(play_all_days(self._validation, policy).profit.mean())
+
+    @cached_property
+    def _validation(self) -> VectorMarketEnv:
+        return env_over(self.case, "validation")
 
 
 def decayed(ends: tuple[float, float], progress: float) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from flexgym.arrays import FloatArray, IntArray
 from flexgym.envs.observations import Observation
 from flexgym.errors import InputError
 from flexgym_agents.agent import Agent
+from flexgym_agents.local.policy import JointPolicy
 from flexgym_agents.storage import Arrays, load_arrays, save_arrays
 from flexgym_agents.views import View
 
@@ -19,6 +20,9 @@ class LearnedPolicy(Agent):
 
     def __init__(self, view: View, arrays: Arrays) -> None:
         self.view, self.arrays = view, arrays
+
+    def with_arrays(self, arrays: Arrays) -> Self:
+        return type(self)(self.view, arrays)
 
     def save(self, path: str | Path) -> None:
         save_arrays(Path(path), {"policy": self.kind, "view": asdict(self.view)}, self.arrays)
@@ -69,9 +73,11 @@ class TablePolicy(LearnedPolicy):
         return np.where(tried, self.arrays["values"][states], -np.inf).argmax(axis=1)
 
 
-def load_policy(path: str | Path) -> LearnedPolicy:
+def load_policy(path: str | Path) -> LearnedPolicy | JointPolicy:
     """A stored policy, such as a run folder's `policy.npz`."""
     description, arrays = load_arrays(Path(path))
+    if description.get("policy") == JointPolicy.kind:
+        return JointPolicy(description["agents"], arrays)
     for policy in NetworkPolicy, TablePolicy:
         if description.get("policy") == policy.kind:
             return policy(View(**description["view"]), arrays)

@@ -6,7 +6,7 @@ from flexgym.arrays import FloatArray, IntArray
 from flexgym.cases import Case
 from flexgym.cases.days import HISTORY
 from flexgym.envs.observations import USED, YESTERDAY, Observation
-from flexgym_agents.learner import Learner, decayed
+from flexgym_agents.learner import UnitLearner, decayed
 from flexgym_agents.policies import TablePolicy
 from flexgym_agents.practice import Practice
 from flexgym_agents.storage import Arrays
@@ -17,7 +17,7 @@ _VOLUMES = 1, 0.5, -0.5, -1
 _MEMORY = 100  # visits; beyond them, newer rewards weigh more, since later bids have improved
 
 
-class QLearning(Learner):
+class QLearning(UnitLearner):
     """A state is the market, the period, and classes of the used capacity, yesterday's price and
     the forecasts. The bids are the unit's cost and a range of markups, each with four volumes.
     """

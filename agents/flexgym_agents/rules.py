@@ -53,8 +53,8 @@ class Truthful(Agent):
 class RuleBasedGamer(Truthful):
     """Plays inc-dec with a fixed markup, whatever the day.
 
-    A unit that redispatch usually turns down bids below its cost to be scheduled, and offers to
-    buy back as cheaply. One that is usually turned up bids above its cost in both markets.
+    A unit that redispatch usually turns down bids a little below its cost to be scheduled, and
+    offers to buy back ten times as far below. One that is usually turned up bids above its cost.
     """
 
     def __init__(self, env: Any, unit: str | None = None) -> None:
@@ -67,5 +67,6 @@ class RuleBasedGamer(Truthful):
         market = self._case.config.stages[stage].market
         if market not in ("day-ahead", "redispatch") or self._case.is_battery[self._unit]:
             return price, volume
-        price = price + self._side * self._case.config.training.rule_markup * np.abs(price)
+        markup = self._case.config.training.rule_markup / (10 if market == "day-ahead" else 1)
+        price = price + self._side * markup * np.abs(price)
         return price, -1.0 if market == "redispatch" and self._side < 0 else volume

@@ -4,33 +4,31 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
+from typing import Any, Generic
 
 import numpy as np
 
 from flexgym.errors import InputError
-from flexgym_agents.evaluation import env_over, play_all_days
-from flexgym_agents.learner import Learner
-from flexgym_agents.policies import LearnedPolicy
+from flexgym_agents.learner import Learner, PolicyT
 from flexgym_agents.storage import load_arrays, nest, save_arrays, unnest
 
-_ROUNDS = 200
 _FEWEST_STEPS = 64  # in a round
 _SECONDS_PER_CHECKPOINT = 10
 
 
 @dataclass(frozen=True, slots=True)
-class Trained:
-    policy: LearnedPolicy  # the one that earned most on the validation days
+class Trained(Generic[PolicyT]):
+    policy: PolicyT  # the one that earned most on the validation days
     step: int  # at which it stood
     curve: list[tuple[int, float]]  # steps, and € a validation day
 
 
 def train(
-    learner: Learner,
+    learner: Learner[Any, PolicyT],
     steps: int | None = None,
     checkpoint: str | Path | None = None,
     on_round: Callable[[int, float], None] | None = None,
-) -> Trained:
+) -> Trained[PolicyT]:
     """Trains for `steps`, by default the config's. It goes on from `checkpoint` if that exists.
 
     `on_round` hears the step and the validation profit after each round. Test days play no part.
@@ -48,16 +46,16 @@ def train(
             raise InputError(f"{path}: belongs to {description.get('run')}, not to {run}.")
         curve = [(step, profit) for step, profit in description["curve"]]
         learner.restore(unnest("learner", arrays))
-        best = type(best)(best.view, unnest("best", arrays))
+        best = best.with_arrays(unnest("best", arrays))
 
-    validation, saved_at = env_over(learner.case, "validation"), monotonic()
-    rounds = min(_ROUNDS, -(-steps // _FEWEST_STEPS))
+    saved_at = monotonic()
+    rounds = min(learner.most_rounds, -(-steps // _FEWEST_STEPS))
     for done in range(len(curve), rounds):
         seed = int(np.random.default_rng([learner.seed, done]).integers(2**31))
         start, end = steps * done // rounds, steps * (done + 1) // rounds
         learner.learn(end - start, done / max(rounds - 1, 1), seed)
         policy = learner.policy()
-        profit = float(play_all_days(validation, policy).profit.mean())
+        profit = learner.validate(policy)
         if all(profit > earlier for _, earlier in curve):
             best = policy
         curve.append((end, profit))

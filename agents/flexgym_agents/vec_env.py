@@ -14,6 +14,8 @@ class SB3VecEnv(VecEnv):
     """Wraps what `gymnasium.make_vec` returns, and starts new days as soon as the old ones end."""
 
     def __init__(self, env: Any) -> None:
+        if not hasattr(env, "num_envs"):
+            raise InputError("SB3VecEnv wraps a vector environment: use gymnasium.make_vec.")
         if env.metadata["autoreset_mode"].name == "SAME_STEP":
             raise InputError("SB3VecEnv resets by itself: leave autoreset_mode at its default.")
         self.env = env
@@ -34,9 +36,7 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observation, reward, ended, _, info = self.env.step(self._actions)
-        names = [name for name in info if not name.startswith("_")]
-        members = zip(*(info[name] for name in names), strict=True)
-        infos = [dict(zip(names, values, strict=True)) for values in members]
+        infos = _by_member(info)
         if ended[0]:
             for member, last in zip(infos, observation, strict=True):
                 member |= {"terminal_observation": last, "TimeLimit.truncated": False}
@@ -64,3 +64,13 @@ class SB3VecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+def _by_member(info: dict[str, Any]) -> list[dict[str, Any]]:
+    """Gymnasium's arrays by key, nested ones too, as a dictionary for each member."""
+    columns = {
+        name: _by_member(values) if isinstance(values, dict) else values
+        for name, values in info.items()
+        if not name.startswith("_")
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

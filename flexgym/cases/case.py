@@ -40,7 +40,7 @@ class Case:
     @property
     def imbalance_price(self) -> float:
         stated = self.config.prices.imbalance
-        return self.limits.cap if stated is None else stated
+        return self.limits.cap - min(self.limits.floor, 0) if stated is None else stated
 
     @property
     def strategic_names(self) -> list[str]:
@@ -92,6 +92,7 @@ def build_case(file: ConfigFile[Config]) -> Case:
     names, rivals = grid.units.names, config.rivals
     strategies = tuple(rivals.units.get(name, rivals.default) for name in names)
     limits = _limits(file, grid.units, days, "price-series" in strategies)
+    notes += _doubts(grid, days, limits)
     nobody = np.empty(0, dtype=np.intp)
     case = Case(config, grid, days, limits, strategies, nobody, battery, (*grid.notes, *notes))
     stores = [battery.unit] if battery else []
@@ -142,6 +143,20 @@ def _limits(file: ConfigFile[Config], units: Units, days: Days, series_is_bid: b
             f"zero than prices.lost_load ({stated.lost_load:g}).",
         )
     return PriceLimits(floor, cap, stated.lost_load)
+
+
+def _doubts(grid: Grid, days: Days, limits: PriceLimits) -> list[str]:
+    """Notes on settings that can be simulated, but are probably slips."""
+    units, notes = grid.units, []
+    peak, capacity = days.series["load"].max() * grid.load.sum(), units.capacity.sum()
+    if peak > capacity:
+        notes.append(
+            f"The load peaks at {peak:,.0f} MW, above the {capacity:,.0f} MW of all units. "
+            f"Values of series.load multiply the grid's load; they are not MW."
+        )
+    if dear := np.count_nonzero((units.cost > limits.cap) & (units.capacity > 0)):
+        notes.append(f"prices.cap is below the cost of {dear} units, which must offer at a loss.")
+    return notes
 
 
 def _add_battery(file: ConfigFile[Config], grid: Grid, battery: BatterySettings) -> Grid:

@@ -38,7 +38,7 @@ class SeriesSource(Settings):
     files: list[str] = []
     values: list[float] | None = None
     """One for each period."""
-    scale: float = 1
+    scale: PositiveFloat = 1
     column: str | None = None
     timezone: str | None = None
     day_first: bool | None = None
@@ -107,7 +107,7 @@ class PriceSettings(Settings):
     lost_load: float = Field(default=10_000, gt=0, le=100_000)
     """€/MWh of unserved load."""
     imbalance: NonNegativeFloat | None = None
-    """€/MWh for a position that is not delivered; by default the cap."""
+    """€/MWh for a position that is not delivered; by default from floor to cap."""
 
 
 class BatterySettings(Settings):

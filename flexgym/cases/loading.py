@@ -107,7 +107,9 @@ def _assign(data: Any, origins: dict[Location, str], key: str, value: Any, origi
         value = spell_out_series(value)
     elif steps == ["series"] and isinstance(value, dict):
         value = {name: spell_out_series(source) for name, source in value.items()}
-    elif steps == ["strategic", "units"] and isinstance(value, str):
+    elif key in ("strategic.units", "strategic.markets", "training.agents") and isinstance(
+        value, str
+    ):
         value = [value]
     node[step] = value
     for stale in [known for known in origins if known[: len(location)] == location]:

@@ -1,5 +1,6 @@
 """Turns a config's series, from files, lists or the synthetic year, into trading days."""
 
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -61,6 +62,10 @@ def _read(file: ConfigFile[Config], name: Quantity, source: SeriesSource) -> Ser
     if file.config.days.sampling == "fixed":
         cause = "a fixed day takes `values`, not files. To use a file, set days.sampling=seasonal."
         raise file.document.error(("series", name), cause)
+    for path in source.files:
+        if not Path(path).suffix and not file.path(path, ("series", name, "files")).exists():
+            cause = f'{name} is "synthetic" or a file, and "{path}" is neither.'
+            raise file.document.error(("series", name), cause)
     return read_series(
         [file.path(path, ("series", name, "files")) for path in source.files],
         name,

@@ -16,24 +16,13 @@ class Actions:
         self.periods = case.days.periods
         self.has_volumes = not case.config.strategic.prices_only
         self.size = self.periods * (1 + self.has_volumes)
+        self._parts = f"{self.periods} prices" + f" and {self.periods} volumes" * self.has_volumes
 
     def space(self) -> Box:
         return Box(-1, 1, (self.size,), np.float32)
 
     def read(self, action: object, lead: tuple[int, ...]) -> FloatArray:
-        """Checks what a user passed, and clips it to the range."""
-        try:
-            array = np.asarray(action, dtype=float)
-        except (TypeError, ValueError):
-            raise ValueError(f"An action is an array of numbers, not {action!r}.") from None
-        if array.shape != (*lead, self.size):
-            parts = f"{self.periods} prices" + f" and {self.periods} volumes" * self.has_volumes
-            raise ValueError(
-                f"An action holds {parts}: expected shape {(*lead, self.size)}, not {array.shape}."
-            )
-        if np.count_nonzero(np.isnan(array)):
-            raise ValueError(f"The action holds NaN at {np.argwhere(np.isnan(array))[0].tolist()}.")
-        return np.minimum(np.maximum(array, -1), 1)
+        return read_action(action, (*lead, self.size), self._parts)
 
     def decide(self, action: FloatArray, stage: Stage) -> Decision:
         """From (batch, unit, size)."""
@@ -48,6 +37,19 @@ class Actions:
         """(…, period) prices in euros and volume shares, as an action."""
         parts = [scale_price(price, price_range), np.broadcast_to(volume, price.shape)]
         return np.clip(np.concatenate(parts[: 1 + self.has_volumes], axis=-1), -1, 1)
+
+
+def read_action(action: object, shape: tuple[int, ...], parts: str) -> FloatArray:
+    """Checks what a user passed, and clips it to the range."""
+    try:
+        array = np.asarray(action, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"An action is an array of numbers, not {action!r}.") from None
+    if array.shape != shape:
+        raise ValueError(f"An action holds {parts}: expected shape {shape}, not {array.shape}.")
+    if np.count_nonzero(np.isnan(array)):
+        raise ValueError(f"The action holds NaN at {np.argwhere(np.isnan(array))[0].tolist()}.")
+    return np.minimum(np.maximum(array, -1), 1)
 
 
 def scale_price(price: FloatArray, price_range: tuple[float, float]) -> FloatArray:

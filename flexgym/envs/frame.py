@@ -2,44 +2,40 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from flexgym.envs.game import Game
-from flexgym.envs.grid_drawing import INK, OWN, QUIET, draw_grid
-from flexgym.simulation import TradingDay
+from flexgym.envs.grid_drawing import INK, OWN, QUIET, draw_grid, pixels
+from flexgym.simulation import Simulator, TradingDay
 from flexgym.simulation.flows import scheduled_flows
 
 
-def draw_frame(game: Game, day: TradingDay, member: int) -> NDArray[np.uint8]:
+def draw_frame(simulator: Simulator, date: int, day: TradingDay, member: int) -> NDArray[np.uint8]:
     """Shows the period in which the fullest line is fullest."""
-    case, network = game.case, game.case.grid.network
+    case, network = simulator.case, simulator.case.grid.network
     traded = day.played > case.stage_index("day-ahead")
     flows = scheduled_flows(case.grid, day.positions)[member] * traded
     period = int((np.abs(flows) / (network.lines.rating + 1e-9)).max(axis=1, initial=0).argmax())
-    clock = str(case.days.clock[game.days[member], period]).replace("T", " ")
+    clock = str(case.days.clock[date, period]).replace("T", " ")
 
     figure = Figure(figsize=(10, 4.8), dpi=100, layout="constrained")
     left, right = figure.subplots(1, 2)
     draw_grid(left, network, flows[period], case.grid.units.bus[case.strategic])
     left.set_title(f"Flow / rating in MW, {clock}")
     if day.played:
-        _draw_bids(right, game, day, member, period)
+        _draw_bids(right, simulator, day, member, period)
     else:
         right.text(0.5, 0.5, "No market has cleared yet.", ha="center", color=INK)
         right.set_axis_off()
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()  # type: ignore[no-untyped-call]
-    return np.array(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
+    return pixels(figure)
 
 
-def _draw_bids(axes: Axes, game: Game, day: TradingDay, member: int, period: int) -> None:
+def _draw_bids(axes: Axes, simulator: Simulator, day: TradingDay, member: int, period: int) -> None:
     """The merit order upward to the right, and downward to the left."""
-    stage, entry = game.simulator.stages[day.played - 1], day.ledger[day.played - 1]
+    stage, entry = simulator.stages[day.played - 1], day.ledger[day.played - 1]
     price, volume = entry.offered.price[member, period], entry.offered.volume[member, period]
     award = entry.result.award[member, period]
-    own = np.isin(stage.book.owner, game.case.strategic)
+    own = np.isin(stage.book.owner, simulator.case.strategic)
     for side in 1, -1:
         bids = np.flatnonzero((entry.offered.side == side) & (volume > 0))
         bids = bids[np.argsort(side * price[bids], kind="stable")]

@@ -2,8 +2,11 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
@@ -42,7 +45,9 @@ def bus_positions(network: Network) -> FloatArray:
     return position
 
 
-def draw_grid(axes: Axes, network: Network, flows: FloatArray, marked: IntArray) -> None:
+def draw_grid(
+    axes: Axes, network: Network, flows: FloatArray, marked: IntArray, palette: list[str] = _ZONES
+) -> None:
     """Lines are as wide as their flow. `marked` buses hold the strategic units."""
     position, lines = bus_positions(network), network.lines
     labelled = len(position) <= _LABELLED_BUSES
@@ -54,12 +59,12 @@ def draw_grid(axes: Axes, network: Network, flows: FloatArray, marked: IntArray)
     axes.add_collection(LineCollection(list(ends), colors=list(colours), linewidths=widths))
 
     own = np.isin(np.arange(len(position)), marked)
-    size = 520 if labelled else float(np.clip(3000 / len(position), 1, 30))
+    size = 520 if labelled else float(np.clip(5000 / len(position), 1, 30))
     axes.scatter(
         position[:, 0],
         position[:, 1],
         s=np.where(own, max(size, 110), size),
-        c=[_ZONES[zone % len(_ZONES)] for zone in network.zone_of_bus],
+        c=[palette[zone % len(palette)] for zone in network.zone_of_bus],
         edgecolors=list(np.where(own, OWN, QUIET)),
         linewidths=list(np.where(own, 3, 0.8 if labelled else 0.4)),
         zorder=3,
@@ -73,9 +78,21 @@ def draw_grid(axes: Axes, network: Network, flows: FloatArray, marked: IntArray)
         Line2D([], [], color=FULL, lw=3, label="at its rating"),
         Line2D([], [], ls="", marker="o", ms=9, mfc="w", mec=OWN, mew=2.5, label="strategic unit"),
     ]
-    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
+    axes.legend(
+        handles=keys[: 2 + bool(marked.size)],
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=3,
+        frameon=False,
+    )
     axes.margins(0.1)
     axes.set_axis_off()
+
+
+def pixels(figure: Figure) -> NDArray[np.uint8]:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return np.array(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
 
 
 def _label_flows(

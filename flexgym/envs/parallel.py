@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Space
 from gymnasium.utils.seeding import np_random
 from pettingzoo import ParallelEnv
 
 from flexgym.cases import Split
 from flexgym.cases.loading import Overrides
-from flexgym.envs.game import ConfigSource, Game, Policy
+from flexgym.envs.base_game import Policy
 from flexgym.envs.observations import Observation
+from flexgym.envs.opening import ConfigSource, open_game
 from flexgym.envs.rendering import METADATA, check_render_mode, render_game
 from flexgym.envs.single import player_info
 
@@ -35,14 +36,15 @@ class ParallelMarketEnv(ParallelEnv):
         render_mode: str | None = None,
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
-        self.game = game = Game(config, overrides, split, backend, rival_policies, units)
+        game = open_game(config, overrides, split, backend, rival_policies, units, one_player=False)
+        self.game = game
         self.possible_agents = list(game.players)
         self.agents: list[str] = []
         self.action_spaces = {agent: game.actions.space() for agent in game.players}
         self.observation_spaces = {agent: game.observations.space() for agent in game.players}
         self.np_random = np_random()[0]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space[Any]:
         return self.action_spaces[agent]
 
     def observation_space(self, agent: str) -> Space[Any]:

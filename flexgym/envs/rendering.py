@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flexgym.envs.game import Game
+from flexgym.envs.base_game import BaseGame
 from flexgym.errors import InputError
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 1}
@@ -17,9 +17,7 @@ def check_render_mode(mode: str | None) -> str | None:
     return mode
 
 
-def render_game(game: Game, member: int) -> NDArray[np.uint8]:
-    from flexgym.envs.frame import draw_frame
-
+def render_game(game: BaseGame, member: int) -> NDArray[np.uint8]:
     if game.day is None:
         raise RuntimeError("No trading day is open: call reset() first.")
-    return draw_frame(game, game.day, member)
+    return game.frame(member)

@@ -8,8 +8,9 @@ import numpy as np
 
 from flexgym.cases import Split
 from flexgym.cases.loading import Overrides
-from flexgym.envs.game import ConfigSource, Game, Policy, Turn
+from flexgym.envs.base_game import Policy, Turn
 from flexgym.envs.observations import Observation
+from flexgym.envs.opening import ConfigSource, open_game
 from flexgym.envs.rendering import METADATA, check_render_mode, render_game
 
 
@@ -24,6 +25,8 @@ class MarketEnv(gymnasium.Env[Observation, Any]):
     three days and the forecasts; then a one-hot of the market.
 
     Reward: its profit in euros. The episode terminates after the day's last market.
+
+    A config with flexibility or intraday markets has the actions and observations of `envs.local`.
     """
 
     metadata = METADATA
@@ -39,8 +42,7 @@ class MarketEnv(gymnasium.Env[Observation, Any]):
         render_mode: str | None = None,
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
-        self.game = Game(config, overrides, split, backend, rival_policies)
-        self.game.require_one_player()
+        self.game: Any = open_game(config, overrides, split, backend, rival_policies)
         self.action_space = self.game.actions.space()
         self.observation_space = self.game.observations.space()
 

@@ -11,8 +11,9 @@ from gymnasium.vector.utils import batch_space
 from flexgym.arrays import BoolArray, FloatArray
 from flexgym.cases import Split
 from flexgym.cases.loading import Overrides
-from flexgym.envs.game import ConfigSource, Game, Policy
+from flexgym.envs.base_game import Policy
 from flexgym.envs.observations import Observation
+from flexgym.envs.opening import ConfigSource, open_game
 from flexgym.envs.rendering import METADATA, check_render_mode, render_game
 from flexgym.errors import InputError
 
@@ -39,8 +40,7 @@ class VectorMarketEnv(VectorEnv[Observation, Any, Any]):
         self.num_envs, self.render_mode = num_envs, check_render_mode(render_mode)
         self._autoreset = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self._autoreset}
-        self.game = Game(config, overrides, split, backend, rival_policies)
-        self.game.require_one_player()
+        self.game: Any = open_game(config, overrides, split, backend, rival_policies)
         self.single_action_space = self.game.actions.space()
         self.single_observation_space = self.game.observations.space()
         self.action_space = batch_space(self.single_action_space, num_envs)

@@ -1,5 +1,7 @@
 """DC power flow and power transfer distribution factors (PTDFs)."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -18,7 +20,8 @@ class PowerFlow:
     The first bus of each island is its reference: it absorbs what the island does not balance.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, dense_entries: int = _DENSE_PTDF_ENTRIES) -> None:
+        self._arguments = network, dense_entries
         lines, buses = network.lines, len(network.buses)
         count = len(lines.names)
         incidence = sparse.csr_array(
@@ -42,10 +45,14 @@ class PowerFlow:
                 "The grid has no unique power flow: positive and negative reactances cancel out."
             ) from None
 
-        small = count * buses <= _DENSE_PTDF_ENTRIES
-        self._dense = self.ptdf(np.arange(count)).T.copy() if small else None
+        small = count * buses <= dense_entries
+        self._dense: FloatArray | None = None
+        self._dense = self.ptdf(np.arange(count)).T if small else None
         shifted = lines.susceptance * lines.phase_shift
         self._loop_flow = self._flow_change((incidence.T @ shifted)[None])[0] - shifted
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments  # the factors cannot be copied, only made again
 
     def flows(self, injection: FloatArray) -> FloatArray:
         """(..., bus) MW to (..., line) MW, with the loop flows of phase shifters."""
@@ -54,6 +61,8 @@ class PowerFlow:
 
     def ptdf(self, lines: IntArray) -> FloatArray:
         """(line, bus): MW on these lines for each MW sent from a bus to its reference."""
+        if self._dense is not None:
+            return self._dense.T[lines]
         factors = np.zeros((len(lines), self._buses))
         factors[:, self._others] = self._factors.solve(self._flow_per_angle[lines].toarray().T).T
         return factors

@@ -103,7 +103,7 @@ class Formulation:
         return self._places.total(solution.x[:, : len(self._side)] * self._side)
 
     def uses_slack(self, solution: Solution) -> bool:
-        return np.count_nonzero(solution.x[:, self._slack]) > 0
+        return bool(np.count_nonzero(solution.x[:, self._slack]))
 
     def slack(self, solution: Solution, side: int) -> FloatArray:
         """(member, place) MW shed (side +1) or spilled (side −1)."""

@@ -37,7 +37,7 @@ class Positions(_Arrays):
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """The strategic units' bids in one market."""
+    """The strategic units' bids in one market. Traders on a given schedule state their MW."""
 
     price: FloatArray  # (…, strategic unit), €/MWh or €/MW/h
     volume: FloatArray | None  # share of the most that each can offer: +1 up, −1 down; None for all

@@ -1,14 +1,39 @@
 """After the last market, units deliver what they can and pay for the rest."""
 
+from dataclasses import dataclass, fields
+
 import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case
 from flexgym.cases.config import BatterySettings
 from flexgym.cases.stage_settings import DELIVERY
-from flexgym.simulation.day import Entry, TradingDay
+from flexgym.simulation.day import Entry, Positions, TradingDay
 
 _ROUNDING = 1e-4  # MW
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryPositions(Positions):
+    unbacked: FloatArray  # (batch,), MWh: the most that the battery has promised beyond its means
+
+
+def with_backing_checked(case: Case, before: Positions, day: TradingDay) -> Positions:
+    """Could the battery deliver now, with all its reserve called either way?
+
+    Otherwise it could sell energy that it lacks, and count on never being called.
+    """
+    assert case.battery is not None
+    unit, battery, held = case.battery.unit, case.battery.settings, day.positions
+    sun, sold = day.conditions.available[..., unit] - battery.power, held.output[..., unit]
+    ghost = case.config.strategic.ghost_share * case.grid.units.size[unit]
+    unbacked = before.unbacked if isinstance(before, BatteryPositions) else np.zeros(len(sold))
+    for promised in sold + held.reserve_up[..., unit], sold - held.reserve_down[..., unit]:
+        lacking = np.abs(promised - run_battery(battery, promised, sun, case.days.hours)[0])
+        lacking = np.maximum(lacking - ghost, 0) * (lacking > _ROUNDING)
+        unbacked = np.maximum(unbacked, lacking.sum(axis=1) * case.days.hours)
+    arrays = {field.name: getattr(held, field.name) for field in fields(Positions)}
+    return BatteryPositions(**arrays, unbacked=unbacked)
 
 
 def can_fall_short(case: Case) -> bool:
@@ -30,6 +55,10 @@ def deliver(case: Case, day: TradingDay) -> Entry:
     missing = sold - delivered
     missing *= np.abs(missing) > _ROUNDING
     payment = -np.abs(missing) * case.imbalance_price * hours
+    if case.battery and isinstance(day.positions, BatteryPositions):
+        # What it went on to fail to deliver has been charged already.
+        beyond = day.positions.unbacked - np.abs(missing[..., unit]).sum(axis=1) * hours
+        payment[:, -1, unit] -= np.maximum(beyond, 0) * case.imbalance_price
     return Entry(DELIVERY, -missing, payment, cost, -missing.sum(-1), np.zeros(sold.shape[:-1]))
 
 

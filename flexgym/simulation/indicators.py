@@ -12,6 +12,7 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
     """Totals for each finished day of a batch, in euros, MWh, or MW times hours for reserve.
 
     The system cost is what all markets pay to producers, plus the value of the unserved load.
+    Replacing undelivered energy is taken to cost the operator just what it charges for it.
     """
     hours, producers = case.days.hours, ~case.grid.units.is_demand
     stages = list(zip(case.config.stages, day.ledger, strict=False))  # delivery is no stage
@@ -34,18 +35,20 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
     on_grid = [entry.result for entry in entries("day-ahead", "redispatch")]
     unserved = total(*(outcome.unserved for outcome in on_grid)) * hours
     paid[f"system_cost.{LOST_LOAD}"] = unserved * case.limits.lost_load
+    undelivered = total(*(np.abs(e.energy) for e in day.ledger[len(stages) :])) * hours
+    burnt = total(*(entry.cost[..., producers] for entry in day.ledger))
     found = {
         "profit": total(*profit.values()),
         "system_cost": total(*paid.values()),
         **profit,
         **paid,
-        "production_cost": total(*(entry.cost[..., producers] for entry in day.ledger)),
+        "production_cost": burnt + undelivered * case.imbalance_price,
         "redispatch_volume": moved("redispatch") / 2,
         "awarded_flexibility": moved("redispatch", "balancing-energy"),
         "unserved": unserved,
         "spilled": total(*(outcome.spilled for outcome in on_grid)) * hours,
         "overload": total(on_grid[-1].overload) * hours,
-        "undelivered": total(*(np.abs(e.energy) for e in day.ledger[len(stages) :])) * hours,
+        "undelivered": undelivered,
     }
     if entries("balancing-capacity"):
         found["reserve_deficit"] = deficit("balancing-capacity")

@@ -6,8 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from flexgym.arrays import FloatArray
-from flexgym.cases import Case, build_case, read_config
-from flexgym.cases.loading import Overrides
+from flexgym.cases import Case, Config, build_case, read_config
+from flexgym.cases.loading import ConfigFile, Overrides
+from flexgym.cases.local.building import build_local_case
+from flexgym.cases.local.case import LocalCase
+from flexgym.cases.local.config import LocalConfig
 from flexgym.cases.stage_settings import DayAheadSettings, RedispatchSettings
 from flexgym.errors import InputError
 from flexgym.markets.bids import CONGESTED
@@ -28,15 +31,34 @@ class Survey:
     highest_loading: float  # of any line after the day-ahead market, as a share of its rating
 
 
+def load_any_case(
+    config: str | Path, overrides: Overrides | None = None, variant: str | None = None
+) -> Case | LocalCase:
+    file = read_config(config, overrides, variant)
+    return build_local_case(file) if isinstance(file.config, LocalConfig) else _complete(file)
+
+
 def load_case(
     config: str | Path, overrides: Overrides | None = None, variant: str | None = None
 ) -> Case:
-    """The case of a config, with a strategic unit even if the config names none."""
-    case = build_case(read_config(config, overrides, variant))
+    """The case of a config that has a day-ahead market."""
+    file = read_config(config, overrides, variant)
+    if isinstance(file.config, LocalConfig):
+        raise file.document.error(("stages",), "a day-ahead market is needed here.")
+    return _complete(file)
+
+
+def _complete(file: ConfigFile[Config]) -> Case:
+    """With a strategic unit, even if the config names none."""
+    case = build_case(file)
     if case.strategic.size:
         return case
     found, units = survey(case), case.grid.units
     able = units.capacity > np.maximum(units.minimum, 0)
+    if (own_costs := able & ~case.follows("price-series")).any():
+        able = (
+            own_costs  # a unit that stands for a price series would change the case by leaving it
+        )
     if not able.any():
         raise InputError(f"{case.config.grid}: no unit can change its output, so none can bid.")
     if (found.turned_down * able).max() > CONGESTED:
@@ -64,7 +86,7 @@ def survey(case: Case) -> Survey:
         turned_down=np.maximum(-moved.energy, 0).sum(axis=(0, 1)) * per_day,
         turned_up=np.maximum(moved.energy, 0).sum(axis=(0, 1)) * per_day,
         output=np.maximum(sold.energy, 0).sum(axis=(0, 1)) * per_day,
-        congested_days=float((~np.isnan(moved.result.price)).any(axis=(1, 2)).mean()),
+        congested_days=float((loading > 1).any(axis=(1, 2)).mean()),
         highest_loading=float(loading.max(initial=0)),
     )
 

@@ -1,4 +1,4 @@
-"""The one day loop."""
+"""Plays the markets that make a schedule: reserve, day-ahead, redispatch and balancing."""
 
 from dataclasses import replace
 
@@ -9,24 +9,21 @@ from flexgym.cases import Case
 from flexgym.cases.stage_settings import DayAheadSettings
 from flexgym.simulation.backends import markets_of
 from flexgym.simulation.day import Conditions, Decision, Positions, TradingDay
-from flexgym.simulation.delivery import can_fall_short, deliver
+from flexgym.simulation.day_loop import DayLoop
+from flexgym.simulation.delivery import can_fall_short, deliver, with_backing_checked
 from flexgym.simulation.rivals import Rivals
-from flexgym.simulation.stages import STAGES
+from flexgym.simulation.stages import STAGES, Stage
 
 
-class Simulator:
-    """Plays a case's stages on a batch of days. A turn is a stage in which agents bid."""
+class Simulator(DayLoop[TradingDay]):
+    stages: list[Stage]
 
     def __init__(self, case: Case, backend: str = "highs") -> None:
         self.case, self._backend = case, backend
         self.rivals = Rivals(case, self._spot_prices)
-        markets, chosen = markets_of(backend), case.config.strategic.markets
+        markets = markets_of(backend)
         self.stages = [STAGES[s.market](s, case, self.rivals, markets) for s in case.config.stages]
-        self.turns = [
-            index
-            for index, stage in enumerate(self.stages)
-            if stage.takes_bids and (chosen is None or stage.name in chosen)
-        ]
+        self._choose_turns(case.config.strategic.markets)
         self._delivers = can_fall_short(case)
         self._spot_markets: dict[str, Simulator] = {}
         self._periods = np.arange(case.days.periods)
@@ -51,30 +48,16 @@ class Simulator:
         positions = Positions(must_run, none, none, load, np.zeros(load.shape))
         return self._until_turn(TradingDay(Conditions(slot, load, minimum, available), positions))
 
-    def play(self, day: TradingDay, decision: Decision | None) -> TradingDay:
-        """Plays a turn and the stages that follow it, up to the next turn or through delivery."""
-        return self._until_turn(self._play_stage(day, decision))
+    def play_stage(self, day: TradingDay, decision: Decision | None) -> TradingDay:
+        after = super().play_stage(day, decision)
+        if self.case.battery and self.stages[day.played].trades_energy:
+            return replace(after, positions=with_backing_checked(self.case, day.positions, after))
+        return after
 
-    def is_over(self, day: TradingDay) -> bool:
-        return day.played == len(self.stages)
-
-    def play_by_rule(self, days: IntArray) -> TradingDay:
-        """Whole days on which the strategic units bid as rivals at cost do."""
-        day = self.open(days)
-        while not self.is_over(day):
-            day = self.play(day, None)
-        return day
-
-    def _until_turn(self, day: TradingDay) -> TradingDay:
-        while day.played < len(self.stages) and day.played not in self.turns:
-            day = self._play_stage(day, None)
-        if self._delivers and self.is_over(day):
-            return replace(day, ledger=(*day.ledger, deliver(self.case, day)))
-        return day
-
-    def _play_stage(self, day: TradingDay, decision: Decision | None) -> TradingDay:
-        positions, entry = self.stages[day.played].play(day, decision)
-        return TradingDay(day.conditions, positions, day.played + 1, (*day.ledger, entry))
+    def _close(self, day: TradingDay) -> TradingDay:
+        if not self._delivers:
+            return day
+        return replace(day, ledger=(*day.ledger, deliver(self.case, day)))
 
     def _spot_prices(self, days: IntArray, design: str) -> FloatArray:
         case = self.case

@@ -32,6 +32,9 @@ class HighsModel:
             rows, zeros, zeros, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._program,)  # a copy starts cold, which changes no result
+
     def optimal_basis(self, cost: FloatArray, upper: FloatArray, rhs: FloatArray) -> IntArray:
         """The basic columns of a linear program; the slack columns if HiGHS gives up."""
         program = self._program

@@ -4,14 +4,13 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from flexgym.arrays import FloatArray, IntArray
 
 Bound = FloatArray | float
 Entries = tuple[IntArray, IntArray, Bound]  # rows, counted from the first new one; columns; values
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",  # it costs more than it saves, and would discard the warm start
     "primal_feasibility_tolerance": 1e-9,
@@ -28,6 +27,9 @@ class SparseProgram:
             self._highs.setOptionValue(option, value)
         self._rows = self._columns = 0
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()  # between clearings it holds nothing that matters
+
     def clear(self) -> None:
         self._highs.clearModel()
         self._rows = self._columns = 0
@@ -41,12 +43,14 @@ class SparseProgram:
 
     def add_rows(self, lower: Bound, upper: Bound, *entries: Entries) -> IntArray:
         lower, upper = _alike(lower, upper)
-        parts = [np.broadcast_arrays(*part) for part in entries]
-        row, column, value = (np.concatenate([p[i].ravel() for p in parts]) for i in range(3))
-        matrix = sparse.csr_array((value, (row, column)), shape=(len(lower), self._columns))
-        self._highs.addRows(
-            len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        row = np.concatenate([np.resize(rows, columns.size) for rows, columns, _ in entries])
+        column = np.concatenate([columns.ravel() for _, columns, _ in entries])
+        value = np.concatenate(
+            [np.full(columns.shape, values).ravel() for _, columns, values in entries]
         )
+        order = row.argsort(kind="stable")
+        starts = row[order].searchsorted(np.arange(len(lower)))
+        self._highs.addRows(len(lower), lower, upper, len(row), starts, column[order], value[order])
         self._rows += len(lower)
         return np.arange(self._rows - len(lower), self._rows)
 
@@ -60,7 +64,7 @@ class SparseProgram:
 
     def solve(self) -> None:
         for _ in "warm", "cold":
-            self._run()
+            self._highs.run()
             if self._highs.getModelStatus().name in ("kOptimal", "kModelEmpty"):
                 return
             self._highs.clearSolver()
@@ -72,9 +76,7 @@ class SparseProgram:
     def duals(self) -> FloatArray:
         return np.array(self._highs.getSolution().row_dual)
 
-    def _run(self) -> None:
-        self._highs.run()
-
 
 def _alike(*arrays: Any) -> list[FloatArray]:
-    return [np.array(array, dtype=float).ravel() for array in np.broadcast_arrays(*arrays)]
+    shape = np.broadcast(*arrays).shape
+    return [np.full(shape, array, dtype=float).ravel() for array in arrays]

@@ -2,8 +2,6 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from flexgym_agents import BestResponse, RuleBasedGamer, Truthful
-from flexgym_agents.best_response import is_exact
 from hypothesis import assume, given, settings
 from pytest import approx, mark
 from random_grids import seeds
@@ -12,6 +10,8 @@ from small_cases import played, random_case, small_case, two_buses, unit, with_f
 from flexgym.envs.game import Game
 from flexgym.markets import PriceLimits
 from flexgym.simulation import load_case
+from flexgym_agents import BestResponse, RuleBasedGamer, Truthful, VirtualPowerPlant
+from flexgym_agents.best_response import is_exact
 
 
 def brute_force(case, day, bids):
@@ -67,5 +67,11 @@ def test_against_a_sloped_rival_it_finds_the_monopolists_volume():
 def test_no_rule_beats_it_on_any_day(variant):
     case = with_few_test_days(load_case("four-markets", variant=variant))
     best = played(case, BestResponse).profit
-    for rule in Truthful, RuleBasedGamer:
+    for rule in Truthful, VirtualPowerPlant if case.battery else RuleBasedGamer:
         assert (best >= played(case, rule).profit - 0.01).all()
+
+
+def test_a_battery_that_stores_nothing_can_earn_nothing():
+    battery = {"power": 10, "energy": 1e-6, "stored_value": 110}
+    case = load_case("four-markets", {"strategic": {"battery": battery}})
+    assert played(with_few_test_days(case), BestResponse).profit == approx(0, abs=0.5)

@@ -1,15 +1,15 @@
 import random
 
-import flexgym_agents
 import numpy as np
 import pytest
-from flexgym_agents import BestResponse, QLearning, Truthful, load_policy, train
-from flexgym_agents.evaluation import env_over, play_all_days
 from pytest import approx, mark
 from small_cases import played
 
+import flexgym_agents
 from flexgym import InputError
 from flexgym.simulation import load_case
+from flexgym_agents import BestResponse, QLearning, Truthful, load_policy, train
+from flexgym_agents.evaluation import env_over, play_all_days
 
 LEARNERS = ["QLearning", "Td3"]
 

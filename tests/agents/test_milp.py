@@ -1,16 +1,16 @@
 from itertools import product
 
 import numpy as np
-from flexgym_agents import Truthful, VirtualPowerPlant
-from flexgym_agents.evaluation import env_over, play_all_days
-from flexgym_agents.milp.forecast import Forecast
-from flexgym_agents.milp.model import allocate
 from pytest import approx, mark
 from small_cases import CAPACITY, DAY_AHEAD, ENERGY, played, small_case, two_buses, unit
 
 from flexgym.cases.config import BatterySettings
 from flexgym.simulation import load_case
 from flexgym.simulation.indicators import indicators
+from flexgym_agents import Truthful, VirtualPowerPlant
+from flexgym_agents.evaluation import env_over, play_all_days
+from flexgym_agents.milp.forecast import Forecast
+from flexgym_agents.milp.model import allocate
 
 
 def final_charges(battery, sun, output):

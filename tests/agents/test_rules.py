@@ -1,10 +1,10 @@
 import gymnasium
 import numpy as np
-from flexgym_agents import RuleBasedGamer, Truthful
 from pytest import approx, mark
 from small_cases import played, small_case, two_buses, unit
 
 from flexgym.simulation import Simulator, load_case
+from flexgym_agents import RuleBasedGamer, Truthful
 
 UNITS = unit("coal", "north", 100, 40), unit("gas", "south", 200, 50)
 
@@ -34,7 +34,7 @@ def test_the_gamer_behind_the_congestion_buys_back_a_fifth_below_its_cost():
 
 def test_the_gamer_ahead_of_the_congestion_asks_a_fifth_more():
     case = small_case(two_buses(60, 150, *UNITS), strategic__units=["gas"])
-    assert played(case, RuleBasedGamer).profit == approx(50 * 10 + 40 * 10)
+    assert played(case, RuleBasedGamer).profit == approx(50 * 1 + 40 * 10)
 
 
 def test_an_agent_takes_one_observation_or_a_batch():

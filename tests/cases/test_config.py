@@ -5,14 +5,14 @@ from pytest import approx, mark
 
 from flexgym import InputError
 from flexgym.cases import read_config
-from flexgym.cases.shipped import CONFIGS, GRIDS, shipped
+from flexgym.cases.shipped import CONFIGS, GRIDS
 from flexgym.simulation import load_case
 from flexgym.simulation.preparation import congestion_note, survey
 
 TEXT = (CONFIGS / "inc-dec.yaml").read_text(encoding="utf-8")
 
 
-@mark.parametrize("name", shipped(CONFIGS))
+@mark.parametrize("name", ["inc-dec", "inc-dec-benchmark", "four-markets"])
 def test_every_shipped_variant_has_one_strategic_unit(name):
     for variant in read_config(name).config.variants or [None]:
         assert len(load_case(name, variant=variant).strategic) == 1
@@ -30,6 +30,7 @@ def test_every_shipped_variant_has_one_strategic_unit(name):
         ("grid: six-bus", "grid: lost.m", "no such file"),
         ("timezone: Europe/Vienna", "timezone: Vienna", "no time zone"),
         ("version: 1", "version: 2", "newer FlexGym"),
+        ("load: synthetic", "load: syntetic", "is neither"),
         ("load: synthetic", "load: [1, 2]", "needs 4 values"),
     ],
 )
@@ -80,7 +81,7 @@ def test_on_another_grid_the_unit_turned_down_most_is_strategic():
     assert load_case("inc-dec-benchmark", fixed).strategic_names[0] in [
         f"coal-{c}" for c in range(31, 41)
     ]
-    assert load_case("inc-dec", {"strategic.units": []}).strategic_names == ["marginal-conv-2"]
+    assert load_case("inc-dec", {"strategic.units": []}).strategic_names == ["rl-conv-1"]
     assert load_case("inc-dec", fixed | {"strategic.units": "gas-50"}).strategic_names == ["gas-50"]
 
 
@@ -99,3 +100,11 @@ def test_a_share_of_a_unit_leaves_the_rest_to_a_rival_at_its_bus():
     units = load_case("inc-dec", {"strategic.share": 0.2}).grid.units
     assert units.capacity[[0, -1]] == approx([26, 104])
     assert (units.bus[-1], units.cost[-1]) == (units.bus[0], 90)
+
+
+@mark.parametrize(
+    ("overrides", "said"),
+    [({"series.load": [100, 200, 300, 400]}, "not MW"), ({"prices.cap": 95}, "cost of 2 units")],
+)
+def test_a_likely_slip_gets_a_note(overrides, said):
+    assert said in " ".join(load_case("inc-dec-benchmark", overrides).notes)

@@ -3,11 +3,11 @@ import warnings
 import gymnasium
 import numpy as np
 import pytest
-from flexgym_agents import QLearning, train
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pytest import approx, mark
 
 import flexgym
+from flexgym_agents import QLearning, train
 
 UNITS = ["rl-conv-1", "conv-2", "solar-1"]
 

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import warnings
+from copy import deepcopy
 from dataclasses import replace
 
 import gymnasium
@@ -140,3 +141,11 @@ def test_the_render_marks_an_overloaded_line_until_redispatch_relieves_it():
 def test_bad_arguments_get_a_clear_error(id, settings, said):
     with pytest.raises(InputError, match=said):
         gymnasium.make(id, **settings)
+
+
+@mark.parametrize("id", IDS)
+def test_a_copy_goes_on_with_the_same_day(id):
+    env = gymnasium.make(id)
+    env.reset(seed=1)
+    env.step([-1] * 4 + [1] * 4)
+    assert deepcopy(env).step(-np.ones(8))[1] == approx(env.step(-np.ones(8))[1])

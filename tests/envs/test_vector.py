@@ -33,8 +33,9 @@ def test_members_match_single_environments_on_tied_and_extreme_bids(config, size
 
 
 def test_stable_baselines_sees_the_same_days_as_through_its_own_wrapper():
-    from flexgym_agents import SB3VecEnv
     from stable_baselines3.common.vec_env import DummyVecEnv
+
+    from flexgym_agents import SB3VecEnv
 
     native = SB3VecEnv(gymnasium.make_vec("flexgym/IncDec-v0", 2))
     looped = DummyVecEnv([lambda: gymnasium.make("flexgym/IncDec-v0")] * 2)
@@ -49,10 +50,14 @@ def test_stable_baselines_sees_the_same_days_as_through_its_own_wrapper():
 
 
 def test_ppo_trains_on_the_adapter():
-    from flexgym_agents import SB3VecEnv
     from stable_baselines3 import PPO
-    from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+    from stable_baselines3.common.vec_env import VecNormalize
 
-    env = VecNormalize(VecMonitor(SB3VecEnv(gymnasium.make_vec("flexgym/FourMarkets-v0", 8))))
+    from flexgym_agents import SB3VecEnv
+
+    env = gymnasium.wrappers.vector.RecordEpisodeStatistics(
+        gymnasium.make_vec("flexgym/FourMarkets-v0", 8)
+    )
+    env = VecNormalize(SB3VecEnv(env))
     model = PPO("MlpPolicy", env, n_steps=8, n_epochs=1, seed=0).learn(64)
     assert [episode["l"] for episode in model.ep_info_buffer] == [4] * 16

@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pandas as pd
+import yaml
 from pytest import approx
 from small_cases import SHARED_DATA, needs_shared_data, two_buses, unit
 
@@ -131,3 +132,13 @@ def test_a_learner_beats_truthful_bidding_on_a_real_grid_with_real_load(flexgym)
     settings = "--seeds", 1, "--steps", 20_000, "--set", "training.agents=[q-learning]"
     found = flexgym("compare", "inc-dec", "--grid", grid, "--load", load, *settings, "--json").json
     assert found["summary"]["q-learning"][0]["extra_profit"] > 0
+
+
+def test_the_findings_name_a_bus_whose_load_goes_unserved(flexgym):
+    grid = two_buses(1, 30, unit("coal", "north", 100, 40)) | {"lines": []}
+    Path("island.yaml").write_text(yaml.safe_dump(grid))
+    assert (
+        "unserved at bus south"
+        in flexgym("compare", "inc-dec", "--grid", "island.yaml", *NO_LEARNER).out
+    )
+    assert "cannot resume" in flexgym("compare", "inc-dec", *NO_LEARNER, "--resume").err

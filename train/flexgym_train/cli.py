@@ -58,7 +58,7 @@ def train_or_compare(
     context: typer.Context,
     config: Config,
     out: Annotated[Path | None, Option(help="The run folder; by default under runs/.")] = None,
-    grid: Annotated[str | None, Option(help="A YAML or MATPOWER file.")] = None,
+    grid: Annotated[str | None, Option(help="A YAML or MATPOWER file, or a PyPSA folder.")] = None,
     load: Annotated[
         list[str] | None, Option(help="A load series; repeat for several files.")
     ] = None,
@@ -85,7 +85,7 @@ def train_or_compare(
         printing.show_notes([f"Stopped. Repeat the command with --out {folder} --resume to go on."])
         raise typer.Exit(130) from None
     if context.command.name == "compare":
-        _evaluate(run, as_json)
+        _evaluate(run, as_json, workers)
     else:
         _print_json({"folder": str(folder)}) if as_json else print(f"Trained: {folder}")
 
@@ -131,7 +131,7 @@ def inspect(
 
 @app.command()
 def reproduce(
-    study: Annotated[str | None, Argument(help="By default all, which takes minutes.")] = None,
+    study: Annotated[str | None, Argument(help="By default all, which takes half an hour.")] = None,
     seeds: Seeds = None,
     steps: Steps = None,
     as_json: Json = False,
@@ -157,21 +157,20 @@ def main() -> None:
         sys.exit(2)
 
 
-def _evaluate(run: "RunFolder", as_json: bool) -> None:
-    from flexgym_train.report import write_report
-    from flexgym_train.report.findings import findings, overview
+def _evaluate(run: "RunFolder", as_json: bool, workers: int | None = None) -> None:
+    from flexgym_train.report.writing import write_report
     from flexgym_train.results import evaluate_run
     from flexgym_train.tables import write_tables
 
-    results = evaluate_run(run)
+    results = evaluate_run(run, workers)
     write_tables(run, results)
     report = write_report(run, results)
     if as_json:
         summary = {s.name: [result.summary for result in seeds] for s, seeds in results.items()}
-        _print_json({"folder": str(run.path), "report": str(report), "summary": summary})
+        _print_json({"folder": str(run.path), "report": str(report.path), "summary": summary})
     else:
-        printing.show_comparison(overview(results), findings(run, results))
-        print(f"Report: {report}")
+        printing.show_comparison(report.overview, report.findings)
+        print(f"Report: {report.path}")
 
 
 def _parse_settings(settings: list[str]) -> dict[str, Any]:

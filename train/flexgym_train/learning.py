@@ -6,8 +6,9 @@ from pathlib import Path
 from time import time
 
 import flexgym_agents
-
 from flexgym.cases import Case
+from flexgym.cases.local.case import LocalCase
+from flexgym_train.local.evaluation import as_played_by
 from flexgym_train.run_folder import RunFolder, write_file
 from flexgym_train.scenarios import LEARNERS, scenarios_of
 from flexgym_train.workers import Report, run_jobs
@@ -22,13 +23,17 @@ def train_run(run: RunFolder, workers: int | None = None) -> None:
         for seed in run.seeds(variant)
         if scenario.learns and not (run.learner(scenario, seed) / "training.json").exists()
     ]
-    waiting.sort(key=lambda job: job[0] != "td3")  # the long ones first, so that all end together
+    waiting.sort(
+        key=lambda job: (job[0] == "q-learning", -job[1].config.training.steps)
+    )  # long ones first
     run_jobs("Training", [partial(_train_one, *job) for job in waiting], workers)
 
 
-def _train_one(agent: str, case: Case, seed: int, folder: Path, report: Report) -> None:
+def _train_one(agent: str, case: Case | LocalCase, seed: int, folder: Path, report: Report) -> None:
     from tensorboard.summary import Writer
 
+    if isinstance(case, LocalCase):
+        case = as_played_by(agent, case)
     steps, log = case.config.training.steps, Writer(str(folder))
 
     def on_round(step: int, profit: float) -> None:

@@ -22,8 +22,8 @@ def show_catalogue(catalogue: dict[str, dict[str, str]]) -> None:
 
 
 def show_comparison(overview: list[list[str]], findings: list[str]) -> None:
-    _table(overview[0], overview[1:])
-    _console().print("\n\n".join(findings), end="\n\n")
+    _table([title.replace(" (", "\n(") for title in overview[0]], overview[1:])
+    print("\n\n".join(findings), end="\n\n")
 
 
 def show_snapshot(cleared: dict[str, Any]) -> None:
@@ -76,7 +76,7 @@ def show_figures(rows: list[dict[str, Any]]) -> None:
 
 
 def _console() -> Console:
-    width = None if sys.stdout.isatty() else 140
+    width = None if sys.stdout.isatty() else 170
     return Console(markup=False, emoji=False, highlight=False, width=width)
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from flexgym.cases import Case, read_config
 from flexgym.cases.loading import ConfigFile, Overrides
+from flexgym.cases.local.config import SYNTHETIC, SYNTHETIC_GRIDS, LocalConfig
 from flexgym.cases.series import QUANTITIES
-from flexgym.simulation import load_case
+from flexgym.simulation import load_any_case
 from flexgym.simulation.preparation import congestion_note, survey
 from flexgym_train.scenarios import check_agents
 
@@ -18,7 +19,7 @@ NO_VARIANT = ""
 class Resolved:
     config: dict[str, Any]  # every setting, with its files under inputs/
     inputs: dict[str, bytes]  # by their path in the run folder
-    cases: dict[str, Case]  # by variant
+    cases: dict[str, Any]  # by variant
     notes: dict[str, list[str]]  # by variant
 
 
@@ -26,7 +27,7 @@ def resolve(config: str | Path, overrides: Overrides) -> Resolved:
     """Reads and checks every input. What was chosen automatically is written down as a setting."""
     base = read_config(config, overrides)
     variants = base.config.variants or [NO_VARIANT]
-    cases = {variant: load_case(config, overrides, variant or None) for variant in variants}
+    cases = {variant: load_any_case(config, overrides, variant or None) for variant in variants}
     resolved, inputs = base.config.model_dump(mode="json"), dict[str, bytes]()
     files = _store_files(base, inputs)
     _write_into(resolved, files)
@@ -34,12 +35,11 @@ def resolve(config: str | Path, overrides: Overrides) -> Resolved:
     for variant, case in cases.items():
         file = read_config(config, overrides, variant or None)
         check_agents(file, case)
-        notes[variant] = [*case.notes, congestion_note(case, survey(case))]
-        chosen = {
-            "strategic.units": case.strategic_names,
-            "prices.floor": case.limits.floor,
-            "prices.cap": case.limits.cap,
-        }
+        notes[variant] = list(case.notes)
+        chosen: dict[str, Any] = {"strategic.units": case.strategic_names}
+        if isinstance(case, Case):
+            notes[variant].append(congestion_note(case, survey(case)))
+            chosen |= {"prices.floor": case.limits.floor, "prices.cap": case.limits.cap}
         if variant:
             own = {k: v for k, v in _store_files(file, inputs).items() if files.get(k) != v}
             _write_last(resolved["variants"][variant], own | chosen)
@@ -48,24 +48,38 @@ def resolve(config: str | Path, overrides: Overrides) -> Resolved:
     return Resolved(resolved, inputs, cases, notes)
 
 
-def _store_files(file: ConfigFile, inputs: dict[str, bytes]) -> dict[str, Any]:
+def _store_files(file: ConfigFile[Any], inputs: dict[str, bytes]) -> dict[str, Any]:
     """Adds a config's files to `inputs`, and gives the settings that name the copies."""
 
-    def store(path: Path) -> str:
+    def store(name: str, *location: str) -> str:
+        path = file.path(name, location)
         try:
-            content = path.read_bytes()
+            parts = sorted(path.glob("*.csv")) if path.is_dir() else [path]
+            contents = {f"/{part.name}" * path.is_dir(): part.read_bytes() for part in parts}
         except OSError as error:
-            raise file.document.error((), f"{path} cannot be read: {error.strerror}.") from None
-        name, copy = f"inputs/{path.name}", 1
-        while inputs.setdefault(name, content) != content:
-            name = f"inputs/{(copy := copy + 1)}/{path.name}"
-        return name
+            raise file.document.error(
+                location, f"{path} cannot be read: {error.strerror}."
+            ) from None
+        copy, number = f"inputs/{path.resolve().name}", 1
+        while any(inputs.get(copy + end, content) != content for end, content in contents.items()):
+            copy = f"inputs/{(number := number + 1)}/{path.resolve().name}"
+        inputs.update({copy + end: content for end, content in contents.items()})
+        return copy
 
-    settings: dict[str, Any] = {"grid": store(file.path(file.config.grid, ("grid",)))}
+    config, settings = file.config, dict[str, Any]()
+    if isinstance(config, LocalConfig):
+        for key in "grid", "schedule", "participants", "orders":
+            if (name := getattr(config, key)) not in (SYNTHETIC, *SYNTHETIC_GRIDS):
+                settings[key] = store(name, key)
+        if config.feeders:
+            settings["feeders.file"] = store(config.feeders.file, "feeders", "file")
+        return settings
+    settings["grid"] = store(config.grid, "grid")
     for quantity in QUANTITIES:
-        if names := getattr(file.config.series, quantity).files:
-            paths = [file.path(name, ("series", quantity, "files")) for name in names]
-            settings[f"series.{quantity}.files"] = [store(path) for path in paths]
+        if names := getattr(config.series, quantity).files:
+            settings[f"series.{quantity}.files"] = [
+                store(n, "series", quantity, "files") for n in names
+            ]
     return settings
 
 

@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 import flexgym_agents
-import numpy as np
-from flexgym_agents.evaluation import env_over, mean_profit, play_all_days
-
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case
+from flexgym.cases.local.case import LocalCase
 from flexgym.errors import InputError
 from flexgym.simulation.flows import day_ahead_flows
 from flexgym.simulation.indicators import indicators
+from flexgym_agents.evaluation import env_over, mean_profit, play_all_days
+from flexgym_train.local import evaluation as local
 from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import BEST_RESPONSE, OTHER_AGENTS, TRUTHFUL, Scenario, scenarios_of
 from flexgym_train.workers import Report, run_jobs
@@ -19,13 +23,19 @@ from flexgym_train.workers import Report, run_jobs
 _CENT = 0.01
 
 
+@dataclass(frozen=True, slots=True)
+class Details:
+    bids: dict[str, dict[str, FloatArray]]  # each step's `info`, by market
+    flows: FloatArray  # (day, period, line), after the day-ahead market
+    unserved: FloatArray  # (bus,), MWh a day
+
+
 @dataclass(slots=True)
 class Result:
     """One agent, with one seed, on the test days."""
 
     by_day: dict[str, FloatArray]
-    bids: dict[str, dict[str, FloatArray]]  # each step's `info`, by market
-    flows: FloatArray  # (day, period, line), after the day-ahead market
+    details: Any  # `Details`, or on a given schedule `LocalDetails`
     validation_profit: float | None  # of the yardsticks, for the learning curves
     curve: FloatArray | None  # (round, step and validation profit)
     policy_step: int | None
@@ -35,7 +45,7 @@ class Result:
 Results = dict[Scenario, list[Result]]  # one for each seed, or one in all if nothing is learned
 
 
-def evaluate_run(run: RunFolder) -> Results:
+def evaluate_run(run: RunFolder, workers: int | None = None) -> Results:
     wanted = [
         (scenario, seed)
         for variant, case in run.cases.items()
@@ -49,14 +59,18 @@ def evaluate_run(run: RunFolder) -> Results:
                 f"with: flexgym compare {run.path / 'config.yaml'} --out {run.path} --resume"
             )
     results: Results = {}
-    jobs = [partial(_evaluate_one, run, *job) for job in wanted]
-    for (scenario, _), result in zip(wanted, run_jobs("Evaluating", jobs, 1), strict=True):
+    jobs = [
+        partial(_evaluate_one, run.cases[s.variant], s, run.learner(s, seed)) for s, seed in wanted
+    ]
+    if not any(isinstance(case, LocalCase) for case in run.cases.values()):
+        workers = 1  # these are done before a pool has started
+    for (scenario, _), result in zip(wanted, run_jobs("Evaluating", jobs, workers), strict=True):
         results.setdefault(scenario, []).append(result)
     for scenario, seeds in results.items():
         truthful = results[Scenario(scenario.variant, TRUTHFUL)][0]
         best = results.get(Scenario(scenario.variant, BEST_RESPONSE))
         for result in seeds:
-            result.summary = _summarise(result, truthful, best[0] if best else None)
+            result.summary |= _summarise(result, truthful, best[0] if best else None)
     return results
 
 
@@ -65,27 +79,35 @@ def over_seeds(seeds: list[Result], metric: str) -> FloatArray:
     return np.array([result.summary.get(metric, np.nan) for result in seeds])
 
 
-def _evaluate_one(run: RunFolder, scenario: Scenario, seed: int, report: Report) -> Result:
-    case = run.cases[scenario.variant]
-    env, validation_profit, curve, step = env_over(case, "test"), None, None, None
+def _evaluate_one(
+    case: Case | LocalCase, scenario: Scenario, folder: Path, report: Report
+) -> Result:
+    policy: Any = None
+    curve = step = None
     if scenario.learns:
-        folder = run.learner(scenario, seed)
-        record = run.read_json(folder / "training.json", "curve")
+        record = RunFolder.read_json(folder / "training.json", "curve")
         curve, step = np.array(record["curve"]), record["policy_step"]
-        played = play_all_days(env, flexgym_agents.load_policy(folder / "policy.npz"))
-    else:
-        played = play_all_days(env, getattr(flexgym_agents, OTHER_AGENTS[scenario.agent])(env))
-        report(0.5)
-        validation_profit = _validation_profit(case, scenario)
-    by_day, flows = indicators(case, played.day), day_ahead_flows(case, played.day)
-    return Result(by_day, played.details, flows, validation_profit, curve, step)
+        policy = flexgym_agents.load_policy(folder / "policy.npz")
+    has_curves = any(other.learns for other in scenarios_of(scenario.variant, case))
+    is_yardstick = has_curves and scenario.agent in (TRUTHFUL, BEST_RESPONSE)
 
+    if isinstance(case, LocalCase):
+        case = local.as_played_by(scenario.agent, case)
+        level = local.validation_profit_of_needs(case) if is_yardstick else None
+        played = local.play_test_days(case, policy, report)
+        return Result(*played, level, curve, step, local.sampled_regret(case, policy, report))
 
-def _validation_profit(case: Case, scenario: Scenario) -> float | None:
-    learns = any(other.learns for other in scenarios_of(scenario.variant, case))
-    if not learns or scenario.agent not in (TRUTHFUL, BEST_RESPONSE):
-        return None
-    return mean_profit(case, getattr(flexgym_agents, OTHER_AGENTS[scenario.agent]), "validation")
+    env, level = env_over(case, "test"), None
+    if policy is None:
+        agent = getattr(flexgym_agents, OTHER_AGENTS[scenario.agent])
+        policy, level = agent(env), mean_profit(case, agent, "validation") if is_yardstick else None
+    days = play_all_days(env, policy)
+    on_grid = [
+        days.day.ledger[i] for i, s in enumerate(case.config.stages) if "balancing" not in s.market
+    ]
+    unserved = np.sum([entry.result.unserved for entry in on_grid], axis=(0, 2)).mean(axis=0)
+    details = Details(days.details, day_ahead_flows(case, days.day), unserved * case.days.hours)
+    return Result(indicators(case, days.day), details, level, curve, step)
 
 
 def _summarise(result: Result, truthful: Result, best: Result | None) -> dict[str, float]:

@@ -10,18 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from flexgym_agents.storage import written_atomically
 
-from flexgym.cases import Case
 from flexgym.errors import InputError
 from flexgym.io.yaml_file import read_yaml
-from flexgym.simulation import load_case
+from flexgym.simulation import load_any_case
+from flexgym_agents.storage import written_atomically
 from flexgym_train.resolving import Resolved
 from flexgym_train.scenarios import Scenario
 
 FORMAT_VERSION = 1
 _PACKAGES = "flexgym", "numpy", "highspy", "gymnasium", "stable-baselines3", "torch"
-_RESULTS = "summary.csv", "days.csv", "bids.csv", "report.html"
+_RESULTS = "summary.csv", "days.csv", "bids.csv", "agents.csv", "report.html"
 _CONTENTS = "learners", "inputs", *_RESULTS, "config.yaml"
 
 
@@ -70,10 +69,10 @@ class RunFolder:
         return run
 
     @cached_property
-    def cases(self) -> dict[str, Case]:
-        """By variant."""
+    def cases(self) -> dict[str, Any]:
+        """A `Case` or a `LocalCase` for each variant."""
         config = self.path / "config.yaml"
-        return {name: load_case(config, variant=name or None) for name in self.record["seeds"]}
+        return {name: load_any_case(config, variant=name or None) for name in self.record["seeds"]}
 
     def seeds(self, variant: str) -> list[int]:
         return self.record["seeds"][variant]
@@ -92,7 +91,7 @@ class RunFolder:
 
     def _check_same(self, resolved: Resolved) -> None:
         """Only the number of seeds may change, since every other setting shapes each learner."""
-        if not (self.path / "learners").exists():
+        if not (self.path / "config.yaml").exists():
             return
         stored, given = _flat(read_yaml(self.path / "config.yaml").data), _flat(resolved.config)
         for key in stored | given:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from flexgym.cases.local.case import LocalCase
+from flexgym.io.series import Times
 from flexgym_train.results import Result, Results
 from flexgym_train.run_folder import RunFolder, write_file
 from flexgym_train.scenarios import Scenario
@@ -15,27 +17,35 @@ _BID_COLUMNS = "bid", "price", "award", "profit_by_period"
 
 
 def write_tables(run: RunFolder, results: Results) -> None:
-    """Every text in them is a name that starts with a letter or a digit, so none is a formula."""
-    summary, days, bids = [], [], []
+    summary, days, bids, agents = [], [], [], []
     for scenario, seed, result in _by_seed(run, results):
         case, key = run.cases[scenario.variant], (scenario.name, seed)
-        test = case.days.splits["test"]
+        if isinstance(case, LocalCase):
+            dates = case.schedules.dates[case.splits["test"]]
+            profits = zip(case.strategic_names, result.details.agent_profit, strict=True)
+            agents += [(*key, *row) for row in profits]
+        else:
+            clock = case.days.clock[case.days.splits["test"]]
+            dates = clock[:, 0].astype("datetime64[D]")
+            bids += [(*key, *row) for row in _bids(clock, result.details.bids)]
         summary += [(*key, metric, value) for metric, value in result.summary.items()]
         for metric, values in result.by_day.items():
-            days += [
-                (*key, case.days.date(d), metric, v) for d, v in zip(test, values, strict=True)
-            ]
-        for market, info in result.bids.items():
-            info = info | {"price": np.where(info["opened"], info["price"], np.nan)}
-            columns = case.days.clock[test].ravel(), *(info[name].ravel() for name in _BID_COLUMNS)
-            bids += [(*key, market, *row) for row in zip(*columns, strict=True)]
-    key_columns = "scenario", "seed"
+            days += [(*key, date, metric, value) for date, value in zip(dates, values, strict=True)]
     for name, header, rows in (
         ("summary.csv", ("metric", "value"), summary),
         ("days.csv", ("date", "metric", "value"), days),
         ("bids.csv", ("market", "time", "bid", "price", "award", "profit"), bids),
+        ("agents.csv", ("agent", "profit"), agents),
     ):
-        write_file(run.path / name, _as_csv((*key_columns, *header), rows))
+        if rows:
+            write_file(run.path / name, _as_csv(("scenario", "seed", *header), rows))
+
+
+def _bids(clock: Times, by_market: dict[str, dict[str, Any]]) -> Iterator[tuple[Any, ...]]:
+    for market, info in by_market.items():
+        info = info | {"price": np.where(info["opened"], info["price"], np.nan)}
+        columns = clock.ravel(), *(info[name].ravel() for name in _BID_COLUMNS)
+        yield from ((market, *row) for row in zip(*columns, strict=True))
 
 
 def _by_seed(run: RunFolder, results: Results) -> Iterator[tuple[Scenario, int, Result]]:
@@ -54,6 +64,8 @@ def _as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"  # so that no spreadsheet takes a user's name for a formula
     if not isinstance(value, float):
         return value
     return "" if np.isnan(value) else np.format_float_positional(round(value, 8) + 0.0, trim="-")

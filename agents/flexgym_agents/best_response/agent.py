@@ -48,8 +48,22 @@ def best_actions(game: Game, days: IntArray) -> FloatArray:
         plan = polish(trials, slots.reshape(-1, 1), plan)
     plan = plan.reshape(*slots.shape, *plan.shape[1:3]).transpose(0, 2, 3, 1)
     if case.periods_are_coupled:
-        # What is best for each period alone can be ruinous together, so also start from nothing.
-        plans = np.stack([polish(trials, slots, start) for start in (plan, np.zeros(plan.shape))])
+        # What is best for each period alone can be ruinous together, so also start elsewhere.
+        starts = [plan, np.zeros(plan.shape)]
+        if case.battery and case.stage_index("day-ahead") in game.simulator.turns:
+            starts.append(_price_takers_actions(case, days).reshape(plan.shape))
+        plans = np.stack([polish(trials, slots, start) for start in starts])
         best = np.argmax([trials.profit(slots, each) for each in plans], axis=0)
         plan = plans[best, np.arange(len(days))]
     return plan.reshape(*plan.shape[:2], -1)
+
+
+def _price_takers_actions(case: Case, days: IntArray) -> FloatArray:
+    from flexgym_agents.milp import VirtualPowerPlant  # Pyomo loads only for batteries
+
+    game, actions = Game(case), []
+    plant, observation = VirtualPowerPlant(game), game.start(days)
+    for _ in game.simulator.turns:
+        actions.append(plant.act(observation[:, 0]))
+        observation = game.play(actions[-1][:, None]).observation
+    return np.stack(actions, axis=1)

@@ -11,7 +11,7 @@ from stable_baselines3 import TD3
 from stable_baselines3.common.logger import Logger
 
 from flexgym.cases import Case
-from flexgym_agents.learner import Learner, decayed
+from flexgym_agents.learner import UnitLearner, decayed
 from flexgym_agents.policies import NetworkPolicy
 from flexgym_agents.storage import Arrays, nest, unnest
 from flexgym_agents.td3.exploration import Noise, jump_to_better_bids
@@ -23,7 +23,7 @@ _RANDOM_SHARE = 0.05  # of the training, at its start, in which all bids are ran
 _SEARCHING_SHARE = 0.7  # in which bids leap and the actor jumps; the rest refines
 
 
-class Td3(Learner):
+class Td3(UnitLearner):
     """Sees standardised observations and rewards, period by period where periods are apart."""
 
     def __init__(self, case: Case, seed: int = 0) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from flexgym.arrays import BoolArray, FloatArray, Groups
 from flexgym.grid import Network, PowerFlow
 from flexgym.markets.local.bids import DayBids, DayOutcome, EnergyLimits, price_nudges
-from flexgym.markets.local.program import DayProgram
+from flexgym.markets.local.program import DENSE_PTDF_ENTRIES, DayProgram
 from flexgym.solvers.sparse import SparseProgram
 
 _VIOLATED = 1e-8  # MW
@@ -16,7 +16,10 @@ class NodalAuction:
     """Overload costs `penalty`. A line's limit enters the program once a flow passes it."""
 
     def __init__(self, network: Network) -> None:
-        self._rating, self._power_flow = network.lines.rating, PowerFlow(network)
+        self._rating, self._power_flow = (
+            network.lines.rating,
+            PowerFlow(network, DENSE_PTDF_ENTRIES),
+        )
         self._solver = SparseProgram()
 
     def clear(

@@ -13,6 +13,7 @@ from flexgym.markets.local.bids import (
 )
 from flexgym.solvers.sparse import Entries, SparseProgram
 
+DENSE_PTDF_ENTRIES = 2_000_000  # every clearing asks for other rows, so keeping all pays longer
 _NOTHING = 1e-9  # MW
 
 
@@ -140,7 +141,7 @@ class DayProgram:
         )
 
     def _of(self, limited: BoolArray) -> tuple[IntArray, IntArray, IntArray, IntArray, FloatArray]:
-        """These participants; and for each of their columns: whose, the hour, the column, the side."""
+        """These participants; and for each of their columns its owner, hour, index and side."""
         owner = self._bids.owner[self.bid]
         theirs = np.append(limited, False)[owner]  # NO_LIMITS picks the entry at the end
         number = (np.cumsum(limited) - 1)[owner[theirs]]

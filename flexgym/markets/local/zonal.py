@@ -5,7 +5,7 @@ import numpy as np
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.grid import Network, PowerFlow
 from flexgym.markets.local.bids import OUTSIDE, DayBids, DayOutcome, EnergyLimits, price_nudges
-from flexgym.markets.local.program import DayProgram
+from flexgym.markets.local.program import DENSE_PTDF_ENTRIES, DayProgram
 from flexgym.solvers.sparse import SparseProgram
 
 
@@ -17,7 +17,7 @@ class ZonalAuction:
     """
 
     def __init__(self, network: Network) -> None:
-        self._lines, self._power_flow = network.lines, PowerFlow(network)
+        self._lines, self._power_flow = network.lines, PowerFlow(network, DENSE_PTDF_ENTRIES)
         self._solver = SparseProgram()
 
     def clear(
@@ -59,7 +59,8 @@ class ZonalAuction:
         program.share_pro_rata(award, prices)
         excess = np.abs(flow + (factors * positions[hour]).sum(axis=1)) - rating
         by_bus = np.where(zones == OUTSIDE, np.nan, np.take_along_axis(prices, zones, axis=1))
-        return DayOutcome(award, by_bus, np.bincount(hour, excess.clip(0), len(zones)))
+        overload = np.bincount(hour, excess.clip(0), len(zones)).astype(float)
+        return DayOutcome(award, by_bus, overload)
 
 
 def shift_keys(members: BoolArray, injection: FloatArray) -> FloatArray:

@@ -14,8 +14,9 @@ from flexgym_train.report.findings import AGENTS
 from flexgym_train.results import Result, Results, over_seeds
 from flexgym_train.scenarios import BEST_RESPONSE, TRUTHFUL, Scenario
 
-_WIDTH = 9.5  # inches
-_COLOURS = [OWN, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b5ea7"]
+WIDTH = 9.5  # inches
+COLOURS = [OWN, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b5ea7"]
+_LEARNERS = {"q-learning": COLOURS[1], "td3": OWN, "only-intraday": COLOURS[1], "learning": OWN}
 
 
 def by_market(results: Results, metric: str, unit: str, against_truthful: bool = False) -> Figure:
@@ -36,8 +37,8 @@ def by_market(results: Results, metric: str, unit: str, against_truthful: bool =
     figure, axes, rows = _scenario_axes(results, unit)
     gains, losses = np.zeros((2, len(results)))
     for index, (part, widths) in enumerate(zip(parts, values.T, strict=True)):
-        colour, label = _COLOURS[index % len(_COLOURS)], part.partition(".")[2]
-        if label in (DELIVERY, LOST_LOAD) and np.abs(widths).max() < 0.5:
+        colour, label = COLOURS[index % len(COLOURS)], part.partition(".")[2]
+        if label in (DELIVERY, LOST_LOAD, "overload") and np.abs(widths).max() < 0.5:
             continue
         axes.barh(rows, widths, 0.7, np.where(widths < 0, losses, gains), color=colour, label=label)
         gains, losses = gains + widths.clip(0), losses + widths.clip(None, 0)
@@ -62,7 +63,7 @@ def by_scenario(results: Results, metric: str, unit: str) -> Figure:
 def learning_curves(results: Results, variants: Sequence[str]) -> Figure:
     columns = min(len(variants), 3)
     rows = -(-len(variants) // columns)
-    figure = Figure((_WIDTH, 0.7 + 3 * rows), layout="constrained")
+    figure = Figure((WIDTH, 0.7 + 3 * rows), layout="constrained")
     for index, variant in enumerate(variants):
         axes = figure.add_subplot(rows, columns, index + 1, title=variant)
         levels = []
@@ -70,11 +71,11 @@ def learning_curves(results: Results, variants: Sequence[str]) -> Figure:
             if seeds := results.get(Scenario(variant, agent)):
                 levels.append(profit := seeds[0].validation_profit or 0)
                 axes.axhline(profit, color=INK, ls=style, lw=1.2, label=AGENTS[agent])
-        for agent, colour in ("q-learning", _COLOURS[1]), ("td3", OWN):
+        for agent, colour in _LEARNERS.items():
             for seed, result in enumerate(results.get(Scenario(variant, agent), [])):
                 assert result.curve is not None
                 steps, profit = result.curve.T
-                label = None if seed else AGENTS[agent]
+                label = None if seed else AGENTS.get(agent, agent)
                 axes.plot(steps, profit, color=colour, lw=1, alpha=0.7, label=label)
                 kept = profit.argmax()
                 axes.plot(steps[kept], profit[kept], "o", color=colour, mec="w", zorder=4)
@@ -93,11 +94,11 @@ def learning_curves(results: Results, variants: Sequence[str]) -> Figure:
 
 def bids_against_cost(case: Case, result: Result) -> Figure:
     """Every test period's bid beside the price at the unit's bus, in the order of those prices."""
-    columns = min(len(result.bids), 2)
-    rows = -(-len(result.bids) // columns)
-    figure = Figure((_WIDTH, 0.6 + 3 * rows), layout="constrained")
+    columns = min(len(result.details.bids), 2)
+    rows = -(-len(result.details.bids) // columns)
+    figure = Figure((WIDTH, 0.6 + 3 * rows), layout="constrained")
     reserve = [stage.label for stage in case.config.stages if stage.market == "balancing-capacity"]
-    for index, (market, info) in enumerate(result.bids.items()):
+    for index, (market, info) in enumerate(result.details.bids.items()):
         opened = info["opened"].ravel() > 0
         order = np.flatnonzero(opened)[np.argsort(info["price"].ravel()[opened], kind="stable")]
         bid, price, award = (info[name].ravel()[order] for name in ("bid", "price", "award"))
@@ -110,7 +111,7 @@ def bids_against_cost(case: Case, result: Result) -> Figure:
         for these, marker, colour, label in (
             (np.abs(award) <= 1e-6, "x", QUIET, "bid: not awarded"),
             (award > 1e-6, "^", OWN, "bid: sold, or up"),
-            (award < -1e-6, "v", _COLOURS[1], "bid: bought, or down"),
+            (award < -1e-6, "v", COLOURS[1], "bid: bought, or down"),
         ):
             axes.plot(place[these], bid[these], marker, ms=4, color=colour, label=label)
         axes.set_xlabel("test periods, by price")
@@ -125,12 +126,14 @@ def bids_against_cost(case: Case, result: Result) -> Figure:
 def grids(case: Case, shown: dict[str, Result]) -> tuple[Figure, str]:
     """Flows after the day-ahead market when the last one shown loads a line most, and that time."""
     network = case.grid.network
-    loading = np.abs(list(shown.values())[-1].flows) / (network.lines.rating + 1e-9)
+    loading = np.abs(list(shown.values())[-1].details.flows) / (network.lines.rating + 1e-9)
     day, period = np.unravel_index(loading.max(axis=2, initial=0).argmax(), loading.shape[:2])
-    figure = Figure((_WIDTH, 4.8), layout="constrained")
+    figure = Figure((WIDTH, 4.8), layout="constrained")
     for index, (agent, result) in enumerate(shown.items()):
         axes = figure.add_subplot(1, len(shown), index + 1, title=f"with {AGENTS[agent]}")
-        draw_grid(axes, network, result.flows[day, period], case.grid.units.bus[case.strategic])
+        draw_grid(
+            axes, network, result.details.flows[day, period], case.grid.units.bus[case.strategic]
+        )
     return figure, str(case.days.clock[case.days.splits["test"][day], period]).replace("T", " ")
 
 
@@ -138,7 +141,7 @@ def _scenario_axes(results: Results, unit: str) -> tuple[Figure, Axes, list[floa
     """Rows with a gap between variants."""
     variants = list(dict.fromkeys(scenario.variant for scenario in results))
     rows = [row + 0.6 * variants.index(s.variant) for row, s in enumerate(results)]
-    figure = Figure((_WIDTH, 1.3 + 0.29 * (rows[-1] + 1)), layout="constrained")
+    figure = Figure((WIDTH, 1.3 + 0.29 * (rows[-1] + 1)), layout="constrained")
     axes = figure.add_subplot()
     axes.use_sticky_edges = False
     axes.set_yticks(rows, [scenario.name for scenario in results])

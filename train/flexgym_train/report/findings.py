@@ -1,10 +1,11 @@
 """A comparison in words and in tables of text."""
 
 import numpy as np
-from flexgym_agents.best_response import is_exact
 
 from flexgym.cases import Case
-from flexgym_train.results import Result, Results, over_seeds
+from flexgym_agents.best_response import is_exact
+from flexgym_train.report.wording import change, euros, mean, number, regret
+from flexgym_train.results import Results
 from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import BEST_RESPONSE, TRUTHFUL, Scenario
 
@@ -58,51 +59,56 @@ def overview(results: Results) -> list[list[str]]:
     """A header and rows, in euros a day: the mean over the seeds, and the regret's range."""
     rows = [["Scenario", *(f"{label} (€/day)" for label in _OVERVIEW.values()), "Regret"]]
     for scenario, seeds in results.items():
-        money = [_number(_mean(seeds, metric), 0) for metric in _OVERVIEW]
-        rows.append([scenario.name, *money, _regret(seeds)])
+        money = [number(mean(seeds, metric), 0) for metric in _OVERVIEW]
+        rows.append([scenario.name, *money, regret(seeds)])
     return rows
 
 
 def volumes(results: Results) -> list[list[str]]:
     """A header and rows, in MWh a day."""
     shown = [m for m in _VOLUMES if any(m in seeds[0].summary for seeds in results.values())]
-    rows = [[s.name, *(_number(_mean(seeds, m), 1) for m in shown)] for s, seeds in results.items()]
+    rows = [[s.name, *(number(mean(seeds, m), 1) for m in shown)] for s, seeds in results.items()]
     return [["Scenario", *(_VOLUMES[metric] for metric in shown)], *rows]
 
 
 def _gaming(case: Case, results: Results, scenario: Scenario) -> list[str]:
     seeds, truthful = results[scenario], results[Scenario(scenario.variant, TRUTHFUL)]
-    unit, honest = case.strategic_names[0], _mean(truthful, "profit")
+    unit, honest = case.strategic_names[0], mean(truthful, "profit")
     days = f"On {len(case.days.splits['test'])} days that training never saw"
     if case.config.days.sampling == "fixed":
         days = "On one fixed day, which is also the training day"
     if scenario.agent == TRUTHFUL:
-        return [f"{days}, {unit} earns {_euros(honest)} a day by bidding truthfully."]
+        return [f"{days}, {unit} earns {euros(honest)} a day by bidding truthfully."]
 
-    extra, cost = _mean(seeds, "extra_profit"), _mean(seeds, "cost_of_gaming")
+    extra, cost = mean(seeds, "extra_profit"), mean(seeds, "cost_of_gaming")
     text = (
-        f"{days}, {unit} earns {_euros(_mean(seeds, 'profit'))} a day with "
-        f"{AGENTS[scenario.agent]}: {_change(extra, honest)} than by bidding truthfully. "
-        f"The system pays {_change(cost, _mean(truthful, 'system_cost'))} a day."
+        f"{days}, {unit} earns {euros(mean(seeds, 'profit'))} a day with "
+        f"{AGENTS[scenario.agent]}: {change(extra, honest)} than by bidding truthfully. "
+        f"The system pays {change(cost, mean(truthful, 'system_cost'))} a day."
     )
     paragraphs = [text]
     best = results.get(Scenario(scenario.variant, BEST_RESPONSE))
     if best and scenario.agent != BEST_RESPONSE:
-        most = _euros(_mean(best, "profit"))
+        most = euros(mean(best, "profit"))
         text = f"With hindsight it could have earned {'' if is_exact(case) else 'at least '}{most}"
         if "regret" in seeds[0].summary:
-            text += f", so the regret of {AGENTS[scenario.agent]} is {_regret(seeds)}"
-        worst = _change(_mean(best, "cost_of_gaming"), _mean(truthful, "system_cost"))
+            text += f", so the regret of {AGENTS[scenario.agent]} is {regret(seeds)}"
+        worst = change(mean(best, "cost_of_gaming"), mean(truthful, "system_cost"))
         paragraphs.append(f"{text}. Against that best response, the system would pay {worst}.")
-    if not any(np.any(info["award"]) for seed in seeds for info in seed.bids.values()):
+    if not any(np.any(info["award"]) for seed in seeds for info in seed.details.bids.values()):
         paragraphs.append(
             f"No bid of {unit} is ever awarded: the report shows them beside the prices."
         )
-    lacking = [
-        f"{_mean(seeds, m):,.1f} {t}" for m, t in _SHORTAGES.items() if _mean(seeds, m) > 0.05
-    ]
+    lacking = [f"{mean(seeds, m):,.1f} {t}" for m, t in _SHORTAGES.items() if mean(seeds, m) > 0.05]
     if lacking:
         paragraphs.append(f"On the average day, {', and '.join(lacking)}.")
+    if (unserved := np.mean([seed.details.unserved for seed in seeds], axis=0)).max() > 0.05:
+        buses = [
+            f"{case.grid.network.buses[b]} ({unserved[b]:,.1f} MWh)"
+            for b in np.argsort(-unserved)[:3]
+            if unserved[b] > 0.05
+        ]
+        paragraphs[-1] += f" Most load goes unserved at bus {', '.join(buses)}."
     return paragraphs
 
 
@@ -110,41 +116,12 @@ def _variant(results: Results, base: Scenario, variant: str) -> str:
     scenario = lead(results, variant)
     seeds, agent = results[scenario], AGENTS[scenario.agent]
     truthful = results[Scenario(variant, TRUTHFUL)]
-    extra = _change(_mean(seeds, "extra_profit"), _mean(truthful, "profit"))
+    extra = change(mean(seeds, "extra_profit"), mean(truthful, "profit"))
     text = (
         f"Variant {variant}: with {agent}, the unit earns {extra} a day than by bidding truthfully"
     )
     if scenario.agent == base.agent:
-        before = _mean(results[base], "system_cost")
-        change = _change(_mean(seeds, "system_cost") - before, before)
-        text += f", and the system pays {change} than in {base.variant}"
+        before = mean(results[base], "system_cost")
+        shift = change(mean(seeds, "system_cost") - before, before)
+        text += f", and the system pays {shift} than in {base.variant}"
     return f"{text}."
-
-
-def _mean(seeds: list[Result], metric: str) -> float:
-    return float(over_seeds(seeds, metric).mean())
-
-
-def _number(value: float, digits: int) -> str:
-    return "–" if np.isnan(value) else f"{round(value, digits) + 0.0:,.{digits}f}".replace("-", "−")
-
-
-def _euros(value: float) -> str:
-    return f"{'−' * (round(value) < 0)}€{abs(value):,.0f}"
-
-
-def _change(change: float, base: float) -> str:
-    if abs(change) < 0.5:
-        return "no more"
-    share = 100 * abs(change) / base if base > 0.5 else None
-    percent = "" if share is None else f" ({share:,.{2 if share < 1 else 1}f} %)"
-    return f"{_euros(abs(change))}{percent} {'more' if change > 0 else 'less'}"
-
-
-def _regret(seeds: list[Result]) -> str:
-    regret = 100 * over_seeds(seeds, "regret")
-    if np.isnan(regret).any():
-        return "–"
-    digits = 2 if 0 < np.abs(regret).max() < 2 else 1
-    mean, least, most = (_number(float(f(regret)), digits) for f in (np.mean, np.min, np.max))
-    return f"{mean} %" + (f" ({least} to {most})" if least != most else "")

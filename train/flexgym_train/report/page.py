@@ -1,67 +1,42 @@
-"""Fills the report's template."""
+"""The report of a comparison with a day-ahead market."""
 
-import io
-from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
-import matplotlib
-from flexgym_agents.best_response import is_exact
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
-
 from flexgym.cases import Case
 from flexgym.cases.series import QUANTITIES
+from flexgym_agents.best_response import is_exact
 from flexgym_train.report import charts
 from flexgym_train.report.findings import AGENTS, findings, lead, overview, volumes
+from flexgym_train.report.rendering import embedded
 from flexgym_train.results import Results
-from flexgym_train.run_folder import RunFolder, write_file
+from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import TRUTHFUL, Scenario
 
-_STYLE: Any = {
-    "font.size": 9.5,
-    "axes.titlesize": 10.5,
-    "text.parse_math": False,  # a dollar sign in a user's name stays a dollar sign
-    "svg.hashsalt": "flexgym",  # the same results give the same file
-}
 
-
-def write_report(run: RunFolder, results: Results) -> Path:
+def content(run: RunFolder, results: Results) -> dict[str, Any]:
     case = next(iter(run.cases.values()))
-    learned = list(dict.fromkeys(scenario.variant for scenario in results if scenario.learns))
-    balancing = any(stage.market == "balancing-energy" for stage in case.config.stages)
-    with matplotlib.rc_context(_STYLE):
-        figures = {
-            "profit": charts.by_market(results, "profit", "€ a day"),
-            "cost": charts.by_market(results, "system_cost", "€ a day", against_truthful=True),
-            "redispatch": charts.by_scenario(results, "redispatch_volume", "MWh a day"),
-        }
-        if balancing:
-            figures["flexibility"] = charts.by_scenario(results, "awarded_flexibility", "MWh a day")
-        if learned:
-            figures["curves"] = charts.learning_curves(results, learned)
-        pictures = {name: _embedded(figure) for name, figure in figures.items()}
-        variants = [_variant(run, results, name) for name in run.cases]
-
-    templates = Environment(
-        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
-    )
-    page = templates.get_template("report.html.jinja").render(
-        title=case.config.description or "A comparison of bidding strategies",
-        findings=findings(run, results),
-        overview=overview(results),
-        volumes=volumes(results),
-        costs=_costs_by_market(results),
-        pictures=pictures,
-        variants=variants,
-        exact=all(map(is_exact, run.cases.values())),
-        fixed=case.config.days.sampling == "fixed",
-        facts=_facts(run, case),
-        notes=_notes(run),
-        versions=run.record["versions"],
-    )
-    write_file(run.path / "report.html", page)
-    return run.path / "report.html"
+    figures = {
+        "profit": charts.by_market(results, "profit", "€ a day"),
+        "cost": charts.by_market(results, "system_cost", "€ a day", against_truthful=True),
+        "redispatch": charts.by_scenario(results, "redispatch_volume", "MWh a day"),
+    }
+    if any(stage.market == "balancing-energy" for stage in case.config.stages):
+        figures["flexibility"] = charts.by_scenario(results, "awarded_flexibility", "MWh a day")
+    if learned := list(dict.fromkeys(scenario.variant for scenario in results if scenario.learns)):
+        figures["curves"] = charts.learning_curves(results, learned)
+    return {
+        "template": "report.html.jinja",
+        "findings": findings(run, results),
+        "overview": overview(results),
+        "volumes": volumes(results),
+        "costs": _costs_by_market(results),
+        "pictures": {name: embedded(figure) for name, figure in figures.items()},
+        "variants": [_variant(run, results, name) for name in run.cases],
+        "exact": all(map(is_exact, run.cases.values())),
+        "fixed": case.config.days.sampling == "fixed",
+        "facts": _facts(run, case),
+    }
 
 
 def _variant(run: RunFolder, results: Results, name: str) -> dict[str, Any]:
@@ -73,8 +48,8 @@ def _variant(run: RunFolder, results: Results, name: str) -> dict[str, Any]:
         "name": name,
         "agent": AGENTS[scenario.agent]
         + (f", seed 0, as it stood at step {step:,}" if step else ""),
-        "bids": _embedded(charts.bids_against_cost(case, shown[scenario.agent])),
-        "grid": _embedded(grid),
+        "bids": embedded(charts.bids_against_cost(case, shown[scenario.agent])),
+        "grid": embedded(grid),
         "time": time,
     }
 
@@ -127,21 +102,3 @@ def _facts(run: RunFolder, case: Case) -> dict[str, str]:
         "Training": f"{config.training.steps:,} steps for each learner and seed; seeds: "
         + ", ".join(map(str, run.seeds(next(iter(run.cases))))),
     }
-
-
-def _notes(run: RunFolder) -> list[str]:
-    """A note that holds for only some variants names them."""
-    variants: dict[str, list[str]] = {}
-    for variant, notes in run.record["notes"].items():
-        for note in dict.fromkeys(notes):
-            variants.setdefault(note, []).append(variant)
-    return [
-        note if len(names) == len(run.cases) else f"{', '.join(names)}: {note}"
-        for note, names in variants.items()
-    ]
-
-
-def _embedded(figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}"

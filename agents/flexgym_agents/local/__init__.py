@@ -1,0 +1,1 @@
+"""Agents for the flexibility market and the intraday auctions."""

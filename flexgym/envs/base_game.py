@@ -1,0 +1,109 @@
+"""What the environments ask of a batched game."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.cases import Split
+from flexgym.errors import InputError, did_you_mean
+
+
+class Policy(Protocol):
+    """Anything with Stable-Baselines3's `predict`."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Turn:
+    """What a step gave the players."""
+
+    market: str
+    is_last: bool
+    observation: NDArray[Any]  # (batch, player, size)
+    profit: FloatArray  # (batch, period, player), €
+    details: dict[str, FloatArray]  # each (batch, period, player), or with one column for all
+
+
+class BaseGame(ABC):
+    """Players bid for the first strategic units, and frozen policies for the next."""
+
+    actions: Any  # with `space` and `read`
+    observations: Any  # with `space`
+    simulator: Any
+    day: Any = None
+    days: IntArray
+    _observation: NDArray[Any]  # of all strategic units
+
+    def __init__(
+        self,
+        splits: Mapping[Split, IntArray],
+        split: Split,
+        players: list[str],
+        policies: Mapping[str, Policy],
+    ) -> None:
+        if split not in splits:
+            raise InputError(f'There is no split "{split}".{did_you_mean(str(split), splits)}')
+        if not players:
+            raise InputError("No strategic unit is left for an agent.")
+        self.split_days, self.players, self._policies = splits[split], players, dict(policies)
+
+    @abstractmethod
+    def start(self, days: IntArray) -> NDArray[Any]:
+        """Opens these days, and gives the players' (batch, player, size) observations."""
+
+    @abstractmethod
+    def frame(self, member: int) -> NDArray[np.uint8]:
+        """A picture of an open day."""
+
+    @abstractmethod
+    def _play(self, action: NDArray[Any]) -> Turn: ...
+
+    def play(self, action: NDArray[Any]) -> Turn:
+        """Takes (batch, player, size), as `actions.read` gives it."""
+        if self.day is None or self.simulator.is_over(self.day):
+            raise RuntimeError("No trading day is open: call reset() first.")
+        if self._policies:
+            action = np.concatenate([action, self._frozen_actions()], axis=1)
+        return self._play(action)
+
+    def days_for(self, draws: FloatArray) -> IntArray:
+        """The days that uniform draws from [0, 1) stand for."""
+        return self.split_days.take((draws * len(self.split_days)).astype(np.intp))
+
+    def chosen_days(self, options: Mapping[str, Any] | None, count: int) -> IntArray | None:
+        """The days that `reset(options={"day": …})` asks for, by their place in the split."""
+        if not options or options.get("day") is None:
+            return None
+        place, last = np.asarray(options["day"]), len(self.split_days) - 1
+        fits = place.dtype.kind in "iu" and place.shape in ((), (count,))
+        if not fits or np.count_nonzero((place < 0) | (place > last)):
+            raise InputError(f"A day is a whole number from 0 to {last}, not {options['day']!r}.")
+        return np.full(count, self.split_days[place])
+
+    def _frozen_actions(self) -> NDArray[Any]:
+        actions = []
+        for index, (name, policy) in enumerate(self._policies.items(), start=len(self.players)):
+            action, _ = policy.predict(self._observation[:, index], deterministic=True)
+            try:
+                actions.append(self.actions.read(action, (len(self.days),)))
+            except ValueError as error:
+                raise ValueError(f'The policy of rival "{name}": {error}') from None
+        return np.stack(actions, axis=1)
+
+
+def check_rivals(policies: Mapping[str, Policy], known: list[str] | tuple[str, ...]) -> None:
+    for name in policies:
+        if name not in known:
+            raise InputError(f'rival_policies: no unit is "{name}".{did_you_mean(name, known)}')

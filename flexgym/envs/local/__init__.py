@@ -1,0 +1,1 @@
+"""The game of traders in a local flexibility market and in intraday auctions."""

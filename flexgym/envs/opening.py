@@ -1,0 +1,46 @@
+"""From an environment's arguments to its game."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from flexgym.cases import Case, Split
+from flexgym.cases.loading import Overrides
+from flexgym.cases.local.case import LocalCase
+from flexgym.envs.base_game import BaseGame, Policy
+from flexgym.envs.game import Game
+from flexgym.envs.local.game import LocalGame
+from flexgym.errors import InputError
+from flexgym.simulation import load_any_case
+
+ConfigSource = str | Path | Case | LocalCase | None
+
+
+def open_game(
+    config: ConfigSource,
+    overrides: Overrides | None,
+    split: Split,
+    backend: str,
+    rival_policies: Mapping[str, Policy] | None,
+    units: Sequence[str] | None = None,
+    one_player: bool = True,
+) -> BaseGame:
+    if config is None:
+        raise InputError("flexgym/Sequence-v0 needs config=, a YAML file that lists the stages.")
+    if units is not None:
+        overrides = {**(overrides or {}), "strategic.units": units}
+    if isinstance(config, str | Path):
+        config = load_any_case(config, overrides)
+    elif not isinstance(config, Case | LocalCase):
+        raise InputError(f"config= is a path or a shipped name, not a {type(config).__name__}.")
+    elif overrides:
+        raise InputError("A loaded case takes no overrides or units: pass them to load_case.")
+    if isinstance(config, LocalCase):
+        return LocalGame(config, split, backend, rival_policies, one_player)
+    game = Game(config, split, backend, rival_policies)
+    if one_player and len(game.players) > 1:
+        raise InputError(
+            f"This environment has one agent, but the strategic units are "
+            f"{', '.join(game.players)}. Use flexgym.parallel_env, or give all but one a "
+            f"frozen policy with rival_policies=."
+        )
+    return game

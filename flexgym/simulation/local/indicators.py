@@ -1,0 +1,134 @@
+"""What a market designer reads from the ledger of a day on a given schedule."""
+
+from itertools import combinations
+
+import numpy as np
+
+from flexgym.arrays import BoolArray, FloatArray
+from flexgym.cases.local.case import LocalCase
+from flexgym.grid import PowerFlow
+from flexgym.markets.bids import PRICE_TICK
+from flexgym.simulation.local.day import LocalDay
+
+STRATEGIES = "between-markets", "against-day-ahead", "aggravating", "price-setting"
+_TRADED = 1e-3  # MW
+
+
+def local_indicators(case: LocalCase, day: LocalDay) -> dict[str, FloatArray]:
+    """Totals for each finished day of a batch, in euros and MWh."""
+    stages, count = case.config.stages, len(day.conditions.days)
+    nothing, network = np.zeros(count), case.network
+
+    def total(field: str, *markets: str) -> FloatArray:
+        parts = [day.of_stage(i, field) for i, s in enumerate(stages) if s.market in markets]
+        return sum((part.reshape(count, -1).sum(axis=1) for part in parts), nothing)
+
+    def overload(flows: FloatArray) -> FloatArray:
+        excess = np.abs(flows) - network.lines.rating
+        return np.where(excess > 1e-5, excess, 0)
+
+    def volume(redispatch: bool, *markets: str) -> FloatArray:
+        moved = nothing.copy()
+        for stage, entries in zip(stages, day.ledger, strict=True):
+            for member, entry in enumerate(entries if stage.market in markets else ()):
+                these = entry.bids.is_redispatch == redispatch
+                moved[member] += np.abs(entry.outcome.award[:, these]).sum() / 2
+        return moved
+
+    grid_services = "flexibility", "redispatch"
+    profit = {
+        f"profit.{stage.label}": day.of_stage(index, "agent_profit").sum(axis=(1, 2))
+        for index, stage in enumerate(stages)
+        if stage.market != "redispatch"
+    }
+    left = overload(PowerFlow(network).flows(day.positions.injection)).sum(axis=(1, 2))
+    redispatch, unrelieved = (
+        total("redispatch_cost", *grid_services),
+        left * case.config.offers.overload_cost,
+    )
+    paid = {
+        "system_cost.flexibility": -total("operator", *grid_services) - redispatch,
+        "system_cost.redispatch": redispatch,
+        "system_cost.overload": unrelieved,
+    }
+    agents = sum(profit.values(), nothing)
+    last = day.of_stage(-1, "flows") if stages[-1].market == "redispatch" else None
+    found = {
+        "profit": agents,
+        "system_cost": sum(paid.values(), nothing),
+        **profit,
+        **paid,
+        "resource_cost": total("others_cost", "flexibility") + redispatch + unrelieved,
+        "surplus.agents": agents,
+        "surplus.intraday-traders": total("others_surplus", "intraday"),
+        "surplus.flexibility-providers": total("others_surplus", "flexibility"),
+        "intraday_rent": total("operator", "intraday"),
+        "flexibility_volume": volume(False, "flexibility"),
+        "intraday_volume": volume(False, "intraday"),
+        "redispatch_volume": volume(True, *grid_services),
+        "area_overload_at_start": area_overload(case, day.of_stage(0, "flows")).sum(axis=1),
+        "overload": left,
+    }
+    if last is not None:
+        found["area_overload_before_redispatch"] = area_overload(case, last).sum(axis=1)
+    if case.strategic.size:
+        used = strategies(case, day)
+        found |= {f"strategy.{name}": used[name].mean(axis=(1, 2)) for name in STRATEGIES}
+    return found
+
+
+def area_overload(case: LocalCase, flows: FloatArray) -> FloatArray:
+    """(…) MW above the ratings of the lines within the area."""
+    lines = case.network.lines
+    inside = case.area[lines.source] & case.area[lines.sink]
+    return (np.abs(flows) - lines.rating)[..., inside].clip(0).sum(axis=-1)
+
+
+def strategies(case: LocalCase, day: LocalDay) -> dict[str, BoolArray]:
+    """(batch, hour, agent): where each strategy appears. Several can appear at once.
+
+    between-markets: it sells in one kind of market at a higher price than it buys at in the other.
+    against-day-ahead: with no need to rebalance, it ends the hour with a position, and gains
+        against the day-ahead price.
+    aggravating: its intraday trade adds to the overloads in the flexibility area, and a later
+        flexibility market takes a trade the other way.
+    price-setting: its bid sets the price, and is dearer than its marginal cost.
+    """
+    need, desired, sold = day.conditions.need, day.conditions.desired, day.positions.agents
+    markets = [stage.market for stage in case.config.stages if stage.market != "redispatch"]
+    award, price, bid = (
+        np.array([day.of_stage(index, field) for index in range(len(markets))]).reshape(
+            -1, *need.shape
+        )
+        for field in ("agent_award", "agent_price", "agent_bid")
+    )
+    side, price = np.sign(award) * (np.abs(award) > _TRADED), np.nan_to_num(price)
+    between, aggravating = np.zeros((2, *need.shape), dtype=bool)
+    for first, second in combinations(range(len(markets)), 2):
+        if markets[first] != markets[second]:
+            reversed_ = side[first] * side[second] < 0
+            between |= reversed_ & (side[first] * (price[first] - price[second]) > 0)
+            if markets[first] == "intraday":
+                strain = _strain(case, day.of_stage(first, "flows"))
+                aggravating |= reversed_ & (side[first] * strain > 1e-6)
+    after = award.cumsum(axis=0)
+    beyond = after - np.clip(after, np.minimum(need, 0), np.maximum(need, 0))
+    markup = side * (bid - desired - case.config.strategic.cost_slope * beyond)
+    return {
+        "between-markets": between,
+        "against-day-ahead": (need == 0)
+        & (np.abs(sold) > _TRADED)
+        & ((award * price).sum(axis=0) > 0),
+        "aggravating": aggravating,
+        "price-setting": ((np.abs(bid - price) < PRICE_TICK) & (markup > PRICE_TICK)).any(axis=0),
+    }
+
+
+def _strain(case: LocalCase, flows: FloatArray) -> FloatArray:
+    """(batch, hour, agent): MW of overload in the area for each MW sold to all buses evenly."""
+    lines = case.network.lines
+    inside = np.flatnonzero(case.area[lines.source] & case.area[lines.sink])
+    ptdf = PowerFlow(case.network).ptdf(inside)
+    effect = (ptdf - ptdf.mean(axis=1, keepdims=True))[:, case.orders.bus[case.strategic]]
+    flows = flows[..., inside]
+    return (np.sign(flows) * (np.abs(flows) > lines.rating[inside] + _TRADED)) @ effect

@@ -1,0 +1,1 @@
+"""Comparisons of the markets that follow a given schedule."""

@@ -1,0 +1,58 @@
+"""Fills the report's template."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from flexgym.cases.local.case import LocalCase
+from flexgym_train.local import page as local_page
+from flexgym_train.report import page
+from flexgym_train.results import Results
+from flexgym_train.run_folder import RunFolder, write_file
+
+_STYLE: Any = {
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "text.parse_math": False,  # a dollar sign in a user's name stays a dollar sign
+    "svg.hashsalt": "flexgym",  # the same results give the same file
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    path: Path
+    overview: list[list[str]]
+    findings: list[str]
+
+
+def write_report(run: RunFolder, results: Results) -> Report:
+    case = next(iter(run.cases.values()))
+    with matplotlib.rc_context(_STYLE):
+        content = (local_page if isinstance(case, LocalCase) else page).content(run, results)
+    templates = Environment(
+        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
+    )
+    text = templates.get_template(content["template"]).render(
+        **content,
+        title=case.config.description or "A comparison of bidding strategies",
+        first_variant=next(iter(run.cases)),
+        notes=_notes(run),
+        versions=run.record["versions"],
+    )
+    write_file(run.path / "report.html", text)
+    return Report(run.path / "report.html", content["overview"], content["findings"])
+
+
+def _notes(run: RunFolder) -> list[str]:
+    """A note that holds for only some variants names them."""
+    variants: dict[str, list[str]] = {}
+    for variant, notes in run.record["notes"].items():
+        for note in dict.fromkeys(notes):
+            variants.setdefault(note, []).append(variant)
+    return [
+        note if len(names) == len(run.cases) else f"{', '.join(names)}: {note}"
+        for note, names in variants.items()
+    ]

@@ -1,0 +1,56 @@
+"""Aasvær and Ryssdal, "Designing a Zonal Flexibility Market and Modelling Strategic Opportunities
+in Combination with the Intraday Market", the second paper. The grid, schedules and orders are
+synthetic, and the slope of the agents' cost, which the thesis omits, is FlexGym's own.
+"""
+
+from flexgym.arrays import FloatArray
+from flexgym_train.results import over_seeds
+from flexgym_train.scenarios import TRUTHFUL, Scenario
+from flexgym_train.studies.figures import Budget, Figure, compare, on_other_data, percent
+
+_TWENTY_FIVE_YEARS = {"training.steps": 25 * 365 * 4, "training.decay": 0.0006}
+_SURPLUS = {  # M€ a year for agents, intraday traders and flexibility providers: its Table 5.3
+    "learning": (40.79, 69.54, 1.94),
+    "only-intraday": (32.06, 73.76, 1.60),
+    TRUTHFUL: (2.06, 77.12, 1.61),
+}
+_GROUPS = "agents", "intraday-traders", "flexibility-providers"
+_SLOPES = 0.125, 0.5, 2
+
+
+def flex_intraday(budget: Budget) -> list[Figure]:
+    """What 40 Q-learning agents earn after 25 years beside a flexibility market."""
+    variants = {"thesis": _TWENTY_FIVE_YEARS | dict(budget)}
+    for index, slope in enumerate(_SLOPES):  # these train only for the shipped 1,500 days
+        variants[f"slope-{index}"] = {
+            "strategic.cost_slope": slope,
+            "training.agents": ["learning"],
+        }
+    results = compare("flex-intraday", {"variants": variants, "training.regret_days": 0, **budget})
+
+    def yearly(agent: str, metric: str = "profit", variant: str = "thesis") -> FloatArray:
+        return over_seeds(results[Scenario(variant, agent)], metric) * 365 / 1e6
+
+    figures = [
+        on_other_data(
+            f"{agent}: surplus of {group} (M€/year)", published, yearly(agent, f"surplus.{group}")
+        )
+        for agent, row in _SURPLUS.items()
+        for group, published in zip(_GROUPS, row, strict=True)
+    ]
+    gain = percent(yearly("learning"), yearly("only-intraday")) - 100
+    redispatch = percent(
+        *(yearly(agent, "system_cost.redispatch") for agent in ("learning", TRUTHFUL))
+    )
+    figures += [
+        on_other_data("learning against only-intraday: agents' surplus (%)", 27, gain),
+        on_other_data(
+            "learning against no-learning: redispatch cost (%)",
+            round(100 * 82.8 / 83.2 - 100, 1),
+            redispatch - 100,
+        ),
+    ]
+    for index, slope in enumerate(_SLOPES):
+        quantity = f"cost slope {slope:g}, short training: surplus of agents (M€/year)"
+        figures.append(on_other_data(quantity, None, yearly("learning", variant=f"slope-{index}")))
+    return figures
