@@ -6,6 +6,8 @@ A set of buses is an integer with one bit for each bus. Parallel lines are one l
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
+from flexgym.errors import InputError
+
 Link = tuple[int, int]  # two buses, the lower first
 
 _CACHE_SIZE = 2**14
@@ -124,7 +126,7 @@ def _bridges(area: int, neighbours: list[int]) -> dict[Link, int]:
     """A link of a spanning tree is a bridge if no other link leaves the branch below it."""
     rings = _rings(neighbours, area, next(_members(area)))
     if stranded := area ^ sum(rings):
-        raise ValueError(
+        raise InputError(
             f"The area to partition is not connected: no line within it leads to bus number "
             f"{next(_members(stranded))}. Add the buses in between, or leave that one out."
         )

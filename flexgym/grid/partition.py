@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray
+from flexgym.errors import InputError
 from flexgym.grid.cuts import Cuts, Link
 from flexgym.grid.network import Network
 
@@ -33,12 +34,12 @@ class Partitioner:
         self, network: Network, area: BoolArray, most_zones: int, smallest_zone: int
     ) -> None:
         if most_zones < 1 or smallest_zone < 1:
-            raise ValueError(
+            raise InputError(
                 f"At most {most_zones} zones of at least {smallest_zone} buses were asked for. "
                 "Both numbers must be 1 or more."
             )
         if not area.any():
-            raise ValueError("The area to partition has no buses. Give it at least one.")
+            raise InputError("The area to partition has no buses. Give it at least one.")
         self._most_zones, self._smallest_zone, self._buses = most_zones, smallest_zone, len(area)
         self._area = sum(1 << bus for bus in np.flatnonzero(area).tolist())
 

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from flexgym.errors import InputError
 from flexgym.grid import Lines, Network
 from flexgym.grid.partition import Partitioner
 from tests.random_grids import seeds
@@ -102,7 +103,7 @@ def test_buses_and_lines_outside_the_area_take_no_part():
     ],
 )
 def test_a_partition_that_cannot_exist_is_refused(mistake, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         zones_of(chain(3), [0, 0], **mistake)
 
 
