@@ -15,12 +15,14 @@ def shipped(folder: Path) -> dict[str, Path]:
 
 
 def locate(name: str | Path, folder: Path, relative_to: Path = Path()) -> Path:
-    """A file of the user's, or else the one of that name in a shipped folder."""
+    """The user's file or PyPSA folder, or else the file of that name in a shipped folder."""
     path, known = relative_to / Path(name).expanduser(), shipped(folder)
-    if path.is_file():
+    if path.is_file() or (folder == GRIDS and (path / "buses.csv").is_file()):
         return path
     if str(name) in known:
         return known[str(name)]
+    if path.is_dir() and folder == GRIDS:
+        return path  # The reader says what it lacks.
     if path.is_dir():
         raise InputError(f"{path}: is a folder, not a file.")
     if path.suffix:

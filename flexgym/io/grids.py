@@ -6,6 +6,7 @@ from pathlib import Path
 from flexgym.errors import InputError
 from flexgym.grid import Grid
 from flexgym.io.matpower import read_matpower
+from flexgym.io.pypsa_folder import read_pypsa
 from flexgym.io.yaml_grid import read_yaml_grid
 
 READERS: dict[str, Callable[[Path], Grid]] = {
@@ -16,7 +17,12 @@ READERS: dict[str, Callable[[Path], Grid]] = {
 
 
 def read_grid(path: Path) -> Grid:
+    if path.is_dir():
+        return read_pypsa(path).grid
     reader = READERS.get(path.suffix.lower())
     if reader is None:
-        raise InputError(f"{path}: a grid file's name ends in one of {', '.join(READERS)}.")
+        raise InputError(
+            f"{path}: a grid file's name ends in one of {', '.join(READERS)}. "
+            "For a PyPSA network, name its folder of CSV files."
+        )
     return reader(path)

@@ -21,7 +21,7 @@ def describe(
     decimal: str | None = None,
 ) -> dict[str, Any]:
     """Plain data, ready for JSON. A series keeps its own units and its gaps."""
-    if path.suffix.lower() in READERS:
+    if path.is_dir() or path.suffix.lower() in READERS:
         return _describe_grid(read_grid(path))
     return _describe_series(SeriesTable(path, Options(timezone, day_first, decimal)))
 

@@ -40,7 +40,6 @@ class SyntheticGrid:
     network: Network
     schedules: Schedules
     is_feeder: BoolArray  # (bus,)
-    area: BoolArray  # (bus,): the feeders and their hosts
 
 
 def synthetic_grid(size: Size, seed: int) -> SyntheticGrid:
@@ -55,7 +54,7 @@ def synthetic_grid(size: Size, seed: int) -> SyntheticGrid:
     schedules = synthetic_schedules(network, substation, area, seed)
     rating = _ratings(network, schedules, area, size, generator)
     network = replace(network, lines=replace(network.lines, rating=rating))
-    return SyntheticGrid(network, schedules, is_feeder, area)
+    return SyntheticGrid(network, schedules, is_feeder)
 
 
 def _transmission(size: Size, generator: np.random.Generator) -> tuple[Network, IntArray]:

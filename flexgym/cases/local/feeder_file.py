@@ -1,0 +1,74 @@
+"""A user's radial distribution grids: a workbook with a table of nodes and one of lines."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from flexgym.arrays import IntArray
+from flexgym.cases.local.feeders import Feeders
+from flexgym.errors import InputError, did_you_mean
+from flexgym.io.record_layout import find_records
+from flexgym.io.records import Columns, Records
+from flexgym.io.table_file import read_sheets
+
+NODES = Columns(("node", "voltage", "load share"), (), {"node": ("bus", "name")})
+LINES = Columns(("from", "to", "length"), (), {})
+
+
+def read_feeders(path: Path, buses: tuple[str, ...], notes: list[str]) -> Feeders:
+    """A host is whatever a line names that is not among the nodes."""
+    sheets = list(read_sheets(path))
+    nodes, lines = find_records(sheets, NODES, notes), find_records(sheets, LINES, notes)
+    if not len(nodes):
+        raise InputError(f"{nodes.name}: has a header, but no node.")
+    names = nodes.names("node")
+    nodes.refuse(np.isin(names, buses), 'the grid already has a bus "{}".', "node")
+    nodes.expect_unit("voltage", "kV")
+    lines.expect_unit("length", "km")
+    voltage, share = nodes.numbers("voltage"), nodes.numbers("load share", 0)
+    length = lines.numbers("length")
+    nodes.refuse((voltage <= 0) | (voltage > 1200), "{} is no voltage in kV.", "voltage")
+    nodes.refuse(share < 0, "the load share must not be negative, but is {}.", "load share")
+    lines.refuse(length <= 0, "the length must be positive, not {}.", "length")
+
+    hosts, host, parent, line = _trees(names, lines)
+    nodes.refuse(host < 0, 'no line leads from a host to node "{}".', "node")
+    total = np.bincount(host, share, minlength=len(hosts))
+    whole = 100 if np.median(total) > 50 else 1
+    for index in np.argsort(total):
+        if abs(total[index] / whole - 1) > 0.02:
+            raise InputError(
+                f'{nodes.name}: the load shares under the host "{hosts[index]}" sum to '
+                f"{total[index]:.4g}, not {whole}. Any end of a line but a node is a host."
+            )
+    return Feeders(names, hosts, host, parent, length[line], voltage, share / total[host])
+
+
+def _trees(
+    names: tuple[str, ...], lines: Records
+) -> tuple[tuple[str, ...], IntArray, IntArray, IntArray]:
+    """The hosts, and each node's host, parent and line. Lines may be written either way round."""
+    index, neighbours = {name: node for node, name in enumerate(names)}, defaultdict(list)
+    for row, (start, end) in enumerate(zip(lines.texts("from"), lines.texts("to"), strict=True)):
+        neighbours[start].append((end, row))
+        neighbours[end].append((start, row))
+    hosts = tuple(name for name in neighbours if name not in index)
+    host, parent, line = np.full((3, len(names)), -1, dtype=np.intp)
+    for number, root in enumerate(hosts):
+        reached = [(root, -1)]
+        for here, arrival in reached:
+            for there, row in neighbours[here]:
+                if row == arrival:
+                    continue
+                if there not in index and there != root:
+                    cause = f'"{there}" is not a node, and this feeder has the host "{root}".'
+                    raise lines.layout.error(row, cause + did_you_mean(there, names))
+                if there == root or host[index[there]] >= 0:
+                    raise lines.layout.error(
+                        row, "this line closes a loop, but feeders are radial."
+                    )
+                node = index[there]
+                host[node], parent[node], line[node] = number, index.get(here, -1), row
+                reached.append((there, row))
+    return hosts, host, parent, line

@@ -1,0 +1,88 @@
+"""A day-ahead schedule from a grid's own units, dispatched at cost as if lines had no limits."""
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.cases.local.case import HOURS, Schedules
+from flexgym.cases.local.hours import balanced, hour_index, whole_days
+from flexgym.cases.local.synthetic_schedules import hourly_series
+from flexgym.cases.synthetic import YEAR
+from flexgym.grid import Grid
+from flexgym.io.pypsa_folder import PypsaNetwork, Snapshots
+from flexgym.io.series import Times
+
+_HOURS_AT_ONCE = 240  # bounds the memory on grids with thousands of units
+
+
+def on_own_series(source: str, pypsa: PypsaNetwork, notes: list[str]) -> Schedules | None:
+    """None unless the snapshots hold a whole day of hours."""
+    if pypsa.times is None:
+        return None
+    clock = pypsa.times.astype(np.intp)
+    dates = whole_days(clock, 60, notes)
+    if not len(dates):
+        return None
+    hour, own = hour_index(clock, dates), pypsa.snapshots
+    rows = np.argsort(hour)[-HOURS * len(dates) :]
+    notes.append("The schedule is the merit order of the grid's units on the folder's own series.")
+    hours = Snapshots(own.load[rows], own.minimum[rows], own.capacity[rows], own.cost[rows])
+    return _schedules(source, pypsa.grid, dates, hours, notes)
+
+
+def on_synthetic_series(source: str, grid: Grid, seed: int, notes: list[str]) -> Schedules:
+    series, units = hourly_series(YEAR, seed), grid.units
+    capacity = units.capacity * np.where(units.solar, series["solar"].reshape(-1, 1), 1)
+    hours = Snapshots(
+        load=series["load"].reshape(-1, 1) * grid.load,
+        minimum=np.minimum(units.minimum, capacity),
+        capacity=capacity,
+        cost=np.broadcast_to(units.cost, capacity.shape),
+    )
+    notes.append("The schedule is the merit order of the grid's units on a synthetic load shape.")
+    return _schedules(source, grid, YEAR, hours, notes)
+
+
+def _schedules(
+    source: str, grid: Grid, dates: Times, hours: Snapshots, notes: list[str]
+) -> Schedules:
+    production, load = np.maximum(-hours.load, 0), np.maximum(hours.load, 0)
+    price, at_bus = np.empty(len(load)), Groups(grid.units.bus, len(grid.network.buses))
+    for start in range(0, len(load), _HOURS_AT_ONCE):
+        rows = slice(start, start + _HOURS_AT_ONCE)
+        part = Snapshots(
+            hours.load[rows], hours.minimum[rows], hours.capacity[rows], hours.cost[rows]
+        )
+        output, price[rows] = _dispatch(part, grid.units.slope)
+        production[rows] += at_bus.total(np.maximum(output, 0))
+        load[rows] += at_bus.total(np.maximum(-output, 0))
+    return balanced(source, dates, production, load, price, notes)
+
+
+def _dispatch(hours: Snapshots, slope: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """(hour, unit) output and (hour,) price. Units of equal cost share pro rata.
+
+    Supply is linear between the prices at which some unit starts or is full. Each such price
+    gives two corners, before and after its flat units run, and demand lies between two corners.
+    """
+    low, high = hours.minimum, hours.capacity
+    starts, full = hours.cost + slope * low, hours.cost + slope * high
+    prices, rows = np.sort(np.hstack([starts, full]), axis=1), np.arange(len(low))
+    demand = np.clip(hours.load.sum(axis=1), low.sum(axis=1), high.sum(axis=1))
+
+    def output_at(corner: IntArray) -> FloatArray:
+        price, after = prices[rows, corner // 2][:, None], corner[:, None] % 2 == 1
+        flat = np.where((price > starts) | (after & (price == starts)), high, low)
+        rising = np.clip((price - hours.cost) / np.where(slope > 0, slope, 1), low, high)
+        return np.where(slope > 0, rising, flat)
+
+    below, above = np.zeros_like(rows), np.full_like(rows, 2 * prices.shape[1] - 1)
+    while (above - below > 1).any():
+        middle = (below + above + 1) // 2
+        enough = output_at(middle).sum(axis=1) >= demand - 1e-9
+        enough |= middle == above
+        below, above = np.where(enough, below, middle), np.where(enough, middle, above)
+    less, more = output_at(below), output_at(above)
+    gap = (more - less).sum(axis=1)
+    share = np.clip((demand - less.sum(axis=1)) / np.where(gap > 0, gap, 1), 0, 1)
+    price = (1 - share) * prices[rows, below // 2] + share * prices[rows, above // 2]
+    return less + share[:, None] * (more - less), price

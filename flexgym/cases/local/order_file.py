@@ -1,0 +1,81 @@
+"""A user's intraday orders."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases.local.case import HOURS, Orders, Schedules
+from flexgym.cases.local.hours import hour_index
+from flexgym.cases.local.schedule_file import BUS_HEADERS
+from flexgym.errors import InputError
+from flexgym.io.phrases import counted, listed
+from flexgym.io.records import Columns, Records
+from flexgym.io.timed_records import SKIPPED, local_minutes, read_timed_records
+
+COLUMNS = Columns(
+    required=("trader", "bus", "volume", "price"),
+    optional=("side",),
+    synonyms={
+        "trader": ("participant", "name"),
+        "bus": BUS_HEADERS,
+        "volume": ("quantity",),
+        "price": ("limit", "limit price"),
+        "side": ("direction", "buy/sell"),
+    },
+)
+SIDES = {"sell": 1, "buy": -1, "ask": 1, "bid": -1, "s": 1, "b": -1}
+
+
+def read_orders(
+    path: Path, buses: tuple[str, ...], schedules: Schedules, timezone: str, notes: list[str]
+) -> Orders:
+    table, stamps = read_timed_records(path, COLUMNS, notes)
+    names, bus = table.texts("trader"), table.indices("bus", buses, "bus")
+    home: dict[str, int] = {}
+    moved = [home.setdefault(name, at) != at for name, at in zip(names, bus.tolist(), strict=True)]
+    table.refuse(moved, 'trader "{}" is at bus "{}" here, but at another above.', "trader", "bus")
+    volume, price = _signed_volume(table), table.measured("price", "€/MWh")
+    clock = local_minutes(table, stamps, np.arange(len(table)), 60, timezone)[1]
+    part = ((clock != SKIPPED) & (clock % 60 != 0)) | ~np.isin(stamps.length, (0, 60))
+    table.refuse(part, "an order is for one whole hour, from the top of the hour.")
+    dates = schedules.dates
+    hour = hour_index(clock, dates)
+    if (hour < 0).all():
+        span = f"from {dates[0]} to {dates[-1]}"
+        raise InputError(f"{table.name}: no order falls on a day of the schedule, {span}.")
+    if outside := int((hour < 0).sum()):
+        notes.append(f"Left out {counted(outside, 'order')} on days that the schedule lacks.")
+
+    rows = np.flatnonzero((hour >= 0) & (volume != 0))
+    traders, trader, placed = (
+        {(name, 1): i for i, name in enumerate(home)},
+        [],
+        Counter[tuple[str, int]](),
+    )
+    for row in rows:
+        placed[names[row], hour[row]] += 1
+        trader.append(traders.setdefault((names[row], placed[names[row], hour[row]]), len(traders)))
+    labels = [name if turn == 1 else f"{name} ({turn})" for name, turn in traders]
+    if further := labels[len(home) :]:
+        if taken := [label for label in further if label in home]:
+            cause = f'"{taken[0]}" is needed for a trader\'s further order in an hour. Rename it.'
+            raise table.layout.error(names.index(taken[0]), f"the name {cause}")
+        notes.append(f"A trader's further orders in an hour go to new traders: {listed(further)}.")
+    volumes, premium = np.zeros((2, HOURS * len(dates), len(labels)))
+    volumes[hour[rows], trader] = volume[rows]
+    premium[hour[rows], trader] = price[rows] - schedules.price.ravel()[hour[rows]]
+    at, shape = np.array([home[name] for name, _ in traders]), (len(dates), HOURS, len(labels))
+    return Orders(tuple(labels), at, volumes.reshape(shape), premium.reshape(shape))
+
+
+def _signed_volume(table: Records) -> FloatArray:
+    volume = table.measured("volume", "MW")
+    if "side" not in table:
+        if (volume >= 0).all():
+            table.notes.append('No volume is negative and there is no "side", so all orders sell.')
+        return volume
+    side = table.choices("side", SIDES)
+    table.refuse((volume < 0) & (side > 0), "an order to sell has the volume {}.", "volume")
+    return np.copysign(volume, side)

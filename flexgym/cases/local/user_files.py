@@ -1,0 +1,21 @@
+"""Finds a file that a config names, and files its reader's notes under its name."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from flexgym.cases.loading import ConfigFile
+from flexgym.cases.local.config import SYNTHETIC, LocalConfig
+from flexgym.io.yaml_file import Location
+
+
+@contextmanager
+def user_file(
+    file: ConfigFile[LocalConfig], name: str, location: Location, notes: list[str]
+) -> Iterator[tuple[Path, list[str]]]:
+    path, own = file.path(name, location), list[str]()
+    if not path.exists():
+        hint = f' Name a file, or write "{SYNTHETIC}".' if len(location) == 1 else ""
+        raise file.document.error(location, f"{path}: no such file.{hint}")
+    yield path, own
+    notes += [f"{path.name}: {note}" for note in dict.fromkeys(own)]

@@ -1,0 +1,52 @@
+"""Finds a table of records in a sheet, by the headers that it must have."""
+
+from collections.abc import Iterable
+
+from flexgym.errors import InputError
+from flexgym.io.records import Columns, Records, no_column, text_of
+from flexgym.io.table_file import Cell, Sheet, check_size
+from flexgym.io.table_layout import Field, Layout
+
+_SEARCHED_ROWS = 50
+
+
+def find_records(sheets: Iterable[Sheet], columns: Columns, notes: list[str]) -> Records:
+    """The first table, in any sheet and below any title, that has the required columns."""
+    nearest: tuple[list[str], str, list[Cell]] | None = None
+    for sheet in sheets:
+        for top, header in enumerate(sheet.rows[:_SEARCHED_ROWS] or [[]]):
+            lacking = columns.lacking(header)
+            if not lacking:
+                return Records(layout_below(sheet, top, notes), columns, notes)
+            if nearest is None or len(lacking) < len(nearest[0]):
+                nearest = lacking, sheet.name, header
+    lacking, name, header = nearest or (list(columns.required), "The workbook", [])
+    raise no_column(name, lacking[0], header)
+
+
+def layout_below(sheet: Sheet, top: int, notes: list[str]) -> Layout:
+    """The table under a header row, without repeated headers, comments and a footer."""
+    header = sheet.rows[top]
+    width = max(place + 1 for place, cell in enumerate(header) if cell != "")
+    below = zip(sheet.rows[top + 1 :], sheet.lines[top + 1 :], strict=True)
+    body = [(row, line) for row, line in below if row != header and not _is_comment(row)]
+    while len(body) > 1 and width > 2 and _filled(body[-1][0]) == 1 < _filled(body[0][0]):
+        notes.append(f"Left out {sheet.place(body.pop()[1])}, which holds only one cell.")
+    check_size(sheet.name, len(body), len(body) * width)
+    for row, line in body if sheet.separator else []:
+        if _filled(row[width:]):
+            cause = f"this row has {len(row)} fields, but the header names {width}."
+            raise InputError(f"{sheet.place(line)}: {cause}")
+    fields = [
+        Field(name, name, [row[place] if place < len(row) else "" for row, _ in body])
+        for place, name in enumerate(map(text_of, header[:width]))
+    ]
+    return Layout(sheet, [], fields, [line for _, line in body])
+
+
+def _filled(row: list[Cell]) -> int:
+    return len(row) - row.count("")
+
+
+def _is_comment(row: list[Cell]) -> bool:
+    return str(row[0]).startswith("#") and _filled(row) == 1

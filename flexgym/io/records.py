@@ -1,0 +1,202 @@
+"""Tables with one record a row, whose columns are found by their headers."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import BoolArray, FloatArray, IntArray
+from flexgym.errors import InputError, did_you_mean
+from flexgym.io.number_text import proven_marks, to_number, unit_in
+from flexgym.io.phrases import listed
+from flexgym.io.series_units import Unit, units_in
+from flexgym.io.table_file import Cell
+from flexgym.io.table_layout import Field, Layout
+
+_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_TRAILING_UNIT = re.compile(r"( in)?( (eur|€|ct|per|[kmg]wh?|km|kv))+$")
+
+
+def text_of(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.split())
+
+
+def header_key(header: Cell) -> str:
+    """`Cost_Scaling`, `cost scaling [-]` and `CostScaling` are one header."""
+    words = re.findall(r"[^\W_]+|€", _BRACKETS.sub(" ", text_of(header)).lower())
+    return _TRAILING_UNIT.sub("", " ".join(words)).replace(" ", "")
+
+
+@dataclass(frozen=True, slots=True)
+class Columns:
+    """What a table must and may hold."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    synonyms: Mapping[str, tuple[str, ...]]
+
+    def find(self, headers: Sequence[Cell]) -> dict[str, list[int]]:
+        """For each column that is there, the places of its best spelling."""
+        keys, found = [header_key(header) for header in headers], {}
+        for name in self.required + self.optional:
+            for spelling in map(header_key, (name, *self.synonyms.get(name, ()))):
+                if spelling in keys:
+                    found[name] = [place for place, key in enumerate(keys) if key == spelling]
+                    break
+        return found
+
+    def lacking(self, headers: Sequence[Cell]) -> list[str]:
+        found = self.find(headers)
+        return [name for name in self.required if name not in found]
+
+
+class Records:
+    def __init__(self, layout: Layout, columns: Columns, notes: list[str]) -> None:
+        self.layout, self.name, self.notes = layout, layout.sheet.name, notes
+        headers = [field.name for field in layout.fields]
+        if lacking := columns.lacking(headers):
+            raise no_column(self.name, lacking[0], headers)
+        self.fields: dict[str, Field] = {}
+        for name, places in columns.find(headers).items():
+            if len(places) > 1:
+                raise InputError(f'{self.name}: has more than one column "{name}".')
+            self.fields[name] = layout.fields[places[0]]
+
+    def __len__(self) -> int:
+        return len(self.layout.lines)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.fields
+
+    def refuse(self, rows: BoolArray | list[bool], cause: str, *columns: str) -> None:
+        """Raises at the first of these rows. Its cells in `columns` fill the cause's braces."""
+        if np.any(rows):
+            row = int(np.argmax(rows))
+            cells = (text_of(self.fields[c].cells[row]) if c in self else "" for c in columns)
+            raise self.layout.error(row, cause.format(*cells))
+
+    def texts(self, column: str, default: str | None = None) -> list[str]:
+        cells = self.fields[column].cells if column in self else [""] * len(self)
+        known = {cell: text_of(cell) or default or "" for cell in set(cells)}
+        texts = [known[cell] for cell in cells]
+        if default is None:
+            self.refuse([not text for text in texts], f'the column "{column}" is empty.')
+        return texts
+
+    def names(self, column: str) -> tuple[str, ...]:
+        names, first = self.texts(column), dict[str, int]()
+        again = [first.setdefault(name, row) != row for row, name in enumerate(names)]
+        self.refuse(again, 'the name "{}" stands twice.', column)
+        return tuple(names)
+
+    def indices(self, column: str, known: Sequence[str], kind: str) -> IntArray:
+        index, names = {name: place for place, name in enumerate(known)}, self.texts(column)
+        for name in dict.fromkeys(names):
+            if name not in index:
+                cause = f'there is no {kind} "{name}".{did_you_mean(name, known)}'
+                raise self.layout.error(names.index(name), cause)
+        return np.array([index[name] for name in names], dtype=np.intp)
+
+    def choices(
+        self, column: str, meanings: Mapping[str, int], default: str | None = None
+    ) -> IntArray:
+        """What each cell's word stands for, in any case."""
+        words = [text.lower() for text in self.texts(column, default)]
+        for word in dict.fromkeys(words):
+            if word not in meanings:
+                cause = f'"{word}" is no known {column}.{did_you_mean(word, meanings)}'
+                raise self.layout.error(words.index(word), cause)
+        return np.array([meanings[word] for word in words], dtype=np.intp)
+
+    def numbers(
+        self, column: str, default: float | None = None, *, unlimited: bool = False
+    ) -> FloatArray:
+        """The default stands for an empty cell, and for an absent column."""
+        if column not in self:
+            return np.full(len(self), default, dtype=float)
+        return self.read(self.fields[column], default, unlimited=unlimited)
+
+    def read(
+        self, field: Field, default: float | None = None, *, unlimited: bool = False
+    ) -> FloatArray:
+        if self.layout.sheet.separator == ",":
+            with suppress(ValueError):  # Plain numbers, by the million, skip the patterns below.
+                if (np.abs(plain := np.array(field.cells, dtype=float)) < 1e15).all():
+                    return plain
+        decimal, known = self._decimal(field), {}
+        for cell in dict.fromkeys(field.cells):
+            number = default if cell == "" else to_number(cell, decimal)
+            if unlimited and cell == "inf":
+                number = np.inf
+            elif number is None or (cell != "" and abs(number) >= 1e15):
+                what = f'"{cell}" is not a usable number' if cell != "" else "a number is missing"
+                cause = f'{what} in the column "{field.name}".'
+                raise self.layout.error(field.cells.index(cell), cause)
+            known[cell] = number
+        return np.array([known[cell] for cell in field.cells], dtype=float)
+
+    def measured(
+        self, column: str, unit: str, default: float | None = None, hours: float = 1
+    ) -> FloatArray:
+        """Numbers in MW or €/MWh, whatever unit the file states. A row lasts `hours`."""
+        values = self.numbers(column, default)
+        if column not in self:
+            return values
+        field = self.fields[column]
+        in_header = units_in(field.description.replace("_", " "))
+        stated = {cell: unit_in(cell) for cell in set(field.cells)}
+        factor = {
+            text: self._factor(field, units_in(text) or in_header, unit, hours)
+            for text in sorted(set(stated.values()))
+        }
+        return values * np.array([factor[stated[cell]] for cell in field.cells])
+
+    def note_unread(self, others: Sequence[Field] = ()) -> None:
+        """A misspelt optional column would otherwise pass unseen. `others` were read elsewhere."""
+        read = {field.name for field in (*self.fields.values(), *others)} | {"", "column 1"}
+        if unread := [f'"{f.name}"' for f in self.layout.fields if f.name not in read]:
+            self.notes.append(f"These columns are not used: {listed(unread)}.")
+
+    def expect_unit(self, column: str, unit: str) -> None:
+        stated = _BRACKETS.search(self.fields[column].description)
+        if stated and stated[1].strip().lower() != unit.lower():
+            raise InputError(f'{self.name}: give the column "{column}" in {unit}, not {stated[1]}.')
+
+    def _factor(self, field: Field, stated: list[Unit], unit: str, hours: float) -> float:
+        if not stated:
+            return 1
+        found = stated[0]
+        if not found.suits("load" if unit == "MW" else "day_ahead_price"):
+            raise InputError(f'{self.name}: "{field.name}" is in {found.text}, not in {unit}.')
+        if found.currency not in (None, "€"):
+            self.notes.append(f"Prices in {found.currency} are taken as euros, one for one.")
+        factor = found.factor / (hours if found.per_period else 1)
+        if factor != 1:
+            self.notes.append(f'Converted "{field.name}" from {found.text} to {unit}.')
+        return factor
+
+    def _decimal(self, field: Field) -> str:
+        """The mark that the column proves, or else the one that the rest of the table proves."""
+        if proofs := proven_marks(field.cells):
+            return next(iter(proofs))
+        cells = dict.fromkeys(field.cells)
+        doubtful = next((x for x in cells if to_number(x, ".") != to_number(x, ",")), None)
+        if doubtful is None:
+            return "."
+        proofs = proven_marks(cell for other in self.layout.fields for cell in other.cells)
+        if len(proofs) == 1:
+            return next(iter(proofs))
+        if self.layout.sheet.separator == "," and "." in str(doubtful):
+            return "."
+        raise self.layout.error(
+            field.cells.index(doubtful),
+            f'"{doubtful}" may be {to_number(doubtful, "."):g} or {to_number(doubtful, ","):g}. '
+            "Write it without a thousands separator, or with a fourth decimal.",
+        )
+
+
+def no_column(name: str, column: str, headers: Sequence[Cell]) -> InputError:
+    found = ", ".join(filter(None, map(text_of, headers[:12])))
+    return InputError(f'{name}: has no column "{column}". Its headers are: {found or "none"}.')
