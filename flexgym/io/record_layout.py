@@ -1,5 +1,6 @@
 """Finds a table of records in a sheet, by the headers that it must have."""
 
+import re
 from collections.abc import Iterable
 
 from flexgym.errors import InputError
@@ -8,6 +9,7 @@ from flexgym.io.table_file import Cell, Sheet, check_size
 from flexgym.io.table_layout import Field, Layout
 
 _SEARCHED_ROWS = 50
+_UNIT = re.compile(r"[-–%]?|[(\[].*[)\]]|[kMG]Wh?|kV|km|p\.?u\.?|(€|EUR)(/\w+)?")
 
 
 def find_records(sheets: Iterable[Sheet], columns: Columns, notes: list[str]) -> Records:
@@ -25,11 +27,14 @@ def find_records(sheets: Iterable[Sheet], columns: Columns, notes: list[str]) ->
 
 
 def layout_below(sheet: Sheet, top: int, notes: list[str]) -> Layout:
-    """The table under a header row, without repeated headers, comments and a footer."""
+    """The table under a header and any units, without repeated headers, comments and a footer."""
     header = sheet.rows[top]
     width = max(place + 1 for place, cell in enumerate(header) if cell != "")
     below = zip(sheet.rows[top + 1 :], sheet.lines[top + 1 :], strict=True)
     body = [(row, line) for row, line in below if row != header and not _is_comment(row)]
+    has_units = bool(body) and all(_UNIT.fullmatch(str(cell)) for cell in body[0][0])
+    units = [str(cell).strip("()[]-–") for cell in body.pop(0)[0]] if has_units else []
+    described = [f" [{unit}]" if unit else "" for unit in units] + [""] * width
     while len(body) > 1 and width > 2 and _filled(body[-1][0]) == 1 < _filled(body[0][0]):
         notes.append(f"Left out {sheet.place(body.pop()[1])}, which holds only one cell.")
     check_size(sheet.name, len(body), len(body) * width)
@@ -38,7 +43,11 @@ def layout_below(sheet: Sheet, top: int, notes: list[str]) -> Layout:
             cause = f"this row has {len(row)} fields, but the header names {width}."
             raise InputError(f"{sheet.place(line)}: {cause}")
     fields = [
-        Field(name, name, [row[place] if place < len(row) else "" for row, _ in body])
+        Field(
+            name,
+            name + described[place],
+            [row[place] if place < len(row) else "" for row, _ in body],
+        )
         for place, name in enumerate(map(text_of, header[:width]))
     ]
     return Layout(sheet, [], fields, [line for _, line in body])

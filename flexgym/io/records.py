@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
@@ -20,7 +21,8 @@ _TRAILING_UNIT = re.compile(r"( in)?( (eur|€|ct|per|[kmg]wh?|km|kv))+$")
 
 
 def text_of(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.split())
+    """An accent may be stored with its letter or after it, and both must give one name."""
+    return f"{cell:.15g}" if isinstance(cell, float) else normalize("NFC", " ".join(cell.split()))
 
 
 def header_key(header: Cell) -> str:
@@ -92,7 +94,10 @@ class Records:
         return tuple(names)
 
     def indices(self, column: str, known: Sequence[str], kind: str) -> IntArray:
-        index, names = {name: place for place, name in enumerate(known)}, self.texts(column)
+        index, names = (
+            {text_of(name): place for place, name in enumerate(known)},
+            self.texts(column),
+        )
         for name in dict.fromkeys(names):
             if name not in index:
                 cause = f'there is no {kind} "{name}".{did_you_mean(name, known)}'

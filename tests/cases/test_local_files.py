@@ -163,6 +163,11 @@ def test_an_order_with_an_offset_lands_on_the_local_hour(build):
     assert case.orders.volume[0, 5].tolist() == [-5]
 
 
+def test_a_row_of_units_below_the_header_applies(build):
+    case = build(participants=PARTICIPANTS + "-,-,-,kW\np,c,battery,500\n")
+    assert case.participants.size.tolist() == [0.5]
+
+
 def test_participants_are_read_in_any_case_and_unit(build):
     text = "Participant;NODE;Type;Size (kW);Cost_Scaling\n1;c;INDUSTRY;2500;1,2\n2;d;battery;500;\n"
     found = build(participants=text).participants
