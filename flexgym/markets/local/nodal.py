@@ -54,7 +54,8 @@ class NodalAuction:
         program.remove_nudges()
         award, excess = solve()
         program.share_pro_rata(award, prices)
-        return DayOutcome(award, prices, (excess * (excess > 100 * _VIOLATED)).clip(0).sum(axis=1))
+        overload = np.where(excess > 100 * _VIOLATED, excess, 0).sum(axis=1)
+        return DayOutcome(award, prices, overload)
 
     def _limit(
         self,
