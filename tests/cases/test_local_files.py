@@ -1,10 +1,9 @@
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import yaml
 from pytest import approx
-from small_cases import SHARED_DATA, needs_shared_data, unit
+from small_cases import unit
 
 from flexgym.cases.loading import read_config
 from flexgym.cases.local.building import build_local_case
@@ -22,8 +21,6 @@ CHAIN = {
 }
 ORDERS = "time,trader,bus,side,volume,price\n"
 PARTICIPANTS = "name,bus,type,size\n"
-NODES = [["Node", "Voltage", "Load share"], ["f1", 50, 0.25], ["f2", 50, 0.75]]
-LINES = [["From", "To", "Length"], ["host", "f1", 2], ["f2", "f1", 4]]
 
 
 def schedule(start="2022-05-02", periods=24, freq="h", tz=None, stamp="%Y-%m-%d %H:%M"):
@@ -36,19 +33,11 @@ def schedule(start="2022-05-02", periods=24, freq="h", tz=None, stamp="%Y-%m-%d 
 def build(tmp_path):
     """Text with a line break goes into a file, which the setting then names."""
 
-    def build_case(grid=CHAIN, sheets=None, **settings):
+    def build_case(grid=CHAIN, **settings):
         for key, value in settings.items():
             if isinstance(value, str) and "\n" in value:
                 (tmp_path / f"{key}.csv").write_text(value, encoding="utf-8")
                 settings[key] = f"{key}.csv"
-        if sheets:
-            book = openpyxl.Workbook()
-            for rows in sheets:
-                sheet = book.create_sheet()
-                for row in rows:
-                    sheet.append(row)
-            book.save(tmp_path / "feeders.xlsx")
-            settings["feeders"] = {"file": "feeders.xlsx"} | settings.get("feeders", {})
         (tmp_path / "grid.yaml").write_text(yaml.safe_dump(grid))
         named = grid if isinstance(grid, str) else "grid.yaml"
         config = {"grid": named, "stages": [{"market": "intraday"}], **settings}
@@ -207,40 +196,6 @@ def test_a_flawed_file_is_refused_at_its_place(build, key, text, message):
         build(**{key: text})
 
 
-def test_a_feeder_takes_its_hosts_load_and_is_rated_by_its_flow(build):
-    case = build(sheets=[NODES, LINES], schedule=schedule(), feeders={"hosts": {"host": "c"}})
-    lines = case.network.lines
-    assert np.allclose(case.schedules.load, [0, 0, 0, 20, 15, 45])
-    assert lines.names[3:] == ("c to f1", "f1 to f2")
-    assert lines.susceptance[3:] == approx([50**2 / (0.379 * 2), 50**2 / (0.379 * 4)])
-    assert lines.rating[3:].tolist() == [125, 87.5]
-    assert case.area.tolist() == [False, False, True, False, True, True]
-    assert set(case.participants.bus) <= {4, 5}
-
-
-@pytest.mark.parametrize(("host", "bus"), [("d", "d"), ("elsewhere", "c")])
-def test_a_host_is_the_bus_of_its_name_or_else_one_with_fitting_load(build, host, bus):
-    case = build(sheets=[NODES, [LINES[0], [host, "f1", 2], LINES[2]]], schedule=schedule())
-    assert case.network.lines.names[3] == f"{bus} to f1"
-
-
-@pytest.mark.parametrize(
-    ("sheets", "hosts", "message"),
-    [
-        ([NODES, [*LINES, ["f2", "host", 1]]], {}, "row 3: this line closes a loop"),
-        ([NODES, LINES[:2]], {}, 'row 3: no line leads from a host to node "f2"'),
-        ([NODES, [*LINES[:2], ["f1", "f22", 1]]], {}, 'row 3: .*Did you mean "f2"'),
-        ([NODES, [*LINES[:2], ["F1", "f2", 1]]], {}, "sum to 0.25, not 1"),
-        ([NODES], {}, 'no column "from"'),
-        ([NODES, LINES], {"hots": "c"}, 'case.yaml, line .*Did you mean "host"'),
-        ([NODES, LINES], {"host": "cc"}, 'case.yaml, line .*Did you mean "c"'),
-    ],
-)
-def test_flawed_feeders_are_refused_at_their_place(build, sheets, hosts, message):
-    with pytest.raises(InputError, match=message):
-        build(sheets=sheets, schedule=schedule(), feeders={"hosts": hosts})
-
-
 @pytest.mark.parametrize(("hours", "days"), [(30, 1), (10, 365)])
 def test_a_pypsa_folder_brings_its_own_days_if_it_has_whole_ones(build, tmp_path, hours, days):
     folder = tmp_path / "network"
@@ -255,15 +210,3 @@ def test_a_pypsa_folder_brings_its_own_days_if_it_has_whole_ones(build, tmp_path
     schedules = build("network").schedules
     assert len(schedules.dates) == days
     assert (schedules.production[0, :, 0].tolist() == approx(range(1, 25))) == (days == 1)
-
-
-@needs_shared_data
-def test_the_authors_radials_and_participants_hang_on_scigrid(build):
-    workbook = str(SHARED_DATA / "grids" / "localflex" / "Regional grid.xlsx")
-    grid = str(SHARED_DATA / "grids" / "pypsa" / "scigrid-de")
-    case = build(grid, feeders={"file": workbook}, participants=workbook)
-    found = case.participants
-    assert len(case.network.buses) == 585 + 196
-    assert np.bincount(found.kind, found.size) == approx([320.6, 172.3, 342.7, 192.9])
-    assert case.area[found.bus].all()
-    assert case.schedules.load.sum(axis=2).max() == approx(58_400, abs=50)
