@@ -10,14 +10,18 @@ import numpy as np
 from flexgym.arrays import BoolArray, IntArray
 from flexgym.cases.config import BatterySettings, Config, Strategy
 from flexgym.cases.days import Days
+from flexgym.cases.flow_based import prepare_domains
 from flexgym.cases.loading import ConfigFile
 from flexgym.cases.series import load_days
 from flexgym.cases.stage_settings import BalancingCapacitySettings
 from flexgym.errors import did_you_mean
 from flexgym.grid import Grid, Units
 from flexgym.io.grids import read_grid
+from flexgym.io.published_domains import PublishedDomains
 from flexgym.io.yaml_file import Location
 from flexgym.markets import PriceLimits
+
+_REST = "{} (rest)"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +40,7 @@ class Case:
     strategic: IntArray  # the units for which agents bid
     battery: Battery | None
     notes: tuple[str, ...]  # what a user should know about the inputs, in whole sentences
+    published_domains: PublishedDomains | None = None  # of a flow-based market that reads a file
 
     @property
     def imbalance_price(self) -> float:
@@ -49,6 +54,11 @@ class Case:
     @property
     def is_battery(self) -> BoolArray:
         return np.arange(len(self.strategies)) == (self.battery.unit if self.battery else -1)
+
+    @property
+    def is_remainder(self) -> BoolArray:
+        """The rivals that `with_strategic` split off."""
+        return np.isin(self.grid.units.names, [_REST.format(n) for n in self.strategic_names])
 
     @property
     def periods_are_coupled(self) -> bool:
@@ -94,7 +104,9 @@ def build_case(file: ConfigFile[Config]) -> Case:
     limits = _limits(file, grid.units, days, "price-series" in strategies)
     notes += _doubts(grid, days, limits)
     nobody = np.empty(0, dtype=np.intp)
-    case = Case(config, grid, days, limits, strategies, nobody, battery, (*grid.notes, *notes))
+    domains = prepare_domains(file, grid.network, days, notes)
+    notes = [*grid.notes, *notes]
+    case = Case(config, grid, days, limits, strategies, nobody, battery, tuple(notes), domains)
     stores = [battery.unit] if battery else []
     named = [unit for unit in map(names.index, config.strategic.units) if unit not in stores]
     return case.with_strategic(stores + named, config.strategic.share)
@@ -185,7 +197,7 @@ def _add_battery(file: ConfigFile[Config], grid: Grid, battery: BatterySettings)
 def _split(units: Units, unit: int, share: float) -> Units:
     """Two units that together have the costs and the range of one."""
     copy = {field.name: getattr(units, field.name)[unit] for field in fields(Units)[1:]}
-    units = _append(units, f"{units.names[unit]} (rest)", **copy)
+    units = _append(units, _REST.format(units.names[unit]), **copy)
     part = np.ones(len(units.names))
     part[unit], part[-1] = share, 1 - share
     scaled = {name: getattr(units, name) * part for name in ("minimum", "capacity", "fixed_cost")}

@@ -5,11 +5,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
+from flexgym.grid.shift_keys import Strategy
 from flexgym.io.yaml_file import Settings
 
 DELIVERY = "delivery"  # the ledger's last entry, after every market
 LOST_LOAD = "lost-load"  # stands beside the markets in the system cost
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_+-]*$", max_length=60)]
+Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class StageSettings(Settings):
@@ -36,9 +38,33 @@ class BalancingCapacitySettings(StageSettings):
     """€/MW/h; by default the cap of the energy markets."""
 
 
+class FlowBasedSettings(Settings):
+    shift_keys: Strategy = "flat"
+    threshold: Share = 0.05
+    """A line within a zone is critical if it carries this share of some zone-to-zone trade."""
+    reliability_margin: Annotated[float, Field(ge=0, lt=1)] = 0
+    """Share of each rating that is held back."""
+    minimum_margin: Share | None = 0
+    """Share of each rating that the market gets in any case. Null allows a negative one."""
+    contingencies: bool = False
+    """N-1: critical lines must also bear the outage of another."""
+    contingency_threshold: Share = 0.2
+    """An outage counts for a line that takes over this share of the failed line's flow."""
+    remove_redundant: bool = False
+    file: Annotated[str, Field(min_length=1)] | None = None
+    """Published domains, in place of computed ones."""
+    hubs: dict[str, str] = {}
+    """The file's hub for each zone that has another name there."""
+    timezone: str | None = None
+    """Of the file's times, if it does not say; UTC by default."""
+    day_first: bool | None = None
+
+
 class DayAheadSettings(StageSettings):
     market: Literal["day-ahead"]
-    design: Literal["zonal", "nodal"] = "zonal"
+    design: Literal["zonal", "nodal", "flow-based"] = "zonal"
+    flow_based: FlowBasedSettings = FlowBasedSettings()
+    """Applies where the design is `flow-based`."""
 
 
 class RedispatchSettings(StageSettings):

@@ -6,6 +6,7 @@ from pathlib import Path
 from flexgym.errors import InputError
 from flexgym.grid import Grid
 from flexgym.io.matpower import read_matpower
+from flexgym.io.pomato import is_pomato, read_pomato
 from flexgym.io.yaml_grid import read_yaml_grid
 
 READERS: dict[str, Callable[[Path], Grid]] = {
@@ -16,6 +17,8 @@ READERS: dict[str, Callable[[Path], Grid]] = {
 
 
 def read_grid(path: Path) -> Grid:
+    if is_pomato(path):
+        return read_pomato(path)
     reader = READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(f"{path}: a grid file's name ends in one of {', '.join(READERS)}.")

@@ -3,6 +3,7 @@
 from flexgym.markets.balancing import BalancingMarket
 from flexgym.markets.bids import Bids, Market, Outcome, PriceLimits, Schedule
 from flexgym.markets.day_ahead import DayAheadMarket
+from flexgym.markets.flow_based import FlowBasedMarket
 from flexgym.markets.local.nodal import NodalAuction
 from flexgym.markets.local.zonal import ZonalAuction
 from flexgym.markets.redispatch import RedispatchMarket
@@ -11,6 +12,7 @@ __all__ = [
     "BalancingMarket",
     "Bids",
     "DayAheadMarket",
+    "FlowBasedMarket",
     "Market",
     "NodalAuction",
     "Outcome",

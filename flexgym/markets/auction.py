@@ -22,6 +22,7 @@ class Auction:
         self.domain = domain
         self._limits = limits
         self._bidders: tuple[bytes, bytes] | None = None
+        self._margin: FloatArray | None = None  # (member, line), MW on one-way limits
 
     def clear(self, bids: Bids, schedule: Schedule) -> Outcome:
         self._admit(bids)
@@ -68,7 +69,7 @@ class Auction:
         self, bids: Bids, generation: FloatArray, load: FloatArray
     ) -> tuple[Solution, FloatArray]:
         while True:
-            solution = self._formulation.solve(bids, generation, load)
+            solution = self._formulation.solve(bids, generation, load, self._margin)
             prices = self._formulation.prices(solution)
             scope = self._lacking_slack(prices, generation, load) or self._lacking_lines(
                 solution, generation - load

@@ -17,6 +17,9 @@ class Domain:
     borders: Borders  # between areas
     power_flow: PowerFlow | None  # of injections by place
     rating: FloatArray  # (line,), MW
+    # (line, place) PTDFs in place of a power flow. Each row limits one direction, by a margin
+    # that comes with each member.
+    one_way: FloatArray | None = None
 
 
 def zonal_domain(network: Network) -> Domain:

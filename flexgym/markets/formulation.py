@@ -24,6 +24,7 @@ class Formulation:
 
     Columns are the bids, shedding and spilling; the last resort, up and down; exchanges across
     borders; and for each line its flow, counted from minus its rating, and overload both ways.
+    A one-way limit has the margin that it leaves unused in place of its flow.
     """
 
     def __init__(self, domain: Domain, limits: PriceLimits, bids: Bids, scope: Scope) -> None:
@@ -34,7 +35,9 @@ class Formulation:
         # (row, place): what one MW injected at a place adds to each row.
         self._effect = (domain.areas.of_item == np.arange(areas)[:, None]).astype(float)
         self._rhs = np.zeros(rows)
-        if lines:
+        if domain.one_way is not None:
+            self._effect = np.vstack([self._effect, domain.one_way[scope.lines]])
+        elif lines:
             assert domain.power_flow is not None
             self._effect = np.vstack([self._effect, domain.power_flow.ptdf(scope.lines)])
             loop_flow = domain.power_flow.flows(np.zeros(domain.places.count))[scope.lines]
@@ -59,12 +62,15 @@ class Formulation:
             (-line_row, 0, 2 * rating),
             (np.hstack([-line_row, line_row]), limits.overload, UNBOUNDED),
         ]
+        if domain.one_way is not None:
+            blocks[2:] = [(line_row, 0, UNBOUNDED), (-line_row, limits.overload, UNBOUNDED)]
         matrix = np.hstack([columns for columns, _, _ in blocks])
         self._cost = np.concatenate([np.full(c.shape[1], cost, float) for c, cost, _ in blocks])
         self._cost[self._shedding] = self._cost[self._spilling] = limits.lost_load
         upper = np.concatenate([np.full(c.shape[1], upper, float) for c, _, upper in blocks])
         self._upper = np.minimum(upper, UNBOUNDED)
-        self._overload = slice(len(upper) - 2 * lines, None)
+        self._overload = slice(len(upper) - blocks[-1][0].shape[1], None)
+        self._line_rows = slice(areas, None)
 
         # Ties go to the least volume, then to the earlier place. A little less load everywhere
         # brings out the lowest prices.
@@ -73,8 +79,10 @@ class Formulation:
         tie_cost[: len(place)] = weights[place]
         self.solver = BatchSolver(Program(matrix, tie_cost, -self._effect @ weights))
 
-    def solve(self, bids: Bids, generation: FloatArray, load: FloatArray) -> Solution:
-        """Bids are (member, bid); generation and load are (member, place)."""
+    def solve(
+        self, bids: Bids, generation: FloatArray, load: FloatArray, margin: FloatArray | None = None
+    ) -> Solution:
+        """Bids are (member, bid); generation and load (member, place); margins (member, line)."""
         cost, upper = np.empty((2, len(load), len(self._cost)))
         cost[:], upper[:] = self._cost, self._upper
         cost[:, self._bids] = bids.price * bids.side
@@ -88,6 +96,8 @@ class Formulation:
             curvature = np.zeros_like(cost)
             curvature[:, self._bids] = bids.slope
         rhs = self._rhs + (load - generation) @ self._effect.T
+        if margin is not None:
+            rhs[:, self._line_rows] += margin.take(self.scope.lines, axis=1)
         return self.solver.solve(Batch(cost, upper, rhs, curvature))
 
     def accepted(self, solution: Solution) -> FloatArray:

@@ -53,7 +53,7 @@ def _complete(file: ConfigFile[Config]) -> Case:
     case = build_case(file)
     if case.strategic.size:
         return case
-    found, units = survey(case), case.grid.units
+    found, units = survey(_without_domain(case)), case.grid.units
     able = units.capacity > np.maximum(units.minimum, 0)
     if (own_costs := able & ~case.follows("price-series")).any():
         able = (
@@ -68,6 +68,15 @@ def _complete(file: ConfigFile[Config]) -> Case:
     note = f'The strategic unit is "{units.names[unit]}", because {reason}.'
     case = case.with_strategic([int(unit)], case.config.strategic.share)
     return replace(case, notes=(*case.notes, note))
+
+
+def _without_domain(case: Case) -> Case:
+    """Zonal in place of flow-based, so that variants of the domain share their strategic unit."""
+    stages = [
+        s.model_copy(update={"design": "zonal"}) if getattr(s, "design", "") == "flow-based" else s
+        for s in case.config.stages
+    ]
+    return replace(case, config=case.config.model_copy(update={"stages": stages}))
 
 
 def survey(case: Case) -> Survey:

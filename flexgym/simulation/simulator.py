@@ -6,11 +6,11 @@ import numpy as np
 
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.cases import Case
-from flexgym.cases.stage_settings import DayAheadSettings
 from flexgym.simulation.backends import markets_of
-from flexgym.simulation.day import Conditions, Decision, Positions, TradingDay
+from flexgym.simulation.day import Decision, Positions, TradingDay
 from flexgym.simulation.day_loop import DayLoop
 from flexgym.simulation.delivery import can_fall_short, deliver, with_backing_checked
+from flexgym.simulation.forecast import Forecast
 from flexgym.simulation.rivals import Rivals
 from flexgym.simulation.stages import STAGES, Stage
 
@@ -27,11 +27,7 @@ class Simulator(DayLoop[TradingDay]):
         self._delivers = can_fall_short(case)
         self._spot_markets: dict[str, Simulator] = {}
         self._periods = np.arange(case.days.periods)
-        units = case.grid.units
-        self._solar = units.capacity * units.solar
-        if case.battery:
-            self._solar[case.battery.unit] = case.battery.settings.solar
-        self._firm = units.capacity - self._solar
+        self._forecast = Forecast(case)
 
     def open(self, days: IntArray) -> TradingDay:
         """These days, at their first turn."""
@@ -39,14 +35,10 @@ class Simulator(DayLoop[TradingDay]):
 
     def open_periods(self, slot: IntArray) -> TradingDay:
         """Days made of any (batch, period) entries of the case's tables, at their first turn."""
-        grid, series = self.case.grid, self.case.days.series
-        load = series["load"].take(slot)[..., None] * grid.load
-        available = series["solar"].take(slot)[..., None] * self._solar + self._firm
-        minimum = np.minimum(available, grid.units.minimum)
-        must_run = np.minimum(np.maximum(minimum, 0), available)
-        none = np.zeros(available.shape)
+        conditions, must_run = self._forecast.at(slot)
+        none, load = np.zeros(must_run.shape), conditions.load
         positions = Positions(must_run, none, none, load, np.zeros(load.shape))
-        return self._until_turn(TradingDay(Conditions(slot, load, minimum, available), positions))
+        return self._until_turn(TradingDay(conditions, positions))
 
     def play_stage(self, day: TradingDay, decision: Decision | None) -> TradingDay:
         after = super().play_stage(day, decision)
@@ -62,7 +54,8 @@ class Simulator(DayLoop[TradingDay]):
     def _spot_prices(self, days: IntArray, design: str) -> FloatArray:
         case = self.case
         if design not in self._spot_markets:
-            alone = DayAheadSettings.model_validate({"market": "day-ahead", "design": design})
+            stage = case.config.stages[case.stage_index("day-ahead")]
+            alone = stage.model_copy(update={"design": design})
             config = case.config.model_copy(update={"stages": [alone]})
             self._spot_markets[design] = Simulator(replace(case, config=config), self._backend)
         outcome = self._spot_markets[design].play_by_rule(days).ledger[0].result

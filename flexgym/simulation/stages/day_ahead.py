@@ -7,6 +7,7 @@ import numpy as np
 from flexgym.cases import Case
 from flexgym.cases.stage_settings import DayAheadSettings
 from flexgym.markets import Bids
+from flexgym.simulation.coupling import Coupling
 from flexgym.simulation.day import Decision, Entry, Positions, TradingDay
 from flexgym.simulation.rivals import Rivals
 from flexgym.simulation.stages.balancing_capacity import reserve_providers
@@ -20,7 +21,11 @@ class DayAhead(Stage):
         self, settings: DayAheadSettings, case: Case, rivals: Rivals, markets: ModuleType
     ) -> None:
         super().__init__(settings, case, rivals, markets)
-        self.market = markets.DayAheadMarket(case.grid.network, case.limits, settings.design)
+        self.coupling: Coupling | None = None
+        if settings.design == "flow-based":
+            self.coupling = Coupling(case, settings.flow_based, markets)
+        else:
+            self.market = markets.DayAheadMarket(case.grid.network, case.limits, settings.design)
         sells, buys = self._units.capacity > 0, self._units.minimum < 0
         sections = [(1, sells & self._flexible, True), (-1, buys & self._flexible, True)]
         self._follows_reserve = case.config.stages[0].market == "balancing-capacity"
@@ -31,7 +36,10 @@ class DayAhead(Stage):
     def play(self, day: TradingDay, decision: Decision | None) -> tuple[Positions, Entry]:
         before = day.positions
         bids = self._bids(day, decision)
-        outcome = self.market.clear(bids, self._schedule(before))
+        if self.coupling is None:
+            outcome = self.market.clear(bids, self._schedule(before))
+        else:
+            outcome = self.coupling.clear(bids, self._schedule(before), day.conditions.slot)
         output = before.output + self.book.owners.total(outcome.award)
         served = before.served - outcome.unserved
         reserve_down = before.reserve_down

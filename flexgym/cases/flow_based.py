@@ -1,0 +1,76 @@
+"""What a flow-based market needs when its case is built: its file, and notes on its settings."""
+
+import numpy as np
+
+from flexgym.cases.config import Config
+from flexgym.cases.days import Days, to_utc
+from flexgym.cases.loading import ConfigFile
+from flexgym.cases.stage_settings import DayAheadSettings, FlowBasedSettings
+from flexgym.errors import InputError, did_you_mean
+from flexgym.grid import Network
+from flexgym.grid.outages import splitting_lines
+from flexgym.io.phrases import counted, listed
+from flexgym.io.published_domains import PublishedDomains, match_periods
+from flexgym.io.yaml_file import Location
+
+_FOR_FILES = ("file", "hubs", "timezone", "day_first", "remove_redundant")
+
+
+def prepare_domains(
+    file: ConfigFile[Config], network: Network, days: Days, notes: list[str]
+) -> PublishedDomains | None:
+    """The published domains, if the day-ahead market reads any."""
+    stages = enumerate(file.config.stages)
+    index, stage = next((i, s) for i, s in stages if isinstance(s, DayAheadSettings))
+    settings = stage.flow_based
+    changed = [key for key, default in FlowBasedSettings() if getattr(settings, key) != default]
+    if stage.design != "flow-based":
+        if changed:
+            notes.append(f"The flow_based settings do not apply to the {stage.design} design.")
+        return None
+    if len(network.zones) == 1:
+        notes.append("The grid has one zone, so a flow-based domain has no trade to limit.")
+    if settings.file is not None:
+        if unused := [key for key in changed if key not in _FOR_FILES]:
+            notes.append(f"A published domain is used as it is, without {listed(unused)}.")
+        return _read(file, ("stages", index, "flow_based"), settings, network, days, notes)
+    if settings.contingencies and (lines := splitting_lines(network)):
+        notes.append(
+            f"The contingencies skip {counted(len(lines), 'line')} whose outage would split the "
+            f"grid: {listed(lines, 12)}."
+        )
+    return None
+
+
+def _read(
+    file: ConfigFile[Config],
+    location: Location,
+    settings: FlowBasedSettings,
+    network: Network,
+    days: Days,
+    notes: list[str],
+) -> PublishedDomains:
+    # pandas loads only for those who bring files.
+    from flexgym.io.domain_file import read_domains
+    from flexgym.io.zone_names import zone_from_setting
+
+    for zone in settings.hubs:
+        if zone not in network.zones:
+            cause = f'there is no zone "{zone}".{did_you_mean(zone, network.zones)}'
+            raise file.document.error((*location, "hubs", zone), cause)
+    try:
+        zone_from_setting(settings.timezone or "UTC")
+    except InputError as error:
+        raise file.document.error((*location, "timezone"), str(error)) from None
+    path = file.path(str(settings.file), (*location, "file"))
+    hubs = [settings.hubs.get(zone, zone) for zone in network.zones]
+    read = read_domains(path, hubs, settings.timezone, settings.day_first)
+    periods = to_utc(days.clock, file.config.days.timezone).ravel().astype(np.intp)
+    found = match_periods(read.domains, read.minutes, periods)
+    notes.extend(read.notes)
+    if lacking := int(np.count_nonzero(~found.is_own)):
+        notes.append(
+            f"{path.name} lacks {lacking:,} of {counted(len(periods), 'period')}. Each takes the "
+            f"domain of its time of day on the nearest day in the file."
+        )
+    return found

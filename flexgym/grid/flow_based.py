@@ -1,0 +1,113 @@
+"""The flow-based domain: the net positions of the zones that the critical elements allow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.grid.network import Network
+from flexgym.grid.outages import all_outages, flow_changes
+from flexgym.grid.power_flow import PowerFlow
+
+_ROUNDING = 1e-9  # so that a factor which equals its threshold reaches it
+
+
+@dataclass(frozen=True, slots=True)
+class FlowBasedDomain:
+    """`ptdf @ net_position <= margin`, where a zone's net position is what it exports."""
+
+    ptdf: FloatArray  # (constraint, zone)
+    margin: FloatArray  # (constraint,), MW: the remaining available margin
+
+
+@dataclass(frozen=True, slots=True)
+class Elements:
+    """Lines, each in the intact grid or after the outage of another."""
+
+    line: IntArray  # (element,)
+    outage: IntArray  # (element,): the failed line; in the intact grid, the line itself
+    lodf: FloatArray  # (element,): zero in the intact grid
+
+    def flows(self, intact: FloatArray) -> FloatArray:
+        """(…, line) MW in the intact grid to (…, element) MW."""
+        return intact.take(self.line, -1) + self.lodf * intact.take(self.outage, -1)
+
+
+@dataclass(frozen=True, slots=True)
+class CriticalElements:
+    """Each element gives two constraints: all forward ones come first, then all backward ones."""
+
+    elements: Elements
+    ptdf: FloatArray  # (constraint, zone)
+    rating: FloatArray  # (constraint,), MW
+
+    def margins(
+        self,
+        flows: FloatArray,
+        net_position: FloatArray,
+        reliability: float = 0,
+        minimum: float | None = 0,
+    ) -> FloatArray:
+        """(…, constraint) MW, from a base case's (…, line) flows and (…, zone) net positions.
+
+        The reliability margin and the minimum margin are shares of the rating.
+        """
+        forward = self.elements.flows(flows)
+        without_trade = np.concatenate([forward, -forward], axis=-1) - net_position @ self.ptdf.T
+        remaining = (1 - reliability) * self.rating - without_trade
+        return remaining if minimum is None else np.maximum(remaining, minimum * self.rating)
+
+
+class Monitor:
+    """The rated lines of a network, of which each set of shift keys makes some critical.
+
+    With a `contingency_threshold`, a line is also watched after each outage that passes at least
+    this share of the failed line's flow on to it.
+    """
+
+    def __init__(self, network: Network, contingency_threshold: float | None = None) -> None:
+        self.power_flow = PowerFlow(network)
+        lines, zone = network.lines, network.zone_of_bus
+        is_rated = np.isfinite(lines.rating)
+        rated = np.flatnonzero(is_rated)
+        line, outage, lodf = [rated], [rated], [np.zeros(len(rated))]
+        if contingency_threshold is not None:
+            least = max(contingency_threshold - _ROUNDING, _ROUNDING)
+            for part in all_outages(network):
+                felt = (np.abs(part.factors) >= least) & is_rated
+                felt[np.arange(len(felt)), part.lines] = False
+                failed, hit = felt.nonzero()
+                line.append(hit)
+                outage.append(part.lines[failed])
+                lodf.append(part.factors[felt])
+        self._watched = Elements(np.concatenate(line), np.concatenate(outage), np.concatenate(lodf))
+        here, there = zone[lines.source[self._watched.line]], zone[lines.sink[self._watched.line]]
+        area = coupled_zones(network).of_item
+        self._crosses = here != there
+        self._in_reach = area[here][:, None] == area  # (element, zone)
+        self._rating = lines.rating
+
+    def critical(self, shift_keys: FloatArray, threshold: float) -> CriticalElements:
+        """Lines between zones, and those that carry `threshold` of some zone-to-zone trade."""
+        watched = self._watched
+        ptdf = watched.flows(flow_changes(self.power_flow, shift_keys)).T
+        highest = ptdf.max(axis=1, where=self._in_reach, initial=-np.inf)
+        lowest = ptdf.min(axis=1, where=self._in_reach, initial=np.inf)
+        chosen = self._crosses | (highest - lowest >= max(threshold - _ROUNDING, _ROUNDING))
+        elements = Elements(watched.line[chosen], watched.outage[chosen], watched.lodf[chosen])
+        ptdf = ptdf[chosen]
+        ptdf[np.abs(ptdf) < 1e-13] = 0
+        return CriticalElements(
+            elements, np.vstack([ptdf, -ptdf]), np.tile(self._rating[elements.line], 2)
+        )
+
+
+def coupled_zones(network: Network) -> Groups:
+    """Zones that lines join, directly or not. The net positions of each group sum to zero."""
+    lines, zone, zones = network.lines, network.zone_of_bus, len(network.zones)
+    ends = zone[lines.source], zone[lines.sink]
+    links = coo_array((np.ones(len(lines.names)), ends), shape=(zones, zones))
+    count, group = connected_components(links, directed=False)
+    return Groups(group.astype(np.intp), count)

@@ -1,0 +1,51 @@
+"""Line outage distribution factors (LODFs): where a line's flow goes when the line fails."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.grid.network import Network
+from flexgym.grid.power_flow import PowerFlow
+
+_NO_DETOUR = 1e-8  # share of a transfer between a line's ends that takes other paths
+_AT_ONCE = 256  # outages; the whole matrix of a large grid would fill the memory
+
+
+@dataclass(frozen=True, slots=True)
+class Outages:
+    """After an outage, the flows are `flows + factors[outage] · flows[lines[outage]]`."""
+
+    lines: IntArray  # (outage,)
+    factors: FloatArray  # (outage, line); −1 on the failed line itself
+    splitting: IntArray  # lines that have no factors, since the grid falls apart without them
+
+
+def outages(network: Network, failing: IntArray, power_flow: PowerFlow | None = None) -> Outages:
+    power_flow, each = power_flow or PowerFlow(network), np.arange(len(failing))
+    transfer = np.zeros((len(failing), len(network.buses)))
+    transfer[each, network.lines.source[failing]] += 1
+    transfer[each, network.lines.sink[failing]] -= 1
+    shares = flow_changes(power_flow, transfer)
+    detour = 1 - shares[each, failing]
+    whole = np.abs(detour) > _NO_DETOUR
+    factors = shares[whole] / detour[whole, None]
+    factors[np.arange(len(factors)), failing[whole]] = -1
+    return Outages(failing[whole], factors, failing[~whole])
+
+
+def all_outages(network: Network) -> Iterator[Outages]:
+    """The outage of every line, a few at a time."""
+    power_flow, count = PowerFlow(network), len(network.lines.names)
+    for start in range(0, count, _AT_ONCE):
+        yield outages(network, np.arange(start, min(start + _AT_ONCE, count)), power_flow)
+
+
+def splitting_lines(network: Network) -> list[str]:
+    return [network.lines.names[line] for part in all_outages(network) for line in part.splitting]
+
+
+def flow_changes(power_flow: PowerFlow, injection: FloatArray) -> FloatArray:
+    """(…, bus) MW to (…, line) MW, without the loop flows of phase shifters."""
+    return power_flow.flows(injection) - power_flow.flows(np.zeros(injection.shape[-1]))

@@ -1,0 +1,80 @@
+"""Generation shift keys: how a change of a zone's net position is taken to fall on its buses."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from flexgym.arrays import BoolArray, FloatArray
+from flexgym.grid.network import Network
+from flexgym.grid.units import Grid
+
+Strategy = Literal[
+    "flat",
+    "units",
+    "flexible-units",
+    "capacity",
+    "residual-capacity",
+    "generation",
+    "net-injection",
+    "free-capacity",
+    "free-units",
+]
+FROM_BASE_CASE = ("generation", "net-injection", "free-capacity", "free-units")
+
+_NOTHING = 1e-6  # MW
+_CANCELLED = 0.01  # weights that sum to less than this share of their sizes give absurd keys
+
+
+@dataclass(frozen=True, slots=True)
+class BaseCase:
+    """The dispatch that the operators expect for a period."""
+
+    output: FloatArray  # (unit,), MW
+    available: FloatArray  # (unit,), MW
+    injection: FloatArray  # (bus,), MW, net of load
+
+
+def shift_keys(
+    grid: Grid,
+    strategy: Strategy,
+    base_case: BaseCase | None = None,
+    counted: BoolArray | None = None,
+) -> FloatArray:
+    """(zone, bus); each row sums to one. Strategies that count units count only `counted`."""
+    units, buses = grid.units, len(grid.network.buses)
+    if strategy == "flat":
+        return keys_from_weights(grid.network, np.ones(buses))
+    produces = units.capacity > 0
+    plants = produces if counted is None else produces & counted
+    room = np.maximum(units.capacity - np.maximum(units.minimum, 0), 0)
+    weights: dict[str, FloatArray | BoolArray] = {
+        "units": plants,
+        "flexible-units": plants & (room > 0) & ~units.solar,
+        "capacity": units.capacity * produces,
+        "residual-capacity": room,
+    }
+    if strategy in FROM_BASE_CASE:
+        if base_case is None:
+            raise ValueError(f"The shift keys {strategy} need a base case.")
+        if strategy == "net-injection":
+            return keys_from_weights(grid.network, base_case.injection)
+        output = np.maximum(base_case.output, 0)
+        free = np.maximum(base_case.available - output, 0)
+        weights = {
+            "generation": output,
+            "free-capacity": free,
+            "free-units": plants & (free > _NOTHING),
+        }
+    by_bus = np.bincount(units.bus, weights[strategy], buses).astype(float)
+    return keys_from_weights(grid.network, by_bus)
+
+
+def keys_from_weights(network: Network, weights: FloatArray) -> FloatArray:
+    """(bus,) weights to (zone, bus) keys. A zone whose weights sum to nothing gets flat keys."""
+    member = network.zone_of_bus == np.arange(len(network.zones))[:, None]
+    keys: FloatArray = member * weights
+    void = np.abs(keys.sum(axis=1)) <= _NOTHING + _CANCELLED * np.abs(keys).sum(axis=1)
+    keys[void] = member[void]
+    keys[member.any(axis=1)] /= keys.sum(axis=1, keepdims=True)[member.any(axis=1)]
+    return keys

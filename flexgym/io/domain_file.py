@@ -1,0 +1,113 @@
+"""Flow-based domains as JAO publishes them: a row for each time and constraint."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from flexgym.arrays import IntArray
+from flexgym.errors import InputError, did_you_mean
+from flexgym.grid.flow_based import FlowBasedDomain
+from flexgym.io.number_columns import read_numbers
+from flexgym.io.number_text import to_number
+from flexgym.io.phrases import listed
+from flexgym.io.series_options import Options
+from flexgym.io.table_file import read_sheets
+from flexgym.io.table_layout import Field, Layout, find_layout
+from flexgym.io.time_columns import read_stamps
+from flexgym.io.utc_times import to_utc
+
+_MARGIN = ("ram", "remainingavailablemargin", "remainingmargin")
+_PREFIX = re.compile(r"ptdf[\W_]*", re.IGNORECASE)
+_LARGEST_FACTOR = 2  # a PTDF lies within ±1, but for odd shift keys
+
+
+@dataclass(frozen=True, slots=True)
+class DomainFile:
+    minutes: IntArray  # (time,), since 1970 in UTC, rising
+    domains: tuple[FlowBasedDomain, ...]  # (time,), with one column for each hub asked for
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class _Options(Options):
+    def hint(self, setting: str, value: str) -> str:
+        return f"`--set stages.day-ahead.flow_based.{setting}={value}`"
+
+
+def read_domains(
+    path: Path, hubs: Sequence[str], timezone: str | None = None, day_first: bool | None = None
+) -> DomainFile:
+    """The file's other hubs are left out, which holds their net positions at zero."""
+    notes: list[str] = []
+    layout = next(filter(None, (find_layout(sheet, notes) for sheet in read_sheets(path))), None)
+    if layout is None:
+        raise InputError(f"{path}: has no column of dates and times.")
+    margin, factors = _margin_field(layout), _hub_fields(layout, hubs, notes)
+    columns = [(field.name, field.cells) for field in (margin, *factors)]
+    table = read_numbers(layout.sheet, layout.lines, columns)
+    if (absurd := np.argwhere(np.abs(table[:, 1:]) > _LARGEST_FACTOR)).size:
+        row, field = int(absurd[0, 0]), factors[absurd[0, 1]]
+        cause = f'"{field.cells[row]}" in the column "{field.name}" is no PTDF, which is a share.'
+        raise layout.error(row, cause)
+
+    options = _Options(timezone, day_first)
+    stamps = read_stamps(layout, options, notes)
+    marks = np.nan_to_num(np.stack([stamps.clock, stamps.offset, stamps.summer], axis=1))
+    _, first, stamp = np.unique(marks, axis=0, return_index=True, return_inverse=True)
+    utc = to_utc(layout, stamps, first, None, options, notes)[stamp.ravel()]
+    rows = np.flatnonzero(~np.isnan(utc))
+    if not rows.size:
+        raise layout.error(0, "this time does not exist, since the clocks skip it.")
+    rows = rows[np.argsort(utc[rows], kind="stable")]
+    minutes, starts = np.unique(utc[rows], return_index=True)
+    parts = np.split(table[rows], starts[1:])
+    domains = tuple(FlowBasedDomain(part[:, 1:], part[:, 0]) for part in parts)
+    return DomainFile(minutes.astype(np.intp), domains, tuple(f"{path.name}: {n}" for n in notes))
+
+
+def _key(name: str) -> str:
+    """`DE_LU`, `de-lu` and `DE LU [-]` are one name."""
+    return re.sub(r"[(\[].*?[)\]]|[\W_]", "", name).casefold()
+
+
+def _single(layout: Layout, field: Field) -> Field:
+    if any(other.name == f"{field.name} (2)" for other in layout.fields):
+        raise InputError(f'{layout.sheet.name}: has more than one column "{field.name}".')
+    return field
+
+
+def _margin_field(layout: Layout) -> Field:
+    for field in layout.fields:
+        if _key(field.name).removesuffix("mw") in _MARGIN:
+            if re.search(r"\b[kG]W|%", field.description):
+                raise InputError(f'{layout.sheet.name}: give the column "{field.name}" in MW.')
+            return _single(layout, field)
+    headers = listed([field.name for field in layout.fields], 12)
+    raise InputError(f'{layout.sheet.name}: has no column "RAM". Its headers are: {headers}.')
+
+
+def _hub_fields(layout: Layout, hubs: Sequence[str], notes: list[str]) -> list[Field]:
+    named = {_PREFIX.sub("", f.name, 1): f for f in layout.fields if _PREFIX.match(f.name)}
+    if not named:
+        asked = set(map(_key, hubs))
+        named = {f.name: f for f in layout.fields if _key(f.name) in asked or _holds_shares(f)}
+    fields = []
+    for hub in hubs:
+        alike = [field for name, field in named.items() if _key(name) == _key(hub)]
+        if not alike:
+            raise InputError(
+                f'{layout.sheet.name}: has no column "ptdf_{hub}".{did_you_mean(hub, named)} '
+                f"Every zone needs a hub; flow_based.hubs gives a zone one of another name."
+            )
+        fields.append(_single(layout, named.get(hub, alike[0])))
+    if others := [name for name, f in named.items() if all(f is not used for used in fields)]:
+        notes.append(f"Hubs that the grid lacks keep a net position of zero: {listed(others, 20)}.")
+    return fields
+
+
+def _holds_shares(field: Field) -> bool:
+    numbers = [to_number(cell, "," if "," in str(cell) else ".") for cell in field.sample]
+    return bool(numbers) and all(n is not None and abs(n) <= _LARGEST_FACTOR for n in numbers)

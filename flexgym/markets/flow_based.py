@@ -1,0 +1,75 @@
+"""The day-ahead market with flow-based coupling."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.grid import Borders, Network
+from flexgym.grid.flow_based import coupled_zones
+from flexgym.markets.auction import Auction
+from flexgym.markets.bids import CONGESTED, Bids, Outcome, PriceLimits, Schedule
+from flexgym.markets.domain import Domain
+from flexgym.markets.formulation import Scope
+from flexgym.solvers import Solution
+
+
+class CoupledMarket(Protocol):
+    def clear_within(self, bids: Bids, schedule: Schedule, margin: FloatArray) -> Outcome: ...
+
+
+class FlowBasedMarket(Auction):
+    """One price in each zone, with net positions that keep `ptdf @ net_position <= margin`."""
+
+    def __init__(self, network: Network, limits: PriceLimits, ptdf: FloatArray) -> None:
+        none = np.empty(0, dtype=np.intp)
+        zones = Groups(network.zone_of_bus, len(network.zones))
+        borders = Borders(none, none, np.empty(0))
+        rating = np.zeros(len(ptdf))
+        super().__init__(Domain(zones, coupled_zones(network), borders, None, rating, ptdf), limits)
+        self._ptdf = ptdf
+        self._sensitivity = np.ptp(ptdf, axis=1) + CONGESTED
+
+    def clear_within(self, bids: Bids, schedule: Schedule, margin: FloatArray) -> Outcome:
+        """`margin` is (…, constraint) MW, with the leading axes of the bids."""
+        members = schedule.load.size // schedule.load.shape[-1]
+        self._margin = margin.reshape(members, len(self._ptdf))
+        return self.clear(bids, schedule)
+
+    def _lacking_lines(self, solution: Solution, scheduled: FloatArray) -> Scope | None:
+        assert self._margin is not None
+        net_position = scheduled + self._formulation.injection(solution)
+        excess = net_position @ self._ptdf.T - self._margin
+        reached = excess > self._watch_above
+        if not np.count_nonzero(reached):
+            return None
+        new = np.flatnonzero(reached.any(axis=0))
+        broken = reached & (excess > CONGESTED)
+        if broken.any():
+            # Many constraints are nearly parallel, and the deepest cut settles most of them.
+            depth = np.where(broken, excess / self._sensitivity, 0)
+            new = depth.argmax(axis=1)[broken.any(axis=1)]
+        scope = self._formulation.scope
+        return Scope(np.union1d(scope.lines, new), scope.shedding, scope.spilling)
+
+
+def clear_in_groups(
+    bids: Bids,
+    schedule: Schedule,
+    group: IntArray,
+    clear: Callable[[int, Bids, Schedule], Outcome],
+) -> Outcome:
+    """Clears the members of each group together. `group` has the leading axes of the bids."""
+    price, unserved, spilled = np.zeros((3, *schedule.load.shape))
+    outcome = Outcome(np.zeros(bids.price.shape), price, unserved, spilled, np.zeros(group.shape))
+    for label in np.unique(group).tolist():
+        at = group == label
+        part = clear(
+            label,
+            Bids(bids.bus, bids.side, bids.price[at], bids.volume[at], bids.slope),
+            Schedule(schedule.generation[at], schedule.load[at]),
+        )
+        for field in Outcome.__slots__:
+            getattr(outcome, field)[at] = getattr(part, field)
+    return outcome

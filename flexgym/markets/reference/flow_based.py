@@ -1,0 +1,63 @@
+"""The day-ahead market with flow-based coupling, cleared period by period."""
+
+from functools import partial
+
+import numpy as np
+import pyomo.environ as pyo
+
+from flexgym.arrays import FloatArray
+from flexgym.grid import Network
+from flexgym.grid.flow_based import FlowBasedDomain, coupled_zones
+from flexgym.markets.bids import Bids, Outcome, PriceLimits, Schedule
+from flexgym.markets.flow_based import clear_in_groups
+from flexgym.markets.reference.markets import DayAheadMarket
+from flexgym.markets.reference.model import Model, Period, _auction, _balance
+
+
+class FlowBasedMarket(DayAheadMarket):
+    """One price in each zone, with net positions that keep `ptdf @ net_position <= margin`."""
+
+    def __init__(self, network: Network, limits: PriceLimits, ptdf: FloatArray) -> None:
+        super().__init__(network, limits, "zonal")
+        self._ptdf = ptdf
+
+    def clear_within(self, bids: Bids, schedule: Schedule, margin: FloatArray) -> Outcome:
+        lead = schedule.load.shape[:-1]
+        members = np.arange(int(np.prod(lead)))
+        margins = margin.reshape(len(members), len(self._ptdf))
+
+        def clear(member: int, bids: Bids, schedule: Schedule) -> Outcome:
+            domain = FlowBasedDomain(self._ptdf, margins[member])
+            self._model = partial(flow_based_model, domain=domain)
+            return self.clear(bids, schedule)
+
+        return clear_in_groups(bids, schedule, members.reshape(lead), clear)
+
+
+def flow_based_model(
+    network: Network, limits: PriceLimits, period: Period, domain: FlowBasedDomain
+) -> Model:
+    """Every zone trades with the hub of its area, and flow beyond a margin is penalised."""
+    area = coupled_zones(network).of_item.tolist()
+    hub_of = np.array([area.index(own) for own in area])
+    traders = np.flatnonzero(hub_of != np.arange(len(area)))
+    hubs = hub_of[traders]
+    model = _auction(period, limits, last_resort_at=set(hub_of.tolist()))
+    model.traders = pyo.RangeSet(0, len(traders) - 1)
+    model.export = pyo.Var(model.traders)
+    model.elements = pyo.RangeSet(0, len(domain.margin) - 1)
+    model.allowed_flow = pyo.Var(model.elements, bounds=lambda _, k: (None, domain.margin[k]))
+    model.overload = pyo.Var(model.elements, bounds=(0, None))
+    zone_to_hub = domain.ptdf[:, traders] - domain.ptdf[:, hubs]
+    zone_to_hub[np.abs(zone_to_hub) < 1e-12] = 0
+    model.flow = pyo.Constraint(
+        model.elements,
+        rule=lambda m, k: (
+            m.allowed_flow[k] + m.overload[k]
+            == sum(zone_to_hub[k, z] * m.export[z] for z in m.traders)
+        ),
+    )
+    _balance(model, period, model.export, traders, hubs)
+    overload_cost = limits.overload * pyo.quicksum(model.overload.values())
+    model.cost = pyo.Objective(expr=model.bid_cost + model.slack_cost + overload_cost)
+    return model

@@ -1,0 +1,82 @@
+"""The dispatch that the operators expect two days ahead."""
+
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.cases import Case
+from flexgym.grid.shift_keys import BaseCase
+from flexgym.markets import Bids, Market, PriceLimits, Schedule
+from flexgym.simulation.forecast import Forecast
+from flexgym.simulation.memo import DayMemo
+
+_SHEDDING_PER_OVERLOAD = 100
+
+
+@dataclass(frozen=True, slots=True)
+class _Relaxing(PriceLimits):
+    """Overload is dearer than any dispatch, but cheaper than leaving load unserved."""
+
+    @property
+    def overload(self) -> float:
+        return self.lost_load / _SHEDDING_PER_OVERLOAD
+
+    @property
+    def last_resort(self) -> float:
+        return 2 * self.lost_load
+
+
+class BaseCases:
+    """Nodal dispatch at true cost, within the ratings less the reliability margin.
+
+    Where no dispatch keeps them, it is the cheapest of those with the least overload.
+    Batteries stay out, and no reserve is held.
+    """
+
+    def __init__(self, case: Case, reliability_margin: float, markets: ModuleType) -> None:
+        units, network, limits = case.grid.units, case.grid.network, case.limits
+        overload = max(limits.lost_load, PriceLimits(0, 0).lost_load)
+        self._market: Market = markets.DayAheadMarket(
+            network.with_ratings_scaled(1 - reliability_margin),
+            _Relaxing(limits.floor, limits.cap, _SHEDDING_PER_OVERLOAD * overload),
+            "nodal",
+        )
+        self._units, self._periods = units, case.days.periods
+        self._forecast, self._takes_part = Forecast(case), ~case.is_battery
+        self._buses = Groups(units.bus, len(network.buses))
+        sellers = np.flatnonzero((units.capacity > 0) & self._takes_part)
+        buyers = np.flatnonzero((units.minimum < 0) & self._takes_part)
+        self._owners = Groups(np.concatenate([sellers, buyers]), len(units.names))
+        self._side = np.repeat([1.0, -1.0], [len(sellers), len(buyers)])
+        shape = self._periods, len(units.names) + len(network.buses)
+        self._memo = DayMemo(len(case.days), shape, self._dispatch)
+
+    def at(self, slot: int) -> BaseCase:
+        day, period = divmod(slot, self._periods)
+        found = self._memo.table_with(np.array([day]))[day, period]
+        output, injection = np.split(found, [len(self._units.names)])
+        available = self._forecast.at(np.array([slot]))[0].available[0] * self._takes_part
+        return BaseCase(output, available, injection)
+
+    def injections(self, days: IntArray) -> FloatArray:
+        """(day, period, bus) MW, net of load."""
+        return self._memo.table_with(days)[days, :, len(self._units.names) :]
+
+    def _dispatch(self, days: IntArray) -> FloatArray:
+        slot = days[:, None] * self._periods + np.arange(self._periods)
+        conditions, must_run = self._forecast.at(slot)
+        units, owner = self._units, self._owners.of_item
+        up, down = conditions.available - must_run, must_run - conditions.minimum
+        bids = Bids(
+            bus=units.bus[owner],
+            side=self._side,
+            price=units.marginal_cost(must_run)[..., owner],
+            volume=np.maximum(np.where(self._side > 0, up[..., owner], down[..., owner]), 0),
+            slope=units.slope[owner] if units.slope[owner].any() else None,
+        )
+        outcome = self._market.clear(bids, Schedule(self._buses.total(must_run), conditions.load))
+        output = must_run + self._owners.total(outcome.award)
+        withdrawal = conditions.load - outcome.unserved + outcome.spilled
+        return np.concatenate([output, self._buses.total(output) - withdrawal], axis=-1)

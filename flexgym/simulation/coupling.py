@@ -1,0 +1,114 @@
+"""Flow-based coupling: finds the domain of each period, and clears within it."""
+
+from dataclasses import replace
+from types import ModuleType
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.cases import Case
+from flexgym.cases.stage_settings import FlowBasedSettings
+from flexgym.grid.flow_based import CriticalElements, FlowBasedDomain, Monitor, coupled_zones
+from flexgym.grid.redundancy import without_redundant
+from flexgym.grid.shift_keys import FROM_BASE_CASE, BaseCase, shift_keys
+from flexgym.markets import Bids, Outcome, Schedule
+from flexgym.markets.flow_based import CoupledMarket, clear_in_groups
+from flexgym.simulation.backends import markets_of
+from flexgym.simulation.base_case import BaseCases
+from flexgym.simulation.memo import DayMemo
+
+_KEPT_MARKETS = 256  # each holds a solver's model
+
+
+class Domains:
+    """The domain of any period. It depends on no bid."""
+
+    def __init__(
+        self, case: Case, settings: FlowBasedSettings, markets: ModuleType | None = None
+    ) -> None:
+        self._settings, self._published = settings, case.published_domains
+        network, self._periods = case.grid.network, case.days.periods
+        self._areas = coupled_zones(network)
+        self.fixed: CriticalElements | None = None  # where all periods have the same
+        if self._published:
+            return
+        self.base_cases = BaseCases(
+            case, settings.reliability_margin, markets or markets_of("highs")
+        )
+        self._monitor = Monitor(
+            network, settings.contingency_threshold if settings.contingencies else None
+        )
+        self._zones = Groups(network.zone_of_bus, len(network.zones))
+        # Neither a battery nor the splitting of a strategic unit may change the shift keys.
+        units = case.grid.units
+        self._grid = replace(
+            case.grid, units=replace(units, capacity=units.capacity * ~case.is_battery)
+        )
+        self._counted = ~case.is_remainder
+        if settings.shift_keys not in FROM_BASE_CASE:
+            self.fixed = self._critical(None)
+            shape = self._periods, len(self.fixed.rating)
+            self._memo = DayMemo(len(case.days), shape, self._fixed_margins)
+
+    def at(self, slot: int) -> FlowBasedDomain:
+        """The domain of one entry of the case's flattened (day, period) tables."""
+        if self._published:
+            domain = self._published.domains[self._published.of_slot[slot]]
+        else:
+            base_case = self.base_cases.at(slot)
+            critical = self.fixed or self._critical(base_case)
+            domain = FlowBasedDomain(critical.ptdf, self._margins(critical, base_case.injection))
+        return without_redundant(domain, self._areas) if self._settings.remove_redundant else domain
+
+    def margins(self, slot: IntArray) -> FloatArray:
+        """(…, constraint) MW on the `fixed` elements."""
+        day, period = np.divmod(slot, self._periods)
+        return self._memo.table_with(day)[day, period]
+
+    def representative(self, slot: IntArray) -> IntArray:
+        """For each slot, the first that is known to have the same domain."""
+        return self._published.first_slot.take(slot) if self._published else slot
+
+    def _critical(self, base_case: BaseCase | None) -> CriticalElements:
+        keys = shift_keys(self._grid, self._settings.shift_keys, base_case, self._counted)
+        return self._monitor.critical(keys, self._settings.threshold)
+
+    def _fixed_margins(self, days: IntArray) -> FloatArray:
+        assert self.fixed is not None
+        return self._margins(self.fixed, self.base_cases.injections(days))
+
+    def _margins(self, critical: CriticalElements, injection: FloatArray) -> FloatArray:
+        return critical.margins(
+            self._monitor.power_flow.flows(injection),
+            self._zones.total(injection),
+            self._settings.reliability_margin,
+            self._settings.minimum_margin,
+        )
+
+
+class Coupling:
+    """One market serves all periods if only their margins differ. Else each domain has its own."""
+
+    def __init__(self, case: Case, settings: FlowBasedSettings, markets: ModuleType) -> None:
+        self.domains = Domains(case, settings, markets)
+        self._market_type = markets.FlowBasedMarket  # a module could not be copied
+        self._network, self._limits = case.grid.network, case.limits
+        self._shared: CoupledMarket | None = None
+        if self.domains.fixed and not settings.remove_redundant:
+            self._shared = self._market_type(self._network, self._limits, self.domains.fixed.ptdf)
+        self._recent: dict[int, tuple[CoupledMarket, FloatArray]] = {}
+
+    def clear(self, bids: Bids, schedule: Schedule, slot: IntArray) -> Outcome:
+        if self._shared:
+            return self._shared.clear_within(bids, schedule, self.domains.margins(slot))
+        return clear_in_groups(bids, schedule, self.domains.representative(slot), self._clear_slot)
+
+    def _clear_slot(self, slot: int, bids: Bids, schedule: Schedule) -> Outcome:
+        found = self._recent.pop(slot, None)
+        if found is None:
+            domain = self.domains.at(slot)
+            found = self._market_type(self._network, self._limits, domain.ptdf), domain.margin
+            if len(self._recent) >= _KEPT_MARKETS:
+                del self._recent[next(iter(self._recent))]
+        market, margin = self._recent[slot] = found
+        return market.clear_within(bids, schedule, np.tile(margin, (len(schedule.load), 1)))
