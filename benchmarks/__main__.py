@@ -1,4 +1,4 @@
-"""python -m benchmarks [steps] [scaling] [local] [soak]"""
+"""python -m benchmarks [steps] [scaling] [local] [slopes] [soak]"""
 
 import argparse
 import os
@@ -8,6 +8,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # befo
 
 from benchmarks.local_days import report_local_days
 from benchmarks.scaling import report_scaling
+from benchmarks.slopes import report_slopes
 from benchmarks.soak import report_soak
 from benchmarks.steps import report_steps
 
@@ -15,13 +16,14 @@ PARTS = {
     "steps": report_steps,
     "scaling": report_scaling,
     "local": report_local_days,
+    "slopes": report_slopes,
     "soak": report_soak,
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Run this on an idle machine.")
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but soak")
-    parts = parser.parse_args().parts or ["steps", "scaling", "local"]
+    parts = parser.parse_args().parts or [part for part in PARTS if part != "soak"]
     if unknown := set(parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
     if hasattr(os, "sched_setaffinity"):

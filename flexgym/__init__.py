@@ -18,14 +18,21 @@ _DEFAULT_CONFIGS = {
     "flexgym/IncDec-v0": "inc-dec",
     "flexgym/FourMarkets-v0": "four-markets",
     "flexgym/FlexIntraday-v0": "flex-intraday",
+    "flexgym/MarketPower-v0": "market-power",
     "flexgym/Sequence-v0": None,
 }
 
+_USUAL_FACES = "single:MarketEnv", "vector:VectorMarketEnv"
+_OWN_FACES = {
+    "flexgym/MarketPower-v0": ("curves.faces:MarketPowerEnv", "curves.faces:VectorMarketPowerEnv")
+}
+
 for _id, _config in _DEFAULT_CONFIGS.items():
+    _single, _vector = _OWN_FACES.get(_id, _USUAL_FACES)
     gymnasium.register(
         _id,
-        entry_point="flexgym.envs.single:MarketEnv",
-        vector_entry_point="flexgym.envs.vector:VectorMarketEnv",
+        entry_point=f"flexgym.envs.{_single}",
+        vector_entry_point=f"flexgym.envs.{_vector}",
         kwargs={"config": _config},
     )
 
@@ -41,9 +48,12 @@ def load_case(
 
 def parallel_env(id: str, **kwargs: Any) -> "ParallelMarketEnv":
     """The PettingZoo face of an environment. `units=` names the units that agents control."""
+    from flexgym.envs.curves.faces import as_overrides
     from flexgym.envs.parallel import ParallelMarketEnv
 
     name = id.removeprefix("flexgym:")
     if name not in _DEFAULT_CONFIGS:
         raise InputError(f'There is no environment "{id}".{did_you_mean(name, _DEFAULT_CONFIGS)}')
+    if name in _OWN_FACES:
+        kwargs = as_overrides(kwargs)
     return ParallelMarketEnv(**{"config": _DEFAULT_CONFIGS[name], **kwargs})

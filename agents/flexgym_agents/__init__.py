@@ -10,6 +10,7 @@ from flexgym_agents.local.q_learning import ManyQLearners
 from flexgym_agents.policies import load_policy
 from flexgym_agents.q_learning import QLearning
 from flexgym_agents.rules import RuleBasedGamer, Truthful
+from flexgym_agents.slopes import BestSlopes, TruthfulSlopes
 from flexgym_agents.training import train
 
 if TYPE_CHECKING:
@@ -19,12 +20,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BestResponse",
+    "BestSlopes",
     "ManyQLearners",
     "QLearning",
     "RuleBasedGamer",
     "SB3VecEnv",
     "Td3",
     "Truthful",
+    "TruthfulSlopes",
     "VirtualPowerPlant",
     "load_policy",
     "mean_profit",

@@ -7,21 +7,22 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case, Split
+from flexgym.cases.curves import CurveCase
 from flexgym.envs.base_game import Policy
 from flexgym.envs.vector import VectorMarketEnv
-from flexgym.simulation import TradingDay
 
 
 @dataclass(frozen=True, slots=True)
 class Played:
     profit: FloatArray  # (day,), €
     details: dict[str, dict[str, FloatArray]]  # each step's `info`, by market
-    day: TradingDay  # at its end, with the whole ledger
+    day: Any  # at its end, with the whole ledger
 
 
-def env_over(case: Case, split: Split) -> VectorMarketEnv:
+def env_over(case: Case | CurveCase, split: Split) -> VectorMarketEnv:
     """A vector environment with one member for each day of a split."""
-    return VectorMarketEnv(len(case.days.splits[split]), case, split=split)
+    splits = case.splits if isinstance(case, CurveCase) else case.days.splits
+    return VectorMarketEnv(len(splits[split]), case, split=split)
 
 
 def play_all_days(env: VectorMarketEnv, policy: Policy) -> Played:
@@ -37,7 +38,7 @@ def play_all_days(env: VectorMarketEnv, policy: Policy) -> Played:
     return Played(profit, details, env.game.day)
 
 
-def mean_profit(case: Case, policy: Policy | type[Any], split: Split = "test") -> float:
+def mean_profit(case: Case | CurveCase, policy: Policy | type[Any], split: Split = "test") -> float:
     """Euros a day for a policy, or for an agent class that is built from an environment."""
     env = env_over(case, split)
     return float(

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from flexgym.cases import Case
 from flexgym.envs.vector import VectorMarketEnv
 from flexgym_agents.evaluation import env_over, play_all_days
 from flexgym_agents.policies import LearnedPolicy
@@ -42,7 +41,7 @@ class Learner(ABC, Generic[CaseT, PolicyT]):
     def restore(self, state: Arrays) -> None: ...
 
 
-class UnitLearner(Learner[Case, LearnedPolicy]):
+class UnitLearner(Learner[Any, LearnedPolicy]):
     """Bids for the one strategic unit of a case with a day-ahead market."""
 
     def validate(self, policy: LearnedPolicy) -> float:

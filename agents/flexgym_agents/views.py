@@ -29,7 +29,7 @@ class View:
     markets: int
     parts: int  # of a period's action: price, and perhaps volume
     by_period: bool
-    costs: list[Any]  # (market, up and down, period), as the price of an action
+    costs: list[Any]  # (market, up and down, period), as the price of an action; empty for slopes
 
     @staticmethod
     def of(game: Game, by_period: bool) -> "View":
@@ -80,6 +80,8 @@ class View:
         """(day · episodes, action) to the environment's (day, size)."""
         by_episode = chosen.reshape(-1, self.episodes, self.action_size)
         action = by_episode.transpose(0, 2, 1).reshape(len(by_episode), -1).astype(float)
+        if not self.costs:
+            return action
         up, down = np.array(self.costs)[observation[:, -self.markets :].argmax(axis=1)].swapaxes(
             0, 1
         )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from flexgym.cases.config import Config, spell_out_series
+from flexgym.cases.curves import CurveConfig
 from flexgym.cases.local.config import LocalConfig
 from flexgym.cases.shipped import CONFIGS, GRIDS, locate
 from flexgym.errors import InputError, did_you_mean
@@ -14,7 +15,7 @@ from flexgym.io.grids import read_grid
 from flexgym.io.yaml_file import Document, Location, read_yaml
 
 Overrides = Mapping[str, Any]  # by dotted key, such as "stages.redispatch.pricing"
-Schema = TypeVar("Schema", Config, LocalConfig)
+Schema = TypeVar("Schema", Config, LocalConfig, CurveConfig)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +44,7 @@ def read_config(
     """Reads a path or a shipped name. Overrides apply first, then the variant's settings.
 
     A config that lists a flexibility or an intraday market, or names a schedule, starts from a
-    given schedule and has a schema of its own.
+    given schedule and has a schema of its own. So has one with a real-time market.
     """
     path = locate(config, CONFIGS)
     read = read_yaml(path)
@@ -71,9 +72,11 @@ def read_config(
     return ConfigFile(parsed, document, path.parent)
 
 
-def _schema(data: dict[str, Any]) -> type[Config | LocalConfig]:
+def _schema(data: dict[str, Any]) -> type[Config | LocalConfig | CurveConfig]:
     stages = data["stages"] if isinstance(data.get("stages"), list) else []
     markets = [stage.get("market") for stage in stages if isinstance(stage, dict)]
+    if "real-time" in markets:
+        return CurveConfig
     local = "schedule" in data or "flexibility" in markets or "intraday" in markets
     return LocalConfig if local and "day-ahead" not in markets else Config
 

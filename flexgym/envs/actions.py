@@ -39,7 +39,9 @@ class Actions:
         return np.clip(np.concatenate(parts[: 1 + self.has_volumes], axis=-1), -1, 1)
 
 
-def read_action(action: object, shape: tuple[int, ...], parts: str) -> FloatArray:
+def read_action(
+    action: object, shape: tuple[int, ...], parts: str, within: tuple[float, float] = (-1, 1)
+) -> FloatArray:
     """Checks what a user passed, and clips it to the range."""
     try:
         array = np.asarray(action, dtype=float)
@@ -49,7 +51,7 @@ def read_action(action: object, shape: tuple[int, ...], parts: str) -> FloatArra
         raise ValueError(f"An action holds {parts}: expected shape {shape}, not {array.shape}.")
     if np.count_nonzero(np.isnan(array)):
         raise ValueError(f"The action holds NaN at {np.argwhere(np.isnan(array))[0].tolist()}.")
-    return np.minimum(np.maximum(array, -1), 1)
+    return np.minimum(np.maximum(array, within[0]), within[1])
 
 
 def scale_price(price: FloatArray, price_range: tuple[float, float]) -> FloatArray:

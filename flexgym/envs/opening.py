@@ -4,15 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from flexgym.cases import Case, Split
+from flexgym.cases.curves import CurveCase
 from flexgym.cases.loading import Overrides
 from flexgym.cases.local.case import LocalCase
 from flexgym.envs.base_game import BaseGame, Policy
+from flexgym.envs.curves.game import CurveGame
 from flexgym.envs.game import Game
 from flexgym.envs.local.game import LocalGame
 from flexgym.errors import InputError
 from flexgym.simulation import load_any_case
 
-ConfigSource = str | Path | Case | LocalCase | None
+ConfigSource = str | Path | Case | LocalCase | CurveCase | None
 
 
 def open_game(
@@ -30,13 +32,17 @@ def open_game(
         overrides = {**(overrides or {}), "strategic.units": units}
     if isinstance(config, str | Path):
         config = load_any_case(config, overrides)
-    elif not isinstance(config, Case | LocalCase):
+    elif not isinstance(config, Case | LocalCase | CurveCase):
         raise InputError(f"config= is a path or a shipped name, not a {type(config).__name__}.")
     elif overrides:
         raise InputError("A loaded case takes no overrides or units: pass them to load_case.")
     if isinstance(config, LocalCase):
         return LocalGame(config, split, backend, rival_policies, one_player)
-    game = Game(config, split, backend, rival_policies)
+    game: BaseGame
+    if isinstance(config, CurveCase):
+        game = CurveGame(config, split, backend, rival_policies)
+    else:
+        game = Game(config, split, backend, rival_policies)
     if one_player and len(game.players) > 1:
         raise InputError(
             f"This environment has one agent, but the strategic units are "

@@ -4,13 +4,15 @@ from abc import ABC, abstractmethod
 from typing import Any, Generic, TypeVar
 
 from flexgym.arrays import IntArray
-from flexgym.simulation.day import Decision
 
 Day = TypeVar("Day", bound=Any)  # made of conditions, positions, the stages played, and a ledger
 
 
 class DayLoop(ABC, Generic[Day]):
-    """Plays a list of stages on a batch of days. A turn is a stage in which agents bid."""
+    """Plays a list of stages on a batch of days. A turn is a stage in which agents bid.
+
+    A decision is whatever the stages take as the agents' bids, or None for bidding by rule.
+    """
 
     stages: list[Any]
     turns: list[int]
@@ -19,7 +21,7 @@ class DayLoop(ABC, Generic[Day]):
     def open(self, days: IntArray) -> Day:
         """These days, at their first turn."""
 
-    def play(self, day: Day, decision: Decision | None) -> Day:
+    def play(self, day: Day, decision: Any) -> Day:
         """Plays a turn and the stages that follow it, up to the next turn or to the day's end."""
         return self._until_turn(self.play_stage(day, decision))
 
@@ -33,7 +35,7 @@ class DayLoop(ABC, Generic[Day]):
             day = self.play(day, None)
         return day
 
-    def play_stage(self, day: Day, decision: Decision | None) -> Day:
+    def play_stage(self, day: Day, decision: Any) -> Day:
         positions, entry = self.stages[day.played].play(day, decision)
         return type(day)(day.conditions, positions, day.played + 1, (*day.ledger, entry))
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from flexgym.cases import Case, read_config
+from flexgym.cases.curves import CurveConfig
 from flexgym.cases.loading import ConfigFile, Overrides
 from flexgym.cases.local.config import SYNTHETIC, SYNTHETIC_GRIDS, LocalConfig
 from flexgym.cases.series import QUANTITIES
@@ -75,6 +76,8 @@ def _store_files(file: ConfigFile[Any], inputs: dict[str, bytes]) -> dict[str, A
             settings["feeders.file"] = store(config.feeders.file, "feeders", "file")
         return settings
     settings["grid"] = store(config.grid, "grid")
+    if isinstance(config, CurveConfig):
+        return settings
     for quantity in QUANTITIES:
         if names := getattr(config.series, quantity).files:
             settings[f"series.{quantity}.files"] = [

@@ -10,11 +10,14 @@ import numpy as np
 import flexgym_agents
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case
+from flexgym.cases.curves import CurveCase
 from flexgym.cases.local.case import LocalCase
 from flexgym.errors import InputError
+from flexgym.simulation.curves import curve_indicators
 from flexgym.simulation.flows import day_ahead_flows
 from flexgym.simulation.indicators import indicators
 from flexgym_agents.evaluation import env_over, mean_profit, play_all_days
+from flexgym_agents.slopes import BestSlopes, TruthfulSlopes
 from flexgym_train.local import evaluation as local
 from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import BEST_RESPONSE, OTHER_AGENTS, TRUTHFUL, Scenario, scenarios_of
@@ -35,7 +38,7 @@ class Result:
     """One agent, with one seed, on the test days."""
 
     by_day: dict[str, FloatArray]
-    details: Any  # `Details`, or on a given schedule `LocalDetails`
+    details: Any  # `Details`, `LocalDetails`, or with supply curves the bids and the finished hour
     validation_profit: float | None  # of the yardsticks, for the learning curves
     curve: FloatArray | None  # (round, step and validation profit)
     policy_step: int | None
@@ -80,7 +83,7 @@ def over_seeds(seeds: list[Result], metric: str) -> FloatArray:
 
 
 def _evaluate_one(
-    case: Case | LocalCase, scenario: Scenario, folder: Path, report: Report
+    case: Case | LocalCase | CurveCase, scenario: Scenario, folder: Path, report: Report
 ) -> Result:
     policy: Any = None
     curve = step = None
@@ -98,6 +101,11 @@ def _evaluate_one(
         return Result(*played, level, curve, step, local.sampled_regret(case, policy, report))
 
     env, level = env_over(case, "test"), None
+    if isinstance(case, CurveCase):
+        yardstick = TruthfulSlopes if scenario.agent == TRUTHFUL else BestSlopes
+        hour = play_all_days(env, policy or yardstick(env))
+        by_day = curve_indicators(case, hour.day)
+        return Result(by_day, (hour.details, hour.day), float(hour.profit[0]), curve, step)
     if policy is None:
         agent = getattr(flexgym_agents, OTHER_AGENTS[scenario.agent])
         policy, level = agent(env), mean_profit(case, agent, "validation") if is_yardstick else None

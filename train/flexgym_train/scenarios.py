@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from flexgym.cases import Case
+from flexgym.cases.curves import CurveCase
 from flexgym.cases.loading import ConfigFile
 from flexgym.cases.local.case import LocalCase
 
@@ -38,13 +39,13 @@ class Scenario:
         return self.agent in LEARNERS
 
 
-def scenarios_of(variant: str, case: Case | LocalCase) -> list[Scenario]:
+def scenarios_of(variant: str, case: Case | LocalCase | CurveCase) -> list[Scenario]:
     """Truthful bidding always comes first: the cost of gaming is measured against it."""
     agents = dict.fromkeys([TRUTHFUL, *case.config.training.agents])
     return [Scenario(variant, agent) for agent in agents]
 
 
-def check_agents(file: ConfigFile[Any], case: Case | LocalCase) -> None:
+def check_agents(file: ConfigFile[Any], case: Case | LocalCase | CurveCase) -> None:
     """Refuses at once what would fail only after the training."""
     agents, error = case.config.training.agents, file.document.error
     _check_traders(file, case) if isinstance(case, LocalCase) else _check_unit(file, case)
@@ -54,13 +55,16 @@ def check_agents(file: ConfigFile[Any], case: Case | LocalCase) -> None:
         raise error(("training", "agents"), cause)
 
 
-def _check_unit(file: ConfigFile[Any], case: Case) -> None:
+def _check_unit(file: ConfigFile[Any], case: Case | CurveCase) -> None:
     agents, error = case.config.training.agents, file.document.error
     if len(case.strategic) > 1:
         names = ", ".join(case.strategic_names)
         cause = f"a comparison has one strategic unit, not {names}."
         raise error(("strategic", "units"), f"{cause} For several, use flexgym.parallel_env.")
-    if "milp" in agents:
+    if isinstance(case, CurveCase):
+        if "td3" in agents and not case.config.strategic.normalize_actions:
+            raise error(("training", "agents"), "td3 needs strategic.normalize_actions=true.")
+    elif "milp" in agents:
         markets = case.config.strategic.markets
         day_ahead = case.config.stages[case.stage_index("day-ahead")].label
         if case.battery is None or (markets and day_ahead not in markets):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from flexgym.cases.curves import CurveCase
 from flexgym.cases.local.case import LocalCase
 from flexgym.io.series import Times
 from flexgym_train.results import Result, Results
@@ -20,6 +21,9 @@ def write_tables(run: RunFolder, results: Results) -> None:
     summary, days, bids, agents = [], [], [], []
     for scenario, seed, result in _by_seed(run, results):
         case, key = run.cases[scenario.variant], (scenario.name, seed)
+        summary += [(*key, metric, value) for metric, value in result.summary.items()]
+        if isinstance(case, CurveCase):
+            continue  # its one hour is the summary
         if isinstance(case, LocalCase):
             dates = case.schedules.dates[case.splits["test"]]
             profits = zip(case.strategic_names, result.details.agent_profit, strict=True)
@@ -28,7 +32,6 @@ def write_tables(run: RunFolder, results: Results) -> None:
             clock = case.days.clock[case.days.splits["test"]]
             dates = clock[:, 0].astype("datetime64[D]")
             bids += [(*key, *row) for row in _bids(clock, result.details.bids)]
-        summary += [(*key, metric, value) for metric, value in result.summary.items()]
         for metric, values in result.by_day.items():
             days += [(*key, date, metric, value) for date, value in zip(dates, values, strict=True)]
     for name, header, rows in (

@@ -11,12 +11,14 @@ from stable_baselines3 import TD3
 from stable_baselines3.common.logger import Logger
 
 from flexgym.cases import Case
+from flexgym.cases.curves import CurveCase
 from flexgym_agents.learner import UnitLearner, decayed
 from flexgym_agents.policies import NetworkPolicy
 from flexgym_agents.storage import Arrays, nest, unnest
 from flexgym_agents.td3.exploration import Noise, jump_to_better_bids
 from flexgym_agents.td3.networks import LadderPolicy
 from flexgym_agents.td3.scaled_env import ScaledEnv
+from flexgym_agents.td3.slope_env import SlopeEnv
 
 _BUFFER = "observations", "next_observations", "actions", "rewards", "dones"
 _RANDOM_SHARE = 0.05  # of the training, at its start, in which all bids are random
@@ -26,11 +28,15 @@ _SEARCHING_SHARE = 0.7  # in which bids leap and the actor jumps; the rest refin
 class Td3(UnitLearner):
     """Sees standardised observations and rewards, period by period where periods are apart."""
 
-    def __init__(self, case: Case, seed: int = 0) -> None:
+    def __init__(self, case: Case | CurveCase, seed: int = 0) -> None:
         super().__init__(case, seed)
         self._settings = settings = case.config.training.td3
         self._progress = 0.0
-        self._env = ScaledEnv(case, settings.steps_per_update, seed)
+        self._env: ScaledEnv | SlopeEnv
+        if isinstance(case, CurveCase):
+            self._env = SlopeEnv(case, settings.steps_per_update, seed)
+        else:
+            self._env = ScaledEnv(case, settings.steps_per_update, seed)
         view = self._env.view
         sizes = {"prices": view.periods // view.episodes, "features": view.feature_size}
         networks: dict[str, Any] = {

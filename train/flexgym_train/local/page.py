@@ -83,7 +83,8 @@ def _facts(case: LocalCase) -> dict[str, str]:
     }
     return {
         "Grid": f"{Path(config.grid).name}: {len(network.buses):,} buses, "
-        f"{case.area.sum():,} of them in the flexibility area, and {len(network.lines.names):,} lines",
+        f"{case.area.sum():,} of them in the flexibility area, "
+        f"and {len(network.lines.names):,} lines",
         "Who trades": f"{len(case.participants.names)} flexibility participants, and "
         f"{len(case.orders.traders)} intraday traders, of whom {len(case.strategic)} are agents",
         "Inputs": "; ".join(f"{name}: {source}" for name, source in inputs.items()),

@@ -60,8 +60,10 @@ def by_scenario(results: Results, metric: str, unit: str) -> Figure:
     return figure
 
 
-def learning_curves(results: Results, variants: Sequence[str]) -> Figure:
-    columns = min(len(variants), 3)
+def learning_curves(
+    results: Results, variants: Sequence[str], unit: str = "€ a validation day"
+) -> Figure:
+    columns = 2 if len(variants) == 4 else min(len(variants), 3)
     rows = -(-len(variants) // columns)
     figure = Figure((WIDTH, 0.7 + 3 * rows), layout="constrained")
     for index, variant in enumerate(variants):
@@ -84,7 +86,7 @@ def learning_curves(results: Results, variants: Sequence[str]) -> Figure:
         span = max(max(levels) - min(levels), 1)
         axes.set_ylim(min(levels) - 0.5 * span, max(levels) + 0.1 * span)
         axes.set_xlabel("environment steps")
-        axes.set_ylabel("" if index % columns else "€ a validation day")
+        axes.set_ylabel("" if index % columns else unit)
         axes.locator_params("x", nbins=8 // columns + 1)
         _tidy(axes, "xy")
     handles, labels = figure.axes[0].get_legend_handles_labels()

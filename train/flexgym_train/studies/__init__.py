@@ -7,6 +7,7 @@ from flexgym_train.studies.combined_procurement import combined_procurement
 from flexgym_train.studies.figures import Budget, Figure
 from flexgym_train.studies.flex_intraday import flex_intraday
 from flexgym_train.studies.inc_dec import inc_dec
+from flexgym_train.studies.market_power import market_power
 from flexgym_train.studies.two_node import two_node
 from flexgym_train.studies.zonal_flexibility import zonal_flexibility
 
@@ -17,4 +18,5 @@ STUDIES: dict[str, Callable[[Budget], list[Figure]]] = {
     "combined-procurement": combined_procurement,
     "zonal-flexibility": zonal_flexibility,
     "flex-intraday": flex_intraday,
+    "market-power": market_power,
 }

@@ -1,0 +1,1 @@
+"""The game of generators that bid the slopes of their supply curves."""

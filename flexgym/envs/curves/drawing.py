@@ -1,0 +1,31 @@
+"""One picture of an hour with supply curves."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from flexgym.cases.curves import CurveCase
+from flexgym.envs.grid_drawing import INK, draw_grid, pixels
+from flexgym.grid import PowerFlow
+from flexgym.simulation.curves import CurveDay
+
+
+def draw_curve_frame(case: CurveCase, day: CurveDay, member: int) -> NDArray[np.uint8]:
+    """The flows, beside each market's prices."""
+    network, units = case.grid.network, case.grid.units
+    injection = np.bincount(units.bus, day.positions.output[member], len(network.buses))
+    figure = Figure(figsize=(10, 4.8), dpi=100, layout="constrained")
+    left, right = figure.subplots(1, 2)
+    flows = PowerFlow(network).flows(injection.astype(float))
+    draw_grid(left, network, flows, units.bus[case.strategic])
+    left.set_title("Flow / rating in MW")
+    places = np.arange(len(network.buses))
+    for index, entry in enumerate(day.ledger):
+        right.bar(places + 0.4 * index - 0.2, entry.price[member], 0.4, label=entry.stage)
+    right.set_xticks(places, network.buses, parse_math=False)
+    right.set(title="Price at each bus", ylabel="€/MWh")
+    right.axhline(0, color=INK, lw=0.6)
+    right.spines[["top", "right"]].set_visible(False)
+    if day.ledger:
+        right.legend(frameon=False)
+    return pixels(figure)

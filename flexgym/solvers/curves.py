@@ -1,0 +1,134 @@
+"""Small quadratic programs in which every unit follows a rising curve, solved many at once."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from flexgym.arrays import BoolArray, FloatArray, IntArray
+from flexgym.solvers.batch import BatchSolver
+from flexgym.solvers.program import TOLERANCE, UNBOUNDED, Batch, Program
+
+_LOWEST, _FALLING, _RISING, _HIGHEST = range(4)  # the pieces of a curve
+_MOST_PATTERNS = 64
+_PAIRS_AT_ONCE = 16  # of patterns and members, below which one call beats several
+_LAST_RESORT = 1e6  # €/MWh
+
+
+@dataclass(frozen=True, slots=True)
+class CurveProgram:
+    """Minimises the area under the curves, so that `x` sums to zero and `factors @ x` stays within
+    its limits, which some `x` must allow. All arrays start with the member; slopes are positive.
+    """
+
+    start: FloatArray  # (member, unit), €/MWh at x = 0
+    slope_up: FloatArray
+    slope_down: FloatArray
+    lowest: FloatArray  # MW, not positive
+    highest: FloatArray  # MW, not negative
+    factors: FloatArray  # (member, limit, unit)
+    lower: FloatArray  # (member, limit)
+    upper: FloatArray
+
+    def take(self, members: IntArray) -> "CurveProgram":
+        return CurveProgram(*(getattr(self, f.name).take(members, axis=0) for f in fields(self)))
+
+
+class CurveSolver:
+    """Once it is known on which piece of its curve each unit stands, and which limits bind, the
+    prices solve one small linear system. Known patterns are tried on the whole batch, each result
+    is checked against the optimality conditions, and the general solver takes the misses.
+    """
+
+    def __init__(self) -> None:
+        self._patterns: list[tuple[IntArray, FloatArray]] = []
+
+    def solve(self, program: CurveProgram) -> tuple[FloatArray, FloatArray]:
+        """(member, unit) `x`, and (member, 1 + limit) duals: a price is `duals @ (1, factors)`."""
+        members, limits, units = program.factors.shape
+        x, duals = np.empty((members, units)), np.empty((members, 1 + limits))
+        waiting, tried = np.arange(members), 0
+        while waiting.size:
+            if tried == len(self._patterns):
+                first, waiting = waiting[0], waiting[1:]
+                x[first], duals[first] = _solve_generally(program.take(np.array([first])))
+                if tried < 4 * _MOST_PATTERNS:  # beyond, patterns evidently do not repeat
+                    self._patterns.append(_pattern_of(program, first, x[first], duals[first]))
+                continue
+            patterns = self._patterns[tried : tried + max(_PAIRS_AT_ONCE // len(waiting), 1)]
+            pieces, binding = (
+                np.array(part).repeat(len(waiting), 0) for part in zip(*patterns, strict=True)
+            )
+            pairs = np.tile(waiting, len(patterns))
+            found_x, found_duals, optimal = _try(program.take(pairs), pieces, binding)
+            done = pairs[optimal]
+            x[done], duals[done] = found_x[optimal], found_duals[optimal]
+            waiting = waiting[~optimal.reshape(len(patterns), -1).any(axis=0)]
+            tried += len(patterns)
+        del self._patterns[:-_MOST_PATTERNS]
+        return x, duals
+
+
+def _try(
+    p: CurveProgram, pieces: IntArray, binding: FloatArray
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """`binding` is +1 at the upper limit, −1 at the lower one, and 0 in between."""
+    response = (pieces == _RISING) / p.slope_up + (pieces == _FALLING) / p.slope_down
+    at_no_price = (
+        (pieces == _HIGHEST) * p.highest + (pieces == _LOWEST) * p.lowest - response * p.start
+    )
+    rows = np.concatenate(
+        [np.ones((len(pieces), 1, pieces.shape[1])), p.factors * (binding != 0)[..., None]], axis=1
+    )
+    system = (rows * response[:, None]) @ rows.transpose(0, 2, 1)
+    limits = np.arange(1, rows.shape[1])
+    system[:, limits, limits] += binding == 0
+    target = -(rows @ at_no_price[..., None])
+    target[:, 1:, 0] += np.where(binding > 0, p.upper, np.where(binding < 0, p.lower, 0))
+    try:
+        duals = np.linalg.solve(system, target).astype(float, copy=False).transpose(0, 2, 1)
+    except np.linalg.LinAlgError:  # several prices fit, and the general solver picks the lowest
+        return p.start, target[..., 0], np.zeros(len(pieces), dtype=bool)
+
+    above = (duals @ rows)[:, 0] - p.start
+    x = np.minimum(
+        np.maximum(above / np.where(above > 0, p.slope_up, p.slope_down), p.lowest), p.highest
+    )
+    flow, dual = (p.factors @ x[..., None])[..., 0], duals[:, 0, 1:]
+    errors = [
+        np.abs(x - at_no_price - response * (above + p.start)),
+        np.abs(x.sum(axis=1, keepdims=True)),
+        np.maximum(np.maximum(flow - p.upper, p.lower - flow), dual * binding),
+    ]
+    return x, duals[:, 0], np.asarray(np.concatenate(errors, axis=1).max(axis=1) < TOLERANCE)
+
+
+def _solve_generally(p: CurveProgram) -> tuple[FloatArray, FloatArray]:
+    """One member. The columns are up, down, the last resort both ways, and each limit's flow."""
+    _, limits, units = p.factors.shape
+    rows, unit_rows = np.eye(1 + limits), np.vstack([np.ones(units), p.factors[0]])
+    matrix = np.hstack([unit_rows, -unit_rows, rows, -rows, -rows[:, 1:]])
+    resorts, none = np.full(2 * len(rows), _LAST_RESORT), np.zeros(limits)
+    batch = Batch(
+        cost=np.concatenate([p.start[0], -p.start[0], resorts, none])[None],
+        upper=np.concatenate(
+            [p.highest[0], -p.lowest[0], 0 * resorts + UNBOUNDED, p.upper[0] - p.lower[0]]
+        )[None],
+        rhs=np.append(0, p.lower[0])[None],
+        curvature=np.concatenate([p.slope_up[0], p.slope_down[0], 0 * resorts, none])[None],
+    )
+    solution = BatchSolver(
+        Program(matrix, np.zeros(matrix.shape[1]), -unit_rows.sum(axis=1))
+    ).solve(batch)
+    return solution.x[0, :units] - solution.x[0, units : 2 * units], solution.duals[0]
+
+
+def _pattern_of(
+    p: CurveProgram, member: int, x: FloatArray, duals: FloatArray
+) -> tuple[IntArray, FloatArray]:
+    above = duals[0] + duals[1:] @ p.factors[member] - p.start[member]
+    wanted = above / np.where(above > 0, p.slope_up[member], p.slope_down[member])
+    held = np.abs(wanted - x) > 10 * TOLERANCE
+    pieces = np.where(
+        above > 0, np.where(held, _HIGHEST, _RISING), np.where(held, _LOWEST, _FALLING)
+    )
+    return pieces, -np.sign(duals[1:]) * (np.abs(duals[1:]) > TOLERANCE)

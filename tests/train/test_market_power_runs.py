@@ -1,0 +1,38 @@
+from pathlib import Path
+
+from pytest import approx
+
+
+def test_the_study_matches_every_row_and_beats_the_papers_optima(flexgym):
+    *rows, closed, unlimited = flexgym("reproduce", "market-power", "--json").json
+    assert [row["status"] for row in rows] == ["reproduced"] * 31
+    assert closed["computed"] >= 1_592_350
+    assert unlimited["computed"] >= 1_999_829
+
+
+def test_compare_ranks_the_designs_and_td3_nears_the_best_response(flexgym):
+    found = flexgym(
+        "compare", "market-power", "--seeds", 1, "--steps", 12_000, "--out", "run", "--json"
+    )
+    summary = {name: seeds[0] for name, seeds in found.json["summary"].items()}
+    assert summary["nodal/no-learning"]["social_surplus"] == approx(36_097_504)
+    assert summary["nodal/best-response"]["profit"] >= 1_442_625
+    assert all(-1e-6 < row["regret"] < 0.1 for name, row in summary.items() if "td3" in name)
+    page = Path("run/report.html").read_text(encoding="utf-8")
+    assert "earns most under atc-10000" in page
+    assert all(part in page for part in ("both slopes", "day-ahead domain", "Herfindahl"))
+
+
+def test_the_indices_of_a_pivotal_generator_with_inelastic_load(flexgym):
+    Path("grid.yaml").write_text(
+        "buses: [{name: a, load: 100}]\n"
+        "units:\n"
+        "  - {name: G6, bus: a, capacity: 200, cost: 0, slope: 0.1}\n"
+        "  - {name: small, bus: a, capacity: 60, cost: 0, slope: 0.3}\n"
+    )
+    settings = "--grid", "grid.yaml", "--set", "training.agents=no-learning"
+    row = flexgym("compare", "market-power", *settings, "--json").json["summary"][
+        "nodal/no-learning"
+    ][0]
+    assert row["herfindahl_index"] == approx(75**2 + 25**2)
+    assert (row["residual_supply_index"], row["pivotal_supplier_index"]) == approx((0.6, 1))

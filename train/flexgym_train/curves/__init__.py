@@ -1,0 +1,1 @@
+"""Comparisons of the markets with supply curves."""
