@@ -14,6 +14,8 @@ from flexgym.markets.domain import Domain
 from flexgym.markets.formulation import Scope
 from flexgym.solvers import Solution
 
+_ROUNDING = 1e-12
+
 
 class CoupledMarket(Protocol):
     def clear_within(self, bids: Bids, schedule: Schedule, margin: FloatArray) -> Outcome: ...
@@ -26,8 +28,12 @@ class FlowBasedMarket(Auction):
         none = np.empty(0, dtype=np.intp)
         zones = Groups(network.zone_of_bus, len(network.zones))
         borders = Borders(none, none, np.empty(0))
-        rating = np.zeros(len(ptdf))
-        super().__init__(Domain(zones, coupled_zones(network), borders, None, rating, ptdf), limits)
+        areas = coupled_zones(network)
+        # The solver needs a slack that loads no line, so each area's first zone is its reference.
+        # That changes no flow, since the net positions of an area sum to zero.
+        ptdf = ptdf - ptdf[:, np.unique(areas.of_item, return_index=True)[1][areas.of_item]]
+        ptdf[np.abs(ptdf) < _ROUNDING] = 0
+        super().__init__(Domain(zones, areas, borders, None, np.zeros(len(ptdf)), ptdf), limits)
         self._ptdf = ptdf
         self._sensitivity = np.ptp(ptdf, axis=1) + CONGESTED
 

@@ -1,0 +1,69 @@
+import numpy as np
+from pytest import approx, mark, raises
+from small_cases import SHARED_DATA, needs_shared_data
+
+from flexgym.errors import InputError
+from flexgym.io.grids import read_grid
+
+FILES = {
+    "nodes": "index,zone,lat,lon\nn1,West,50.5,4.5\nn2,East,51.5,6.5\n",
+    "lines": "index,node_i,node_j,x_pu,capacity\nl1,n1,n2,0.25,120\n",
+    "plants": (
+        "index,node,g_max,mc_el,plant_type\n"
+        "gas,n2,200,45.5,conventional\nmill,n1,100,0,wind\nroof,n1,40,0,solar\n"
+    ),
+    "demand_el": "timestep,n2,n1\nt1,50,30\nt2,90.5,10\n",
+    "availability": "timestep,mill,roof\nt1,0.2,0\nt2,0.4,0.5\n",
+    "dclines": "index,node_i,node_j,capacity\n",
+}
+LONG = {"demand_el": "timestep,node,demand_el\nt1,n2,50\nt1,n1,30\nt2,n1,10\nt2,n2,90.5\n"}
+GERMAN = {name: text.replace(",", ";").replace(".", ",") for name, text in FILES.items()}
+
+
+def read(folder, files):
+    for name, text in files.items():
+        (folder / f"{name}.csv").write_text(text)
+    return read_grid(folder)
+
+
+@mark.parametrize("files", [FILES, FILES | LONG, GERMAN])
+def test_a_folder_gives_the_peak_load_and_the_mean_wind(tmp_path, files):
+    grid = read(tmp_path, files)
+    assert grid.load.tolist() == [10, 90.5]
+    assert grid.units.capacity == approx([200, 30, 40])
+    assert grid.units.solar.tolist() == [False, False, True]
+    assert grid.units.cost.tolist() == [45.5, 0, 0]
+    assert [grid.network.zones[zone] for zone in grid.network.zone_of_bus] == ["West", "East"]
+    assert grid.network.lines.susceptance.tolist() == [400]
+    assert "Not modelled: dclines.csv." in grid.notes
+
+
+@mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("lines", "n1,n2", "n1,n3", 'line 2: there is no node "n3"'),
+        ("lines", "0.25", "0", "line 2: a reactance of 0"),
+        ("plants", "200", "much", 'line 2: in the column "g_max", "much" is not a usable number'),
+        ("plants", "roof", "gas", "line 4: this row repeats the name of line 2"),
+        ("plants", "mc_el", "price", 'has no column "mc_el"'),
+        ("demand_el", "n1", "n7", 'line 1: there is no node "n7"'),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_place(tmp_path, name, old, new, message):
+    with raises(InputError, match=f"{name}.csv.*{message}"):
+        read(tmp_path, FILES | {name: FILES[name].replace(old, new)})
+
+
+def test_a_missing_table_is_named(tmp_path):
+    with raises(InputError, match=r"needs the file lines\.csv"):
+        read(tmp_path, {"nodes": FILES["nodes"]})
+
+
+@needs_shared_data
+def test_the_118_bus_system_has_three_zones_and_nine_tie_lines():
+    grid = read_grid(SHARED_DATA / "grids" / "nrel118_3zones")
+    zone, lines = grid.network.zone_of_bus, grid.network.lines
+    assert np.bincount(zone).tolist() == [42, 38, 38]
+    assert np.count_nonzero(zone[lines.source] != zone[lines.sink]) == 9
+    assert grid.units.capacity[grid.units.solar].sum() == approx(3446, abs=1)
+    assert grid.load.sum() == approx(14_200, abs=50)
