@@ -21,7 +21,7 @@ strategic:
 training:
   agents: [no-learning, td3, best-response]
   seeds: 2
-  steps: 60000
+  steps: 30000
 
 variants:
   nodal:

@@ -4,6 +4,7 @@ from pathlib import Path
 from pytest import mark
 
 from flexgym.cases import Config
+from flexgym.cases.curves import CurveConfig
 from flexgym.cases.local.config import LocalConfig
 
 ROOT = Path(__file__).parents[1]
@@ -26,9 +27,9 @@ def test_an_example_runs_and_defines_what_it_says(name, tmp_path, monkeypatch):
     assert {"env", "envs", "case"} & set(scope)
 
 
-@mark.parametrize(("config", "pages"), [(Config, "configs.md"), (LocalConfig, "local-*.md")])
+@mark.parametrize(("config", "pages"), [(Config, ["configs", "flow-based"]), (LocalConfig, ["local-cases", "local-markets"]), (CurveConfig, ["configs", "market-power"])])
 def test_every_setting_is_documented(config, pages):
-    schema, page = config.model_json_schema(), "".join(PAGES[p] for p in ROOT.glob(f"docs/{pages}"))
+    schema, page = config.model_json_schema(), "".join(PAGES[p] for p in PAGES if p.stem in pages)
     keys = {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]}
     assert {key for key in keys if not re.search(rf"[`.]{key}[`.:]", page)} == set()
 

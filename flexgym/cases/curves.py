@@ -45,7 +45,7 @@ class CurveTrainingSettings(Settings):
         "best-response",
     ]
     seeds: PositiveInt = 2
-    steps: PositiveInt = 60_000
+    steps: PositiveInt = 30_000
     td3: Td3Settings = Td3Settings()
 
 

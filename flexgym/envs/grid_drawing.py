@@ -16,6 +16,7 @@ from flexgym.grid import Network
 INK, QUIET, ALARM, FULL, OWN = "#1f2933", "#9aa5b1", "#c2321f", "#e69f00", "#0b6bb5"
 _ZONES = ["#dbe9f6", "#e5efd8", "#f6e6d5", "#e9dff2", "#d9f0ee", "#f4f0cf"]
 _LABELLED_BUSES = 30
+_LABELLED_LINES = 3  # on a larger grid
 _LANDMARKS = 60
 _RELAXED_BUSES = 400
 
@@ -72,7 +73,8 @@ def draw_grid(
     if labelled:
         for name, (x, y) in zip(network.buses, position, strict=True):
             axes.text(x, y, name, ha="center", va="center", size=9, zorder=4, parse_math=False)
-    _label_flows(axes, network, ends, flows, full | labelled if full.sum() <= 12 else full & False)
+    worst = full & (np.argsort(np.argsort(-excess)) < _LABELLED_LINES)
+    _label_flows(axes, network, ends, flows, worst | labelled)
     keys = [
         Line2D([], [], color=ALARM, lw=3, label="overloaded"),
         Line2D([], [], color=FULL, lw=3, label="at its rating"),

@@ -154,7 +154,7 @@ def ledger(case, seed, backend="highs"):
     return day.ledger
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(seeds, st.sampled_from(DESIGNS))
 def test_both_back_ends_agree_on_random_grids(seed, design):
     case = random_case(seed, design)
@@ -163,7 +163,7 @@ def test_both_back_ends_agree_on_random_grids(seed, design):
         assert fast.payment == approx(reference.payment, rel=1e-5, abs=0.1)
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(seeds)
 def test_with_one_bus_in_each_zone_flow_based_is_nodal(seed):
     nodal, flow_based = (

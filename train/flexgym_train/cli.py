@@ -58,7 +58,9 @@ def train_or_compare(
     context: typer.Context,
     config: Config,
     out: Annotated[Path | None, Option(help="The run folder; by default under runs/.")] = None,
-    grid: Annotated[str | None, Option(help="A YAML or MATPOWER file, or a PyPSA folder.")] = None,
+    grid: Annotated[
+        str | None, Option(help="A YAML or MATPOWER file, or a PyPSA or POMATO folder.")
+    ] = None,
     load: Annotated[
         list[str] | None, Option(help="A load series; repeat for several files.")
     ] = None,
@@ -102,7 +104,7 @@ def evaluate(
 
 @app.command()
 def clear(
-    grid: Annotated[str, Argument(help="A YAML or MATPOWER file, or a shipped grid.")],
+    grid: Annotated[str, Argument(help="A grid file or folder, or a shipped grid.")],
     design: Design = Design.nodal,
     as_json: Json = False,
 ) -> None:

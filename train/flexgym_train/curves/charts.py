@@ -45,7 +45,7 @@ def surplus_over_slopes(cases: dict[str, CurveCase], results: Results) -> Figure
                     else true * case.real_time.supply_factor
                 )
                 marker, colour = _MARKS[scenario.agent]
-                label, size = None if seed else AGENTS[scenario.agent], 13 if marker == "*" else 7
+                label, size = None if seed else AGENTS[scenario.agent], 7 if marker == "s" else 13
                 axes.plot(x, y, marker, color=colour, mec=INK, ms=size, label=label, clip_on=False)
         axes.set(
             title=variant,
@@ -97,6 +97,7 @@ def domains(cases: dict[str, CurveCase], results: Results) -> Figure | None:
             _draw_area(axes, limits, by_zone, position)
             axes.set_ylabel(f"net position of {network.zones[1]}, MW")
         axes.set(title=variant, xlabel=f"net position of {network.zones[0]}, MW")
+        axes.locator_params("x", nbins=3)
         axes.spines[["top", "right"]].set_visible(False)
     return figure
 

@@ -66,7 +66,7 @@ def overview(results: Results) -> list[list[str]]:
 
 def volumes(results: Results) -> list[list[str]]:
     """A header and rows, in MWh a day."""
-    shown = [m for m in _VOLUMES if any(m in seeds[0].summary for seeds in results.values())]
+    shown = [m for m in _VOLUMES if any(mean(seeds, m) >= 0.05 for seeds in results.values())]
     rows = [[s.name, *(number(mean(seeds, m), 1) for m in shown)] for s, seeds in results.items()]
     return [["Scenario", *(_VOLUMES[metric] for metric in shown)], *rows]
 
