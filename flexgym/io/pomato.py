@@ -8,6 +8,7 @@ import numpy as np
 from flexgym.arrays import FloatArray
 from flexgym.errors import InputError
 from flexgym.grid import Grid, Lines, Network, Units
+from flexgym.io.number_text import is_number
 from flexgym.io.phrases import counted, listed
 from flexgym.io.pomato_table import Table
 
@@ -131,6 +132,8 @@ def _series(
         values[row, column] = table.numbers(quantity)[:, 0]
         return steps.tolist(), values
     headers = [name for name in table.headers if name.lower() not in _TIME_COLUMNS]
+    # A column of remarks is passed over, but one of numbers under a wrong name is a slip.
+    headers = [h for h in headers if h in known or any(map(is_number, table.cells(h)))]
     if not headers:
         raise InputError(f"{table.name}: has no column that is named after a {kind}.")
     values = np.full((len(table.lines), len(known)), np.nan)

@@ -1,5 +1,7 @@
 """One table of a POMATO folder, with errors that name its lines."""
 
+import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 
@@ -10,6 +12,9 @@ from flexgym.errors import InputError, did_you_mean
 from flexgym.io.number_columns import read_numbers
 from flexgym.io.phrases import listed
 from flexgym.io.table_file import Cell, read_sheets
+
+_TOTAL = re.compile(r"(grand )?total:?|summe:?|sum:?|gesamt:?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(-?|p\.?u\.?|kV|((€|EUR|\$)/)?[kMG]Wh?)[)\]]?")
 
 
 class Table:
@@ -32,6 +37,13 @@ class Table:
             for index in range(top + 1, len(sheet.rows))
             if sheet.rows[index] != sheet.rows[top] and _text(sheet.rows[index][0])[:1] != "#"
         ]
+        if body and _TOTAL.fullmatch(_text(sheet.rows[body[-1]][0])):
+            body.pop()
+        if body and all(_UNIT.fullmatch(_text(cell)) for cell in sheet.rows[body[0]]):
+            units = " ".join(map(_text, sheet.rows[body[0]]))
+            if re.search("[kG]W", units):
+                raise InputError(f"{sheet.place(sheet.lines[body[0]])}: give power in MW.")
+            body.pop(0)
         self._rows, self.lines = [sheet.rows[i] for i in body], [sheet.lines[i] for i in body]
         self._places: dict[str, list[int]] = {}
         for place, header in enumerate(self.headers):
@@ -70,6 +82,8 @@ class Table:
         return self._find(self.texts(column), self.lines, known, kind)
 
     def header_indices(self, headers: Sequence[str], known: Sequence[str], kind: str) -> IntArray:
+        spelling = {_key(name): name for name in known} | {name: name for name in known}
+        headers = [spelling.get(name, spelling.get(_key(name), name)) for name in headers]
         return self._find(headers, [self._header_line] * len(headers), known, kind)
 
     def refuse(self, rows: BoolArray, cause: str) -> None:
@@ -95,7 +109,9 @@ class Table:
 
 
 def _text(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.split())
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return unicodedata.normalize("NFC", " ".join(cell.split()))
 
 
 def _key(header: str) -> str:

@@ -17,6 +17,7 @@ FILES = {
     "dclines": "index,node_i,node_j,capacity\n",
 }
 LONG = {"demand_el": "timestep,node,demand_el\nt1,n2,50\nt1,n1,30\nt2,n1,10\nt2,n2,90.5\n"}
+EDITED = {"demand_el": "Timestep,N2,N1,Remarks\n,MW,MW,\nt1,50,30,ok\nt2,90.5,10,\nTotal,140.5,40,"}
 GERMAN = {name: text.replace(",", ";").replace(".", ",") for name, text in FILES.items()}
 
 
@@ -26,7 +27,7 @@ def read(folder, files):
     return read_grid(folder)
 
 
-@mark.parametrize("files", [FILES, FILES | LONG, GERMAN])
+@mark.parametrize("files", [FILES, FILES | LONG, FILES | EDITED, GERMAN])
 def test_a_folder_gives_the_peak_load_and_the_mean_wind(tmp_path, files):
     grid = read(tmp_path, files)
     assert grid.load.tolist() == [10, 90.5]

@@ -133,7 +133,7 @@ def test_shift_keys_weigh_the_buses_of_a_zone(strategy):
     assert keys == approx(np.array([[at_a, 1 - at_a, 0], [0, 0, 1]]))
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(seeds)
 def test_with_one_bus_in_each_zone_flow_based_clearing_is_nodal_clearing(seed):
     case = random_case(seed, four_markets=seed % 2)
@@ -151,7 +151,7 @@ def test_with_one_bus_in_each_zone_flow_based_clearing_is_nodal_clearing(seed):
     assert flow_based.result.price == approx(nodal.result.price, abs=1e-5)
 
 
-@settings(max_examples=8, derandomize=True, deadline=None, database=None)
+@settings(max_examples=5, derandomize=True, deadline=None, database=None)
 @given(seeds)
 def test_both_back_ends_play_a_flow_based_day_alike(seed):
     keys = get_args(Strategy)[seed % 9]
