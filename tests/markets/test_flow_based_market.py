@@ -51,7 +51,11 @@ def test_removing_redundant_constraints_changes_no_clearing_within_the_domain(se
         for domain in (whole, without_redundant(whole, coupled_zones(network)))
     )
     # Outside the domain, every constraint adds its own overload.
-    assert_alike(one, other, other.overload < 1e-7)
+    inside = other.overload < 1e-7
+    assert one.award[inside] == approx(other.award[inside], abs=1e-5)
+    # At its very edge, the penalty for that overload can set prices.
+    ordinary = ((LIMITS.floor < one.price) & (one.price < LIMITS.cap)).all(axis=1)
+    assert_alike(one, other, inside & ordinary)
 
 
 def test_of_two_zones_only_the_tightest_limit_in_each_direction_remains():
