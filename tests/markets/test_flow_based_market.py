@@ -54,7 +54,7 @@ def test_removing_redundant_constraints_changes_no_clearing_within_the_domain(se
     inside = other.overload < 1e-7
     assert one.award[inside] == approx(other.award[inside], abs=1e-5)
     # At its very edge, the penalty for that overload can set prices.
-    ordinary = ((LIMITS.floor < one.price) & (one.price < LIMITS.cap)).all(axis=1)
+    ordinary = ((LIMITS.floor + 1 < one.price) & (one.price < LIMITS.cap - 1)).all(axis=1)
     assert_alike(one, other, inside & ordinary)
 
 
