@@ -27,7 +27,14 @@ def test_an_example_runs_and_defines_what_it_says(name, tmp_path, monkeypatch):
     assert {"env", "envs", "case"} & set(scope)
 
 
-@mark.parametrize(("config", "pages"), [(Config, ["configs", "flow-based"]), (LocalConfig, ["local-cases", "local-markets"]), (CurveConfig, ["configs", "market-power"])])
+@mark.parametrize(
+    ("config", "pages"),
+    [
+        (Config, ["configs", "flow-based"]),
+        (LocalConfig, ["local-cases", "local-markets"]),
+        (CurveConfig, ["configs", "market-power"]),
+    ],
+)
 def test_every_setting_is_documented(config, pages):
     schema, page = config.model_json_schema(), "".join(PAGES[p] for p in PAGES if p.stem in pages)
     keys = {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]}

@@ -2,6 +2,7 @@
 
 from flexgym.markets.balancing import BalancingMarket
 from flexgym.markets.bids import Bids, Market, Outcome, PriceLimits, Schedule
+from flexgym.markets.curves import CurveMarket
 from flexgym.markets.day_ahead import DayAheadMarket
 from flexgym.markets.flow_based import FlowBasedMarket
 from flexgym.markets.local.nodal import NodalAuction
@@ -11,6 +12,7 @@ from flexgym.markets.redispatch import RedispatchMarket
 __all__ = [
     "BalancingMarket",
     "Bids",
+    "CurveMarket",
     "DayAheadMarket",
     "FlowBasedMarket",
     "Market",

@@ -7,6 +7,8 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case, Config, build_case, read_config
+from flexgym.cases.curve_building import build_curve_case
+from flexgym.cases.curves import CurveCase, CurveConfig
 from flexgym.cases.loading import ConfigFile, Overrides
 from flexgym.cases.local.building import build_local_case
 from flexgym.cases.local.case import LocalCase
@@ -33,8 +35,10 @@ class Survey:
 
 def load_any_case(
     config: str | Path, overrides: Overrides | None = None, variant: str | None = None
-) -> Case | LocalCase:
+) -> Case | LocalCase | CurveCase:
     file = read_config(config, overrides, variant)
+    if isinstance(file.config, CurveConfig):
+        return build_curve_case(file)
     return build_local_case(file) if isinstance(file.config, LocalConfig) else _complete(file)
 
 
@@ -43,8 +47,8 @@ def load_case(
 ) -> Case:
     """The case of a config that has a day-ahead market."""
     file = read_config(config, overrides, variant)
-    if isinstance(file.config, LocalConfig):
-        raise file.document.error(("stages",), "a day-ahead market is needed here.")
+    if not isinstance(file.config, Config):
+        raise file.document.error(("stages",), "these stages need load_any_case.")
     return _complete(file)
 
 

@@ -3,13 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from flexgym_train.inspection import describe
 from pytest import approx
 from scipy import sparse
 from scipy.optimize import linprog
 
 from flexgym.io.grids import read_grid
 from flexgym.io.series_file import read_series
+from flexgym_train.inspection import describe
 
 EXPECTED = Path(__file__).parents[3] / "shared" / "data" / "series" / "expected.json"
 EXPORTS = json.loads(EXPECTED.read_text(encoding="utf-8")) if EXPECTED.exists() else {}

@@ -142,3 +142,15 @@ def test_the_findings_name_a_bus_whose_load_goes_unserved(flexgym):
         in flexgym("compare", "inc-dec", "--grid", "island.yaml", *NO_LEARNER).out
     )
     assert "cannot resume" in flexgym("compare", "inc-dec", *NO_LEARNER, "--resume").err
+
+
+def test_a_published_domain_moves_with_its_run_folder(flexgym):
+    hours = (f"2023-01-01 {hour:02}:00,20,0.5,0" for hour in range(24))
+    Path("domain.csv").write_text("\n".join(["DateTime,ram,ptdf_north,ptdf_south", *hours]))
+    stage = "stages.day-ahead"
+    settings = "--set", f"{stage}.design=flow-based", "--set", f"{stage}.flow_based.file=domain.csv"
+    first = flexgym(
+        "compare", "inc-dec-benchmark", *settings, *NO_LEARNER, "--out", "run", "--json"
+    )
+    Path("domain.csv").unlink()
+    assert flexgym("evaluate", "run", "--json").json == first.json

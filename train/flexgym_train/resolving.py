@@ -9,6 +9,7 @@ from flexgym.cases.curves import CurveConfig
 from flexgym.cases.loading import ConfigFile, Overrides
 from flexgym.cases.local.config import SYNTHETIC, SYNTHETIC_GRIDS, LocalConfig
 from flexgym.cases.series import QUANTITIES
+from flexgym.cases.stage_settings import DayAheadSettings
 from flexgym.simulation import load_any_case
 from flexgym.simulation.preparation import congestion_note, survey
 from flexgym_train.scenarios import check_agents
@@ -52,7 +53,7 @@ def resolve(config: str | Path, overrides: Overrides) -> Resolved:
 def _store_files(file: ConfigFile[Any], inputs: dict[str, bytes]) -> dict[str, Any]:
     """Adds a config's files to `inputs`, and gives the settings that name the copies."""
 
-    def store(name: str, *location: str) -> str:
+    def store(name: str, *location: str | int) -> str:
         path = file.path(name, location)
         try:
             parts = sorted(path.glob("*.csv")) if path.is_dir() else [path]
@@ -78,6 +79,14 @@ def _store_files(file: ConfigFile[Any], inputs: dict[str, bytes]) -> dict[str, A
     settings["grid"] = store(config.grid, "grid")
     if isinstance(config, CurveConfig):
         return settings
+    for index, stage in enumerate(config.stages):
+        if (
+            isinstance(stage, DayAheadSettings)
+            and stage.design == "flow-based"
+            and stage.flow_based.file
+        ):
+            location = "stages", index, "flow_based", "file"
+            settings[f"stages.{index}.flow_based.file"] = store(stage.flow_based.file, *location)
     for quantity in QUANTITIES:
         if names := getattr(config.series, quantity).files:
             settings[f"series.{quantity}.files"] = [
@@ -89,9 +98,9 @@ def _store_files(file: ConfigFile[Any], inputs: dict[str, bytes]) -> dict[str, A
 def _write_into(config: dict[str, Any], settings: dict[str, Any]) -> None:
     for key, value in settings.items():
         *sections, name = key.split(".")
-        node = config
+        node: Any = config
         for section in sections:
-            node = node[section]
+            node = node[int(section) if isinstance(node, list) else section]
         node[name] = value
 
 

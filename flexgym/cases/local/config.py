@@ -138,5 +138,7 @@ class LocalConfig(Settings):
             raise ValueError("redispatch comes last")
         for label in labels:
             if labels.count(label) > 1:
-                raise ValueError(f'the name "{label}" is taken; give that stage a `name` of its own')
+                raise ValueError(
+                    f'the name "{label}" is taken; give that stage a `name` of its own'
+                )
         return stages

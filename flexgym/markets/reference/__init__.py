@@ -4,6 +4,7 @@ They share no matrix and no solver code with the fast markets, so each back end 
 """
 
 from flexgym.markets.reference.balancing import BalancingMarket
+from flexgym.markets.reference.curves import CurveMarket
 from flexgym.markets.reference.flow_based import FlowBasedMarket
 from flexgym.markets.reference.markets import DayAheadMarket, RedispatchMarket
 from flexgym.markets.reference.nodal_auction import NodalAuction
@@ -11,6 +12,7 @@ from flexgym.markets.reference.zonal_auction import ZonalAuction
 
 __all__ = [
     "BalancingMarket",
+    "CurveMarket",
     "DayAheadMarket",
     "FlowBasedMarket",
     "NodalAuction",
