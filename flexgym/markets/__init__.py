@@ -2,7 +2,9 @@
 
 from flexgym.markets.balancing import BalancingMarket
 from flexgym.markets.bids import Bids, Market, Outcome, PriceLimits, Schedule
+from flexgym.markets.curves import CurveMarket
 from flexgym.markets.day_ahead import DayAheadMarket
+from flexgym.markets.flow_based import FlowBasedMarket
 from flexgym.markets.local.nodal import NodalAuction
 from flexgym.markets.local.zonal import ZonalAuction
 from flexgym.markets.redispatch import RedispatchMarket
@@ -10,7 +12,9 @@ from flexgym.markets.redispatch import RedispatchMarket
 __all__ = [
     "BalancingMarket",
     "Bids",
+    "CurveMarket",
     "DayAheadMarket",
+    "FlowBasedMarket",
     "Market",
     "NodalAuction",
     "Outcome",

@@ -7,6 +7,8 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case, Config, build_case, read_config
+from flexgym.cases.curve_building import build_curve_case
+from flexgym.cases.curves import CurveCase, CurveConfig
 from flexgym.cases.loading import ConfigFile, Overrides
 from flexgym.cases.local.building import build_local_case
 from flexgym.cases.local.case import LocalCase
@@ -33,8 +35,10 @@ class Survey:
 
 def load_any_case(
     config: str | Path, overrides: Overrides | None = None, variant: str | None = None
-) -> Case | LocalCase:
+) -> Case | LocalCase | CurveCase:
     file = read_config(config, overrides, variant)
+    if isinstance(file.config, CurveConfig):
+        return build_curve_case(file)
     return build_local_case(file) if isinstance(file.config, LocalConfig) else _complete(file)
 
 
@@ -43,8 +47,8 @@ def load_case(
 ) -> Case:
     """The case of a config that has a day-ahead market."""
     file = read_config(config, overrides, variant)
-    if isinstance(file.config, LocalConfig):
-        raise file.document.error(("stages",), "a day-ahead market is needed here.")
+    if not isinstance(file.config, Config):
+        raise file.document.error(("stages",), "these stages need load_any_case.")
     return _complete(file)
 
 
@@ -53,7 +57,7 @@ def _complete(file: ConfigFile[Config]) -> Case:
     case = build_case(file)
     if case.strategic.size:
         return case
-    found, units = survey(case), case.grid.units
+    found, units = survey(_without_domain(case)), case.grid.units
     able = units.capacity > np.maximum(units.minimum, 0)
     if (own_costs := able & ~case.follows("price-series")).any():
         able = (
@@ -68,6 +72,15 @@ def _complete(file: ConfigFile[Config]) -> Case:
     note = f'The strategic unit is "{units.names[unit]}", because {reason}.'
     case = case.with_strategic([int(unit)], case.config.strategic.share)
     return replace(case, notes=(*case.notes, note))
+
+
+def _without_domain(case: Case) -> Case:
+    """Zonal in place of flow-based, so that variants of the domain share their strategic unit."""
+    stages = [
+        s.model_copy(update={"design": "zonal"}) if getattr(s, "design", "") == "flow-based" else s
+        for s in case.config.stages
+    ]
+    return replace(case, config=case.config.model_copy(update={"stages": stages}))
 
 
 def survey(case: Case) -> Survey:
