@@ -19,7 +19,7 @@ def small_local(**overrides):
 
 
 def two_bus_case(stages, people, orders=(), flow=120, **settings):
-    """One day. People are (bus, kind, size), orders (bus, MW, premium); the first is the agent's."""
+    """People are (bus, kind, size), and orders (bus, MW, premium); the first is the agent's."""
     config = {"grid": "", "stages": stages, "offers": {"noise": False}} | settings
     one, flow = np.array([0]), np.broadcast_to(flow, (1, 24)).astype(float)
     line = Lines(("line",), one, one + 1, np.array([100.0]), np.zeros(1), np.array([100.0]))

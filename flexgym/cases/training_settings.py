@@ -33,7 +33,7 @@ class QLearningSettings(Settings):
 
 class TrainingSettings(Settings):
     agents: list[AgentName] = ["no-learning", "rule-based", "q-learning", "td3", "best-response"]
-    seeds: PositiveInt = 4
+    seeds: PositiveInt = 2
     """Independent runs of each learner."""
     steps: PositiveInt = 160_000
     """Environment steps for each run."""

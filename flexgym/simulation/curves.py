@@ -135,8 +135,7 @@ class CurveSimulator(DayLoop[CurveDay]):
         self.case, self.stages = case, [CurveDayAhead(case, backend)]
         if case.day_ahead.design != "nodal":
             self.stages.append(RealTime(case, backend))
-        chosen = case.config.strategic.markets
-        self._choose_turns(chosen and [str(market) for market in chosen])
+        self._choose_turns(case.config.strategic.markets)
 
     def open(self, days: IntArray) -> CurveDay:
         nothing = np.zeros((len(days), len(self.case.grid.units.names)))

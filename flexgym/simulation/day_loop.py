@@ -1,6 +1,7 @@
 """The one day loop."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, Generic, TypeVar
 
 from flexgym.arrays import IntArray
@@ -39,7 +40,7 @@ class DayLoop(ABC, Generic[Day]):
         positions, entry = self.stages[day.played].play(day, decision)
         return type(day)(day.conditions, positions, day.played + 1, (*day.ledger, entry))
 
-    def _choose_turns(self, names: list[str] | None) -> None:
+    def _choose_turns(self, names: Sequence[str] | None) -> None:
         self.turns = [
             index
             for index, stage in enumerate(self.stages)

@@ -49,7 +49,7 @@ class FeederSettings(Settings):
     file: str
     """A workbook with the sheets Nodes and Lines."""
     hosts: dict[str, str] = {}
-    """The grid's bus for each host that the file names. By default, neighbouring buses with load."""
+    """The grid's bus for each host in the file; by default, neighbouring buses with load."""
 
 
 class LocalDaySettings(Settings):
