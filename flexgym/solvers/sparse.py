@@ -15,7 +15,16 @@ _OPTIONS: dict[str, Any] = {
     "presolve": "off",  # it costs more than it saves, and would discard the warm start
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
+    "solver": "simplex",
+    "simplex_strategy": 1,  # dual
 }
+_LOOSER = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
+_FALLBACKS: list[dict[str, Any]] = [
+    {"simplex_strategy": 4},  # primal
+    {"presolve": "on"},
+    _LOOSER,
+    {"solver": "ipm", **_LOOSER},
+]
 
 
 class SparseProgram:
@@ -23,8 +32,7 @@ class SparseProgram:
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # its stubs have gaps
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._set(_OPTIONS)
         self._rows = self._columns = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -63,11 +71,16 @@ class SparseProgram:
         self._highs.changeRowsBounds(len(rows), rows, lower, upper)
 
     def solve(self) -> None:
-        for _ in "warm", "cold":
-            self._highs.run()
-            if self._highs.getModelStatus().name in ("kOptimal", "kModelEmpty"):
-                return
+        """About once in 100,000 programs, the dual simplex method breaks down on rounding."""
+        if self._is_solved():
+            return
+        for changes in _FALLBACKS:
             self._highs.clearSolver()
+            self._set(changes)
+            solved = self._is_solved()
+            self._set(_OPTIONS)
+            if solved:
+                return
         raise ArithmeticError(f"HiGHS found no optimum: {self._highs.getModelStatus().name}.")
 
     def values(self) -> FloatArray:
@@ -75,6 +88,14 @@ class SparseProgram:
 
     def duals(self) -> FloatArray:
         return np.array(self._highs.getSolution().row_dual)
+
+    def _is_solved(self) -> bool:
+        self._highs.run()
+        return self._highs.getModelStatus().name in ("kOptimal", "kModelEmpty")
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
 
 
 def _alike(*arrays: Any) -> list[FloatArray]:
