@@ -17,7 +17,7 @@ from flexgym.envs.vector import VectorMarketEnv
 from flexgym.simulation import load_case
 from flexgym.simulation.indicators import indicators
 
-_DAYS, _SINGLE_DAYS, _SLOW_DAYS, _WARM_UP_DAYS = 16_384, 2_048, 6, 4_096
+_DAYS, _SINGLE_DAYS, _SLOW_DAYS, _WARM_UP_DAYS = 16_384, 2_048, 4, 4_096
 _BATCHES = 16, 256, 4_096
 _ROUNDS = 3  # the fastest counts, since other work on a machine only ever slows a run
 _AGREEMENT = 1e-3  # €

@@ -22,7 +22,7 @@ def findings(run: RunFolder, results: Results) -> list[str]:
     first, *others = run.cases
     base, paragraphs = results[Scenario(first, TRUTHFUL)], []
     for variant, case in run.cases.items():
-        days = f"{len(case.splits['test'])} days"
+        days = f"{len(case.splits['test'])} days" if len(case.splits["test"]) > 1 else "one day"
         if len(case.splits["test"]) < len(case.schedules.dates):
             days += " that training never saw"
         learned = [s for s in results if s.variant == variant and s.learns]
