@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from flexgym.arrays import BoolArray, IntArray
+from flexgym.cases.balancing_settings import BalancingCapacitySettings
 from flexgym.cases.config import BatterySettings, Config, Strategy
 from flexgym.cases.days import Days
 from flexgym.cases.flow_based import prepare_domains
 from flexgym.cases.loading import ConfigFile
 from flexgym.cases.series import load_days
-from flexgym.cases.stage_settings import BalancingCapacitySettings
 from flexgym.errors import did_you_mean
 from flexgym.grid import Grid, Units
 from flexgym.io.grids import read_grid

@@ -13,7 +13,9 @@ from pydantic import (
     model_validator,
 )
 
-from flexgym.cases.stage_settings import AnyStageSettings, Name, check_sequence
+from flexgym.cases.comparison import Comparison
+from flexgym.cases.sequences import AnyStageSettings, check_sequence
+from flexgym.cases.trading_settings import TraderSettings
 from flexgym.cases.training_settings import TrainingSettings
 from flexgym.io.yaml_file import Settings
 
@@ -133,6 +135,8 @@ class StrategicSettings(Settings):
     """By default the battery, or else the unit that truthful bidding turns down most."""
     battery: BatterySettings | None = None
     """Adds a battery to the grid. It is always strategic."""
+    trader: TraderSettings | None = None
+    """Makes the agent a trader in the order book, in place of a bidder in the auctions."""
     share: float = Field(default=1, gt=0, le=1)
     """The part of each unit that is strategic. A rival at the same bus bids the rest at cost."""
     markets: list[str] | None = Field(default=None, min_length=1)
@@ -149,9 +153,7 @@ class RivalSettings(Settings):
     units: dict[str, Strategy] = {}
 
 
-class Config(Settings):
-    version: Literal[1] = 1
-    description: str = ""
+class Config(Comparison):
     grid: str
     """A YAML or MATPOWER file, relative to this one, or the name of a shipped grid."""
     line_rating_factor: PositiveFloat = 1
@@ -163,8 +165,6 @@ class Config(Settings):
     strategic: StrategicSettings = StrategicSettings()
     rivals: RivalSettings = RivalSettings()
     training: TrainingSettings = TrainingSettings()
-    variants: dict[Name, dict[str, Any]] = {}
-    """Designs to compare. Each is a name with the settings that it changes, as for `--set`."""
 
     @field_validator("stages")
     @classmethod

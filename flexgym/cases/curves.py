@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
 from flexgym.arrays import IntArray
+from flexgym.cases.comparison import Comparison
 from flexgym.cases.days import Split
 from flexgym.cases.stage_settings import Name, StageSettings
 from flexgym.cases.training_settings import Td3Settings
@@ -39,7 +40,7 @@ class SlopeBidderSettings(Settings):
 
 
 class CurveTrainingSettings(Settings):
-    agents: list[Literal["no-learning", "td3", "best-response"]] = [
+    agents: list[Name] = [
         "no-learning",
         "td3",
         "best-response",
@@ -49,15 +50,12 @@ class CurveTrainingSettings(Settings):
     td3: Td3Settings = Td3Settings()
 
 
-class CurveConfig(Settings):
-    version: Literal[1] = 1
-    description: str = ""
+class CurveConfig(Comparison):
     grid: str
     line_rating_factor: PositiveFloat = 1
     stages: list[Annotated[CurveDayAheadSettings | RealTimeSettings, Field(discriminator="market")]]
     strategic: SlopeBidderSettings
     training: CurveTrainingSettings = CurveTrainingSettings()
-    variants: dict[Name, dict[str, Any]] = {}
 
     @field_validator("stages")
     @classmethod

@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 from flexgym.cases.config import Config, spell_out_series
 from flexgym.cases.curves import CurveConfig
 from flexgym.cases.local.config import LocalConfig
+from flexgym.cases.sequences import MARKETS
 from flexgym.cases.shipped import CONFIGS, GRIDS, locate
 from flexgym.errors import InputError, did_you_mean
 from flexgym.io.grids import read_grid
@@ -60,7 +61,7 @@ def read_config(
         _assign(data, origins, key, value, origin=f"the override {key}")
     document = Document(read.name, data, origins)
     schema = _schema(data)
-    parsed: Any = document.parse(schema)
+    parsed: Any = document.parse(schema, *MARKETS.values())
     if variant is not None:
         if variant not in parsed.variants:
             hint = did_you_mean(variant, parsed.variants)
@@ -68,7 +69,7 @@ def read_config(
         for key, value in parsed.variants[variant].items():
             origin = origins.get(("variants", variant, key), f"{read.name}, variant {variant}")
             _assign(data, origins, key, value, origin)
-        parsed = document.parse(schema)
+        parsed = document.parse(schema, *MARKETS.values())
     return ConfigFile(parsed, document, path.parent)
 
 

@@ -1,9 +1,8 @@
-"""The markets that a config can list, and the order in which they may run."""
+"""What every stage in a config has, and the day-ahead and redispatch markets."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field
 
 from flexgym.grid.shift_keys import Strategy
 from flexgym.io.yaml_file import Settings
@@ -15,6 +14,8 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class StageSettings(Settings):
+    sees_the_grid: ClassVar[bool] = True  # so that what it leaves unserved is shed load
+
     market: str
     name: Name | None = None
     """Needed only to tell two stages of one market apart."""
@@ -22,20 +23,6 @@ class StageSettings(Settings):
     @property
     def label(self) -> str:
         return self.name or self.market
-
-
-class BalancingCapacitySettings(StageSettings):
-    market: Literal["balancing-capacity"]
-    share_of_peak_load: NonNegativeFloat = 0.1
-    """Reserve that each zone buys in each direction, as a share of its peak load."""
-    up: dict[str, NonNegativeFloat] = {}
-    """MW of upward reserve by zone, in place of the share."""
-    down: dict[str, NonNegativeFloat] = {}
-    """MW of downward reserve by zone, in place of the share."""
-    block_periods: PositiveInt = 1
-    """Consecutive periods that are sold as one block."""
-    price_cap: PositiveFloat | None = None
-    """€/MW/h; by default the cap of the energy markets."""
 
 
 class FlowBasedSettings(Settings):
@@ -73,31 +60,3 @@ class RedispatchSettings(StageSettings):
     """At `cost`, every unit must take part and nobody bids."""
     use_reserve: bool = False
     """Combined procurement: balancing reserve is offered here too."""
-
-
-class BalancingEnergySettings(StageSettings):
-    market: Literal["balancing-energy"]
-
-
-AnyStageSettings = Annotated[
-    BalancingCapacitySettings | DayAheadSettings | RedispatchSettings | BalancingEnergySettings,
-    Field(discriminator="market"),
-]
-
-_ORDER = ["balancing-capacity", "day-ahead", "redispatch", "balancing-energy"]
-
-
-def check_sequence(stages: Sequence[StageSettings]) -> None:
-    markets, labels = [s.market for s in stages], [DELIVERY, LOST_LOAD, *(s.label for s in stages)]
-    if "day-ahead" not in markets:
-        raise ValueError("a sequence needs a day-ahead market")
-    if markets != sorted(markets, key=_ORDER.index):
-        raise ValueError(f"markets run in the order {', '.join(_ORDER)}")
-    for market in _ORDER:
-        if market != "redispatch" and markets.count(market) > 1:
-            raise ValueError(f"{market} stands twice; only redispatch can run in several rounds")
-    if "balancing-energy" in markets and "balancing-capacity" not in markets:
-        raise ValueError("balancing-energy activates reserve, so it needs balancing-capacity")
-    for label in labels:
-        if labels.count(label) > 1:
-            raise ValueError(f'the name "{label}" is taken; give that stage a `name` of its own')

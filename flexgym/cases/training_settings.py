@@ -1,12 +1,9 @@
 """What a comparison trains, and for how long."""
 
-from typing import Literal
-
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
+from flexgym.cases.stage_settings import Name
 from flexgym.io.yaml_file import Settings
-
-AgentName = Literal["no-learning", "rule-based", "q-learning", "td3", "milp", "best-response"]
 
 
 class Td3Settings(Settings):
@@ -32,7 +29,7 @@ class QLearningSettings(Settings):
 
 
 class TrainingSettings(Settings):
-    agents: list[AgentName] = ["no-learning", "rule-based", "q-learning", "td3", "best-response"]
+    agents: list[Name] = ["no-learning", "rule-based", "q-learning", "td3", "best-response"]
     seeds: PositiveInt = 2
     """Independent runs of each learner."""
     steps: PositiveInt = 160_000

@@ -49,7 +49,8 @@ class Document:
                 return InputError(f"{origin}: {cause}")
         return InputError(f"{self.name}: {cause}")
 
-    def parse(self, schema: type[SettingsT]) -> SettingsT:
+    def parse(self, schema: type[SettingsT], *others: type[Settings]) -> SettingsT:
+        """`others` are sections that the schema chooses only as it reads."""
         try:
             return schema.model_validate(self.data)
         except ValidationError as invalid:
@@ -61,14 +62,15 @@ class Document:
         location = self._locate(worst["loc"])
         path = ".".join(map(str, location))
         if worst["type"] == "extra_forbidden":
-            hint = did_you_mean(str(location[-1]), _keys(schema))
+            hint = did_you_mean(str(location[-1]), _keys(schema, *others))
             raise self.error(location, f'unknown key "{path}".{hint}')
         if worst["type"] == "missing":
             raise self.error(location, f'{path or "the file"} lacks the key "{worst["loc"][-1]}".')
         cause = worst["msg"].removeprefix("Value error, ").rstrip(".")
         if not isinstance(worst["input"], dict | list) and worst["type"] != "value_error":
             cause += f", not {worst['input']!r}"
-        raise self.error(location, f"{path + ': ' if path else ''}{cause[0].lower()}{cause[1:]}.")
+        cause = cause[0].lower() + cause[1:] + "." * (cause[-1] not in "?…")
+        raise self.error(location, f"{path + ': ' if path else ''}{cause}")
 
     def _locate(self, steps: Sequence[str | int]) -> Location:
         """Those of pydantic's steps that lead through the data; the others name union members."""
@@ -132,7 +134,7 @@ def _record_lines(node: Any, location: Location, path: Path, origins: dict[Locat
         _record_lines(child, (*location, step), path, origins)
 
 
-def _keys(schema: type[Settings]) -> list[str]:
-    described = schema.model_json_schema()
-    sections = [described, *described.get("$defs", {}).values()]
+def _keys(*schemas: type[Settings]) -> list[str]:
+    described = [schema.model_json_schema() for schema in schemas]
+    sections = [part for each in described for part in (each, *each.get("$defs", {}).values())]
     return list(dict.fromkeys(key for section in sections for key in section.get("properties", {})))

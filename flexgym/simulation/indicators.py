@@ -32,7 +32,7 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
 
     profit = {f"profit.{e.stage}": total(e.profit[..., case.strategic]) for e in day.ledger}
     paid = {f"system_cost.{e.stage}": total(e.payment[..., producers]) for _, e in stages}
-    on_grid = [entry.result for entry in entries("day-ahead", "redispatch")]
+    on_grid = [entry.result for stage, entry in stages if stage.sees_the_grid]
     unserved = total(*(outcome.unserved for outcome in on_grid)) * hours
     paid[f"system_cost.{LOST_LOAD}"] = unserved * case.limits.lost_load
     undelivered = total(*(np.abs(e.energy) for e in day.ledger[len(stages) :])) * hours

@@ -12,7 +12,7 @@ from flexgym.simulation.day_loop import DayLoop
 from flexgym.simulation.delivery import can_fall_short, deliver, with_backing_checked
 from flexgym.simulation.forecast import Forecast
 from flexgym.simulation.rivals import Rivals
-from flexgym.simulation.stages import STAGES, Stage
+from flexgym.simulation.stages import Stage, stage_of
 
 
 class Simulator(DayLoop[TradingDay]):
@@ -22,7 +22,9 @@ class Simulator(DayLoop[TradingDay]):
         self.case, self._backend = case, backend
         self.rivals = Rivals(case, self._spot_prices)
         markets = markets_of(backend)
-        self.stages = [STAGES[s.market](s, case, self.rivals, markets) for s in case.config.stages]
+        self.stages = [
+            stage_of(s.market)(s, case, self.rivals, markets) for s in case.config.stages
+        ]
         self._choose_turns(case.config.strategic.markets)
         self._delivers = can_fall_short(case)
         self._spot_markets: dict[str, Simulator] = {}

@@ -13,7 +13,7 @@ from flexgym_train.run_folder import write_file
 
 def catalogue() -> dict[str, dict[str, str]]:
     """Names with a line about each, by kind."""
-    from flexgym_train.studies import STUDIES
+    from flexgym_train.studies import STUDIES, study_named
 
     configs = {name: read_config(path).config for name, path in shipped(CONFIGS).items()}
     grids = {name: read_grid(path) for name, path in shipped(GRIDS).items()}
@@ -31,7 +31,7 @@ def catalogue() -> dict[str, dict[str, str]]:
             name: f"{len(grid.network.buses)} buses, {len(grid.units.names)} units"
             for name, grid in grids.items()
         },
-        "studies": {name: study.__doc__ or "" for name, study in STUDIES.items()},
+        "studies": {name: study_named(name).__doc__ or "" for name in STUDIES},
     }
 
 

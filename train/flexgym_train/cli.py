@@ -139,14 +139,14 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Set published figures beside the computed ones."""
-    from flexgym_train.studies import STUDIES
+    from flexgym_train.studies import STUDIES, study_named
 
     if study is not None and study not in STUDIES:
         raise InputError(f'There is no study "{study}".{did_you_mean(study, STUDIES)}')
     rows = [
         {"study": name, **asdict(figure)}
         for name in ([study] if study else STUDIES)
-        for figure in STUDIES[name](_budget(seeds, steps))
+        for figure in study_named(name)(_budget(seeds, steps))
     ]
     _print_json(rows) if as_json else printing.show_figures(rows)
 
@@ -160,8 +160,8 @@ def main() -> None:
 
 
 def _evaluate(run: "RunFolder", as_json: bool, workers: int | None = None) -> None:
+    from flexgym_train.evaluating import evaluate_run
     from flexgym_train.report.writing import write_report
-    from flexgym_train.results import evaluate_run
     from flexgym_train.tables import write_tables
 
     results = evaluate_run(run, workers)

@@ -4,13 +4,12 @@ import json
 from functools import partial
 from pathlib import Path
 from time import time
+from typing import Any
 
 import flexgym_agents
-from flexgym.cases import Case
-from flexgym.cases.local.case import LocalCase
-from flexgym_train.local.evaluation import as_played_by
+from flexgym_train.families import family_of
 from flexgym_train.run_folder import RunFolder, write_file
-from flexgym_train.scenarios import LEARNERS, scenarios_of
+from flexgym_train.scenarios import scenarios_of
 from flexgym_train.workers import Report, run_jobs
 
 
@@ -29,18 +28,16 @@ def train_run(run: RunFolder, workers: int | None = None) -> None:
     run_jobs("Training", [partial(_train_one, *job) for job in waiting], workers)
 
 
-def _train_one(agent: str, case: Case | LocalCase, seed: int, folder: Path, report: Report) -> None:
+def _train_one(agent: str, case: Any, seed: int, folder: Path, report: Report) -> None:
     from tensorboard.summary import Writer
 
-    if isinstance(case, LocalCase):
-        case = as_played_by(agent, case)
-    steps, log = case.config.training.steps, Writer(str(folder))
+    learner = family_of(case).learner(agent, seed)
+    steps, log = learner.case.config.training.steps, Writer(str(folder))
 
     def on_round(step: int, profit: float) -> None:
         log.add_scalar("validation/profit", profit, step, wall_time=time())
         report(step / steps)
 
-    learner = getattr(flexgym_agents, LEARNERS[agent])(case, seed)
     try:
         trained = flexgym_agents.train(learner, steps, folder / "checkpoint.npz", on_round)
     finally:

@@ -1,6 +1,7 @@
 """Turns a config and its overrides into the files that make a run folder stand on its own."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ from flexgym.cases.loading import ConfigFile, Overrides
 from flexgym.cases.local.config import SYNTHETIC, SYNTHETIC_GRIDS, LocalConfig
 from flexgym.cases.series import QUANTITIES
 from flexgym.cases.stage_settings import DayAheadSettings
+from flexgym.errors import did_you_mean
 from flexgym.simulation import load_any_case
 from flexgym.simulation.preparation import congestion_note, survey
-from flexgym_train.scenarios import check_agents
+from flexgym_train.families import family_of
+from flexgym_train.scenarios import LEARNERS
 
 NO_VARIANT = ""
 
@@ -36,7 +39,7 @@ def resolve(config: str | Path, overrides: Overrides) -> Resolved:
     notes = {}
     for variant, case in cases.items():
         file = read_config(config, overrides, variant or None)
-        check_agents(file, case)
+        _check_agents(file, case)
         notes[variant] = list(case.notes)
         chosen: dict[str, Any] = {"strategic.units": case.strategic_names}
         if isinstance(case, Case):
@@ -48,6 +51,19 @@ def resolve(config: str | Path, overrides: Overrides) -> Resolved:
         else:
             _write_into(resolved, chosen)
     return Resolved(resolved, inputs, cases, notes)
+
+
+def _check_agents(file: ConfigFile[Any], case: Any) -> None:
+    family, agents, location = family_of(case), case.config.training.agents, ("training", "agents")
+    for index, agent in enumerate(agents):
+        if agent not in family.agents:
+            cause = f'this case has no agent "{agent}".{did_you_mean(agent, family.agents)}'
+            raise file.document.error((*location, index), cause)
+    family.check(file)
+    needed = ["tensorboard"] * any(agent in LEARNERS for agent in agents)
+    if not all(map(find_spec, needed + ["stable_baselines3"] * ("td3" in agents))):
+        cause = 'training needs the extra "train": pip install "flexgym[train]"'
+        raise file.document.error(location, cause)
 
 
 def _store_files(file: ConfigFile[Any], inputs: dict[str, bytes]) -> dict[str, Any]:

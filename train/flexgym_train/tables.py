@@ -7,48 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from flexgym.cases.curves import CurveCase
-from flexgym.cases.local.case import LocalCase
-from flexgym.io.series import Times
+from flexgym_train.families import family_of
+from flexgym_train.families.family import Table
 from flexgym_train.results import Result, Results
 from flexgym_train.run_folder import RunFolder, write_file
 from flexgym_train.scenarios import Scenario
 
-_BID_COLUMNS = "bid", "price", "award", "profit_by_period"
-
 
 def write_tables(run: RunFolder, results: Results) -> None:
-    summary, days, bids, agents = [], [], [], []
+    files: dict[str, tuple[Sequence[str], list[Sequence[Any]]]] = {}
     for scenario, seed, result in _by_seed(run, results):
-        case, key = run.cases[scenario.variant], (scenario.name, seed)
-        summary += [(*key, metric, value) for metric, value in result.summary.items()]
-        if isinstance(case, CurveCase):
-            continue  # its one hour is the summary
-        if isinstance(case, LocalCase):
-            dates = case.schedules.dates[case.splits["test"]]
-            profits = zip(case.strategic_names, result.details.agent_profit, strict=True)
-            agents += [(*key, *row) for row in profits]
-        else:
-            clock = case.days.clock[case.days.splits["test"]]
-            dates = clock[:, 0].astype("datetime64[D]")
-            bids += [(*key, *row) for row in _bids(clock, result.details.bids)]
-        for metric, values in result.by_day.items():
-            days += [(*key, date, metric, value) for date, value in zip(dates, values, strict=True)]
-    for name, header, rows in (
-        ("summary.csv", ("metric", "value"), summary),
-        ("days.csv", ("date", "metric", "value"), days),
-        ("bids.csv", ("market", "time", "bid", "price", "award", "profit"), bids),
-        ("agents.csv", ("agent", "profit"), agents),
-    ):
-        if rows:
-            write_file(run.path / name, _as_csv(("scenario", "seed", *header), rows))
-
-
-def _bids(clock: Times, by_market: dict[str, dict[str, Any]]) -> Iterator[tuple[Any, ...]]:
-    for market, info in by_market.items():
-        info = info | {"price": np.where(info["opened"], info["price"], np.nan)}
-        columns = clock.ravel(), *(info[name].ravel() for name in _BID_COLUMNS)
-        yield from ((market, *row) for row in zip(*columns, strict=True))
+        family = family_of(run.cases[scenario.variant])
+        tables: dict[str, Table] = {"summary.csv": (("metric", "value"), result.summary.items())}
+        if dates := family.dates():
+            days = [
+                (date, metric, value)
+                for metric, values in result.by_day.items()
+                for date, value in zip(dates, values, strict=True)
+            ]
+            tables["days.csv"] = ("date", "metric", "value"), days
+        for name, (header, rows) in (tables | family.tables(result)).items():
+            file = files.setdefault(name, (("scenario", "seed", *header), []))
+            file[1].extend((scenario.name, seed, *row) for row in rows)
+    for name, (header, rows) in files.items():
+        write_file(run.path / name, as_csv(header, rows))
 
 
 def _by_seed(run: RunFolder, results: Results) -> Iterator[tuple[Scenario, int, Result]]:
@@ -58,7 +40,7 @@ def _by_seed(run: RunFolder, results: Results) -> Iterator[tuple[Scenario, int, 
             yield scenario, seed, seeds[index if scenario.learns else 0]
 
 
-def _as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)

@@ -1,7 +1,7 @@
 """The schema of a config whose markets start from a given schedule."""
 
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import (
     Field,
@@ -12,6 +12,7 @@ from pydantic import (
     field_validator,
 )
 
+from flexgym.cases.comparison import Comparison
 from flexgym.cases.stage_settings import Name, StageSettings
 from flexgym.io.yaml_file import Settings
 
@@ -93,7 +94,7 @@ class AgentSettings(Settings):
 
 
 class LocalTrainingSettings(Settings):
-    agents: list[Literal["no-learning", "only-intraday", "learning"]] = [
+    agents: list[Name] = [
         "no-learning",
         "only-intraday",
         "learning",
@@ -110,9 +111,7 @@ class LocalTrainingSettings(Settings):
     """The sample on which regret is measured."""
 
 
-class LocalConfig(Settings):
-    version: Literal[1] = 1
-    description: str = ""
+class LocalConfig(Comparison):
     grid: str
     """A grid file, a PyPSA folder, `synthetic-446` or `synthetic-small`."""
     line_rating_factor: PositiveFloat = 1
@@ -128,7 +127,6 @@ class LocalConfig(Settings):
     offers: OfferSettings = OfferSettings()
     strategic: AgentSettings = AgentSettings()
     training: LocalTrainingSettings = LocalTrainingSettings()
-    variants: dict[Name, dict[str, Any]] = {}
 
     @field_validator("stages")
     @classmethod

@@ -1,16 +1,23 @@
 """One kind of market a file: who offers what in it, and who is paid what."""
 
-from flexgym.simulation.stages.balancing_capacity import BalancingCapacity
-from flexgym.simulation.stages.balancing_energy import BalancingEnergy
-from flexgym.simulation.stages.day_ahead import DayAhead
-from flexgym.simulation.stages.redispatch import Redispatch
+from pkgutil import resolve_name
+
 from flexgym.simulation.stages.stage import Stage
 
-STAGES: dict[str, type[Stage]] = {
-    "balancing-capacity": BalancingCapacity,
-    "day-ahead": DayAhead,
-    "redispatch": Redispatch,
-    "balancing-energy": BalancingEnergy,
+STAGES: dict[str, str | type[Stage]] = {  # FlexGym's own load when a config lists them
+    "balancing-capacity": "balancing_capacity:BalancingCapacity",
+    "day-ahead": "day_ahead:DayAhead",
+    "curtailment": "curtailment:Curtailment",
+    "order-book": "order_book:ContinuousTrading",
+    "coordinated-trading": "coordinated_trading:CoordinatedTrading",
+    "redispatch": "redispatch:Redispatch",
+    "balancing-energy": "balancing_energy:BalancingEnergy",
 }
 
-__all__ = ["STAGES", "Stage"]
+
+def stage_of(market: str) -> type[Stage]:
+    stage = STAGES[market]
+    return resolve_name(f"{__name__}.{stage}") if isinstance(stage, str) else stage
+
+
+__all__ = ["STAGES", "Stage", "stage_of"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray
 from flexgym.cases import Case
-from flexgym.cases.stage_settings import BalancingCapacitySettings
+from flexgym.cases.balancing_settings import BalancingCapacitySettings
 from flexgym.markets import Bids, Schedule
 from flexgym.simulation.day import Decision, Entry, Positions, TradingDay
 from flexgym.simulation.rivals import Rivals

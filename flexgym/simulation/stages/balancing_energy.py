@@ -6,7 +6,7 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case
-from flexgym.cases.stage_settings import BalancingEnergySettings
+from flexgym.cases.balancing_settings import BalancingEnergySettings
 from flexgym.markets import Schedule
 from flexgym.simulation.day import Decision, Entry, Positions, TradingDay
 from flexgym.simulation.rivals import Rivals

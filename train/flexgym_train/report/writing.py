@@ -7,16 +7,10 @@ from typing import Any
 import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from flexgym.cases import Case
-from flexgym.cases.curves import CurveCase
-from flexgym.cases.local.case import LocalCase
-from flexgym_train.curves import page as curves_page
-from flexgym_train.local import page as local_page
-from flexgym_train.report import page
+from flexgym_train.families import family_of
 from flexgym_train.results import Results
 from flexgym_train.run_folder import RunFolder, write_file
 
-_PAGES: dict[type, Any] = {Case: page, LocalCase: local_page, CurveCase: curves_page}
 _STYLE: Any = {
     "font.size": 9.5,
     "axes.titlesize": 10.5,
@@ -35,7 +29,7 @@ class Report:
 def write_report(run: RunFolder, results: Results) -> Report:
     case = next(iter(run.cases.values()))
     with matplotlib.rc_context(_STYLE):
-        content = _PAGES[type(case)].content(run, results)
+        content = family_of(case).page(run, results)
     templates = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )

@@ -1,22 +1,28 @@
 """Sets published figures beside computed ones."""
 
 from collections.abc import Callable
+from pkgutil import resolve_name
 
-from flexgym_train.studies.chao_peck import chao_peck
-from flexgym_train.studies.combined_procurement import combined_procurement
 from flexgym_train.studies.figures import Budget, Figure
-from flexgym_train.studies.flex_intraday import flex_intraday
-from flexgym_train.studies.inc_dec import inc_dec
-from flexgym_train.studies.market_power import market_power
-from flexgym_train.studies.two_node import two_node
-from flexgym_train.studies.zonal_flexibility import zonal_flexibility
 
-STUDIES: dict[str, Callable[[Budget], list[Figure]]] = {
-    "two-node": two_node,
-    "chao-peck": chao_peck,
-    "inc-dec": inc_dec,
-    "combined-procurement": combined_procurement,
-    "zonal-flexibility": zonal_flexibility,
-    "flex-intraday": flex_intraday,
-    "market-power": market_power,
-}
+STUDIES = (
+    "two-node",
+    "chao-peck",
+    "inc-dec",
+    "combined-procurement",
+    "zonal-flexibility",
+    "flex-intraday",
+    "market-power",
+    "order-book",
+    "coordinated-trading",
+    "continuous-trading",
+    "auction-timing",
+    "residual-supply",
+    "calibration",
+)
+
+
+def study_named(name: str) -> Callable[[Budget], list[Figure]]:
+    """Each is the function of its name, in the module of its name."""
+    module = name.replace("-", "_")
+    return resolve_name(f"{__name__}.{module}:{module}")

@@ -10,9 +10,10 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.cases.loading import Overrides
+from flexgym_train.evaluating import evaluate_run
 from flexgym_train.learning import train_run
 from flexgym_train.resolving import resolve
-from flexgym_train.results import Results, evaluate_run
+from flexgym_train.results import Results
 from flexgym_train.run_folder import RunFolder
 
 Budget = Overrides  # the seeds and steps of those studies that train
