@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from flexgym.envs.vector import VectorMarketEnv
 from flexgym_agents.evaluation import env_over, play_all_days
@@ -17,6 +17,7 @@ class Learner(ABC, Generic[CaseT, PolicyT]):
     """Learns in rounds. All chance in a round comes from its seed, so no generator is stored."""
 
     most_rounds = 200
+    keeps_last: ClassVar[bool] = False  # or else the policy that validates best
 
     def __init__(self, case: CaseT, seed: int) -> None:
         self.case, self.seed = case, seed

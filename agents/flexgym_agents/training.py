@@ -18,7 +18,7 @@ _SECONDS_PER_CHECKPOINT = 10
 
 @dataclass(frozen=True, slots=True)
 class Trained(Generic[PolicyT]):
-    policy: PolicyT  # the one that earned most on the validation days
+    policy: PolicyT  # the one that earned most on the validation days, or the last
     step: int  # at which it stood
     curve: list[tuple[int, float]]  # steps, and € a validation day
 
@@ -56,7 +56,7 @@ def train(
         learner.learn(end - start, done / max(rounds - 1, 1), seed)
         policy = learner.policy()
         profit = learner.validate(policy)
-        if all(profit > earlier for _, earlier in curve):
+        if learner.keeps_last or all(profit > earlier for _, earlier in curve):
             best = policy
         curve.append((end, profit))
         if path and (end == steps or not done or monotonic() - saved_at > _SECONDS_PER_CHECKPOINT):
@@ -65,4 +65,5 @@ def train(
             saved_at = monotonic()
         if on_round:
             on_round(end, profit)
-    return Trained(best, max(curve, key=lambda point: point[1])[0], curve)
+    kept = curve[-1] if learner.keeps_last else max(curve, key=lambda point: point[1])
+    return Trained(best, kept[0], curve)

@@ -136,17 +136,24 @@ def reproduce(
     study: Annotated[str | None, Argument(help="By default all, which takes half an hour.")] = None,
     seeds: Seeds = None,
     steps: Steps = None,
+    data: Annotated[
+        list[Path] | None,
+        Option(help="Your own series for auction-timing, or grids for residual-supply."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Set published figures beside the computed ones."""
-    from flexgym_train.studies import STUDIES, study_named
+    from flexgym_train.studies import STUDIES, TAKE_DATA, study_named
 
     if study is not None and study not in STUDIES:
         raise InputError(f'There is no study "{study}".{did_you_mean(study, STUDIES)}')
+    if data and study not in TAKE_DATA:
+        raise InputError(f"--data goes with the study {' or '.join(TAKE_DATA)}.")
+    budget = _budget(seeds, steps) | _given({"data": data or None})
     rows = [
         {"study": name, **asdict(figure)}
         for name in ([study] if study else STUDIES)
-        for figure in study_named(name)(_budget(seeds, steps))
+        for figure in study_named(name)(budget)
     ]
     _print_json(rows) if as_json else printing.show_figures(rows)
 

@@ -20,6 +20,7 @@ STUDIES = (
     "residual-supply",
     "calibration",
 )
+TAKE_DATA = "auction-timing", "residual-supply"
 
 
 def study_named(name: str) -> Callable[[Budget], list[Figure]]:
