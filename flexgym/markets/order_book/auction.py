@@ -1,0 +1,114 @@
+"""The batch auction among resting orders that have become matchable."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from math import inf
+
+from flexgym.markets.order_book.matching import Matcher
+from flexgym.markets.order_book.orders import Trade
+from flexgym.markets.order_book.queues import Key, Queue
+
+Pair = tuple[Key, Key]  # an ask and a bid; their ranks add up to minus the spread
+
+
+def run_auction(book: Matcher) -> list[Trade]:
+    """Matches the pair with the widest spread until none is left, then sets the price.
+
+    For divisible orders these are the successive shortest paths of a min-cost flow, so the
+    surplus is the most that the capacities allow.
+    """
+    trades = []
+    while pairs := [(ask[0] + bid[0], ask[1], bid[1], ask[2], bid[2]) for ask, bid in _pairs(book)]:
+        sell, buy = (book.orders[id] for id in min(pairs)[3:])
+        volume = int(min(sell.shown, buy.shown, book.borders.transferable(sell.zone, buy.zone)))
+        trades.append(book.trade(sell, buy, volume, sell.price))
+        book.fill(sell, volume)
+        book.fill(buy, volume)
+    book.capacity_has_grown = book.slice_is_new = False
+    return _priced(book, trades) if trades else trades
+
+
+def _pairs(book: Matcher) -> Iterator[Pair]:
+    """Matchable pairs, among which is the best."""
+    zones = product(book.queues["sell"].items(), book.queues["buy"].items())
+    for (source, (asks, whole_asks)), (sink, (bids, whole_bids)) in zones:
+        if source == sink and not book.slice_is_new:
+            continue
+        for sell, buy in product((asks, whole_asks), (bids, whole_bids)):
+            if not (sell.head and buy.head and _cross(sell.head, buy.head)):
+                continue
+            if not (room := book.borders.transferable(source, sink)):
+                break
+            if sell is asks and buy is bids:
+                yield sell.head, buy.head
+            elif buy is bids:
+                yield from _whole_with_divisible(book, sell, buy, room)
+            elif sell is asks:
+                yield from ((a, b) for b, a in _whole_with_divisible(book, buy, sell, room))
+            else:
+                yield from _whole_with_whole(sell, buy, room)
+
+
+def _cross(one: Key | None, other: Key | None) -> bool:
+    return one is not None and other is not None and one[0] + other[0] <= 0
+
+
+def _whole_with_divisible(
+    book: Matcher, whole: Queue, divisible: Queue, room: float
+) -> Iterator[Pair]:
+    """An AON order can be worth more than one before it only if it is smaller."""
+    while (key := whole.by_volume.first(1, room)) and _cross(key, divisible.head):
+        volume = book.orders[key[2]].volume
+        if (other := divisible.by_volume.first(volume, inf)) and _cross(key, other):
+            yield key, other
+        room = volume - 1
+
+
+def _whole_with_whole(asks: Queue, bids: Queue, room: float) -> Iterator[Pair]:
+    """Their volumes must be equal: descends both trees wherever prices cross."""
+    sell, buy = asks.by_volume, bids.by_volume
+    height = min(len(sell.levels), len(buy.levels)) - 1
+    nodes = [(height, 0)]
+    while nodes:
+        level, node = nodes.pop()
+        ask, bid = sell.levels[level].get(node), buy.levels[level].get(node)
+        if ask and bid and _cross(ask, bid) and node << level <= room:
+            if level:
+                nodes += (level - 1, 2 * node), (level - 1, 2 * node + 1)
+            else:
+                yield ask, bid
+
+
+def _priced(book: Matcher, trades: list[Trade]) -> list[Trade]:
+    """One price if one suits all; otherwise one for each pair of zones, within each limit."""
+    low, high = _supporting_prices(book, trades)
+    groups = defaultdict(list)
+    for trade in trades:
+        groups[trade.sell.zone, trade.buy.zone].append(trade)
+    prices = {
+        zones: (low + high if low <= high else sum(_supporting_prices(book, group))) // 2
+        for zones, group in groups.items()
+    }
+    return [
+        trade._replace(
+            price=min(
+                max(prices[trade.sell.zone, trade.buy.zone], trade.sell.price), trade.buy.price
+            ),
+            in_auction=True,
+        )
+        for trade in trades
+    ]
+
+
+def _supporting_prices(book: Matcher, trades: list[Trade]) -> tuple[int, int]:
+    """The range in which all who traded are content, and nobody within reach would outbid them."""
+    low, high = max(t.sell.price for t in trades), min(t.buy.price for t in trades)
+    sources, sinks = {t.sell.zone for t in trades}, {t.buy.zone for t in trades}
+    for zone in book.borders.zones:
+        ask, bid = book.queues["sell"][zone][0].head, book.queues["buy"][zone][0].head
+        if bid and any(book.borders.transferable(source, zone) for source in sources):
+            low = max(low, -bid[0])
+        if ask and any(book.borders.transferable(zone, sink) for sink in sinks):
+            high = min(high, ask[0])
+    return low, high

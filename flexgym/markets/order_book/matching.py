@@ -1,0 +1,99 @@
+"""The state of a book, and regular matching: one new order against those that rest."""
+
+from copy import copy
+from math import inf
+
+from flexgym.markets.order_book.borders import Borders
+from flexgym.markets.order_book.orders import OPPOSITE, SIGN, Order, Side, Trade
+from flexgym.markets.order_book.queues import Key, Queue
+
+
+class Matcher:
+    """Takes only orders that have been checked."""
+
+    def __init__(self, borders: Borders) -> None:
+        self.borders, self.clock = borders, 0
+        self.orders: dict[int, Order] = {}
+        # Each zone has its own, so that orders behind a full border are never passed one by one.
+        self.queues: dict[Side, dict[str, tuple[Queue, Queue]]] = {  # divisible, and AON
+            side: {zone: (Queue(self.orders), Queue(self.orders)) for zone in borders.zones}
+            for side in SIGN
+        }
+        # What may have made two resting orders matchable since the last auction.
+        self.capacity_has_grown = self.slice_is_new = False
+
+    def copy(self) -> "Matcher":
+        other = copy(self)
+        other.borders, other.orders = self.borders.copy(), dict(self.orders)
+        other.queues = {
+            side: {z: (a.copy(other.orders), b.copy(other.orders)) for z, (a, b) in zones.items()}
+            for side, zones in self.queues.items()
+        }
+        return other
+
+    def queue_of(self, order: Order) -> Queue:
+        return self.queues[order.side][order.zone][order.restriction == "AON"]
+
+    def match(self, order: Order) -> tuple[Order, list[Trade]]:
+        """What is left of an order that is not in the book, and its trades at resting prices."""
+        trades = []
+        while order.volume and (found := self._counterpart(order)):
+            resting, volume = found
+            sell, buy = (order, resting) if order.side == "sell" else (resting, order)
+            trades.append(self.trade(sell, buy, volume, resting.price))
+            self.fill(resting, volume)
+            self.clock += 1
+            order = order.after(volume, self.clock)
+        return order, trades
+
+    def match_all_or_none(self, order: Order) -> tuple[Order, list[Trade]]:
+        """Only matching tells how far capacities and slices reach, so a failure is undone."""
+        borders = self.borders.copy()
+        left, trades = self.match(order)
+        if not left.volume:
+            return left, trades
+        for trade in reversed(trades):
+            resting = trade.buy if order.side == "sell" else trade.sell
+            if resting.id in self.orders:
+                self.queue_of(resting).remove(self.orders[resting.id])
+            self.queue_of(resting).add(resting)
+        self.borders, self.capacity_has_grown, self.slice_is_new = borders, False, False
+        return order, []
+
+    def trade(self, sell: Order, buy: Order, volume: int, price: int) -> Trade:
+        if sell.zone == buy.zone:
+            return Trade(volume, price, sell, buy, {})
+        self.capacity_has_grown = True  # on the way back
+        return Trade(volume, price, sell, buy, self.borders.allocate(sell.zone, buy.zone, volume))
+
+    def fill(self, resting: Order, volume: int) -> None:
+        self.clock += 1
+        left = resting.after(volume, self.clock)
+        self.slice_is_new |= left.timestamp != resting.timestamp
+        self.queue_of(resting).replace(resting, left)
+
+    def _counterpart(self, order: Order) -> tuple[Order, int] | None:
+        """The first resting order that can trade with it, and for how much."""
+        best: Key | None = None
+        worst_rank, volume, wanted = -SIGN[order.side] * order.price, 0, order.shown
+        for zone, (divisible, whole) in self.queues[OPPOSITE[order.side]].items():
+            for queue in divisible, whole:
+                key = queue.head
+                if key is None or key[0] > worst_rank or (best and best < key):
+                    continue
+                most = wanted
+                if zone != order.zone:
+                    ends = (order.zone, zone) if order.side == "sell" else (zone, order.zone)
+                    most = int(min(wanted, self.borders.transferable(*ends)))
+                if order.restriction == "AON":
+                    if most < wanted:
+                        continue
+                    key = queue.by_volume.first(wanted, wanted if queue is whole else inf)
+                elif queue is whole:
+                    key = queue.by_volume.first(1, most)
+                if most and key and key[0] <= worst_rank and not (best and best < key):
+                    best, volume = key, most
+        if best is None:
+            return None
+        resting = self.orders[best[2]]
+        return resting, min(volume, resting.shown)
