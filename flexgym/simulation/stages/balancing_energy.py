@@ -1,5 +1,7 @@
 """The balancing-energy stage: the operator activates reserve against an imbalance."""
 
+from importlib import import_module
+from math import prod
 from types import ModuleType
 
 import numpy as np
@@ -7,7 +9,9 @@ import numpy as np
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case
 from flexgym.cases.balancing_settings import BalancingEnergySettings
-from flexgym.markets import Schedule
+from flexgym.cases.control_areas import platform_rules
+from flexgym.grid import PowerFlow
+from flexgym.markets import Bids, Outcome, Schedule
 from flexgym.simulation.day import Decision, Entry, Positions, TradingDay
 from flexgym.simulation.rivals import Rivals
 from flexgym.simulation.stages.balancing_capacity import reserve_providers
@@ -21,7 +25,10 @@ def imbalance_shares(case: Case) -> FloatArray:
 
 
 class BalancingEnergy(Stage):
-    """Zonal, at a uniform price. All reserve that is left is on offer; only its price is free."""
+    """Zonal, at a uniform price. All reserve that is left is on offer; only its price is free.
+
+    On a platform, a bid that the grid needs out of merit gets its own price instead.
+    """
 
     takes_volumes = False
 
@@ -33,6 +40,12 @@ class BalancingEnergy(Stage):
         self.market = markets.BalancingMarket(case.grid.network, case.limits)
         self.book = Book(case, [(1, providers, False), (-1, providers, False)])
         self._activation, self._shares = case.days.series["activation"], imbalance_shares(case)
+        self.platform = None
+        if settings.aggregation != "none":
+            network, module = case.grid.network, import_module(".residual_supply", markets.__name__)
+            rules = platform_rules(settings, network)
+            self.platform = module.BalancingPlatform(network, case.limits, rules)
+            self._power_flow = PowerFlow(network)
 
     def play(self, day: TradingDay, decision: Decision | None) -> tuple[Positions, Entry]:
         before, slot = day.positions, day.conditions.slot
@@ -42,9 +55,15 @@ class BalancingEnergy(Stage):
         volumes = before.reserve_up, before.reserve_down
         bids = self.book.bids((price, price), volumes, self.price_range)
         short = self._activation.take(slot)[..., None] * self._shares
-        outcome = self.market.clear(bids, Schedule(np.maximum(-short, 0), np.maximum(short, 0)))
+        if self.platform is None:
+            outcome = self.market.clear(bids, Schedule(np.maximum(-short, 0), np.maximum(short, 0)))
+            energy = self.book.owners.total(outcome.award)
+            payment = self._at_price(energy, outcome.price)
+        else:
+            outcome = self._on_platform(bids, before, short)
+            energy = self.book.owners.total(outcome.award)
+            payment = self._at_least_as_bid(bids, outcome)
 
-        energy = self.book.owners.total(outcome.award)
         covered = short - outcome.unserved + outcome.spilled
         after = Positions(
             output=before.output + energy,
@@ -53,7 +72,24 @@ class BalancingEnergy(Stage):
             served=before.served + covered,
             spilled=before.spilled,
         )
-        payment = self._at_price(energy, outcome.price)
         cost, withdrawal = self._added_cost(before.output, energy), np.einsum("...b->...", covered)
         nothing = np.zeros(withdrawal.shape)
         return after, Entry(self.name, energy, payment, cost, withdrawal, nothing, bids, outcome)
+
+    def _on_platform(self, bids: Bids, positions: Positions, short: FloatArray) -> Outcome:
+        assert self.platform is not None
+        schedule, lead = self._schedule(positions), short.shape[:-1]
+        flows = self._power_flow.flows(schedule.generation - schedule.load)
+        arrays = bids.price, bids.volume, flows, short
+        price, volume, flows, short = (a.reshape(prod(lead), a.shape[-1]) for a in arrays)
+        outcome = self.platform.clear(
+            Bids(bids.bus, bids.side, price, volume), flows, short
+        ).outcome
+        fields = (getattr(outcome, name) for name in Outcome.__slots__)
+        return Outcome(*(array.reshape(lead + array.shape[1:]) for array in fields))
+
+    def _at_least_as_bid(self, bids: Bids, outcome: Outcome) -> FloatArray:
+        """(…, unit) €: the zone's price or the bid's own, whichever is better for the bidder."""
+        zonal = outcome.price.take(bids.bus, axis=-1)
+        paid = np.fmax(zonal * bids.side, bids.price * bids.side) * np.abs(outcome.award)
+        return self.book.owners.total(paid) * self._hours

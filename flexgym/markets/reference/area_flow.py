@@ -1,0 +1,106 @@
+"""A control area's least-cost activation under the DC power flow, with voltage angles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.solvers.highs import Highs
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from flexgym.arrays import BoolArray, FloatArray
+from flexgym.grid import Network
+from flexgym.markets.bids import Bids
+from flexgym.markets.reference.solving import solve, values
+from flexgym.solvers import tie_weights
+
+_TIE_COST = 1e-5  # €/MWh, for the least volume and then the earlier bus
+_EXACT = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-9}
+
+
+class AreaFlow:
+    """Changes from the given flows, on the lines within `grid`. Those within `area` have limits.
+
+    The bids in `zones` can be activated. All three are sets of buses.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        bids: Bids,
+        flows: FloatArray,
+        grid: BoolArray,
+        area: BoolArray,
+        zones: Sequence[BoolArray],
+        overload_price: float,
+        imbalance_price: float,
+    ) -> None:
+        lines, buses = network.lines, np.flatnonzero(grid).tolist()
+        inner = np.flatnonzero(grid[lines.source] & grid[lines.sink]).tolist()
+        rated = area[lines.source] & area[lines.sink] & np.isfinite(lines.rating)
+        links = coo_array(
+            (np.ones(len(inner)), (lines.source[inner], lines.sink[inner])), (len(grid),) * 2
+        )
+        island = connected_components(links, directed=False)[1]
+        references = list({island[bus]: bus for bus in reversed(buses)}.values())
+        self._side, self._flows, self._solver = bids.side, flows, Highs()
+        self._imbalance_price = imbalance_price if len(references) > 1 else 200 * imbalance_price
+
+        self._model = m = pyo.ConcreteModel()
+        volume = bids.volume * sum((zone[bids.bus] for zone in zones), 0)
+        m.accepted = pyo.Var(range(len(volume)), bounds=lambda _, b: (0, volume[b]))
+        m.slack = pyo.Var(references, [1, -1], bounds=(0, None))
+        m.overload = pyo.Var(np.flatnonzero(rated).tolist(), bounds=(0, None))
+        m.angle, m.change = pyo.Var(buses), pyo.Var(inner)
+        m.withdrawal = pyo.Param(buses, mutable=True, initialize=0)
+        m.position = pyo.Param(range(len(zones)), mutable=True, initialize=0)
+        m.slack_price = pyo.Param(mutable=True, initialize=0)
+        m.physics, m.positions = pyo.ConstraintList(), pyo.ConstraintList()
+
+        injection = {bus: -m.withdrawal[bus] for bus in buses}
+        for bus in references:
+            m.angle[bus].fix(0)
+            injection[bus] += m.slack[bus, 1] - m.slack[bus, -1]
+        for bid in np.flatnonzero(volume):
+            injection[bids.bus[bid]] += bids.side[bid] * m.accepted[bid]
+        for k in inner:
+            susceptance = lines.susceptance[k] / np.abs(lines.susceptance).mean()
+            difference = m.angle[lines.source[k]] - m.angle[lines.sink[k]]
+            m.physics.add(m.change[k] == susceptance * difference)
+            injection[lines.source[k]] -= m.change[k]
+            injection[lines.sink[k]] += m.change[k]
+        for bus in buses:
+            m.physics.add(injection[bus] == 0)
+        for k, sign in ((k, sign) for k in m.overload for sign in (1, -1)):
+            limit = max(lines.rating[k], sign * flows[k])
+            m.physics.add(sign * (flows[k] + m.change[k]) <= limit + m.overload[k])
+        for index, zone in enumerate(zones):
+            if own := np.flatnonzero(zone[bids.bus]).tolist():
+                m.positions.add(sum(bids.side[b] * m.accepted[b] for b in own) == m.position[index])
+
+        m.cost = pyo.Expression(
+            expr=sum(bids.side[b] * bids.price[b] * m.accepted[b] for b in m.accepted)
+            + overload_price * sum(m.overload.values())
+            + m.slack_price * sum(m.slack.values())
+        )
+        weight = tie_weights(len(grid))[bids.bus]
+        ties = _TIE_COST * sum(weight[b] * m.accepted[b] for b in m.accepted)
+        m.objective = pyo.Objective(expr=m.cost + ties)
+
+    def solve(self, withdrawal: FloatArray, positions: Sequence[float] | None) -> float:
+        """€/h. Either each zone delivers its position in MW, or each island must balance."""
+        model = self._model
+        model.withdrawal.store_values({bus: withdrawal[bus] for bus in model.withdrawal})
+        if positions is None:
+            model.positions.deactivate()
+            model.slack_price.set_value(self._imbalance_price)
+        else:
+            model.position.store_values(dict(enumerate(positions)))
+        solve(self._solver, model, **_EXACT).load_vars()
+        return pyo.value(model.cost)
+
+    def award(self) -> FloatArray:
+        return values(self._model.accepted) * self._side
+
+    def flows(self) -> FloatArray:
+        return self._flows + values(self._model.change)

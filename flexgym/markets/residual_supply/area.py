@@ -1,0 +1,105 @@
+"""A control area, and what its operator assumes about the grid beyond it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.errors import InputError
+from flexgym.grid import Lines, Network, PowerFlow
+
+MOST_BORDER_LINES = 8  # each one more doubles the vertices; 8 give 280 or more for one export
+
+
+@dataclass(frozen=True)
+class View:
+    """A grid model in which exports leave through ports, each within its bounds."""
+
+    lines: IntArray  # those that the operator watches
+    factors: FloatArray  # (line, bus): their PTDFs
+    parts: Groups  # of buses; each must balance
+    ports: FloatArray  # (port, bus): where one MW leaves
+    lower: FloatArray  # (port,), MW
+    upper: FloatArray  # (port,), MW
+
+    def vertices(self, export: FloatArray) -> tuple[IntArray, FloatArray]:
+        """Every way to split (case,) MW with all ports but one at a bound.
+
+        Gives the case of each vertex, and its (vertex, port) MW.
+        """
+        free, bound = self.edges
+        rest = export[:, None] - bound.sum(axis=1)
+        fits = (rest >= self.lower[free] - 1e-9) & (rest <= self.upper[free] + 1e-9)
+        case, edge = fits.nonzero()
+        change = bound[edge]
+        change[np.arange(len(edge)), free[edge]] = rest[case, edge]
+        return case, change
+
+    @cached_property
+    def edges(self) -> tuple[IntArray, FloatArray]:
+        """The edges of the box: the port that is free, and (edge, port) MW at the others."""
+        ports = len(self.lower)
+        is_upper = np.array(list(product([False, True], repeat=ports)))
+        corner, free = (~is_upper).nonzero()
+        bound = np.where(is_upper[corner], self.upper, self.lower)
+        bound[np.arange(len(free)), free] = 0
+        return free, bound
+
+
+class ControlArea:
+    """Zones with one operator, who watches the rated lines that have both ends within them."""
+
+    def __init__(self, network: Network, zones: Sequence[int]) -> None:
+        self._network, self.zones = network, tuple(zones)
+        self.name = " and ".join(f'"{network.zones[zone]}"' for zone in zones)
+        self.has_bus = np.isin(network.zone_of_bus, zones)
+        lines = network.lines
+        starts, ends = self.has_bus[lines.source], self.has_bus[lines.sink]
+        self._inner = np.flatnonzero(starts & ends)
+        self.lines = self._inner[np.isfinite(lines.rating[self._inner])]
+        self.border_lines = np.flatnonzero(starts != ends)
+        self._border_bus = np.where(starts, lines.source, lines.sink)[self.border_lines]
+
+    def check_borders(self) -> None:
+        """Refuses an area whose worst case cannot be enumerated."""
+        lines = self._network.lines
+        if (count := len(set(self._border_bus))) > MOST_BORDER_LINES:
+            raise InputError(
+                f"the control area of {self.name} has {len(self.border_lines)} border lines at "
+                f"{count} of its buses. The worst case allows {MOST_BORDER_LINES}, where lines at "
+                f"one bus count as one. Use best-guess, or leave the area out of control_areas."
+            )
+        for line in self.border_lines[np.isinf(lines.rating[self.border_lines])]:
+            raise InputError(
+                f'line "{lines.names[line]}" on the border of {self.name} has no rating, so '
+                f"the change of its flow has no worst case. Rate it, or use best-guess."
+            )
+
+    def best_guess(self, power_flow: PowerFlow) -> View:
+        """The whole grid, in which every bus beyond the area takes an equal part of an export."""
+        outside = ~self.has_bus
+        hub = outside / max(np.count_nonzero(outside), 1)
+        reach = np.array([np.inf if outside.any() else 0.0])
+        whole = Groups(np.zeros(len(hub), dtype=np.intp), 1)
+        return View(self.lines, power_flow.ptdf(self.lines), whole, hub[None], -reach, reach)
+
+    def worst_case(self, lower: FloatArray, upper: FloatArray) -> View:
+        """The area alone, with bounds in (border line,) MW on the change of what flows out."""
+        lines = self._network.lines
+        arrays = (getattr(lines, field.name)[self._inner] for field in fields(Lines)[1:])
+        inner = Lines(tuple(lines.names[line] for line in self._inner), *arrays)
+        alone = PowerFlow(replace(self._network, lines=inner))
+        islands, part = np.unique(alone.islands.of_item[self.has_bus], return_inverse=True)
+        part_of_bus = np.zeros(len(self.has_bus), dtype=np.intp)
+        part_of_bus[self.has_bus] = part
+
+        # Lines at one bus act as one. An area without any has a port that is closed.
+        buses, port = np.unique(self._border_bus, return_inverse=True)
+        ports = np.zeros((max(len(buses), 1), len(self.has_bus)))
+        ports[np.arange(len(buses)), buses] = 1
+        least, most = (np.bincount(port, mw, len(ports)).astype(float) for mw in (lower, upper))
+        factors = alone.ptdf(self._inner.searchsorted(self.lines))
+        return View(self.lines, factors, Groups(part_of_bus, len(islands)), ports, least, most)

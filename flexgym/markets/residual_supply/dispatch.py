@@ -1,0 +1,66 @@
+"""The cheapest activation of an area's bids that its lines can carry."""
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.solvers import TOLERANCE, UNBOUNDED, Batch, BatchSolver, Program, tie_weights
+
+Room = tuple[FloatArray, FloatArray]  # (case, line) MW: the least and the most that flows may add
+
+
+class Dispatch:
+    """Rows balance each part of the grid, then define the flow on each line that has mattered.
+
+    Columns are the bids; each part's imbalance, up and down; and for each line its flow, counted
+    from the least, and overload both ways. Ties go to the least volume, then to the earlier bus.
+    """
+
+    def __init__(
+        self,
+        bus: IntArray,
+        side: FloatArray,
+        factors: FloatArray,
+        parts: Groups,
+        overload_price: float,
+        imbalance_price: float,
+    ) -> None:
+        self._side, self._prices = side, (imbalance_price, overload_price)
+        self.effect = factors[:, bus].T  # (bid, line)
+        self.parts = Groups(parts.of_item[bus], parts.count)
+        self._tie_cost = tie_weights(factors.shape[1])[bus]
+        self._watch(np.empty(0, dtype=np.intp))
+
+    def solve(
+        self, price: FloatArray, volume: FloatArray, needed: FloatArray, room: Room
+    ) -> tuple[FloatArray, FloatArray]:
+        """(case, bid) MW and (case,) €/h, slack included, that deliver (case, part) MW."""
+        bids = len(self._side)
+        while True:
+            least, most = (bound.take(self._lines, axis=1) for bound in room)
+            cost = np.tile(self._cost, (len(price), 1))
+            cost[:, :bids] = price * self._side
+            upper = np.full(cost.shape, UNBOUNDED)
+            upper[:, :bids], upper[:, self._flows] = volume, most - least
+            x = self._solver.solve(Batch(cost, upper, np.hstack([needed, least]))).x
+            award = x[:, :bids] * self._side
+            excess = overload(award @ self.effect, room).max(axis=0, initial=0)
+            excess[self._lines] = 0
+            if not (excess > TOLERANCE).any():
+                return award, np.einsum("cx,cx->c", cost, x * (x > 1e-10))
+            self._watch(np.union1d(self._lines, np.flatnonzero(excess > excess.max() / 2)))
+
+    def _watch(self, lines: IntArray) -> None:
+        self._lines, parts = lines, self.parts.count
+        balance, flow = np.hsplit(np.eye(parts + len(lines)), [parts])
+        of_bids = np.hstack([np.eye(parts)[self.parts.of_item], self.effect[:, lines]])
+        matrix = np.hstack([of_bids.T * self._side, balance, -balance, -flow, -flow, flow])
+        widths = [len(self._side), 2 * parts, len(lines), 2 * len(lines)]
+        self._cost = np.repeat([0.0, self._prices[0], 0.0, self._prices[1]], widths)
+        self._flows = slice(sum(widths[:2]), sum(widths[:3]))
+        tie_cost = np.append(self._tie_cost, np.zeros(sum(widths[1:])))
+        self._solver = BatchSolver(Program(matrix, tie_cost, np.zeros(len(matrix))))
+
+
+def overload(change: FloatArray, room: Room) -> FloatArray:
+    """(case, line) MW by which a change of the flows exceeds their room."""
+    return np.maximum(np.maximum(room[0] - change, change - room[1]), 0)
