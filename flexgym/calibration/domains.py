@@ -1,0 +1,104 @@
+"""How far two flow-based domains lie apart, and which net positions a domain includes."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from flexgym.arrays import BoolArray, FloatArray
+from flexgym.grid.flow_based import FlowBasedDomain
+
+FAR = 1e6  # MW: beyond any net position, so that an open domain has corners too
+_ON_THE_EDGE = 1e-4  # MW
+
+
+class Projections:
+    """The net positions of any two zones that a domain allows, whatever the others do."""
+
+    def __init__(self, domain: FlowBasedDomain, total: float = 0) -> None:
+        """The net positions sum to `total` MW."""
+        rows, self._zones = domain.ptdf.shape
+        self._columns = np.arange(self._zones, dtype=np.int32)
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # its stubs have gaps
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.addVars(self._zones, np.full(self._zones, -FAR), np.full(self._zones, FAR))
+        matrix = np.vstack([domain.ptdf, np.ones(self._zones)])
+        self._highs.addRows(
+            rows + 1,
+            np.append(np.full(rows, -np.inf), total),
+            np.append(domain.margin, total),
+            matrix.size,
+            self._zones * np.arange(rows + 1),
+            np.tile(self._columns, rows + 1),
+            matrix.ravel(),
+        )
+
+    def corners(self, first: int, second: int) -> FloatArray:
+        """(corner, 2) MW, anticlockwise. An empty domain has none."""
+        compass = np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
+        points = [self._furthest(first, second, direction) for direction in compass]
+        if np.isnan(points).any():
+            return np.empty((0, 2))
+        index = 0
+        while index < len(points):
+            start, end = points[index], points[(index + 1) % len(points)]
+            if (length := np.linalg.norm(end - start)) > _ON_THE_EDGE:
+                outward = np.array([end[1] - start[1], start[0] - end[0]]) / length
+                beyond = self._furthest(first, second, outward)
+                if (beyond - start) @ outward > _ON_THE_EDGE:
+                    points.insert(index + 1, beyond)
+                    continue
+            index += 1
+        return _only_corners(points)
+
+    def _furthest(self, first: int, second: int, direction: FloatArray) -> FloatArray:
+        cost = np.zeros(self._zones)
+        cost[[first, second]] = -direction
+        self._highs.changeColsCost(self._zones, self._columns, cost)
+        for _ in range(2):
+            self._highs.run()
+            if self._highs.getModelStatus().name == "kOptimal":
+                return np.array(self._highs.getSolution().col_value)[[first, second]]
+            self._highs.clearSolver()  # a warm start can break down on rounding
+        return np.full(2, np.nan)
+
+
+def distance(corners: FloatArray, reference: FloatArray) -> tuple[float, float]:
+    """From each corner to the reference's nearest, summed: in MW, and as a share of those
+    nearest corners' distances from the origin. NaN if either is empty or open."""
+    if not (len(corners) and len(reference)) or np.abs([*corners, *reference]).max() > FAR / 10:
+        return np.nan, np.nan
+    apart = np.linalg.norm(corners[:, None] - reference, axis=2)
+    size = np.linalg.norm(reference[apart.argmin(axis=1)], axis=1).sum()
+    total = float(apart.min(axis=1).sum())
+    return total, total / size if size else np.nan
+
+
+def includes(domain: FlowBasedDomain, net_position: FloatArray, tolerance: float) -> BoolArray:
+    """(…, zone) MW to (…): whether no constraint is exceeded by more than `tolerance` MW."""
+    return (net_position @ domain.ptdf.T <= domain.margin + tolerance).all(axis=-1)
+
+
+def surrounds(corners: FloatArray, point: FloatArray, tolerance: float) -> bool:
+    """Whether a projection holds a pair of net positions, to within `tolerance` MW."""
+    if not len(corners):
+        return False
+    edges, offsets = np.roll(corners, -1, axis=0) - corners, point - corners
+    if len(corners) > 2 and (edges[:, 0] * offsets[:, 1] >= edges[:, 1] * offsets[:, 0]).all():
+        return True
+    along = (edges * offsets).sum(axis=1) / np.maximum((edges**2).sum(axis=1), 1e-300)
+    nearest = np.linalg.norm(offsets - along.clip(0, 1)[:, None] * edges, axis=1).min()
+    return bool(nearest <= tolerance + _ON_THE_EDGE)
+
+
+def _only_corners(points: list[FloatArray]) -> FloatArray:
+    """A furthest point may repeat another, or lie in the middle of an edge."""
+    index = 0
+    while index < len(points) > 1:
+        neighbours = np.array([points[index - 1], points[(index + 1) % len(points)]])
+        if surrounds(neighbours, points[index], 0):
+            del points[index]
+        else:
+            index += 1
+    return np.array(points)

@@ -1,0 +1,183 @@
+"""A DC network from JAO's static grid model, with a list of what could not be connected."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import inf, isnan, sqrt
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from flexgym.calibration.substations import Node, Substations, level_of, spelling_key, zone_of
+from flexgym.errors import InputError
+from flexgym.grid import Lines, Network
+from flexgym.io.jao_grid_model import Branch
+from flexgym.io.phrases import counted
+
+_DIRECT_CURRENT = re.compile(r"hvdc|alegro|nordlink|convert[eo]r station", re.IGNORECASE)
+_LEAST_IMPEDANCE = 0.06  # per unit on its own rating: no grid transformer has less
+
+
+@dataclass(frozen=True, slots=True)
+class Unconnected:
+    branch: Branch
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class BuiltNetwork:
+    network: Network  # a line's name ends in its EIC code, in square brackets
+    unconnected: list[Unconnected]
+    notes: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class _Link:
+    branch: Branch
+    ends: tuple[Node, Node]
+    reactance: float  # rad/MW
+    rating: float  # MW
+
+
+def build_network(branches: Sequence[Branch]) -> BuiltNetwork:
+    left = [Unconnected(branch, flaw) for branch in branches if (flaw := _flaw(branch))]
+    sound = [branch for branch in branches if not _flaw(branch)]
+    substations = Substations(branch for branch in sound if not branch.is_tie)
+    lines = [_link(branch, substations.ends(branch)) for branch in sound if branch.ends]
+    links = _each_once(lines)
+    notes = [f"{counted(len(lines) - len(links), 'row')} repeated another operator's line."]
+    left += [Unconnected(x.branch, "both ends are one bus") for x in links if len({*x.ends}) == 1]
+    links = [link for link in links if len({*link.ends}) == 2]
+    shifters = []
+    for transformer in (branch for branch in sound if not branch.ends):
+        if len(set(map(level_of, transformer.voltages))) == 1:
+            shifters.append(transformer)
+        elif ends := substations.around(transformer):
+            links.append(_link(transformer, ends))
+        else:
+            left.append(Unconnected(transformer, "no lines reach it at one of its voltages"))
+    links = _largest_island(_without_loose_ties(_in_series(links, shifters, left), left), left)
+    if unrated := sum(link.rating == inf for link in links):
+        notes.append(f"No current limit is given for {counted(unrated, 'line')}.")
+    return BuiltNetwork(_network(links, substations), left, notes)
+
+
+def _flaw(branch: Branch) -> str | None:
+    if _DIRECT_CURRENT.search(" ".join([branch.name, *(branch.ends or ())])):
+        return "it belongs to a DC link"
+    if not (branch.reactance > 0 and all(voltage > 0 for voltage in branch.voltages)):
+        return "its reactance or voltage is not above zero"
+    if not all(map(spelling_key, [branch.operator, *(branch.ends or ())])):
+        return "it lacks an operator or a substation"
+    return None
+
+
+def _link(branch: Branch, ends: tuple[Node, Node]) -> _Link:
+    voltage = branch.voltages[0]
+    rating = inf if isnan(branch.current) else sqrt(3) * voltage * branch.current / 1000
+    reactance = branch.reactance / voltage**2
+    # Some operators give a transformer's reactance on its low side, whatever the header says.
+    if not branch.ends and reactance * rating < _LEAST_IMPEDANCE:
+        reactance = branch.reactance / min(branch.voltages) ** 2
+    return _Link(branch, ends, reactance, rating)
+
+
+def _each_once(lines: list[_Link]) -> list[_Link]:
+    """Both operators list a tie line, each with the whole reactance or with its own part."""
+    by_code: dict[str, list[_Link]] = defaultdict(list)
+    for index, link in enumerate(lines):
+        by_code[link.branch.code or f"row {index}"].append(link)
+    kept: list[_Link] = []
+    for group in by_code.values():
+        own = [[end for end in x.ends if end.zone == zone_of(x.branch.operator)] for x in group]
+        if [len(ends) for ends in own] == [1, 1] and own[0][0].zone != own[1][0].zone:
+            # Each operator spells its own end best.
+            group = [replace(link, ends=(own[0][0], own[1][0])) for link in group]
+        while group:
+            link, *group = group
+            others = (x for x in group if x.branch.operator != link.branch.operator)
+            if twin := next((x for x in others if {*x.ends} == {*link.ends}), None):
+                group.remove(twin)
+                reactance = max(link.reactance, twin.reactance)
+                link = replace(link, reactance=reactance, rating=min(link.rating, twin.rating))
+            kept.append(link)
+    return kept
+
+
+def _in_series(links: list[_Link], shifters: list[Branch], left: list[Unconnected]) -> list[_Link]:
+    """Adds each phase shifter's reactance, at neutral tap, to the line that its comment names."""
+    susceptance: dict[int, float] = defaultdict(float)
+    names = [[spelling_key(text) for text in (x.branch.code, x.branch.name) if text] for x in links]
+    for shifter in shifters:
+        comment = spelling_key(shifter.comment)
+        named = [line for line, keys in enumerate(names) if any(key in comment for key in keys)]
+        if len(named) == 1:
+            susceptance[named[0]] += shifter.voltages[0] ** 2 / shifter.reactance
+        else:
+            left.append(Unconnected(shifter, "it is in series with a line that it does not name"))
+    return [
+        replace(x, reactance=x.reactance + 1 / susceptance[line]) if line in susceptance else x
+        for line, x in enumerate(links)
+    ]
+
+
+def _without_loose_ties(links: list[_Link], left: list[Unconnected]) -> list[_Link]:
+    """A substation beyond the edge stays only if it joins two others."""
+    neighbours: dict[Node, set[Node]] = defaultdict(set)
+    for first, second in (link.ends for link in links):
+        neighbours[first].add(second)
+        neighbours[second].add(first)
+    loose = [any(not end.zone and len(neighbours[end]) == 1 for end in x.ends) for x in links]
+    return _drop(links, loose, "it ends outside the model", left)
+
+
+def _largest_island(links: list[_Link], left: list[Unconnected]) -> list[_Link]:
+    if not links:
+        raise InputError("The static grid model holds no line that could be connected.")
+    nodes = {node: index for index, node in enumerate({end: 0 for x in links for end in x.ends})}
+    source, sink = np.array([[nodes[end] for end in link.ends] for link in links]).T
+    graph = coo_array((np.ones(len(links)), (source, sink)), shape=(len(nodes), len(nodes)))
+    island = connected_components(graph, directed=False)[1]
+    apart = island[source] != np.bincount(island).argmax()
+    return _drop(links, apart.tolist(), "no path joins it to the main grid", left)
+
+
+def _drop(links: list[_Link], gone: list[bool], why: str, left: list[Unconnected]) -> list[_Link]:
+    left += [Unconnected(x.branch, why) for x, out in zip(links, gone, strict=True) if out]
+    return [link for link, out in zip(links, gone, strict=True) if not out]
+
+
+def _network(links: list[_Link], substations: Substations) -> Network:
+    zone: dict[Node, str] = {}
+    for link in links:
+        for end in link.ends:
+            zone.setdefault(end, end.zone or zone_of(link.branch.operator))
+    nodes = {node: index for index, node in enumerate(sorted(zone, key=lambda n: (zone[n], n)))}
+    zones = sorted(set(zone.values()))
+    source, sink = np.array([[nodes[end] for end in link.ends] for link in links]).T
+    names = _distinct([link.branch.name for link in links])
+    lines = Lines(
+        names=tuple(
+            f"{name} [{link.branch.code}]" if link.branch.code else name
+            for name, link in zip(names, links, strict=True)
+        ),
+        source=source,
+        sink=sink,
+        susceptance=1 / np.array([link.reactance for link in links]),
+        phase_shift=np.zeros(len(links)),
+        rating=np.array([link.rating for link in links]),
+    )
+    buses = _distinct([f"{substations.names[node]} {node.level}" for node in nodes])
+    zone_of_bus = np.array([zones.index(zone[node]) for node in nodes])
+    return Network(tuple(buses), tuple(zones), zone_of_bus, lines, {})
+
+
+def _distinct(names: list[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return distinct
