@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from flexgym.cases import build_case, read_config
+from flexgym.cases import Case, build_case, read_config
 from flexgym.cases.shipped import CONFIGS
 from flexgym.markets.coordinated import TradingOutcome
 from flexgym.simulation import Simulator, TradingDay
@@ -32,12 +32,12 @@ _ROWS = [  # method, ATC, day-ahead surplus, share kept, each trade's surplus an
 
 def coordinated_trading(budget: Budget) -> list[Figure]:
     """Every trade of methods A and B on six nodes, from two day-ahead results."""
-    nodal = play_six_nodes(0, {"market": "day-ahead", "design": "nodal"}).ledger[0]
+    nodal = play_six_nodes(0, {"market": "day-ahead", "design": "nodal"})[1].ledger[0]
     figures = [_to_digits("nodal: surplus (€/h)", _NODAL, -nodal.cost.sum(), 3)]
     for method, atc, start, kept, trades, end in _ROWS:
         name = f"method {method}, {'no ATC limit' if atc else 'ATC 0'}"
         stages = {"market": "day-ahead"}, {"market": "coordinated-trading", "method": method}
-        day_ahead, trading = play_six_nodes(atc, *stages).ledger
+        day_ahead, trading = play_six_nodes(atc, *stages)[1].ledger
         outcome = trading.result
         assert isinstance(outcome, TradingOutcome)
         figures.append(checked(f"{name}: day-ahead surplus (€/h)", start, -day_ahead.cost.sum()))
@@ -55,7 +55,7 @@ def coordinated_trading(budget: Budget) -> list[Figure]:
     return figures
 
 
-def play_six_nodes(atc: float, *stages: dict[str, Any]) -> TradingDay:
+def play_six_nodes(atc: float, *stages: dict[str, Any]) -> tuple[Case, TradingDay]:
     """One hour at true cost, with this transfer capacity in MW between the two zones."""
     settings = {"grid": "six-node", "stages": list(stages)}
     case = build_case(read_config(CONFIGS / "studies" / "snapshot.yaml", settings))
@@ -63,7 +63,7 @@ def play_six_nodes(atc: float, *stages: dict[str, Any]) -> TradingDay:
     lines = replace(network.lines, susceptance=network.lines.susceptance * np.array(_SUSCEPTANCE))
     network = replace(network, lines=lines, transfer_capacity={(0, 1): atc, (1, 0): atc})
     case = replace(case, grid=replace(case.grid, network=network))
-    return Simulator(case).play_by_rule(np.array([0]))
+    return case, Simulator(case).play_by_rule(np.array([0]))
 
 
 def _to_digits(quantity: str, expected: float, computed: float, decimals: int) -> Figure:

@@ -1,0 +1,160 @@
+"""Wind scenarios from past forecasts and outcomes, by the Gaussian copula of Pinson et al."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.signal import lfilter
+from scipy.special import expit, ndtr, ndtri
+from scipy.stats import rankdata
+
+from flexgym.arrays import FloatArray
+from flexgym.errors import InputError
+from flexgym.io.phrases import counted, listed
+from flexgym.io.series_options import Options
+from flexgym.io.wind_file import read_wind
+from flexgym.markets.timing import ScenarioTree
+from flexgym.markets.timing.checks import numbers, whole
+
+__all__ = ["WindHistory"]
+
+_HOURS = 24
+_FEWEST_DAYS = 30  # the correlations of 24 hours need more days than hours
+_LEAST_CORRELATION = 0.3  # day-ahead forecasts reach about 0.9
+
+
+class WindHistory:
+    """Day-ahead forecasts and outcomes in MW, each (day, hour).
+
+    Scenarios stay between zero and `capacity`, by default the largest value seen.
+    """
+
+    def __init__(
+        self, forecast: ArrayLike, outcome: ArrayLike, capacity: float | None = None
+    ) -> None:
+        self.forecast, self.outcome = (
+            numbers(forecast, "forecast", 2),
+            numbers(outcome, "outcome", 2),
+        )
+        if self.forecast.shape != self.outcome.shape:
+            shapes = f"{self.outcome.shape}, but the forecast {self.forecast.shape}"
+            raise InputError(f"outcome: has the shape {shapes}.")
+        if len(self.forecast) < _FEWEST_DAYS:
+            raise InputError(
+                f"Scenarios need at least {_FEWEST_DAYS} whole days with forecast and outcome, "
+                f"not {len(self.forecast)}."
+            )
+        peak = max(self.forecast.max(), self.outcome.max())
+        self.capacity = float(
+            numbers(peak if capacity is None else capacity, "capacity", 0, least=0)
+        )
+        self.notes: tuple[str, ...] = ()  # what was chosen, filled or left out, in whole sentences
+
+    @classmethod
+    def read(
+        cls,
+        *paths: str | Path,
+        forecast: str | None = None,
+        outcome: str | None = None,
+        capacity: float | None = None,
+        timezone: str | None = None,
+        day_first: bool | None = None,
+        decimal: str | None = None,
+    ) -> Self:
+        """From files or folders, cut into UTC days. `forecast` and `outcome` name columns."""
+        named = {k: name for k, name in {"forecast": forecast, "outcome": outcome}.items() if name}
+        files = [Path(path).expanduser() for path in paths]
+        expected, actual = read_wind(files, named, _Arguments(timezone, day_first, decimal))
+        day, hour = np.divmod(expected.times.astype("datetime64[h]").astype(np.intp), _HOURS)
+        table = np.full((2, day[-1] - day[0] + 1, _HOURS), np.nan)
+        table[:, day - day[0], hour] = expected.values, actual.values
+        complete = ~np.isnan(table).any(axis=(0, 2))
+        try:
+            if not complete.any():
+                raise InputError("No day has both forecast and outcome for all its hours.")
+            history = cls(table[0, complete], table[1, complete], capacity)
+            history._check_kinship()
+        except InputError as error:
+            raise InputError(f"{listed([str(file) for file in files])}: {error}") from None
+        history.notes = expected.notes
+        if lacking := int((~complete).sum()):
+            history.notes += (f"Left out {counted(lacking, 'day')} with hours missing.",)
+        return history
+
+    @classmethod
+    def synthetic(cls, seed: int = 0, days: int = 365, capacity: float = 5700.0) -> Self:
+        """Made-up weather through a power curve, with a forecast whose errors last for hours."""
+        noise = np.random.default_rng(seed).standard_normal((2, whole(days, "days", 1) * _HOURS))
+        weather, error = (
+            lfilter([np.sqrt(1 - memory**2)], [1, -memory], draws).reshape(days, _HOURS)
+            for memory, draws in zip((0.98, 0.9), noise, strict=True)
+        )
+        level = 1.4 * weather - 1.2
+        return cls(capacity * expit(level), capacity * expit(level + 0.35 * error), capacity)
+
+    def scenarios(self, paths: int = 1000, day: int = -1, seed: int = 0) -> FloatArray:
+        """(path, hour) MW: that day's forecast plus errors like those of the past.
+
+        Each hour keeps its own distribution of errors, and the hours keep their correlation.
+        """
+        days = len(self.forecast)
+        if day not in range(-days, days):
+            raise InputError(f"day: must be 0 to {days - 1}, or count from the end, not {day!r}.")
+        errors = self.outcome - self.forecast
+        scores = ndtri(rankdata(errors, axis=0) / (days + 1))
+        scores -= scores.mean(axis=0)
+        scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
+        # The symmetric root is unique, and exists also where two hours move as one.
+        variances, axes = np.linalg.eigh(scores.T @ scores)
+        root = axes * np.sqrt(variances.clip(min=0)) @ axes.T
+        draws = np.random.default_rng(seed).standard_normal((whole(paths, "paths", 1), len(root)))
+        rank = (ndtr(draws @ root) * days).astype(np.intp).clip(max=days - 1)
+        drawn = np.take_along_axis(np.sort(errors, axis=0), rank, axis=0)
+        return (self.forecast[day] + drawn).clip(0, self.capacity)
+
+    def tree(
+        self,
+        auctions: Sequence[int] = (3, 18, 21),
+        delivery: int = _HOURS,
+        *,
+        branches: int = 5,
+        paths: int = 1000,
+        day: int = -1,
+        seed: int = 0,
+    ) -> ScenarioTree:
+        """Hours count from 1. An auction after an hour knows the wind of that hour."""
+        hours = [whole(hour, "auctions and delivery", 1) for hour in (*auctions, delivery)]
+        if len(hours) < 2 or hours != sorted(set(hours)) or delivery > self.forecast.shape[1]:
+            raise InputError(
+                f"The hours of one or more auctions and then of delivery must rise from 1 to at "
+                f"most {self.forecast.shape[1]}, unlike {hours}."
+            )
+        wind = self.scenarios(paths, day, seed)[:, np.array(hours) - 1]
+        return ScenarioTree.bucketed(wind[:, :-1], wind[:, -1], branches)
+
+    def _check_kinship(self) -> None:
+        """Headers can mislead, so the values must also look like a forecast and its outcome."""
+        forecast, outcome = self.forecast.ravel(), self.outcome.ravel()
+        if np.array_equal(forecast, outcome):
+            raise InputError("The forecast equals the outcome in every hour.")
+        varies = np.ptp(forecast) and np.ptp(outcome)
+        if (
+            correlation := np.corrcoef(forecast, outcome)[0, 1] if varies else 0
+        ) < _LEAST_CORRELATION:
+            raise InputError(
+                f"The forecast and the outcome correlate at only {correlation:.2f}, so they are "
+                "hardly of the same wind farms."
+            )
+        if not outcome.mean() / 2 < forecast.mean() < outcome.mean() * 2:
+            raise InputError(
+                f"The forecast averages {forecast.mean():,.6g} MW and the outcome "
+                f"{outcome.mean():,.6g} MW, so their units or their wind farms differ."
+            )
+
+
+class _Arguments(Options):
+    def hint(self, setting: str, value: str) -> str:
+        value = value.title() if setting == "day_first" else '"' + value.strip('"') + '"'
+        return f"`WindHistory.read(…, {setting}={value})` in Python"
