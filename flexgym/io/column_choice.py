@@ -1,7 +1,6 @@
 """Which of a table's columns holds a quantity."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 
 from flexgym.errors import InputError, did_you_mean
@@ -9,51 +8,42 @@ from flexgym.io.phrases import listed
 from flexgym.io.series import Quantity
 from flexgym.io.series_table import Column, SeriesTable
 from flexgym.io.series_units import units_in
+from flexgym.io.words import ACTUAL, FORECAST, LOAD, PRICE, SOLAR, plain
 
 Test = Callable[[Column], bool]
 
 _UP = r"\(\+\)|\bup(wards?)?\b|\bpos(itive?)?\b"
 _DOWN = r"\(-\)|\bdown(wards?)?\b|\bneg(ative?)?\b"
-_PRICE = r"price|preis|prix|prijs|pris\b|precio|prezzo|cena|hinta"
-_LOAD = r"load|last\b|demand|verbrauch|consum|consomm|f[oø]rbru[gk]|belasting|carico"
-_SOLAR = r"solar|solaire|\bpv\b|(ph|f)otovolt|\bsol\b|\bzon\b"
-_FORECAST = r"forecast|prognos|prevision|day.?ahead|intraday|\bda\b|\bfc\b|schedul|current"
-
-
-def _plain(text: str) -> str:
-    """Lower case without accents, and with single spaces between words."""
-    letters = unicodedata.normalize("NFKD", text.replace("_", " ").replace("−", "-").casefold())
-    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 
 
 def _says(pattern: str) -> Test:
-    return lambda column: re.search(pattern, _plain(column.description)) is not None
+    return lambda column: re.search(pattern, plain(column.description)) is not None
 
 
 def _lacks(pattern: str) -> Test:
     return lambda column: not _says(pattern)(column)
 
 
-_ACTUAL = [_lacks(_FORECAST), _says(r"actual|realis|\bist\b|\bac\b|measured")]
-_RESERVE = [_says(_PRICE), _lacks(r"activat|abruf|arbeit|energy|/mwh")]
+_ACTUAL = [_lacks(FORECAST), _says(ACTUAL)]
+_RESERVE = [_says(PRICE), _lacks(r"activat|abruf|arbeit|energy|/mwh")]
 # Each test narrows the choice, unless no column would be left.
 _PREFERENCES: dict[Quantity, list[Test]] = {
-    "load": [_lacks(_PRICE), _lacks(r"residual|pump|storage"), *_ACTUAL],
+    "load": [_lacks(PRICE), _lacks(r"residual|pump|storage"), *_ACTUAL],
     "solar": [_lacks(r"consumption|capacity|profile"), *_ACTUAL],
     "day_ahead_price": [_lacks(r"intraday|imbalance")],
     "reserve_price_up": [_lacks(_DOWN), *_RESERVE, _says(_UP)],
     "reserve_price_down": [_lacks(_UP), *_RESERVE, _says(_DOWN)],
-    "activation": [_lacks(_PRICE), _says(r"activat|aktivier|abgerufen|abruf")],
+    "activation": [_lacks(PRICE), _says(r"activat|aktivier|abgerufen|abruf")],
 }
 # Among several columns, one that is merely left over is not taken.
-_NAMES = {"load": _LOAD, "solar": _SOLAR, "day_ahead_price": _PRICE + r"|/[km]wh"}
+_NAMES = {"load": LOAD, "solar": SOLAR, "day_ahead_price": PRICE + r"|/[km]wh"}
 _OTHER_THINGS: dict[Quantity, str] = {
-    "load": f"{_PRICE}|{_SOLAR}|wind",
-    "solar": f"{_PRICE}|{_LOAD}|wind",
-    "day_ahead_price": f"{_LOAD}|{_SOLAR}|wind",
+    "load": f"{PRICE}|{SOLAR}|wind",
+    "solar": f"{PRICE}|{LOAD}|wind",
+    "day_ahead_price": f"{LOAD}|{SOLAR}|wind",
     "reserve_price_up": _DOWN,
     "reserve_price_down": _UP,
-    "activation": _PRICE,
+    "activation": PRICE,
 }
 
 
@@ -103,10 +93,10 @@ def _choosable(column: Column) -> str:
 
 def _named(columns: list[Column], name: str) -> list[Column]:
     """By the whole name, then by whole words of it, then by any part."""
-    wanted = _plain(name)
+    wanted = plain(name)
     tests: list[Test] = [
         lambda column: name in (column.name, _choosable(column)),
-        lambda column: wanted == _plain(_choosable(column)),
+        lambda column: wanted == plain(_choosable(column)),
         _says(rf"(?<!\w){re.escape(wanted)}(?!\w)"),
         _says(re.escape(wanted)),
     ]
@@ -132,7 +122,7 @@ def _directions(found: list[Column], offered: list[Column]) -> list[Column] | No
     """The pair of columns whose headers differ only in the direction."""
 
     def stem(column: Column) -> str:
-        return " ".join(re.sub(f"{_UP}|{_DOWN}", " ", _plain(column.description)).split())
+        return " ".join(re.sub(f"{_UP}|{_DOWN}", " ", plain(column.description)).split())
 
     stems = set(map(stem, found))
     family = [column for column in offered if stem(column) in stems]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,23 +29,29 @@ class DomainFile:
     minutes: IntArray  # (time,), since 1970 in UTC, rising
     domains: tuple[FlowBasedDomain, ...]  # (time,), with one column for each hub asked for
     notes: tuple[str, ...]
-
-
-@dataclass(frozen=True, slots=True)
-class _Options(Options):
-    def hint(self, setting: str, value: str) -> str:
-        return f"`--set stages.day-ahead.flow_based.{setting}={value}`"
+    hubs: tuple[str, ...] = ()
 
 
 def read_domains(
-    path: Path, hubs: Sequence[str], timezone: str | None = None, day_first: bool | None = None
+    path: Path,
+    hubs: Sequence[str] | None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
 ) -> DomainFile:
-    """The file's other hubs are left out, which holds their net positions at zero."""
+    """The file's other hubs are left out, which holds their net positions at zero.
+
+    Without `hubs`, all are read.
+    """
     notes: list[str] = []
     layout = next(filter(None, (find_layout(sheet, notes) for sheet in read_sheets(path))), None)
     if layout is None:
         raise InputError(f"{path}: has no column of dates and times.")
-    margin, factors = _margin_field(layout), _hub_fields(layout, hubs, notes)
+    if layout.sheet.name != str(path):
+        notes.append(f"Only {layout.sheet.name.removeprefix(f'{path}, ')} is read.")
+    margin = _margin_field(layout)
+    if hubs is None:
+        hubs = [hub for hub, field in _hubs(layout, ()).items() if field is not margin]
+    factors = _hub_fields(layout, hubs, notes)
     columns = [(field.name, field.cells) for field in (margin, *factors)]
     table = read_numbers(layout.sheet, layout.lines, columns)
     if (absurd := np.argwhere(np.abs(table[:, 1:]) > _LARGEST_FACTOR)).size:
@@ -53,11 +59,14 @@ def read_domains(
         cause = f'"{field.cells[row]}" in the column "{field.name}" is no PTDF, which is a share.'
         raise layout.error(row, cause)
 
-    options = _Options(timezone, day_first)
+    options = Options(timezone, day_first, section="stages.day-ahead.flow_based")
     stamps = read_stamps(layout, options, notes)
     marks = np.nan_to_num(np.stack([stamps.clock, stamps.offset, stamps.summer], axis=1))
     _, first, stamp = np.unique(marks, axis=0, return_index=True, return_inverse=True)
     utc = to_utc(layout, stamps, first, None, options, notes)[stamp.ravel()]
+    in_winter = replace(stamps, summer=np.nan_to_num(stamps.summer))
+    if (to_utc(layout, in_winter, first, None, options, [])[stamp.ravel()] > utc).any():
+        notes.append("Autumn's two hours have one local time, so their rows make one domain.")
     rows = np.flatnonzero(~np.isnan(utc))
     if not rows.size:
         raise layout.error(0, "this time does not exist, since the clocks skip it.")
@@ -65,12 +74,17 @@ def read_domains(
     minutes, starts = np.unique(utc[rows], return_index=True)
     parts = np.split(table[rows], starts[1:])
     domains = tuple(FlowBasedDomain(part[:, 1:], part[:, 0]) for part in parts)
-    return DomainFile(minutes.astype(np.intp), domains, tuple(f"{path.name}: {n}" for n in notes))
+    told = tuple(f"{path.name}: {note}" for note in notes)
+    return DomainFile(minutes.astype(np.intp), domains, told, tuple(hubs))
 
 
 def _key(name: str) -> str:
     """`DE_LU`, `de-lu` and `DE LU [-]` are one name."""
     return re.sub(r"[(\[].*?[)\]]|[\W_]", "", name).casefold()
+
+
+def is_margin(header: str) -> bool:
+    return _key(header).removesuffix("mw") in _MARGIN
 
 
 def _single(layout: Layout, field: Field) -> Field:
@@ -81,7 +95,7 @@ def _single(layout: Layout, field: Field) -> Field:
 
 def _margin_field(layout: Layout) -> Field:
     for field in layout.fields:
-        if _key(field.name).removesuffix("mw") in _MARGIN:
+        if is_margin(field.name):
             if re.search(r"\b[kG]W|%", field.description):
                 raise InputError(f'{layout.sheet.name}: give the column "{field.name}" in MW.')
             return _single(layout, field)
@@ -89,12 +103,16 @@ def _margin_field(layout: Layout) -> Field:
     raise InputError(f'{layout.sheet.name}: has no column "RAM". Its headers are: {headers}.')
 
 
-def _hub_fields(layout: Layout, hubs: Sequence[str], notes: list[str]) -> list[Field]:
+def _hubs(layout: Layout, hubs: Sequence[str]) -> dict[str, Field]:
     named = {_PREFIX.sub("", f.name, 1): f for f in layout.fields if _PREFIX.match(f.name)}
     if not named:
         asked = set(map(_key, hubs))
         named = {f.name: f for f in layout.fields if _key(f.name) in asked or _holds_shares(f)}
-    fields = []
+    return named
+
+
+def _hub_fields(layout: Layout, hubs: Sequence[str], notes: list[str]) -> list[Field]:
+    named, fields = _hubs(layout, hubs), []
     for hub in hubs:
         alike = [field for name, field in named.items() if _key(name) == _key(hub)]
         if not alike:

@@ -26,6 +26,6 @@ def read_grid(path: Path) -> Grid:
     if reader is None:
         raise InputError(
             f"{path}: a grid file's name ends in one of {', '.join(READERS)}. "
-            "For a PyPSA or POMATO grid, name its folder of CSV files."
+            "For a PyPSA or POMATO grid, name its unpacked folder of CSV files."
         )
     return reader(path)

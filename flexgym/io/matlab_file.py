@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.errors import InputError
-from flexgym.io.text import read_text
+from flexgym.io.limits import CELLS, COLUMNS, COMPONENTS, MATPOWER_SIZE, MEGABYTE, ROWS, Limit
+from flexgym.io.text import decode, read_bytes
 
 _COMMENT = re.compile(r"[%#].*")
 _RESULT = re.compile(r"^[ \t]*function[ \t]+(?:\[[ \t]*)?(\w+)[ \t\]]*=", re.MULTILINE)
@@ -25,13 +27,20 @@ class Matrix:
         if rows.any():
             row = int(rows.argmax())
             cause = cause.format(*(f"{value:.15g}" for value in self.values[row]), row=row + 1)
-            raise InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+            raise self.error(row, cause)
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
 
 
 class Struct:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._code = _without_comments(read_text(path))
+        # Only comments and unread names go beyond ASCII, so any code page will do.
+        content = read_bytes(path, MATPOWER_SIZE.most * MEGABYTE)
+        text = decode(content, path, fallback="Windows-1252")
+        ROWS.check(path, text.count("\n"))
+        self._code = _without_comments(text)
         result = _RESULT.search(self._code)
         self._name = result[1] if result else "mpc"
         statement = rf"(?:^|[;,])[ \t]*{self._name}\.(\w+)[ \t]*([=(.])"
@@ -44,7 +53,7 @@ class Struct:
     def fields(self) -> list[str]:
         return list(self._starts | self._changes)
 
-    def matrix(self, field: str, *, ragged: bool = False) -> Matrix:
+    def matrix(self, field: str, *, ragged: bool = False, most: Limit = COMPONENTS) -> Matrix:
         """A field that holds a matrix or a single number."""
         name = f"{self._name}.{field}"
         if field not in self._starts:
@@ -62,14 +71,15 @@ class Struct:
             raise InputError(f"{self.path}, line {first_line}: {name} {cause}.")
         body = match[2] or match[1]
         first_line += self._code.count("\n", start, match.start(2 if match[2] else 1))
+        most.check(f"{self.path}, line {first_line}", _count_rows(body, most.most))
         rows, lines = self._rows(body, first_line, name)
         width = max(map(len, rows), default=0)
         for row, line in zip(rows, lines, strict=True):
             if not ragged and len(row) != len(rows[0]):
                 cause = f"{len(row)} values, but its first row has {len(rows[0])}"
                 raise InputError(f"{self.path}, line {line}: this row of {name} has {cause}.")
-        if width > 1000:
-            raise InputError(f"{self.path}, line {first_line}: {name} has over 1,000 columns.")
+        COLUMNS.check(f"{self.path}, line {first_line}", width)
+        CELLS.check(f"{self.path}, line {first_line}", width * len(rows))
         values = np.array([row + [np.nan] * (width - len(row)) for row in rows])
         return Matrix(self.path, values.reshape(len(rows), width), np.array(lines, dtype=np.intp))
 
@@ -87,6 +97,12 @@ class Struct:
                     raise InputError(f"{self.path}, line {number}: {cause}.") from None
                 lines.append(number)
         return rows, lines
+
+
+def _count_rows(body: str, most: int) -> int:
+    """It stops counting past `most`."""
+    joined = re.sub(r"\.\.\..*\n", " ", body)
+    return sum(1 for _ in islice(re.finditer(r"[^\s;][^\n;]*", joined), most + 1))
 
 
 def _without_comments(text: str) -> str:

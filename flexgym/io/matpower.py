@@ -8,6 +8,7 @@ import numpy as np
 from flexgym.arrays import BoolArray, IntArray
 from flexgym.errors import InputError
 from flexgym.grid import Grid, Lines, Network
+from flexgym.io.limits import BUSES, COMPONENTS, LARGEST_NUMBER
 from flexgym.io.matlab_file import Matrix, Struct
 from flexgym.io.matpower_units import NCOST, PMIN, read_units
 from flexgym.io.phrases import listed
@@ -59,12 +60,16 @@ def read_matpower(path: Path) -> Grid:
 
 
 def _table(case: Struct, field: str, last_column: int, finite: list[int]) -> Matrix:
-    table = case.matrix(field, ragged=field == "gencost")
+    table = case.matrix(
+        field, ragged=field == "gencost", most=BUSES if field == "bus" else COMPONENTS
+    )
     rows, columns = table.values.shape
     if rows == 0:
         return Matrix(table.path, np.empty((0, last_column + 1)), table.lines)
     cause = f"{field} needs at least {last_column + 1} columns, not {columns}."
     table.refuse(np.array([columns <= last_column]), cause)
+    huge = np.isfinite(table.values) & (np.abs(table.values) > LARGEST_NUMBER)
+    table.values[huge] *= np.inf  # Some cases write 1e30 for no limit.
     for column in finite:
         cause = f"column {column + 1} of {field} must be a finite number, not {{{column}}}."
         table.refuse(~np.isfinite(table.values[:, column]), cause)
@@ -73,7 +78,7 @@ def _table(case: Struct, field: str, last_column: int, finite: list[int]) -> Mat
 
 def _base_power(case: Struct) -> float:
     values = case.matrix("baseMVA").values
-    if values.size != 1 or not 0 < values.item() < np.inf:
+    if values.size != 1 or not 0 < values.item() < LARGEST_NUMBER:
         raise InputError(f"{case.path}: baseMVA must be one positive number.")
     return float(values.item())
 
@@ -111,9 +116,11 @@ def _lines(branch: Matrix, index: dict[float, int], base_power: float, notes: li
 
     live = (branch.values[:, BR_STATUS] != 0) & (source >= 0) & (sink >= 0)
     _note_left_out("Branches out of service or at isolated buses", names, ~live, notes)
+    tap = branch.values[:, TAP]
+    reactance = branch.values[:, BR_X] * np.where(tap == 0, 1, tap)
     for rows, cause in [
         (source == sink, "joins a bus to itself."),
-        (branch.values[:, BR_X] == 0, "has no reactance. Give it a small one, such as 1e-5."),
+        (np.abs(reactance) < 1e-12, "has no reactance. Give it a small one, such as 1e-5."),
         (~(branch.values[:, RATE_A] >= 0), "has the rating {5}. Write 0 for no limit."),
     ]:
         branch.refuse(live & rows, "branch {0}-{1} " + cause)
@@ -125,7 +132,7 @@ def _lines(branch: Matrix, index: dict[float, int], base_power: float, notes: li
         names=tuple(names[row] for row in np.flatnonzero(live)),
         source=source[live],
         sink=sink[live],
-        susceptance=base_power / (kept[:, BR_X] * np.where(kept[:, TAP] == 0, 1, kept[:, TAP])),
+        susceptance=base_power / reactance[live],
         phase_shift=np.radians(kept[:, SHIFT]),
         rating=np.where(kept[:, RATE_A] == 0, np.inf, kept[:, RATE_A]),
     )

@@ -33,20 +33,21 @@ def read_units(
     _check_costs(costs, running)
     limits = _limits(gen, running, load, notes)
     names, rows, blocks, split, concave = [], [], [], [], []
-    for row in np.flatnonzero(running):
+    for row in np.flatnonzero(running).tolist():
         name, terms, values = f"gen-{row + 1}", int(costs.values[row, NCOST]), costs.values[row]
         low, high = limits[row]
-        only = np.arange(count) == row
         if values[MODEL] == POLYNOMIAL:
             rising = np.append(values[COST : COST + terms][::-1], [0, 0, 0])
             constant, linear, square = rising[:3]
-            costs.refuse(only & rising[3:].any(), "the cost of gen-{row} is of a degree above 2.")
-            costs.refuse(only & (square < 0), "the marginal cost of gen-{row} falls with output.")
+            if rising[3:].any():
+                raise costs.error(row, f"the cost of {name} is of a degree above 2.")
+            if square < 0:
+                raise costs.error(row, f"the marginal cost of {name} falls with output.")
             parts = [Block(low, high, linear, 2 * square, constant)]
         else:
             output, cost = values[COST : COST + 2 * terms].reshape(terms, 2).T
-            disordered = terms < 2 or bool((np.diff(output) <= 0).any())
-            costs.refuse(only & disordered, "gen-{row} needs two or more points of rising output.")
+            if terms < 2 or (np.diff(output) < 1e-12).any():
+                raise costs.error(row, f"{name} needs two or more points of rising output.")
             parts = _segments(output, cost, low, high)
             split += [name] * (len(parts) > 1)
             concave += [name] * bool((np.diff([part.cost for part in parts]) < 0).any())

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Iterable
 
-from flexgym.io.table_file import Cell
+from flexgym.io.sheets import Cell
 
 _MISSING = re.compile(
     r"[-–—−.?]*|#?n[./]? ?[aev]\.?|-?nan|nat|<na>|null|none|nil|missing|k\. ?a\.|n\.?d\.?|\\n"
-    r"|#[\w/]+[!?]",
+    r"|#[\w/]+[!?]|#н/д|н/д|brak|b\.?d\.?|s/d|n/d|n\.?b\.?",
     re.IGNORECASE,
 )
 _SPACING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _UNIT = re.compile(r"^[€$£] ?|(?<=^-)[€$£]| ?(?:[€$£]|EUR|[kMG]Wh?)(?:/[kMG]?W?h?)*$")
+_TYPOGRAPHY = str.maketrans("−–－．，", "---.,")
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -40,7 +41,7 @@ def to_number(cell: Cell, decimal: str) -> float | None:
         return cell
     spelling = _SPELLINGS[decimal]
     if not spelling.fullmatch(cell):
-        cell = _SPACING.sub("", _UNIT.sub("", re.sub("[−–]", "-", cell.lstrip("'"))))
+        cell = _SPACING.sub("", _UNIT.sub("", cell.lstrip("'").translate(_TYPOGRAPHY)))
         cell = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", cell)  # negative, as accountants write it
         if not spelling.fullmatch(cell):
             return None
@@ -51,7 +52,7 @@ def proven_marks(cells: Iterable[Cell]) -> dict[str, Cell]:
     """Each decimal mark that some cell cannot be read without, and the first such cell."""
     proofs: dict[str, Cell] = {}
     for cell in dict.fromkeys(cells):
-        if isinstance(cell, str) and ("." in cell or "," in cell):
+        if isinstance(cell, str) and ("." in cell or "," in cell or not cell.isascii()):
             marks = [mark for mark in ".," if to_number(cell, mark) is not None]
             if len(marks) == 1:
                 proofs.setdefault(marks[0], cell)

@@ -7,11 +7,11 @@ import numpy as np
 
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.errors import InputError
+from flexgym.io.limits import STEPS
 from flexgym.io.phrases import counted
 from flexgym.io.series import Series
 
 LONGEST_FILLED_GAP = 180  # minutes
-MAX_STEPS = 10_000_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,13 +57,10 @@ def resample(files: Sequence[tuple[str, Periods]], step: int, notes: list[str]) 
     edges = np.concatenate([np.append(p.starts - first, p.lengths) for _, p in files])
     native = int(np.gcd.reduce(edges))
     fine = int(np.gcd.reduce([native, step, first]))
-    if (end - first) // fine > MAX_STEPS:
-        raise InputError(
-            f"{name}: {spelt(first)} to {spelt(end)} in steps of {fine} minutes is over the "
-            f"limit of {MAX_STEPS:,} steps."
-        )
+    span = f"{name}, {spelt(first)} to {spelt(end)} in steps of {fine} min"
+    STEPS.check(span, (end - first) // fine)
     values = _join(files, first, (end - first) // native, native)
-    _fill_gaps(values, first, native, notes)
+    fill_gaps(values, first, native, notes)
 
     start, stop = -(-first // step) * step, end // step * step
     if stop <= start:
@@ -101,7 +98,8 @@ def _join(files: Sequence[tuple[str, Periods]], first: int, count: int, step: in
     return values
 
 
-def _fill_gaps(values: FloatArray, first: int, step: int, notes: list[str]) -> None:
+def fill_gaps(values: FloatArray, first: int, step: int, notes: list[str]) -> None:
+    """Interpolates short gaps in place. The values start at `first` and are `step` apart."""
     missing = np.isnan(values)
     starts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
     minutes = (ends - starts) * step

@@ -13,6 +13,7 @@ from flexgym.io.pypsa_branches import read_branches
 from flexgym.io.pypsa_tables import Folder, flags, nominal
 from flexgym.io.records import Records
 from flexgym.io.series import Times
+from flexgym.io.wide_tables import csv_files
 
 _AC = "", "ac", "electricity"
 _NOT_MODELLED = "links", "stores", "storage_units", "shunt_impedances", "global_constraints"
@@ -41,7 +42,7 @@ class PypsaNetwork:
 
 
 def read_pypsa(path: Path) -> PypsaNetwork:
-    if not (path / "buses.csv").is_file():
+    if "buses" not in csv_files(path):
         raise InputError(f"{path}: is a folder without buses.csv, so it is no PyPSA network.")
     folder = Folder(path)
     network, buses, position = _network(folder)
@@ -52,13 +53,13 @@ def read_pypsa(path: Path) -> PypsaNetwork:
     peak = int(load.sum(axis=1).argmax())
     units, snapshots = _generators(folder, buses, position, load, peak)
     _note_the_rest(folder)
-    notes, times = tuple(folder.notes), folder.times()
+    notes, times = tuple(dict.fromkeys(folder.notes)), folder.times()
     if folder.snapshots > 1:
         when = f"number {peak}" if times is None else str(times[peak]).replace("T", " ")
         folder.notes.append(
             f"Loads and available capacities are those of the snapshot with the most load, {when}."
         )
-    grid = Grid(network, units, load[peak], tuple(folder.notes))
+    grid = Grid(network, units, load[peak], tuple(dict.fromkeys(folder.notes)))
     return PypsaNetwork(grid, snapshots, times, notes)
 
 
@@ -73,7 +74,7 @@ def _network(folder: Folder) -> tuple[Network, tuple[str, ...], IntArray]:
     table.refuse(kept & (voltage <= 0), "v_nom must be positive, not {}.", "v_nom")
     _note_left_out(folder, "Buses that are not AC", names, kept)
     position = np.where(kept, kept.cumsum() - 1, -1)
-    zone = np.array(table.texts("zone" if "zone" in table else "country", "all"))[kept]
+    zone = np.array(table.labels("zone" if "zone" in table else "country", "all"))[kept]
     zones, zone_of_bus = np.unique(zone, return_inverse=True)
     places = np.column_stack([table.numbers("x", 0), table.numbers("y", 0)])[kept]
     network = Network(

@@ -1,8 +1,8 @@
 """Tables with one record a row, whose columns are found by their headers."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from unicodedata import normalize
 
@@ -10,10 +10,12 @@ import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.errors import InputError, did_you_mean
-from flexgym.io.number_text import proven_marks, to_number, unit_in
-from flexgym.io.phrases import listed
+from flexgym.io.number_columns import Numbers
+from flexgym.io.number_text import is_missing, unit_in
+from flexgym.io.phrases import counted, listed
+from flexgym.io.series_options import NoOptions, Options
 from flexgym.io.series_units import Unit, units_in
-from flexgym.io.table_file import Cell
+from flexgym.io.sheets import Cell
 from flexgym.io.table_layout import Field, Layout
 
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
@@ -23,6 +25,18 @@ _TRAILING_UNIT = re.compile(r"( in)?( (eur|€|ct|per|[kmg]wh?|km|kv))+$")
 def text_of(cell: Cell) -> str:
     """An accent may be stored with its letter or after it, and both must give one name."""
     return f"{cell:.15g}" if isinstance(cell, float) else normalize("NFC", " ".join(cell.split()))
+
+
+def name_key(name: str) -> str:
+    return normalize("NFKC", name).casefold()
+
+
+def name_index(known: Sequence[str]) -> dict[str, int]:
+    """The place of each name, and of each `name_key` that only one name has."""
+    keys = [name_key(text_of(name)) for name in known]
+    count = Counter(keys)
+    loose = {key: place for place, key in enumerate(keys) if count[key] == 1}
+    return loose | {text_of(name): place for place, name in enumerate(known)}
 
 
 def header_key(header: Cell) -> str:
@@ -55,8 +69,11 @@ class Columns:
 
 
 class Records:
-    def __init__(self, layout: Layout, columns: Columns, notes: list[str]) -> None:
+    def __init__(
+        self, layout: Layout, columns: Columns, notes: list[str], options: Options | None = None
+    ) -> None:
         self.layout, self.name, self.notes = layout, layout.sheet.name, notes
+        self._numbers = Numbers(layout, options or NoOptions(), notes)
         headers = [field.name for field in layout.fields]
         if lacking := columns.lacking(headers):
             raise no_column(self.name, lacking[0], headers)
@@ -93,22 +110,27 @@ class Records:
         self.refuse(again, 'the name "{}" stands twice.', column)
         return tuple(names)
 
+    def labels(self, column: str, default: str | None = None) -> list[str]:
+        """Texts that group the rows. Those that differ only in case take the first spelling."""
+        texts, first = self.texts(column, default), dict[str, str]()
+        spelling = {text: first.setdefault(name_key(text), text) for text in dict.fromkeys(texts)}
+        self.notes += [f'"{x}" is read as "{same}".' for x, same in spelling.items() if x != same]
+        return [spelling[text] for text in texts]
+
     def indices(self, column: str, known: Sequence[str], kind: str) -> IntArray:
-        index, names = (
-            {text_of(name): place for place, name in enumerate(known)},
-            self.texts(column),
-        )
+        index, names, found = name_index(known), self.texts(column), {}
         for name in dict.fromkeys(names):
-            if name not in index:
+            found[name] = index.get(name, index.get(name_key(name)))
+            if found[name] is None:
                 cause = f'there is no {kind} "{name}".{did_you_mean(name, known)}'
                 raise self.layout.error(names.index(name), cause)
-        return np.array([index[name] for name in names], dtype=np.intp)
+        return np.array([found[name] for name in names], dtype=np.intp)
 
     def choices(
         self, column: str, meanings: Mapping[str, int], default: str | None = None
     ) -> IntArray:
         """What each cell's word stands for, in any case."""
-        words = [text.lower() for text in self.texts(column, default)]
+        words = [name_key(text) for text in self.texts(column, default)]
         for word in dict.fromkeys(words):
             if word not in meanings:
                 cause = f'"{word}" is no known {column}.{did_you_mean(word, meanings)}'
@@ -126,37 +148,27 @@ class Records:
     def read(
         self, field: Field, default: float | None = None, *, unlimited: bool = False
     ) -> FloatArray:
-        if self.layout.sheet.separator == ",":
-            with suppress(ValueError):  # Plain numbers, by the million, skip the patterns below.
-                if (np.abs(plain := np.array(field.cells, dtype=float)) < 1e15).all():
-                    return plain
-        decimal, known = self._decimal(field), {}
-        for cell in dict.fromkeys(field.cells):
-            number = default if cell == "" else to_number(cell, decimal)
-            if unlimited and cell == "inf":
-                number = np.inf
-            elif number is None or (cell != "" and abs(number) >= 1e15):
-                what = f'"{cell}" is not a usable number' if cell != "" else "a number is missing"
-                cause = f'{what} in the column "{field.name}".'
-                raise self.layout.error(field.cells.index(cell), cause)
-            known[cell] = number
-        return np.array([known[cell] for cell in field.cells], dtype=float)
+        self._numbers.refuse_other_units(field, field.description.replace("_", " "))
+        return self.as_stated(field, default, unlimited)
 
     def measured(
-        self, column: str, unit: str, default: float | None = None, hours: float = 1
+        self, column: str, unit: str, default: float | None = None, hours: float | FloatArray = 1
     ) -> FloatArray:
         """Numbers in MW or €/MWh, whatever unit the file states. A row lasts `hours`."""
-        values = self.numbers(column, default)
         if column not in self:
-            return values
+            return self.numbers(column, default)
         field = self.fields[column]
+        values = self.as_stated(field, default)
         in_header = units_in(field.description.replace("_", " "))
         stated = {cell: unit_in(cell) for cell in set(field.cells)}
-        factor = {
-            text: self._factor(field, units_in(text) or in_header, unit, hours)
+        scales = {
+            text: self._scale(field, units_in(text) or in_header, unit)
             for text in sorted(set(stated.values()))
         }
-        return values * np.array([factor[stated[cell]] for cell in field.cells])
+        factor, per_period = np.array([scales[stated[c]] for c in field.cells]).reshape(-1, 2).T
+        if (factor != 1).any() or (per_period * (hours - 1)).any():
+            self.notes.append(f'Converted "{field.name}" to {unit}.')
+        return values * factor / np.where(per_period, hours, 1)
 
     def note_unread(self, others: Sequence[Field] = ()) -> None:
         """A misspelt optional column would otherwise pass unseen. `others` were read elsewhere."""
@@ -169,37 +181,26 @@ class Records:
         if stated and stated[1].strip().lower() != unit.lower():
             raise InputError(f'{self.name}: give the column "{column}" in {unit}, not {stated[1]}.')
 
-    def _factor(self, field: Field, stated: list[Unit], unit: str, hours: float) -> float:
+    def as_stated(self, field: Field, default: float | None, unlimited: bool = False) -> FloatArray:
+        """The numbers, in whatever unit."""
+        values = self._numbers.read(field, default, unlimited=unlimited)
+        if default is not None and not np.isnan(default):
+            cells = (field.cells[row] for row in np.flatnonzero(values == default))
+            if marked := sum(cell != "" and is_missing(cell) for cell in cells):
+                what = counted(marked, "missing value")
+                self.notes.append(f'The default, {default:g}, stands for {what} of "{field.name}".')
+        return values
+
+    def _scale(self, field: Field, stated: list[Unit], unit: str) -> tuple[float, bool]:
+        """The factor to `unit`, and whether a value is a total for its period."""
         if not stated:
-            return 1
+            return 1, False
         found = stated[0]
         if not found.suits("load" if unit == "MW" else "day_ahead_price"):
             raise InputError(f'{self.name}: "{field.name}" is in {found.text}, not in {unit}.')
         if found.currency not in (None, "€"):
             self.notes.append(f"Prices in {found.currency} are taken as euros, one for one.")
-        factor = found.factor / (hours if found.per_period else 1)
-        if factor != 1:
-            self.notes.append(f'Converted "{field.name}" from {found.text} to {unit}.')
-        return factor
-
-    def _decimal(self, field: Field) -> str:
-        """The mark that the column proves, or else the one that the rest of the table proves."""
-        if proofs := proven_marks(field.cells):
-            return next(iter(proofs))
-        cells = dict.fromkeys(field.cells)
-        doubtful = next((x for x in cells if to_number(x, ".") != to_number(x, ",")), None)
-        if doubtful is None:
-            return "."
-        proofs = proven_marks(cell for other in self.layout.fields for cell in other.cells)
-        if len(proofs) == 1:
-            return next(iter(proofs))
-        if self.layout.sheet.separator == "," and "." in str(doubtful):
-            return "."
-        raise self.layout.error(
-            field.cells.index(doubtful),
-            f'"{doubtful}" may be {to_number(doubtful, "."):g} or {to_number(doubtful, ","):g}. '
-            "Write it without a thousands separator, or with a fourth decimal.",
-        )
+        return found.factor, found.per_period
 
 
 def no_column(name: str, column: str, headers: Sequence[Cell]) -> InputError:

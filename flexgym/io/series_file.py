@@ -11,7 +11,7 @@ from flexgym.io.column_choice import choose_columns
 from flexgym.io.periods import Periods, resample
 from flexgym.io.series import Quantity, Series
 from flexgym.io.series_options import Options
-from flexgym.io.series_table import SeriesTable
+from flexgym.io.series_table import SeriesTable, read_tables
 from flexgym.io.series_units import convert
 
 
@@ -33,10 +33,10 @@ def read_series(
     options = Options(timezone, day_first, decimal, quantity)
     files, notes = [], []
     for path in paths:
-        table = SeriesTable(path, options)
-        files.append((str(path), _read_quantity(table, quantity, column)))
-        notes += [f"{path.name}: {note}" for note in dict.fromkeys(table.notes)]
-    return resample(files, step_minutes, notes)
+        for table in read_tables(path, options):
+            files.append((table.name, _read_quantity(table, quantity, column)))
+            notes += [f"{path.name}: {note}" for note in table.notes]
+    return resample(files, step_minutes, list(dict.fromkeys(notes)))
 
 
 def _read_quantity(table: SeriesTable, quantity: Quantity, name: str | None) -> Periods:

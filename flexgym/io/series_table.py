@@ -1,24 +1,25 @@
 """A file of time series: columns of numbers, in the file's own units, on UTC times."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from flexgym.arrays import FloatArray, IntArray
+from flexgym.arrays import IntArray
 from flexgym.errors import InputError
-from flexgym.io.number_text import is_missing, proven_marks, to_number, unit_in
+from flexgym.io.limits import LABELS
+from flexgym.io.number_columns import Numbers
+from flexgym.io.number_text import is_missing, to_number, unit_in
 from flexgym.io.periods import Periods, period_lengths, spelt
 from flexgym.io.phrases import counted
 from flexgym.io.series_options import Options
 from flexgym.io.series_units import units_in
-from flexgym.io.table_file import Cell, read_sheets
+from flexgym.io.table_file import Sheet, read_files, read_sheets
 from flexgym.io.table_layout import Field, Layout, find_layout
 from flexgym.io.time_columns import Stamps, is_time_of_day, read_stamps
 from flexgym.io.utc_times import to_utc
-
-MAX_GROUPS = 500
 
 _SMARD_TIMES = re.compile(
     r"datum (von|anfang|uhrzeit)|start date|date (start|time of day)", re.IGNORECASE
@@ -41,16 +42,23 @@ class Column:
         return all(is_missing(self.field.cells[row]) for row in self.rows)
 
 
+class NoTimesError(InputError):
+    """A table has no column of times."""
+
+
 class SeriesTable:
     """Numbers are read column by column, so that a flaw in one does not bar the others."""
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(
+        self, path: Path | str, options: Options, sheets: Iterable[Sheet] | None = None
+    ) -> None:
         self.options = options
         self.notes: list[str] = []
-        layouts = (find_layout(sheet, self.notes) for sheet in read_sheets(path))
+        sheets = read_sheets(Path(path)) if sheets is None else sheets
+        layouts = (find_layout(sheet, self.notes) for sheet in sheets)
         layout = next(filter(None, layouts), None)
         if layout is None:
-            raise InputError(
+            raise NoTimesError(
                 f"{path}: has no column of times, such as 2023-01-31 14:00 or 31.01.2023 14:00."
             )
         if layout.sheet.name != str(path):
@@ -61,14 +69,16 @@ class SeriesTable:
         self._numeric = [field for field in rest if field.has_numbers and not _is_index(field)]
         labels = [f for f in rest if not (f.has_numbers or f.has_dates or is_time_of_day(f))]
         self._publisher = _publisher(stamps, self._numeric)
-        self._german = stamps.fields[0].name.lower().startswith("datum")
+        mark = "," if stamps.fields[0].name.lower().startswith("datum") else "."
+        customary = mark if self._publisher == "SMARD" else None
+        self._numbers = Numbers(layout, options, self.notes, customary)
         self.columns = self._columns(stamps, labels)
         if all(column.is_empty for column in self.columns):
             raise InputError(f"{self.name}: has times, but no column of numbers.")
         self.notes[:] = dict.fromkeys(self.notes)
 
     def read(self, column: Column) -> Periods:
-        values = self._numbers(column.field, column.rows)
+        values = self._numbers.read(column.field, np.nan, rows=column.rows)
         first = np.diff(column.starts, prepend=column.starts[0] - 1) > 0
         owner = np.cumsum(first) - 1
         merged = np.fmax.reduceat(values, np.flatnonzero(first))
@@ -109,46 +119,19 @@ class SeriesTable:
             self.notes.append('Columns hold the POS products; those ending in "NEG" the others.')
         return columns
 
-    def _numbers(self, field: Field, rows: IntArray) -> FloatArray:
-        decimal = self.options.decimal or self._decimal(field)
-        cells = [field.cells[row] for row in rows]
-        known: dict[Cell, float] = {}
-        for cell in dict.fromkeys(cells):
-            number = to_number(cell, decimal)
-            if number is None and is_missing(cell):
-                number = np.nan
-            elif number is None or abs(number) > 1e15:
-                other = number is None and to_number(cell, ".,"[decimal == "."]) is not None
-                kind = f'number with the decimal mark "{decimal}"' if other else "usable number"
-                cause = f'"{cell}" in the column "{field.name}" is not a {kind}.'
-                raise self._layout.error(rows[cells.index(cell)], cause)
-            known[cell] = number
-        return np.array([known[cell] for cell in cells])
 
-    def _decimal(self, field: Field) -> str:
-        """The mark that the column proves, or else the one that the rest of the file proves."""
-        if proofs := proven_marks(field.cells):
-            return next(iter(proofs))
-        texts = (cell for cell in dict.fromkeys(field.cells) if isinstance(cell, str))
-        doubtful = next((x for x in texts if to_number(x, ".") != to_number(x, ",")), None)
-        if doubtful is None:
-            return "."
-        proofs = proven_marks(cell for other in self._numeric for cell in other.cells)
-        if len(proofs) == 1:
-            return next(iter(proofs))
-        if self._publisher == "SMARD":
-            return "," if self._german else "."
-        if self._layout.sheet.separator == "," and "." in doubtful and not proofs:
-            self.notes.append(
-                f'The dot in "{doubtful}" is read as a decimal point, as commas part the columns.'
-            )
-            return "."
-        ways = " or ".join(self.options.hint("decimal", f'"{mark}"') for mark in ".,")
-        raise self._layout.error(
-            field.cells.index(doubtful),
-            f'"{doubtful}" may be {to_number(doubtful, "."):g} or {to_number(doubtful, ","):g}. '
-            f"Name the decimal mark with {ways}.",
-        )
+def read_tables(path: Path, options: Options) -> list[SeriesTable]:
+    """The file's table, or that of each file in an archive which has times."""
+    tables, timeless = [], dict[str, NoTimesError]()
+    for name, sheets in read_files(path):
+        try:
+            tables.append(SeriesTable(name, options, sheets))
+        except NoTimesError as error:
+            timeless[name.removeprefix(f"{path}, ")] = error
+    if not tables:
+        raise next(iter(timeless.values()))
+    tables[0].notes += [f"Left out {name}, which has no times." for name in timeless]
+    return tables
 
 
 def _is_index(field: Field) -> bool:
@@ -184,6 +167,5 @@ def _groups(layout: Layout, stamps: Stamps, labels: list[Field]) -> dict[str, In
     groups: dict[str, list[int]] = {}
     for row, key in enumerate(keys):
         groups.setdefault(" - ".join(filter(None, key)), []).append(row)
-    if len(groups) > MAX_GROUPS:
-        raise InputError(f"{layout.sheet.name}: holds more than the limit of {MAX_GROUPS} series.")
+    LABELS.check(layout.sheet.name, len(groups))
     return {label: np.array(rows) for label, rows in groups.items()}

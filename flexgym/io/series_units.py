@@ -1,6 +1,7 @@
 """From the unit in a column's header to MW, €/MWh or €/MW/h."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,11 +11,20 @@ from flexgym.io.series import Quantity
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _PRICE = re.compile(
-    r"(€|\$|£|(?<![a-z])(?:euro?|ct|cents?|c|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn))"
+    r"(€|\$|£|₺|₴|(?<![a-z])(?:euros?|eur|ct|cents?|snt|c|usd|gbp|chf|[nsd][oek]k|kr|[øö]re|pln|zł"
+    r"|czk|kč|huf|ft|ron|lei|bgn|лв|try|tl|uah|грн|руб|[ac][ua]d))\.?"
     r"[ _]?(?:/|per|_)[ _]?([kmg])w(h)?(\)?[ _]?(?:/|per|\*|·)?[ _]?h(?![a-z]))?",
     re.IGNORECASE,
 )
 _POWER = re.compile(r"(?:(?<![a-z])([kmgt])|(?<=[(\[])(?=wh?[)\]]))w(h)?(/h)?(?![a-z])", re.I)
+_RESPELLINGS: dict[str, Callable[[re.Match[str]], str]] = {
+    r"(?i)(kilo|mega|giga)watts?(?:[- ]?(hours?|stunden?|heures?))?": lambda match: (
+        f"{match[1][0]}W{'h' if match[2] else ''}"
+    ),
+    r"([кМГ])Вт": lambda match: "kMG"["кМГ".index(match[1])] + "W",
+    r"(?<=W)[ ·⋅∙*.-]?(?:h|ч|год)(?![^\W_])": lambda _: "h",
+    r"(?i)[еє]вро": lambda _: "EUR",
+}
 TARGETS: dict[Quantity, str] = {
     "load": "MW",
     "solar": "MW",
@@ -40,11 +50,14 @@ class Unit(NamedTuple):
 def units_in(description: str) -> list[Unit]:
     """The different units that a header names."""
     units = []
+    for spelling, symbol in _RESPELLINGS.items():
+        description = re.sub(spelling, symbol, description)
     for match in _PRICE.finditer(description):
         currency = match[1].upper()
-        cents = currency in ("C", "CT", "CENT", "CENTS")
-        factor = (0.01 if cents else 1) / _PREFIXES[match[2].lower()]
+        cents = currency in ("C", "CT", "CENT", "CENTS", "SNT")
+        factor = (0.01 if cents or currency.endswith("RE") else 1) / _PREFIXES[match[2].lower()]
         currency = "€" if cents or currency.startswith("EUR") else currency
+        currency = "crowns" if currency.endswith("RE") else currency
         text = match[0].replace(")", "")
         units.append(Unit(text, factor, not (match[3] or match[4]), currency))
     for match in [] if units else _POWER.finditer(description):

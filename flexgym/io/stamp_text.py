@@ -5,34 +5,38 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from flexgym.io.table_file import Cell
+from flexgym.io.sheets import Cell
 from flexgym.io.zone_names import SEASONAL, fixed_offset
 
-# How the months begin in English, German, French, Dutch, Spanish, Italian and the Nordic languages.
+# How the months begin in English, German, Dutch, Finnish and the Romance and Nordic languages.
 _MONTHS = [
-    "jan|ene|gen",
-    "feb|fev",
-    "mar|mrz|mae|maa|mrt",
-    "apr|avr|abr",
-    "ma[yijg]|mei",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aou|ago",
-    "sep|set",
-    "o[ckt]t",
-    "nov",
-    "d[ei][czs]",
+    "jan|ene|gen|ian|tammi",
+    "feb|fev|helmi",
+    "mar(?!ras)|mrz|mae|maa|mrt",
+    "apr|avr|abr|huhti",
+    "ma[yijg]|mei|touko",
+    "jun|juin|giu|iun|kesa",
+    "jul|juil|lug|iul|heina",
+    "aug|aou|ago|elo",
+    "sep|set|syys",
+    "o[cktu]t|loka",
+    "no[vi]|marras",
+    "d[ei][czs]|joulu",
 ]
 _WORD = r"[^\W\d_]"
 _DATE = re.compile(
     rf"(?:{_WORD}{{2,10}}\.?,? )??("
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?(?!\d)"
+    r"\d{4}(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?)\d\d?(?!\d)"
     r"|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?)(?:\d{4}|\d\d)(?!\d)"
-    rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_WORD}{{3,10}}[-/., ]*(?:\d{{4}}|\d\d)(?!\d)"
+    rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*(?:de )?{_WORD}{{3,11}}[-/., ]*(?:de )?"
+    r"(?:\d{4}|\d\d)(?!\d)"
     rf"|{_WORD}{{3,10}}[-/. ]+\d\d?(?:st|nd|rd|th)?[-/, ]+\d{{4}}"
     r"|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?=$|\D|\d{4}(?:\d\d)?(?!\d))"
     r")(.*)",
     re.IGNORECASE,
+)
+_BEFORE_CLOCK = re.compile(
+    r"^(?:[Tt_:]|(?:\.| ?[гrр]\.)?(?:$|[, ]+(?:- |at |um |à |klo? |kl\. )?))"
 )
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?P<fold>[AB](?!M))?"
@@ -61,7 +65,7 @@ def split_stamp(cell: Cell) -> tuple[str, str] | None:
     match = _DATE.fullmatch(" ".join(cell.lstrip("'").split()))
     if match is None or date_fields(match[1]) is None:
         return None
-    return match[1], re.sub(r"^(?:[Tt_:]|[, ]+(?:- |at |um )?)", "", match[2])
+    return match[1], _BEFORE_CLOCK.sub("", match[2])
 
 
 @lru_cache(maxsize=4096)

@@ -4,16 +4,18 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import islice
 
 from flexgym.errors import InputError
 from flexgym.io.number_text import is_missing, is_number, to_number
 from flexgym.io.phrases import counted
+from flexgym.io.sheets import Cell, Sheet, check_size
 from flexgym.io.stamp_text import split_stamp
-from flexgym.io.table_file import Cell, Sheet, check_size
+from flexgym.io.time_parts import join_date_parts, stack_hours
+from flexgym.io.words import TIME, says
 
 _SEARCHED_ROWS = 200
-_TIME_WORD = re.compile(r"time|dat[eoau]|zeit|tijd|tid\b|mtu|unix|epoch|stamp|utc|fecha", re.I)
-_UNIT_OR_FORMAT = re.compile(r"(?<![a-z])[kMG]Wh?(?![a-z])|€|\bEUR\b|%|yy|hh:mm", re.I)
+_UNIT_OR_FORMAT = re.compile(r"(?<![a-z])[kMG]Wh?(?![a-z])|[кМГ]Вт|€|\bEUR\b|%|yy|hh:mm", re.I)
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,13 +56,15 @@ class Layout:
 
 def find_layout(sheet: Sheet, notes: list[str]) -> Layout | None:
     """None if no column holds dates."""
-    _join_date_parts(sheet)
+    join_date_parts(sheet)
+    stack_hours(sheet, notes)
     _spell_out_counted_times(sheet, notes)
     head = sheet.rows[:_SEARCHED_ROWS]
     stamps = [{i for i, cell in enumerate(row) if _is_stamp(cell, "")} for row in head]
     counts = Counter(index for row in stamps for index in sorted(row))
     if not counts:
         return None
+    notes += sheet.notes
     time = counts.most_common(1)[0][0]
     dated = [time in row for row in stamps] + [True]
     # A title may hold a date too, but no run of dated rows follows it.
@@ -78,7 +82,7 @@ def find_layout(sheet: Sheet, notes: list[str]) -> Layout | None:
     fields = [
         Field(name, " ".join(row[i] for row in header if row[i]), columns[i])
         for i, name in enumerate(_names(header, width))
-        if i == time or i in filled or any(row[i] for row in header)
+        if any(row[i] for row in header) or any(cell != "" for cell in columns[i])
     ]
     return Layout(sheet, [" ".join(row).strip() for row in above[:top]], fields, lines)
 
@@ -93,7 +97,7 @@ def _text(cell: Cell) -> str:
 
 def _is_stamp(cell: Cell, header: str) -> bool:
     """A stored number such as 20220101 counts only under a header that speaks of time."""
-    return (isinstance(cell, str) or bool(_TIME_WORD.search(header))) and bool(split_stamp(cell))
+    return (isinstance(cell, str) or says(header, TIME)) and bool(split_stamp(cell))
 
 
 def _body(
@@ -124,14 +128,14 @@ def _header_start(above: list[list[str]], time: int, filled: list[int]) -> int:
         return len(above)
     top = naming.pop()
     # pandas puts the index's name in a row of its own, below several rows of column names.
-    stacked = top < len(above) - 1 and bool(_TIME_WORD.search(above[-1][time]))
+    stacked = top < len(above) - 1 and says(above[-1][time], TIME)
     while naming and naming[-1] == top - 1:
         row, upper = above[top], above[top - 1]
         units = _mostly([bool(_UNIT_OR_FORMAT.search(row[c])) or not row[c] for c in filled])
-        named_above = bool(_TIME_WORD.search(upper[time])) and len(upper[time]) < 30
+        named_above = says(upper[time], TIME) and len(upper[time]) < 30
         continues = not row[time] and (not upper[time] or named_above)
         bare_units = units and all(len(row[c]) < 12 for c in filled)
-        named_here = bool(_TIME_WORD.search(row[time])) and not named_above
+        named_here = says(row[time], TIME) and not named_above
         if not (stacked or continues or (bare_units and not named_here)):
             break
         top = naming.pop()
@@ -165,20 +169,6 @@ def _names(header: list[list[str]], width: int) -> list[str]:
     return names
 
 
-def _join_date_parts(sheet: Sheet) -> None:
-    """Turn columns of year, month and day into one column of dates."""
-    for top, header in enumerate(sheet.rows[:20]):
-        words = [_text(cell).lower() for cell in header]
-        for names in ["year", "month", "day"], ["jahr", "monat", "tag"]:
-            if set(names) <= set(words):
-                parts = [words.index(name) for name in names]
-                for row in sheet.rows[top:]:
-                    date = "-".join(_text(row[i]) for i in parts if i < len(row))
-                    rest = [cell for i, cell in enumerate(row) if i not in parts]
-                    row[:] = ["date" if row is header else date, *rest]
-                return
-
-
 def _spell_out_counted_times(sheet: Sheet, notes: list[str]) -> None:
     """Turn Unix times and spreadsheet day numbers, under a header that says so, into stamps."""
     head = sheet.rows[:_SEARCHED_ROWS]
@@ -186,8 +176,9 @@ def _spell_out_counted_times(sheet: Sheet, notes: list[str]) -> None:
         return
     for top, header in enumerate(head[:20]):
         for column, name in enumerate(header):
-            rows = [row for row in sheet.rows[top + 1 :] if column < len(row)]
-            if _TIME_WORD.search(_text(name)) and rows and _counted_time(rows[0][column]):
+            below = (row for row in islice(sheet.rows, top + 1, None) if column < len(row))
+            rows = list(below) if says(_text(name), TIME) else []
+            if rows and _counted_time(rows[0][column]):
                 first = rows[0][column]
                 for row in rows:
                     row[column] = _counted_time(row[column]) or row[column]

@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 
 from flexgym.errors import InputError
+from flexgym.io.code_pages import decode_page, find_code_page
+from flexgym.io.limits import FILE_SIZE, MEGABYTE, Limit
 
-MEGABYTE = 1_000_000
-MAX_FILE_BYTES = 200 * MEGABYTE
+MAX_FILE_BYTES = FILE_SIZE.most * MEGABYTE
 
 # UTF-32 stands first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -23,10 +24,8 @@ _ZERO_BYTES: dict[tuple[bool, ...], str] = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
-}
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROLS = [chr(code) for code in range(32) if not 9 <= code <= 13]
+_FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.DOTALL)
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -35,38 +34,51 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
             raise InputError(f"{path}: is a folder, not a file.")
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is a device or a pipe, not a file.")
+        size = path.stat().st_size
+        Limit(limit // MEGABYTE, "MB").check(path, size / MEGABYTE)
         with path.open("rb") as file:
-            content = file.read(min(path.stat().st_size, limit) + 1)
+            return file.read(size)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    if len(content) > limit:
-        raise InputError(f"{path}: is larger than the limit of {limit // MEGABYTE} MB.")
-    return content
 
 
-def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+def read_text(path: Path, limit: int = MAX_FILE_BYTES, notes: list[str] | None = None) -> str:
     """The text of a file, with `\\n` for line ends and no byte-order mark."""
-    return decode(read_bytes(path, limit), path)
+    return decode(read_bytes(path, limit), path, notes)
 
 
-def decode(content: bytes, path: Path) -> str:
+def decode(
+    content: bytes, path: Path | str, notes: list[str] | None = None, fallback: str | None = None
+) -> str:
+    """`fallback` is the code page for a file that fits none, which is otherwise refused."""
     wide = _wide_encoding(content)
     try:
-        text = content.decode(wide or "utf-8")
+        text, legacy = content.decode(wide or "utf-8"), None
     except UnicodeDecodeError as error:
         if wide:
             raise InputError(f"{path}, byte {error.start}: not valid {wide.upper()}.") from None
-        # Byte by byte, since a UTF-8 file that an old editor has touched holds both encodings.
-        text = content.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
-    # Joined files hold marks in the middle, and DOS tools end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").removeprefix("ï»¿").rstrip("\x1a\x00")
-    if _CONTROL.search(text):
+        text, legacy = content.decode("latin-1"), content.count(b"\n", 0, error.start) + 1
+    # DOS tools end a file with Ctrl-Z.
+    text = text.rstrip("\x1a\x00")
+    if any(control in text for control in _CONTROLS):
         raise InputError(f"{path}: holds binary data, not text.")
-    if not text.strip():
+    if legacy is not None:
+        if (page := find_code_page(content) or fallback) is None:
+            cause = "its encoding is neither Unicode nor a European code page. Save it as UTF-8"
+            raise InputError(f"{path}, line {legacy}: {cause}.")
+        text = decode_page(content.removeprefix(codecs.BOM_UTF8), page).rstrip("\x1a\x00")
+        if notes is not None:
+            notes.append(f"The text is read as {page}. If a name looks wrong, save it as UTF-8.")
+    # Joined files hold marks in the middle.
+    text = text.replace("\ufeff", "").removeprefix("ï»¿")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if fenced := _FENCED.fullmatch(text):  # as copied from a README
+        text = fenced[1] + fenced[2]
+    if not text or text.isspace():
         raise InputError(f"{path}: is empty.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -11,12 +11,10 @@ from flexgym.io.number_text import to_number
 from flexgym.io.series_options import Options
 from flexgym.io.stamp_text import Clock, date_fields, full_year, parse_clock, split_stamp
 from flexgym.io.table_layout import Field, Layout
+from flexgym.io.words import END, HOUR, START, plain, says
 from flexgym.io.zone_names import zone_label
 
-_END = re.compile(r"(?<![a-z])(end|ende|ending|bis|to|until|fin|he)(?![a-z])", re.I)
-_START = re.compile(r"(?<![a-z])(start|von|from|begin)", re.I)
 _NOT_DELIVERY = re.compile(r"updat|creat|publi|export|issue|intraday", re.I)
-_HOUR = re.compile(r"(hour|hr|he|stunde|heure|hora|ora|uur|time|(settlement.?)?period)(\b|_)", re.I)
 _BLOCK = re.compile(r"(POS|NEG|NEGPOS)_(?:(\d\d)_(\d\d)|(\d{3}))", re.I)
 _EPOCH = date(1970, 1, 1).toordinal()
 _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
@@ -32,6 +30,7 @@ class Stamps:
     fields: list[Field]  # where all this was read
     sides: list[str] | None  # POS or NEG, for reserve products
     are_ends: bool  # whether a stamp ends its period
+    numbered: IntArray | None = None  # (row, 2): minutes from midnight to a numbered period's ends
 
 
 def read_stamps(layout: Layout, options: Options, notes: list[str]) -> Stamps:
@@ -45,7 +44,7 @@ def read_stamps(layout: Layout, options: Options, notes: list[str]) -> Stamps:
             raise layout.error(row, f'"{cell}" is not a date and time.')
         parts.append(part)
     dates, texts = zip(*parts, strict=True)
-    fields, sides = [field], None
+    fields, sides, numbered = [field], None, None
     clocks = _clocks(layout, field, list(texts), alone=False)
     ends = _is_end(field)
     if not any(clock.minute for clock in clocks) and (second := _time_of_day(layout, dated)):
@@ -54,12 +53,14 @@ def read_stamps(layout: Layout, options: Options, notes: list[str]) -> Stamps:
         if blocks := _blocks(layout, second):
             sides, clocks = blocks
         elif _is_count(second):
-            clocks = _numbered_periods(layout, second, notes)
+            numbered = _numbered_periods(layout, second, notes)
+            clocks = [Clock(start) for start in numbered[:, 0].tolist()]
         else:
             clocks = _clocks(layout, second, list(map(str, second.cells)), alone=True)
             ends = _is_end(second)
     minute, offset, zone, summer, length = zip(*clocks, strict=True)
     ends = (ends or (1440 in minute and 0 not in minute)) and not any(length)
+    ends &= numbered is None
     if ends:
         notes.append(f'"{fields[-1].name}" is read as the end of each period.')
     header = " ".join(field.description for field in fields)
@@ -73,11 +74,12 @@ def read_stamps(layout: Layout, options: Options, notes: list[str]) -> Stamps:
         fields=fields,
         sides=sides,
         are_ends=ends,
+        numbered=numbered,
     )
 
 
 def _is_end(field: Field) -> bool:
-    return bool(_END.search(field.description)) and not _START.search(field.description)
+    return says(field.description, END) and not says(field.description, START)
 
 
 def _demerits(field: Field) -> tuple[bool, ...]:
@@ -110,7 +112,7 @@ def is_time_of_day(field: Field) -> bool:
 
 
 def _is_count(field: Field) -> bool:
-    return bool(_HOUR.match(field.description)) and bool(field.sample) and field.has_numbers
+    return bool(re.match(HOUR, plain(field.description)) and field.sample) and field.has_numbers
 
 
 def _time_of_day(layout: Layout, dated: list[Field]) -> Field | None:
@@ -133,20 +135,20 @@ def _blocks(layout: Layout, field: Field) -> tuple[list[str], list[Clock]] | Non
     return sides, clocks
 
 
-def _numbered_periods(layout: Layout, field: Field, notes: list[str]) -> list[Clock]:
+def _numbered_periods(layout: Layout, field: Field, notes: list[str]) -> IntArray:
     numbers = [to_number(cell, ".") for cell in field.cells]
     counts = [int(n) if n is not None and 0 <= n <= 300 and n % 1 == 0 else -1 for n in numbers]
     if -1 in counts:
         row = counts.index(-1)
         raise layout.error(row, f'"{field.cells[row]}" is not the number of an hour or period.')
     first = min(*counts, 1)
-    periods = max(max(counts) + 1 - first, 24)
-    if periods not in (24, 48, 96, 288):
+    most = max(max(counts) + 1 - first, 24)
+    step = next((step for step in (60, 30, 15, 5) if most * step in (1380, 1440, 1500)), None)
+    if step is None:
         cause = f"a day has no period {max(counts)}. Give each row a date and a time instead."
         raise layout.error(counts.index(max(counts)), cause)
-    step = 1440 // periods
     notes.append(f'"{field.name}" counts periods of {step} minutes; number {first} starts at 0:00.')
-    return [Clock((count - first) * step) for count in counts]
+    return (np.array(counts)[:, None] - first + [0, 1]) * step
 
 
 def _days(

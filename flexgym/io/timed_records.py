@@ -8,24 +8,21 @@ import numpy as np
 from flexgym.arrays import IntArray
 from flexgym.errors import InputError
 from flexgym.io.records import Columns, Records
-from flexgym.io.series_options import Options
+from flexgym.io.series_options import NoOptions, Options
 from flexgym.io.table_file import read_sheets
 from flexgym.io.table_layout import find_layout
 from flexgym.io.time_columns import Stamps, read_stamps
+from flexgym.io.zone_names import zone_from_setting
 
 SKIPPED = np.iinfo(np.int32).min  # in place of a time that spring's clocks skip
 
 
-class RecordOptions(Options):
-    """These tables have no settings of their own, so the way out is another spelling."""
-
-    def hint(self, setting: str, value: str) -> str:
-        if setting == "day_first":
-            return "dates written like 2023-01-31" if value == "true" else "31.01.2023"
-        return f"`--set days.{setting}={value}`"
+RecordOptions = NoOptions
 
 
-def read_timed_records(path: Path, columns: Columns, notes: list[str]) -> tuple[Records, Stamps]:
+def read_timed_records(
+    path: Path, columns: Columns, notes: list[str], options: Options | None = None
+) -> tuple[Records, Stamps]:
     """The first sheet with times and the required columns."""
     nearest = None
     for layout in filter(None, (find_layout(sheet, notes) for sheet in read_sheets(path))):
@@ -37,9 +34,9 @@ def read_timed_records(path: Path, columns: Columns, notes: list[str]) -> tuple[
         raise InputError(f"{path}: has no column of times, such as 2023-01-31 14:00.")
     if nearest.sheet.name != str(path):
         notes.append(f"Only {nearest.sheet.name.removeprefix(f'{path}, ')} is read.")
-    records = Records(nearest, columns, notes)
+    records = Records(nearest, columns, notes, options)
     rest = [f for f in nearest.fields if all(f is not own for own in records.fields.values())]
-    stamps = read_stamps(replace(nearest, fields=rest), RecordOptions(), notes)
+    stamps = read_stamps(replace(nearest, fields=rest), options or NoOptions(), notes)
     records.note_unread(stamps.fields)
     return records, stamps
 
@@ -64,9 +61,17 @@ def local_minutes(
         summer=np.where(np.isnan(stamps.summer), first, stamps.summer),
         are_ends=False,
     )
-    rows, options = np.arange(len(records)), RecordOptions(timezone)
+    rows, options = np.arange(len(records)), NoOptions(timezone)
     utc = to_utc(records.layout, stamps, rows, None, options, records.notes)
     minutes = np.nan_to_num(utc).astype(np.intp)
-    local = pd.to_datetime(minutes, unit="m", utc=True).tz_convert(timezone).tz_localize(None)
-    clock = local.to_numpy().astype("datetime64[m]").astype(np.intp)
+    clock = on_clock(minutes, timezone)
     return np.where(np.isnan(utc), SKIPPED, minutes), np.where(np.isnan(utc), SKIPPED, clock)
+
+
+def on_clock(utc: IntArray, timezone: str) -> IntArray:
+    """Minutes since 1970, from UTC to the clock of a zone."""
+    import pandas as pd
+
+    times = pd.DatetimeIndex((60 * utc).astype("datetime64[s]"), tz="UTC")
+    local = times.tz_convert(zone_from_setting(timezone)).tz_localize(None)
+    return local.to_numpy().astype("datetime64[m]").astype(np.intp)

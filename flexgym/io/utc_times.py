@@ -35,7 +35,7 @@ def to_utc(
         cause = f"this time has no offset, though others do. Name the zone: {_hint(options)}."
         raise layout.error(rows[marked.argmin()], cause)
     if zone is None or (zone.utcoffset(None) is not None and options.timezone is None):
-        change = _clock_change(clock)
+        change = _clock_change(clock) if stamps.numbered is None else _odd_day(stamps, rows)
         if change is not None and zone is not UTC:
             cause = f"the clocks change here, so name the file's time zone: {_hint(options)}."
             raise layout.error(rows[change], cause)
@@ -51,6 +51,8 @@ def to_utc(
         # The end of a period may be written on the clock from before a change, or from after it.
         other = _localize(clock, zone or UTC, summer) - step
         utc = max(utc, other, key=lambda starts: int((np.diff(starts) == step).sum()))
+    if stamps.numbered is not None:
+        utc = _counted_through(layout, stamps, rows, zone or UTC, utc, options)
     utc = np.where(marked, clock - step - offset, utc)
     if skipped := int(np.isnan(utc).sum()):
         notes.append(f"Left out {counted(skipped, 'row')} in the hour that spring's clocks skip.")
@@ -108,6 +110,38 @@ def _clock_change(clock: IntArray) -> int | None:
         if time.weekday() == 6 and 1 <= time.hour <= 4 and time.month in months and last_or_early:
             return int(row)
     return None
+
+
+def _numbered_days(stamps: Stamps, rows: IntArray) -> tuple[IntArray, IntArray]:
+    """For each row, its day's midnight on the clock, and the minutes that the day spans."""
+    start, end = np.asarray(stamps.numbered)[rows].T
+    midnight = stamps.clock[rows] - start
+    days, day = np.unique(midnight, return_inverse=True)
+    span = np.zeros(len(days), dtype=np.intp)
+    np.maximum.at(span, day, end)
+    return midnight, span[day]
+
+
+def _odd_day(stamps: Stamps, rows: IntArray) -> int | None:
+    """A row of a day with 25 numbered hours, or of a Sunday in March with 23."""
+    midnight, span = _numbered_days(stamps, rows)
+    date = pd.DatetimeIndex((60 * midnight).astype("datetime64[s]"))
+    odd = (span > 1440) | ((span == 1380) & (date.day_of_week == 6) & (date.month == 3))
+    return int(odd.argmax()) if odd.any() else _clock_change(stamps.clock[rows])
+
+
+def _counted_through(
+    layout: Layout, stamps: Stamps, rows: IntArray, zone: tzinfo, utc: FloatArray, options: Options
+) -> FloatArray:
+    """Where the clocks change, exchanges number a day's 23 or 25 hours without a jump."""
+    midnight, span = _numbered_days(stamps, rows)
+    summer = np.ones(len(rows), dtype=bool)
+    start, end = _localize(midnight, zone, summer), _localize(midnight + 1440, zone, summer)
+    fits = end - start == span
+    if (surplus := (span > 1440) & ~fits).any():
+        cause = f"this day has 25 hours, but not in {zone}. Name the zone: {_hint(options)}."
+        raise layout.error(rows[surplus.argmax()], cause)
+    return np.where(fits, start + stamps.clock[rows] - midnight, utc)
 
 
 def _without_slips(clock: IntArray, offset: FloatArray, notes: list[str]) -> FloatArray:

@@ -5,16 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
+from unicodedata import normalize
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from yaml.reader import ReaderError
 
 from flexgym.errors import InputError, did_you_mean
-from flexgym.io.text import MEGABYTE, read_text
-from flexgym.io.yaml_loader import Loader
-
-MAX_YAML_BYTES = 10 * MEGABYTE
+from flexgym.io.limits import LARGEST_NUMBER, LARGEST_SETTINGS, LAYERS, MEGABYTE, YAML_SIZE
+from flexgym.io.text import read_text
+from flexgym.io.yaml_loader import Loader, RefusalError, check_extent
 
 Location = tuple[str | int, ...]
 
@@ -30,6 +30,19 @@ class Settings(BaseModel):
         use_attribute_docstrings=True,
     )
 
+    @field_validator("*")
+    @classmethod
+    def _is_within_limits(cls, value: Any, about: ValidationInfo) -> Any:
+        if about.field_name == "layers" and len(value) > LAYERS.most:
+            raise ValueError(f"is over the limit of {LAYERS}")
+        most = LARGEST_SETTINGS.get(about.field_name or "")
+        for number in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(number, float) and abs(number) > LARGEST_NUMBER:
+                raise ValueError(f"{number:g} is over the limit of {LARGEST_NUMBER:g}")
+            if most is not None and isinstance(number, int) and number > most:
+                raise ValueError(f"{number:,} is over the limit of {most:,}")
+        return value
+
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
@@ -41,6 +54,7 @@ class Document:
     name: str
     data: Any
     origins: Mapping[Location, str] = field(default_factory=dict)  # such as "my.yaml, line 3"
+    notes: tuple[str, ...] = ()  # on how the file was opened
 
     def error(self, location: Location, cause: str) -> InputError:
         """An error at a location, or at the nearest enclosing one whose origin is known."""
@@ -85,12 +99,15 @@ class Document:
 
 
 def read_yaml(path: Path) -> Document:
-    root, data = _load(read_text(path, MAX_YAML_BYTES), lambda line: f"{path}, line {line}")
+    notes: list[str] = []
+    text = read_text(path, YAML_SIZE.most * MEGABYTE, notes)
+    # An accent may be stored with its letter or after it, and both must give one name.
+    root, data = _load(normalize("NFC", text), lambda line: f"{path}, line {line}")
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected lines of the form `key: value`.")
     origins: dict[Location, str] = {}
     _record_lines(root, (), path, origins)
-    return Document(str(path), data, origins)
+    return Document(str(path), data, origins, tuple(notes))
 
 
 def parse_value(text: str) -> Any:
@@ -106,9 +123,13 @@ def _load(text: str, place: Callable[[int], str]) -> tuple[yaml.Node | None, Any
     # Text pasted from a web page is often indented with no-break spaces.
     text = text.replace("\u00a0", " ")
     try:
+        check_extent(text)
         loader = Loader(text)
         root = loader.get_single_node()
         return root, root and loader.construct_document(root)
+    except RefusalError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{place(line)}: {error.problem}.") from None
     except yaml.MarkedYAMLError as error:
         mark, problem = error.problem_mark, error.problem
         line = mark.line + 1 if mark else 1

@@ -1,5 +1,6 @@
 """Grids in FlexGym's own YAML format."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
@@ -94,7 +95,8 @@ def read_yaml_grid(path: Path) -> Grid:
         transfer_capacity=_transfer_capacity(document, file, zones),
         coordinates=None if None in positions else np.array(positions),
     )
-    return Grid(network, _units(document, file, buses), _column(file.buses, "load"))
+    load = _column(file.buses, "load")
+    return Grid(network, _units(document, file, buses), load, document.notes)
 
 
 def _column(entries: Sequence[Settings], name: str) -> FloatArray:
@@ -125,13 +127,14 @@ def _look_up(
 def _lines(document: Document, file: GridFile, buses: dict[str, int]) -> Lines:
     lines = file.lines
     names: dict[str, None] = {}
-    taken = {line.name for line in lines}
+    taken, copies = {line.name for line in lines}, Counter[str]()
     for index, line in enumerate(lines):
-        name, copy = line.name, 1
+        name, ends_at = line.name, f"{line.source}-{line.sink}"
         while name is None or (line.name is None and (name in names or name in taken)):
-            name, copy = f"{line.source}-{line.sink}" + (f" ({copy})" * (copy > 1)), copy + 1
+            copies[ends_at] += 1
+            name = ends_at + f" ({copies[ends_at]})" * (copies[ends_at] > 1)
         names[name] = None
-        if line.reactance == 0:
+        if abs(line.reactance * line.tap) < 1e-12:
             raise document.error(("lines", index), f'line "{name}" needs a reactance other than 0.')
         if line.source == line.sink:
             raise document.error(("lines", index), f'line "{name}" joins a bus to itself.')

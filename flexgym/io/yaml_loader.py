@@ -1,12 +1,14 @@
 """A YAML loader with few surprises: only plain spellings become numbers, and size is bounded."""
 
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
-MAX_DEPTH = 50
-MAX_VALUES = 1_000_000  # counted with aliases expanded
+from flexgym.io.limits import YAML_DEPTH, YAML_ENTRIES, YAML_VALUES
+
 MERGE = "tag:yaml.org,2002:merge"
 
 _WHOLE = r"[-+]?(?:0|[1-9][0-9]{0,17}|[1-9][0-9]{0,2}(?:_[0-9]{3}){1,5})"
@@ -30,42 +32,70 @@ class Loader(yaml.SafeLoader):
         ]
     }
 
-    def __init__(self, text: str) -> None:
-        super().__init__(text)
-        self._depth = 0
-        self._values = 0
-        self._deepest = 0
-        self._extent: dict[int, tuple[int, int]] = {}  # of each finished node: values and depth
-
     def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
         event = self.peek_event()  # type: ignore[no-untyped-call]
         if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
             raise _refusal("tags such as !!python are not read", event)
-        before, deepest_before = self._values, self._deepest
-        self._depth += 1
-        self._deepest = self._depth
-        self._check_limits(event)
         node = super().compose_node(parent, index)
-        if isinstance(event, yaml.AliasEvent):
-            if id(node) not in self._extent:
-                raise _refusal("an alias stands inside its own anchor", event)
-            values, depth = self._extent[id(node)]
-            self._values += values
-            self._deepest += depth
-            self._check_limits(event)
-        else:
-            self._values += 1
-            self._extent[id(node)] = self._values - before, self._deepest - self._depth
+        if not isinstance(event, yaml.AliasEvent):
             _check_keys(node)
-        self._depth -= 1
-        self._deepest = max(self._deepest, deepest_before)
         return node
 
-    def _check_limits(self, event: yaml.Event) -> None:
-        if self._deepest > MAX_DEPTH:
-            raise _refusal(f"values are nested more than {MAX_DEPTH} deep", event)
-        if self._values > MAX_VALUES:
-            raise _refusal(f"there are over {MAX_VALUES:,} values, counting aliases", event)
+
+class RefusalError(yaml.MarkedYAMLError):
+    """Valid YAML that FlexGym does not read."""
+
+
+@dataclass(slots=True)
+class _Open:
+    """A list or a mapping whose end is still to come."""
+
+    anchor: str | None
+    before: int  # values in the file
+    is_list: bool
+    entries: int = 0
+    depth: int = 0  # of its deepest entry
+
+
+def check_extent(text: str) -> None:
+    """Refuses what is past the limits, with LibYAML, which is ten times as fast as `Loader`."""
+    try:
+        _measure(yaml.parse(text, getattr(yaml, "CSafeLoader", Loader)))
+    except RefusalError:
+        raise
+    except yaml.YAMLError:  # The two parsers differ a little, and the slow one explains better.
+        _measure(yaml.parse(text, Loader))
+
+
+def _measure(events: Iterable[Any]) -> None:
+    values, opened = 0, [_Open(None, 0, False)]
+    anchored: dict[str | None, tuple[int, int]] = {}  # values and depth
+    for event in events:
+        if isinstance(event, yaml.ScalarEvent):
+            values, depth = values + 1, 1
+            anchored[event.anchor] = 1, 1
+        elif isinstance(event, yaml.AliasEvent):
+            if any(part.anchor == event.anchor for part in opened):
+                raise _refusal("an alias stands inside its own anchor", event)
+            size, depth = anchored.get(event.anchor, (1, 1))
+            values += size
+        elif isinstance(event, yaml.CollectionStartEvent):
+            opened.append(_Open(event.anchor, values, isinstance(event, yaml.SequenceStartEvent)))
+            values, depth = values + 1, 0
+        elif isinstance(event, yaml.CollectionEndEvent):
+            done = opened.pop()
+            depth = done.depth + 1
+            anchored[done.anchor] = values - done.before, depth
+        else:
+            continue
+        parent = opened[-1]
+        parent.depth = max(parent.depth, depth)
+        parent.entries += parent.is_list and depth > 0
+        if len(opened) - 1 + depth > YAML_DEPTH.most:
+            raise _refusal(f"is over the limit of {YAML_DEPTH}", event)
+        if values > YAML_VALUES.most or parent.entries > YAML_ENTRIES.most:
+            limit = YAML_VALUES if values > YAML_VALUES.most else YAML_ENTRIES
+            raise _refusal(f"is over the limit of {limit}", event)
 
 
 def _check_keys(node: yaml.Node | None) -> None:
@@ -83,5 +113,5 @@ def _check_keys(node: yaml.Node | None) -> None:
             key.tag = "tag:yaml.org,2002:str"
 
 
-def _refusal(problem: str, place: Any) -> yaml.MarkedYAMLError:
-    return yaml.MarkedYAMLError(problem=problem, problem_mark=place.start_mark)
+def _refusal(problem: str, place: Any) -> RefusalError:
+    return RefusalError(problem=problem, problem_mark=place.start_mark)

@@ -54,6 +54,7 @@ def zone_label(header: str) -> str | None:
     for place in re.findall(r"[A-Za-z]+/[A-Za-z_]+(?:/[A-Za-z_]+)?", header):
         if place.lower() in _places():
             return _places()[place.lower()]
+    header = re.sub(r"(?<=[a-z])(?=UTC|CET)", " ", header)
     words = re.findall(r"(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?|[A-Z]+", header.upper())
     for winter, summer, _, _ in SEASONAL:
         if summer in words and (winter in words or summer != "WEST"):

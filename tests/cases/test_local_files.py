@@ -119,6 +119,33 @@ def test_a_schedule_may_be_a_workbook_or_parquet(build, tmp_path, suffix):
     assert np.allclose(build(schedule=f"s.{suffix}").schedules.load, [0, 0, 60, 20])
 
 
+@pytest.mark.parametrize("gap", ["n/a", "", None])
+def test_a_short_gap_in_a_schedule_is_filled_and_a_long_one_drops_its_day(build, gap):
+    rows = ["time,bus,production,load,price"]
+    for hour, time in enumerate(pd.date_range("2022-05-02", periods=72, freq="h")):
+        load = gap if hour in (5, 6, 7, 30, 31, 32, 33) else 10 + hour
+        rows += [] if load is None else [f"{time},a,{10 + hour},0,40", f"{time},c,0,{load},40"]
+    case = build(schedule="\n".join(rows))
+    assert case.schedules.dates.astype(str).tolist() == ["2022-05-02", "2022-05-04"]
+    assert case.schedules.load[0, :, 2] == approx(range(10, 34))
+    assert noted(case, "Interpolated gaps in 3 h")
+    assert noted(case, "over 3 hours: 2022-05-03")
+
+
+def test_a_schedule_may_change_from_hours_to_quarter_hours(build):
+    quarters = schedule("2022-05-03", 96, "15min").replace(",60,", ",15,").replace(",20,", ",5,")
+    text = schedule().replace("load", "load [MWh]") + quarters.partition("\n")[2]
+    schedules = build(schedule=text).schedules
+    assert len(schedules.dates) == 2
+    assert np.allclose(schedules.load, [0, 0, 60, 20])
+
+
+def test_names_match_in_any_case_and_a_row_of_totals_is_no_participant(build):
+    case = build(participants=PARTICIPANTS + "Total,C,Battery,5\nq,d,battery,1\nTotal,,,6\n")
+    assert (case.participants.names, case.participants.bus.tolist()) == (("Total", "q"), [2, 3])
+    assert noted(case, "holds totals")
+
+
 def test_production_is_scaled_to_the_load(build):
     case = build(schedule=schedule().replace(",80,", ",100,"))
     assert np.allclose(case.schedules.production[..., 0], 80)
@@ -171,13 +198,13 @@ def test_participants_are_read_in_any_case_and_unit(build):
         ("schedule", schedule().replace(",d,", ",dd,", 1), 'line 4: .*Did you mean "d"'),
         ("schedule", schedule().replace(",d,", ",c,", 1), 'line 4: bus "c" stands twice'),
         ("schedule", schedule().replace(",60,", ",-6,", 1), "line 3: load must not be negative"),
-        ("schedule", schedule().replace(",60,", ",n/a,", 1), 'line 3: "n/a" is not a usable'),
+        ("schedule", schedule().replace(",60,", ",much,", 1), 'line 3: "much" in the column'),
         ("schedule", schedule().replace(",80,", ",0,", 1), "no production on 2022-05-02 at 0:00"),
         ("schedule", schedule().replace("load", "lode"), 'no column "load"'),
         (
             "schedule",
             schedule().replace(",40.5", ",", 3),
-            "line 2: no row of this hour has a price",
+            "no whole day .* The first is at 2022-05-02 00:00",
         ),
         ("participants", PARTICIPANTS + "p,c,batery,5\n", 'line 2: .*Did you mean "battery"'),
         ("participants", PARTICIPANTS + "p,c,battery,5\n" * 2, 'line 3: the name "p" stands twice'),

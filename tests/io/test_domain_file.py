@@ -44,12 +44,17 @@ def test_local_times_become_utc(tmp_path):
     assert found.minutes[0] == minutes("2022-09-12T22:00")[0]
 
 
+def test_two_autumn_hours_that_cannot_be_told_apart_are_named(tmp_path):
+    text = TEXT.replace("(UTC)", "(CET/CEST)").replace("09-13 00", "10-30 02")
+    assert "Autumn's two hours" in read(tmp_path, text).notes[-1]
+
+
 @mark.parametrize(
     ("old", "new", "message"),
     [
         ("RAM", "Room", 'has no column "RAM"'),
         ("Ptdf_AT", "Ptdf_BE", 'has no column "ptdf_AT"'),
-        ("439", "", 'line 3: in the column "RAM", a number is missing'),
+        ("439", "", 'line 3: a number is missing in the column "RAM"'),
         ("-0.25", "-25", 'line 2: "-25" in the column "Ptdf_DE_LU" is no PTDF'),
         ("Fmax", "RAM", 'more than one column "RAM"'),
     ],

@@ -44,10 +44,10 @@ def test_a_folder_gives_the_peak_load_and_the_mean_wind(tmp_path, files):
     [
         ("lines", "n1,n2", "n1,n3", 'line 2: there is no node "n3"'),
         ("lines", "0.25", "0", "line 2: a reactance of 0"),
-        ("plants", "200", "much", 'line 2: in the column "g_max", "much" is not a usable number'),
-        ("plants", "roof", "gas", "line 4: this row repeats the name of line 2"),
+        ("plants", "200", "much", 'line 2: "much" in the column "g_max" is not a usable'),
+        ("plants", "roof", "gas", 'line 4: the name "gas" stands twice'),
         ("plants", "mc_el", "price", 'has no column "mc_el"'),
-        ("demand_el", "n1", "n7", 'line 1: there is no node "n7"'),
+        ("demand_el", "n1", "n7", 'header: there is no node "n7"'),
     ],
 )
 def test_a_bad_table_is_refused_with_its_place(tmp_path, name, old, new, message):

@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import sparse
 from scipy.optimize import linprog
 
+from flexgym.errors import InputError
 from flexgym.io.grids import read_grid
 from flexgym.io.series_file import read_series
 from flexgym_train.inspection import describe
@@ -52,9 +53,38 @@ def test_pglib_cases_cost_what_they_do_under_matpowers_conventions(published, ca
     assert least_cost(grid) == approx(cost, abs=0.1)
 
 
-def test_a_grid_is_described_by_its_counts(published):
-    found = describe(published / "grids" / "pglib" / "pglib_opf_case24_ieee_rts.m")
-    assert [found[key] for key in ("kind", "buses", "lines", "units")] == ["grid", 24, 38, 33]
+@pytest.mark.parametrize(
+    ("name", "buses", "lines", "units"),
+    [
+        ("pglib/pglib_opf_case5_pjm.m", 5, 6, 5),
+        ("pglib/pglib_opf_case14_ieee.m", 14, 20, 5),
+        ("pglib/pglib_opf_case24_ieee_rts.m", 24, 38, 33),
+        ("pglib/pglib_opf_case60_c.m", 60, 88, 23),
+        ("pglib/pglib_opf_case73_ieee_rts.m", 73, 120, 99),
+        ("pglib/pglib_opf_case118_ieee.m", 118, 186, 54),
+        ("pglib/pglib_opf_case300_ieee.m", 300, 411, 69),
+        ("pglib/pglib_opf_case1354_pegase.m", 1354, 1991, 260),
+        ("pypsa/ac-dc-meshed", 6, 4, 6),  # without its three DC buses and their lines
+        ("pypsa/scigrid-de", 585, 852 + 96, 1423),
+        ("nrel118_3zones", 118, 186, 327),
+    ],
+)
+def test_a_grid_has_the_counts_that_its_source_gives(published, name, buses, lines, units):
+    found = json.loads(json.dumps(describe(published / "grids" / name), allow_nan=False))
+    assert [found[key] for key in ("buses", "lines", "units")] == [buses, lines, units]
+
+
+def test_the_oslo_workbook_holds_twenty_feeders(published):
+    found = describe(published / "grids" / "localflex" / "Regional grid.xlsx")
+    assert [found[key] for key in ("kind", "nodes", "hosts")] == ["feeders", 196, 20]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("nordic44/N44_BC.raw", "PSS/E"), ("schoenheit_fbmc", "without buses.csv")]
+)
+def test_a_grid_in_another_format_is_refused(published, name, cause):
+    with pytest.raises(InputError, match=cause):
+        describe(published / "grids" / name)
 
 
 @pytest.mark.parametrize("name", EXPORTS)

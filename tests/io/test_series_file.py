@@ -1,5 +1,4 @@
 import gzip
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -7,7 +6,6 @@ import pytest
 from pytest import approx
 
 from flexgym.errors import InputError
-from flexgym.io import table_file
 from flexgym.io.series_file import read_series
 
 
@@ -202,9 +200,9 @@ def test_cents_per_kilowatt_hour_become_euros_per_megawatt_hour(read):
         (table([1, 2], "time,load [€/MWh]"), "is in €/MWh"),
         (table([1]), "only one time"),
         ("load\n1\n2", "no column of times"),
-        (b"PK\x03\x04 cut short", "not a sound Excel file"),
+        (b"PK\x03\x04 cut short", "not a sound Excel or zip file"),
         (b"PAR1 cut short", "not a sound Parquet file"),
-        (gzip.compress(b"time,load"), "Unpack it"),
+        (gzip.compress(gzip.compress(b"time,load")), "Unpack it"),
     ],
     ids=range(15),
 )
@@ -216,14 +214,3 @@ def test_a_flawed_file_is_refused_with_its_place(read, content, cause):
 def test_an_unknown_zone_is_refused_with_the_nearest_one(read):
     with pytest.raises(InputError, match='Did you mean "Europe/Vienna"'):
         read(table([1, 2]), timezone="Europe/Viena")
-
-
-def test_files_beyond_the_limits_are_refused(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(table_file, "MAX_ROWS", 5)
-    monkeypatch.setattr(table_file, "MAX_UNPACKED_BYTES", 1000)
-    with pytest.raises(InputError, match="limit of 5 rows"):
-        read(table(range(9)))
-    with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/workbook.xml", " " * 1001)
-    with pytest.raises(InputError, match="unpacks to more"):
-        read_series([tmp_path / "big.xlsx"], "load", step_minutes=60)

@@ -94,7 +94,7 @@ def test_a_unit_at_an_unknown_bus_is_refused_with_its_line(write):
     [
         ("a:\n\tb: 1", "line 2.*a tab"),
         ("a: 1\na: 2", 'line 2.*"a" stands twice'),
-        ("a: " + "[" * 5000, "nested more than 50"),
+        ("a: " + "[" * 5000, "limit of 50 levels"),
         ("a: &x [*x]", "inside its own anchor"),
         ("a: !!python/object:os.system x", "tags"),
         ("? [a]\n: 1", "plain name"),
@@ -107,7 +107,7 @@ def test_a_unit_at_an_unknown_bus_is_refused_with_its_line(write):
         ),
         (
             "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(99)),
-            "nested more than 50",
+            "limit of 50 levels",
         ),
     ],
     ids=lambda value: value[:20],

@@ -1,16 +1,35 @@
-"""What `flexgym inspect` shows: how a grid or a time series was read."""
+"""What `flexgym inspect` shows: how a file was read. Its kind is recognised by its content."""
 
+from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from flexgym.arrays import FloatArray
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.cases.local import feeder_file, order_file, participant_file, schedule_file
+from flexgym.errors import InputError
 from flexgym.grid import Grid
+from flexgym.io.domain_file import is_margin, read_domains
 from flexgym.io.grids import READERS, read_grid
-from flexgym.io.periods import commonest
+from flexgym.io.periods import Periods, commonest
+from flexgym.io.record_layout import find_records
+from flexgym.io.records import Columns, Records, text_of
 from flexgym.io.series_options import Options
-from flexgym.io.series_table import SeriesTable
+from flexgym.io.series_table import SeriesTable, read_tables
+from flexgym.io.table_file import Sheet, read_files, read_sheets
+from flexgym.io.timed_records import read_timed_records
+from flexgym.io.utc_times import to_utc
+from flexgym.io.yaml_file import read_yaml
+
+Description = dict[str, Any]
+
+_SEARCHED_ROWS = 50
+_TIMED = {"orders": order_file.COLUMNS, "schedule": schedule_file.COLUMNS}
+_UNTIMED = {"feeders": feeder_file.NODES, "participants": participant_file.COLUMNS}
+_TEXTS = "bus", "trader", "participant", "type", "side"
+_UNREAD_GRIDS = {".raw": "PSS/E", ".mat": "binary MATLAB", ".nc": "netCDF", ".uct": "UCTE"}
 
 
 def describe(
@@ -19,14 +38,22 @@ def describe(
     timezone: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
-) -> dict[str, Any]:
-    """Plain data, ready for JSON. A series keeps its own units and its gaps."""
-    if path.is_dir() or path.suffix.lower() in READERS:
+) -> Description:
+    """Plain data, ready for JSON. A table keeps its own units and its gaps."""
+    suffix = path.suffix.lower()
+    if suffix in _UNREAD_GRIDS:
+        raise InputError(
+            f"{path}: {_UNREAD_GRIDS[suffix]} files are not read. "
+            "Convert it to a MATPOWER case (.m) or a PyPSA folder of CSV files."
+        )
+    if suffix in (".yaml", ".yml") and not {"buses", "units"} & set(read_yaml(path).data):
+        return _describe_config(path)
+    if path.is_dir() or suffix in READERS:
         return _describe_grid(read_grid(path))
-    return _describe_series(SeriesTable(path, Options(timezone, day_first, decimal)))
+    return _describe_table(path, Options(timezone, day_first, decimal))
 
 
-def _describe_grid(grid: Grid) -> dict[str, Any]:
+def _describe_grid(grid: Grid) -> Description:
     return {
         "kind": "grid",
         "buses": len(grid.network.buses),
@@ -39,19 +66,117 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
     }
 
 
-def _describe_series(table: SeriesTable) -> dict[str, Any]:
-    columns = {column.name: table.read(column) for column in table.columns}
-    starts = np.unique(np.concatenate([periods.starts for periods in columns.values()]))
-    first, last = starts[[0, -1]].astype("datetime64[m]")
+def _describe_config(path: Path) -> Description:
+    """Builds the case, so that all the files that it names are read."""
+    from flexgym.simulation import load_any_case
+
+    case: Any = load_any_case(path, None)
+    return {
+        "kind": "config",
+        "grid": case.config.grid,
+        "stages": ", ".join(stage.label for stage in case.config.stages),
+        "variants": ", ".join(case.config.variants) or None,
+        "notes": [*read_yaml(path).notes, *case.notes],
+    }
+
+
+def _describe_table(path: Path, options: Options) -> Description:
+    name, sheets = next(read_files(path))
+    first = next(sheets, Sheet(name, [], []))
+    headers = first.rows[:_SEARCHED_ROWS]
+    for kind, columns in (_UNTIMED | _TIMED).items():
+        if any(not columns.lacking(header) for header in headers):
+            return {"kind": kind, **_DESCRIBERS[kind](path, columns, options)}
+    if any(not feeder_file.LINES.lacking(header) for header in headers):
+        return {"kind": "feeders", **_describe_feeders(path, feeder_file.NODES, options)}
+    if any(is_margin(text_of(cell)) for header in headers for cell in header):
+        return _describe_domains(path, options)
+    if name != str(path):
+        return _describe_series(read_tables(path, options))
+    return _describe_series([SeriesTable(path, options, chain([first], sheets))])
+
+
+def _describe_series(tables: list[SeriesTable]) -> Description:
+    columns: dict[str, list[Periods]] = {}
+    for table in tables:
+        for column in table.columns:
+            columns.setdefault(column.name, []).append(table.read(column))
+    parts = list(chain(*columns.values()))
+    starts = np.unique(np.concatenate([periods.starts for periods in parts]))
     return {
         "kind": "series",
-        "start": f"{first}:00Z",
-        "end": f"{last}:00Z",
-        "step_minutes": commonest(np.concatenate([p.lengths for p in columns.values()])),
+        **_span(starts),
+        "step_minutes": commonest(np.concatenate([periods.lengths for periods in parts])),
         "rows": len(starts),
-        "columns": {name: _statistics(periods.values) for name, periods in columns.items()},
+        "columns": {
+            name: _statistics(np.concatenate([periods.values for periods in own]))
+            for name, own in columns.items()
+        },
+        "notes": list(dict.fromkeys(note for table in tables for note in table.notes)),
+    }
+
+
+def _describe_domains(path: Path, options: Options) -> Description:
+    read = read_domains(path, None, options.timezone, options.day_first)
+    table = np.vstack([np.column_stack([d.margin, d.ptdf]) for d in read.domains])
+    names = ["RAM", *(f"PTDF {hub}" for hub in read.hubs)]
+    return {
+        "kind": "domains",
+        **_span(read.minutes),
+        "times": len(read.domains),
+        "rows": len(table),
+        "columns": dict(zip(names, map(_statistics, table.T), strict=True)),
+        "notes": [note.removeprefix(f"{path.name}: ") for note in read.notes],
+    }
+
+
+def _describe_timed(path: Path, columns: Columns, options: Options) -> Description:
+    table, stamps = read_timed_records(path, columns, [], options)
+    rows = np.unique(stamps.clock, return_index=True)[1]
+    utc = to_utc(table.layout, stamps, rows, None, options, table.notes)
+    if np.isnan(utc).all():
+        raise table.layout.error(0, "this time does not exist, since the clocks skip it.")
+    return _span(np.sort(utc[~np.isnan(utc)]).astype(np.intp)) | _describe_records(table)
+
+
+def _describe_participants(path: Path, columns: Columns, options: Options) -> Description:
+    table = find_records(read_sheets(path), columns, [], options)
+    buses = tuple(dict.fromkeys(table.texts("bus")))
+    participant_file.read_participants(path, buses, table.notes, options)
+    return _describe_records(table)
+
+
+def _describe_feeders(path: Path, columns: Columns, options: Options) -> Description:
+    notes: list[str] = []
+    feeders = feeder_file.read_feeders(path, (), notes, options)
+    return {"nodes": len(feeders.nodes), "hosts": len(feeders.hosts), "notes": notes}
+
+
+_DESCRIBERS: dict[str, Callable[[Path, Columns, Options], Description]] = {
+    "feeders": _describe_feeders,
+    "participants": _describe_participants,
+    **dict.fromkeys(_TIMED, _describe_timed),
+}
+
+
+def _describe_records(table: Records) -> Description:
+    texts = {name: set(table.labels(name)) for name in _TEXTS if name in table}
+    columns = {
+        field.name: {"read_as": name, **_statistics(table.as_stated(field, np.nan))}
+        for name, field in table.fields.items()
+        if name not in _TEXTS
+    }
+    return {
+        "rows": len(table),
+        **{f"distinct_{name}": len(found) for name, found in texts.items()},
+        "columns": columns,
         "notes": list(dict.fromkeys(table.notes)),
     }
+
+
+def _span(minutes: IntArray) -> Description:
+    first, last = minutes[[0, -1]].astype("datetime64[m]")
+    return {"start": f"{first}:00Z", "end": f"{last}:00Z"}
 
 
 def _statistics(values: FloatArray) -> dict[str, float | None]:

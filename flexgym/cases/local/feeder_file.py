@@ -8,18 +8,22 @@ import numpy as np
 from flexgym.arrays import IntArray
 from flexgym.cases.local.feeders import Feeders
 from flexgym.errors import InputError, did_you_mean
+from flexgym.io.limits import BUSES
 from flexgym.io.record_layout import find_records
-from flexgym.io.records import Columns, Records
+from flexgym.io.records import Columns, Records, name_index, name_key
+from flexgym.io.series_options import Options
 from flexgym.io.table_file import read_sheets
 
 NODES = Columns(("node", "voltage", "load share"), (), {"node": ("bus", "name")})
 LINES = Columns(("from", "to", "length"), (), {})
 
 
-def read_feeders(path: Path, buses: tuple[str, ...], notes: list[str]) -> Feeders:
+def read_feeders(
+    path: Path, buses: tuple[str, ...], notes: list[str], options: Options | None = None
+) -> Feeders:
     """A host is whatever a line names that is not among the nodes."""
-    sheets = list(read_sheets(path))
-    nodes, lines = find_records(sheets, NODES, notes), find_records(sheets, LINES, notes)
+    sheets = list(read_sheets(path, BUSES))
+    nodes, lines = (find_records(sheets, columns, notes, options) for columns in (NODES, LINES))
     if not len(nodes):
         raise InputError(f"{nodes.name}: has a header, but no node.")
     names = nodes.names("node")
@@ -50,7 +54,12 @@ def _trees(
 ) -> tuple[tuple[str, ...], IntArray, IntArray, IntArray]:
     """The hosts, and each node's host, parent and line. Lines may be written either way round."""
     index, neighbours = {name: node for node, name in enumerate(names)}, defaultdict(list)
-    for row, (start, end) in enumerate(zip(lines.texts("from"), lines.texts("to"), strict=True)):
+    spelling = {key: names[node] for key, node in name_index(names).items()}
+    ends = (
+        [spelling.get(name, spelling.get(name_key(name), name)) for name in lines.texts(column)]
+        for column in ("from", "to")
+    )
+    for row, (start, end) in enumerate(zip(*ends, strict=True)):
         neighbours[start].append((end, row))
         neighbours[end].append((start, row))
     hosts = tuple(name for name in neighbours if name not in index)

@@ -10,8 +10,10 @@ from flexgym.cases.local.case import HOURS, Orders, Schedules
 from flexgym.cases.local.hours import hour_index
 from flexgym.cases.local.schedule_file import BUS_HEADERS
 from flexgym.errors import InputError
+from flexgym.io.limits import VALUES_IN_TIME
 from flexgym.io.phrases import counted, listed
 from flexgym.io.records import Columns, Records
+from flexgym.io.series_options import Options
 from flexgym.io.timed_records import SKIPPED, local_minutes, read_timed_records
 
 COLUMNS = Columns(
@@ -29,10 +31,15 @@ SIDES = {"sell": 1, "buy": -1, "ask": 1, "bid": -1, "s": 1, "b": -1}
 
 
 def read_orders(
-    path: Path, buses: tuple[str, ...], schedules: Schedules, timezone: str, notes: list[str]
+    path: Path,
+    buses: tuple[str, ...],
+    schedules: Schedules,
+    timezone: str,
+    notes: list[str],
+    options: Options | None = None,
 ) -> Orders:
-    table, stamps = read_timed_records(path, COLUMNS, notes)
-    names, bus = table.texts("trader"), table.indices("bus", buses, "bus")
+    table, stamps = read_timed_records(path, COLUMNS, notes, options)
+    names, bus = table.labels("trader"), table.indices("bus", buses, "bus")
     home: dict[str, int] = {}
     moved = [home.setdefault(name, at) != at for name, at in zip(names, bus.tolist(), strict=True)]
     table.refuse(moved, 'trader "{}" is at bus "{}" here, but at another above.', "trader", "bus")
@@ -63,6 +70,7 @@ def read_orders(
             cause = f'"{taken[0]}" is needed for a trader\'s further order in an hour. Rename it.'
             raise table.layout.error(names.index(taken[0]), f"the name {cause}")
         notes.append(f"A trader's further orders in an hour go to new traders: {listed(further)}.")
+    VALUES_IN_TIME.check(f"{table.name}, in hours times traders", HOURS * len(dates) * len(labels))
     volumes, premium = np.zeros((2, HOURS * len(dates), len(labels)))
     volumes[hour[rows], trader] = volume[rows]
     premium[hour[rows], trader] = price[rows] - schedules.price.ravel()[hour[rows]]

@@ -7,6 +7,7 @@ from flexgym.cases.local.schedule_file import BUS_HEADERS
 from flexgym.errors import InputError
 from flexgym.io.record_layout import find_records
 from flexgym.io.records import Columns
+from flexgym.io.series_options import Options
 from flexgym.io.table_file import read_sheets
 
 COLUMNS = Columns(
@@ -16,8 +17,10 @@ COLUMNS = Columns(
 )
 
 
-def read_participants(path: Path, buses: tuple[str, ...], notes: list[str]) -> Participants:
-    table = find_records(read_sheets(path), COLUMNS, notes)
+def read_participants(
+    path: Path, buses: tuple[str, ...], notes: list[str], options: Options | None = None
+) -> Participants:
+    table = find_records(read_sheets(path), COLUMNS, notes, options)
     if not len(table):
         raise InputError(f"{table.name}: has a header, but no participant.")
     size, scaling = table.measured("size", "MW"), table.numbers("cost scaling", 1)

@@ -1,5 +1,6 @@
 """A user's day-ahead schedule: production and load by time and bus."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -7,14 +8,16 @@ import numpy as np
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.cases.local.case import HOURS, Schedules
 from flexgym.cases.local.config import LocalDaySettings
-from flexgym.cases.local.hours import balanced, hour_index, whole_days
+from flexgym.cases.local.hours import DAY, balanced, hour_index, whole_days
 from flexgym.cases.local.synthetic_schedules import hourly_series
 from flexgym.errors import InputError
-from flexgym.io.periods import commonest
-from flexgym.io.phrases import listed
+from flexgym.io.limits import VALUES_IN_TIME
+from flexgym.io.periods import LONGEST_FILLED_GAP, commonest, fill_gaps, period_lengths, spelt
+from flexgym.io.phrases import counted, listed
 from flexgym.io.records import Columns, Records
-from flexgym.io.series import Times
-from flexgym.io.timed_records import SKIPPED, local_minutes, read_timed_records
+from flexgym.io.series_options import Options
+from flexgym.io.time_columns import Stamps
+from flexgym.io.timed_records import SKIPPED, local_minutes, on_clock, read_timed_records
 
 BUS_HEADERS = "node", "bus id", "bus name", "node id"
 COLUMNS = Columns(
@@ -29,49 +32,113 @@ COLUMNS = Columns(
 )
 
 
-def read_schedule(
-    path: Path, buses: tuple[str, ...], settings: LocalDaySettings, notes: list[str]
-) -> Schedules:
-    table, stamps = read_timed_records(path, COLUMNS, notes)
-    bus, times = table.indices("bus", buses, "bus"), np.unique(stamps.clock)
-    steps: IntArray = times[1:] - times[:-1]
-    step = commonest(steps) if len(steps) else 60
-    if 60 % step:
-        raise InputError(f"{table.name}: its step of {step} minutes does not divide an hour.")
-    utc, clock = local_minutes(table, stamps, bus, step, settings.timezone)
-    real, again = utc != SKIPPED, np.ones(len(table), dtype=bool)
-    again[np.unique(utc * len(buses) + bus, return_index=True)[1]] = False
-    cause = 'bus "{}" stands twice at this time. If the clocks change here, set days.timezone.'
-    table.refuse(real & again, cause, "bus")
-    periods = np.unique(utc[real], return_index=True)[1]
-    dates = whole_days(clock[real][periods], step, notes)
-    if not len(dates):
-        raise InputError(f"{table.name}: holds no whole day of 24 hours in {settings.timezone}.")
+@dataclass(frozen=True, slots=True)
+class _Slots:
+    """Even steps from a table's first time to its last, each within one period and one hour."""
 
-    hour = hour_index(clock, dates)
-    used, shape = hour >= 0, (HOURS * len(dates), len(buses))
-    rows = np.bincount(bus[used], minlength=len(buses))
-    if patchy := [buses[b] for b in np.flatnonzero((rows > 0) & (rows < shape[0] * 60 // step))]:
+    utc: IntArray  # (slot,), minutes
+    step: int
+    period: IntArray  # (slot,); one past the last period where the table has no row
+    rows: IntArray  # those whose time exists
+    period_of_row: IntArray  # for `rows`
+    hours: FloatArray  # (row,): the length of each row's period
+
+
+def read_schedule(
+    path: Path,
+    buses: tuple[str, ...],
+    settings: LocalDaySettings,
+    notes: list[str],
+    options: Options | None = None,
+) -> Schedules:
+    table, stamps = read_timed_records(path, COLUMNS, notes, options)
+    bus = table.indices("bus", buses, "bus")
+    slots = _slots(table, stamps, bus, len(buses), settings.timezone)
+    rows = np.bincount(bus[slots.rows], minlength=len(buses))
+    if patchy := [
+        buses[b] for b in np.flatnonzero((rows > 0) & (rows <= slots.period_of_row.max()))
+    ]:
         notes.append(f"These buses lack a row at some times, which counts as 0: {listed(patchy)}.")
-    production, load = np.zeros(shape), np.zeros(shape)
-    for column, total in ("production", production), ("load", load):
-        values = table.measured(column, "MW", default=0, hours=step / 60)
-        table.refuse(values < 0, f"{column} must not be negative, but is {{}}.", column)
-        np.add.at(total, (hour[used], bus[used]), values[used] * step / 60)
-    if "price" in table:
-        price = _hourly_price(table, hour, dates)
-    else:
+    parts = [_power(table, column, bus, len(buses), slots) for column in ("production", "load")]
+    parts += [_price(table, slots)] if "price" in table else []
+    values = np.hstack(parts)[slots.period]
+    _fill(values, slots, notes)
+
+    clock = on_clock(slots.utc, settings.timezone)
+    dates = whole_days(clock, slots.step, notes)
+    gappy = np.isin(dates.astype(np.intp), clock[np.isnan(values).any(axis=1)] // DAY)
+    gaps = f"a gap at either end of the file or of over {LONGEST_FILLED_GAP // 60} hours"
+    if gappy.all():
+        cause = f"holds no whole day of 24 hours in {settings.timezone}"
+        if len(dates):
+            first = slots.utc[np.isnan(values).any(axis=1).argmax()]
+            cause += f" without {gaps}. The first is at {spelt(first)}"
+        raise InputError(f"{table.name}: {cause}.")
+    if left := [str(date) for date in dates[gappy]]:
+        notes.append(f"Left out {counted(len(left), 'day')} with {gaps}: {listed(left)}.")
+    dates = dates[~gappy]
+    used = values[hour_index(clock, dates) >= 0]
+    hourly = used.reshape(HOURS * len(dates), -1, used.shape[1]).mean(axis=1)
+    production, load, price = np.split(hourly, [len(buses), 2 * len(buses)], axis=1)
+    if "price" not in table:
         price = hourly_series(dates, settings.seed)["day_ahead_price"]
         notes.append("There is no column of prices, so the day-ahead price is synthetic.")
-    return balanced(table.name, dates, production, load, price, notes)
+    return balanced(table.name, dates, production, load.copy(), price.flatten(), notes)
 
 
-def _hourly_price(table: Records, hour: IntArray, dates: Times) -> FloatArray:
-    stated = table.measured("price", "€/MWh", default=np.nan)
-    given = (hour >= 0) & ~np.isnan(stated)
-    count = np.bincount(hour[given], minlength=HOURS * len(dates))
-    table.refuse((hour >= 0) & (count[hour] == 0), "no row of this hour has a price.")
-    price = np.bincount(hour[given], stated[given]) / count
-    if not np.allclose(price[hour[given]], stated[given]):
-        table.notes.append("Where the rows of an hour differ in price, their mean is used.")
-    return price
+def _slots(table: Records, stamps: Stamps, bus: IntArray, buses: int, timezone: str) -> _Slots:
+    steps = np.diff(np.unique(stamps.clock))
+    usual = commonest(steps) if len(steps) else 60
+    if 60 % usual:
+        raise InputError(f"{table.name}: its step of {usual} minutes does not divide an hour.")
+    utc, clock = local_minutes(table, stamps, bus, usual, timezone)
+    rows, again = np.flatnonzero(utc != SKIPPED), utc != SKIPPED
+    again[np.unique(utc * buses + bus, return_index=True)[1]] = False
+    cause = 'bus "{}" stands twice at this time. If the clocks change here, set days.timezone.'
+    table.refuse(again, cause, "bus")
+    starts, first, period_of_row = np.unique(utc[rows], return_index=True, return_inverse=True)
+    if len(starts) < 2:
+        raise InputError(f"{table.name}: holds no whole day of 24 hours in {timezone}.")
+    lengths = period_lengths(starts, stamps.length[rows[first]])
+    step = int(np.gcd.reduce([60, *np.unique(lengths), *np.unique(clock[rows] % 60)]))
+    end = starts[-1] + lengths[-1]
+    span = f"{table.name}, {spelt(starts[0])} to {spelt(end)} in steps of {step} min at each bus"
+    VALUES_IN_TIME.check(span, (end - starts[0]) // step * buses)
+    times = np.arange(starts[0], end, step)
+    period = np.searchsorted(starts, times, side="right") - 1
+    period[times >= (starts + lengths)[period]] = len(starts)
+    hours = np.ones(len(table))
+    hours[rows] = lengths[period_of_row] / 60
+    return _Slots(times, step, period, rows, period_of_row, hours)
+
+
+def _power(table: Records, column: str, bus: IntArray, buses: int, slots: _Slots) -> FloatArray:
+    """(period + 1, bus), NaN where missing. A bus that never has a value has none to miss."""
+    stated = table.measured(column, "MW", default=np.nan, hours=slots.hours)
+    table.refuse(stated < 0, f"{column} must not be negative, but is {{}}.", column)
+    power = np.zeros((slots.period_of_row.max() + 2, buses))
+    power[slots.period_of_row, bus[slots.rows]], power[-1] = stated[slots.rows], np.nan
+    power[:, np.bincount(bus[~np.isnan(stated)], minlength=buses) == 0] = 0
+    return power
+
+
+def _price(table: Records, slots: _Slots) -> FloatArray:
+    """(period + 1, 1), NaN where no row has one."""
+    stated = table.measured("price", "€/MWh", default=np.nan)[slots.rows]
+    if (missing := np.isnan(stated)).all():
+        raise InputError(f"{table.name}: no row has a price. Fill the column, or remove it.")
+    period, periods = slots.period_of_row[~missing], slots.period_of_row.max() + 2
+    count = np.bincount(period, minlength=periods)
+    price = np.bincount(period, stated[~missing], periods) / np.where(count, count, np.nan)
+    if not np.allclose(price[period], stated[~missing]):
+        table.notes.append("Where the rows of a period differ in price, their mean is used.")
+    return price[:, None]
+
+
+def _fill(values: FloatArray, slots: _Slots, notes: list[str]) -> None:
+    missing = np.isnan(values)
+    for column in np.flatnonzero(missing.any(axis=0)):
+        fill_gaps(values[:, column], int(slots.utc[0]), slots.step, [])
+    if len(filled := slots.utc[(missing & ~np.isnan(values)).any(axis=1)]):
+        hours = len(filled) * slots.step / 60
+        notes.append(f"Interpolated gaps in {hours:g} h, the first at {spelt(filled[0])}.")

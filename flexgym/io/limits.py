@@ -1,0 +1,63 @@
+"""How large an input may be. Each limit is checked before the work that it guards."""
+
+from typing import NamedTuple
+
+from flexgym.errors import InputError
+
+MEGABYTE = 1_000_000
+
+
+class Limit(NamedTuple):
+    most: int
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.most:,} {self.unit}"
+
+    def check(self, place: object, count: float) -> None:
+        if count > self.most:
+            raise InputError(f"{place}: is over the limit of {self}.")
+
+
+FILE_SIZE = Limit(200, "MB")
+MATPOWER_SIZE = Limit(50, "MB")
+YAML_SIZE = Limit(10, "MB")
+UNPACKED_ARCHIVE = Limit(200, "MB when unpacked")
+UNPACKED_WORKBOOK = Limit(400, "MB when unpacked")  # or Parquet file
+ARCHIVE_MEMBERS = Limit(10_000, "packed files")
+
+ROWS = Limit(5_000_000, "rows")
+WORKBOOK_ROWS = Limit(1_048_576, "rows")  # Excel's own
+COLUMNS = Limit(20_000, "columns")
+CELLS = Limit(30_000_000, "cells")
+LABELS = Limit(500, "series")
+STEPS = Limit(10_000_000, "steps")
+VALUES_IN_TIME = Limit(50_000_000, "values")  # periods times buses, units or traders
+
+BUSES = Limit(100_000, "buses")
+COMPONENTS = Limit(300_000, "lines or units")
+
+YAML_DEPTH = Limit(50, "levels of nesting")
+YAML_VALUES = Limit(500_000, "values, counting aliases")
+YAML_ENTRIES = Limit(BUSES.most, "entries in a list")
+
+BATCH = Limit(100_000, "environments")
+
+LARGEST_NUMBER = 1e15
+# By their key, in whichever section of a config. Memory grows with each of them.
+LARGEST_SETTINGS = {
+    "seeds": 1_000,
+    "layers": 4_096,
+    "batch_size": 100_000,
+    "steps_per_update": BATCH.most,
+    "buffer_size": 20_000_000,
+    "markups": 1_000,
+    "bins": 100,
+}
+LAYERS = Limit(16, "layers")
+
+
+def check_batch(num_envs: int) -> None:
+    if num_envs < 1:
+        raise InputError(f"num_envs must be at least 1, not {num_envs}.")
+    BATCH.check(f"num_envs={num_envs}", num_envs)
