@@ -19,6 +19,7 @@ _DEFAULT_CONFIGS = {
     "flexgym/FourMarkets-v0": "four-markets",
     "flexgym/FlexIntraday-v0": "flex-intraday",
     "flexgym/MarketPower-v0": "market-power",
+    "flexgym/ContinuousIntraday-v0": "continuous-intraday",
     "flexgym/Sequence-v0": None,
 }
 

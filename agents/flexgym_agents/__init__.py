@@ -11,21 +11,27 @@ from flexgym_agents.policies import load_policy
 from flexgym_agents.q_learning import QLearning
 from flexgym_agents.rules import RuleBasedGamer, Truthful
 from flexgym_agents.slopes import BestSlopes, TruthfulSlopes
+from flexgym_agents.trading.hindsight import Hindsight
+from flexgym_agents.trading.rules import NoTrading, RuleBasedTrader
 from flexgym_agents.training import train
 
 if TYPE_CHECKING:
     from flexgym_agents.milp import VirtualPowerPlant
-    from flexgym_agents.td3 import Td3
+    from flexgym_agents.td3 import Td3, Td3Trader
     from flexgym_agents.vec_env import SB3VecEnv
 
 __all__ = [
     "BestResponse",
     "BestSlopes",
+    "Hindsight",
     "ManyQLearners",
+    "NoTrading",
     "QLearning",
     "RuleBasedGamer",
+    "RuleBasedTrader",
     "SB3VecEnv",
     "Td3",
+    "Td3Trader",
     "Truthful",
     "TruthfulSlopes",
     "VirtualPowerPlant",
@@ -34,7 +40,12 @@ __all__ = [
     "train",
 ]
 
-_LOADED_ON_USE = {"SB3VecEnv": "vec_env", "Td3": "td3", "VirtualPowerPlant": "milp"}
+_LOADED_ON_USE = {
+    "SB3VecEnv": "vec_env",
+    "Td3": "td3",
+    "Td3Trader": "td3",
+    "VirtualPowerPlant": "milp",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -12,11 +12,13 @@ from flexgym.errors import InputError
 from flexgym_agents.agent import Agent
 from flexgym_agents.local.policy import JointPolicy
 from flexgym_agents.storage import Arrays, load_arrays, save_arrays
+from flexgym_agents.trading.view import TraderView
 from flexgym_agents.views import View
 
 
 class LearnedPolicy(Agent):
     kind: ClassVar[str]
+    view_type: ClassVar[type[View]] = View
 
     def __init__(self, view: View, arrays: Arrays) -> None:
         self.view, self.arrays = view, arrays
@@ -41,6 +43,13 @@ class NetworkPolicy(LearnedPolicy):
             values = values @ arrays[f"weight{layer}"].T.astype(float) + arrays[f"bias{layer}"]
             values = np.maximum(values, 0) if layer < layers - 1 else np.tanh(values)
         return self.view.action(reach_the_ends(values), observation)
+
+
+class TraderPolicy(NetworkPolicy):
+    """A network that places orders in the order book."""
+
+    kind = "trader-network"
+    view_type = TraderView
 
 
 def reach_the_ends(output: FloatArray) -> FloatArray:
@@ -78,7 +87,7 @@ def load_policy(path: str | Path) -> LearnedPolicy | JointPolicy:
     description, arrays = load_arrays(Path(path))
     if description.get("policy") == JointPolicy.kind:
         return JointPolicy(description["agents"], arrays)
-    for policy in NetworkPolicy, TablePolicy:
+    for policy in NetworkPolicy, TraderPolicy, TablePolicy:
         if description.get("policy") == policy.kind:
-            return policy(View(**description["view"]), arrays)
+            return policy(policy.view_type(**description["view"]), arrays)
     raise InputError(f"{path}: holds no policy.")

@@ -1,13 +1,13 @@
 """A case: everything that a simulation needs, read and checked."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from math import ceil
-from typing import Any
 
 import numpy as np
 
 from flexgym.arrays import BoolArray, IntArray
+from flexgym.cases.additions import REST, add_battery, add_trader, split
 from flexgym.cases.balancing_settings import BalancingCapacitySettings
 from flexgym.cases.config import BatterySettings, Config, Strategy
 from flexgym.cases.days import Days
@@ -20,8 +20,6 @@ from flexgym.io.grids import read_grid
 from flexgym.io.published_domains import PublishedDomains
 from flexgym.io.yaml_file import Location
 from flexgym.markets import PriceLimits
-
-_REST = "{} (rest)"
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,9 +54,19 @@ class Case:
         return np.arange(len(self.strategies)) == (self.battery.unit if self.battery else -1)
 
     @property
+    def trader(self) -> int | None:
+        """The unit that stands for the trader in the order book."""
+        trader = self.config.strategic.trader
+        return self.grid.units.names.index(trader.name) if trader else None
+
+    @property
+    def is_trader(self) -> BoolArray:
+        return np.arange(len(self.strategies)) == self.trader
+
+    @property
     def is_remainder(self) -> BoolArray:
         """The rivals that `with_strategic` split off."""
-        return np.isin(self.grid.units.names, [_REST.format(n) for n in self.strategic_names])
+        return np.isin(self.grid.units.names, [REST.format(n) for n in self.strategic_names])
 
     @property
     def periods_are_coupled(self) -> bool:
@@ -78,7 +86,7 @@ class Case:
         for unit in chosen:
             strategies[unit] = "cost"
             if share < 1 and not self.is_battery[unit]:
-                units = _split(units, unit, share)
+                units = split(units, unit, share)
                 strategies.append("cost")
         return replace(
             self,
@@ -94,9 +102,11 @@ def build_case(file: ConfigFile[Config]) -> Case:
     grid = read_grid(file.path(config.grid, ("grid",)))
     grid = replace(grid, network=grid.network.with_ratings_scaled(config.line_rating_factor))
     battery = None
+    if config.strategic.trader:
+        grid = add_trader(file, grid, config.strategic.trader)
     if config.strategic.battery:
         battery = Battery(len(grid.units.names), config.strategic.battery)
-        grid = _add_battery(file, grid, battery.settings)
+        grid = add_battery(file, grid, battery.settings)
     _check_names(file, grid)
     days, notes = load_days(file, float(grid.load.sum()))
     names, rivals = grid.units.names, config.rivals
@@ -107,6 +117,8 @@ def build_case(file: ConfigFile[Config]) -> Case:
     domains = prepare_domains(file, grid.network, days, notes)
     notes = [*grid.notes, *notes]
     case = Case(config, grid, days, limits, strategies, nobody, battery, tuple(notes), domains)
+    if case.trader is not None:
+        return case.with_strategic([case.trader])
     stores = [battery.unit] if battery else []
     named = [unit for unit in map(names.index, config.strategic.units) if unit not in stores]
     return case.with_strategic(stores + named, config.strategic.share)
@@ -127,9 +139,13 @@ def _check_names(file: ConfigFile[Config], grid: Grid) -> None:
         unit = units.names.index(name)
         if strategic.units.count(name) > 1:
             raise error(("strategic", "units"), f'unit "{name}" stands twice.')
-        if units.capacity[unit] <= units.minimum[unit]:
+        if units.capacity[unit] <= units.minimum[unit] and not strategic.trader:
             raise error(("strategic", "units"), f'unit "{name}" cannot change its output.')
-    bidding = [s.label for s in config.stages if getattr(s, "pricing", None) != "cost"]
+    bidding = [
+        stage.label
+        for stage in config.stages
+        if getattr(stage, "takes_bids", True) and getattr(stage, "pricing", None) != "cost"
+    ]
     check(("strategic", "markets"), "stage with bids called", strategic.markets or [], bidding)
     for index, stage in enumerate(config.stages):
         if isinstance(stage, BalancingCapacitySettings):
@@ -169,41 +185,3 @@ def _doubts(grid: Grid, days: Days, limits: PriceLimits) -> list[str]:
     if dear := np.count_nonzero((units.cost > limits.cap) & (units.capacity > 0)):
         notes.append(f"prices.cap is below the cost of {dear} units, which must offer at a loss.")
     return notes
-
-
-def _add_battery(file: ConfigFile[Config], grid: Grid, battery: BatterySettings) -> Grid:
-    buses, location = grid.network.buses, ("strategic", "battery")
-    if battery.bus is not None and battery.bus not in buses:
-        cause = f'there is no bus "{battery.bus}".{did_you_mean(battery.bus, buses)}'
-        raise file.document.error((*location, "bus"), cause)
-    if battery.name in grid.units.names:
-        raise file.document.error(location, f'the grid already has a unit "{battery.name}".')
-    if file.config.strategic.prices_only:
-        raise file.document.error(location, "a battery must choose volumes, not prices only.")
-    units = _append(
-        grid.units,
-        battery.name,
-        bus=grid.load.argmax() if battery.bus is None else buses.index(battery.bus),
-        minimum=-battery.power,
-        capacity=battery.power + battery.solar,
-        cost=battery.stored_value,
-        slope=0,
-        fixed_cost=0,
-        solar=False,
-    )
-    return replace(grid, units=units)
-
-
-def _split(units: Units, unit: int, share: float) -> Units:
-    """Two units that together have the costs and the range of one."""
-    copy = {field.name: getattr(units, field.name)[unit] for field in fields(Units)[1:]}
-    units = _append(units, _REST.format(units.names[unit]), **copy)
-    part = np.ones(len(units.names))
-    part[unit], part[-1] = share, 1 - share
-    scaled = {name: getattr(units, name) * part for name in ("minimum", "capacity", "fixed_cost")}
-    return replace(units, slope=units.slope / part, **scaled)
-
-
-def _append(units: Units, name: str, **values: Any) -> Units:
-    arrays = {key: np.append(getattr(units, key), value) for key, value in values.items()}
-    return Units(names=(*units.names, name), **arrays)

@@ -11,6 +11,7 @@ from flexgym.envs.base_game import BaseGame, Policy
 from flexgym.envs.curves.game import CurveGame
 from flexgym.envs.game import Game
 from flexgym.envs.local.game import LocalGame
+from flexgym.envs.trading.game import TraderGame
 from flexgym.errors import InputError
 from flexgym.simulation import load_any_case
 
@@ -41,6 +42,8 @@ def open_game(
     game: BaseGame
     if isinstance(config, CurveCase):
         game = CurveGame(config, split, backend, rival_policies)
+    elif config.trader is not None:
+        game = TraderGame(config, split, backend, rival_policies)
     else:
         game = Game(config, split, backend, rival_policies)
     if one_player and len(game.players) > 1:

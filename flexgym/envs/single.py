@@ -26,7 +26,8 @@ class MarketEnv(gymnasium.Env[Observation, Any]):
 
     Reward: its profit in euros. The episode terminates after the day's last market.
 
-    A config with flexibility or intraday markets has the actions and observations of `envs.local`.
+    A config with flexibility or intraday markets has the actions and observations of `envs.local`,
+    and one with `strategic.trader` those of `envs.trading`.
     """
 
     metadata = METADATA

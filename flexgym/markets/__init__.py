@@ -7,6 +7,7 @@ from flexgym.markets.day_ahead import DayAheadMarket
 from flexgym.markets.flow_based import FlowBasedMarket
 from flexgym.markets.local.nodal import NodalAuction
 from flexgym.markets.local.zonal import ZonalAuction
+from flexgym.markets.order_book.limit_book import LimitBook
 from flexgym.markets.redispatch import RedispatchMarket
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "CurveMarket",
     "DayAheadMarket",
     "FlowBasedMarket",
+    "LimitBook",
     "Market",
     "NodalAuction",
     "Outcome",

@@ -6,6 +6,7 @@ from flexgym.arrays import FloatArray
 from flexgym.cases import Case
 from flexgym.cases.stage_settings import LOST_LOAD
 from flexgym.simulation.day import Entry, TradingDay
+from flexgym.simulation.stages.order_book import TradingOutcome
 
 
 def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
@@ -50,6 +51,12 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
         "overload": total(on_grid[-1].overload) * hours,
         "undelivered": undelivered,
     }
+    if entries("curtailment"):
+        lowered = (np.maximum(-entry.energy, 0) for entry in entries("curtailment"))
+        found["curtailed"] = total(*lowered) * hours
+    if books := [e.result for e in entries("order-book") if isinstance(e.result, TradingOutcome)]:
+        found["traded"] = total(*(outcome.traded for outcome in books)) * hours
+        found["lapsed"] = total(*(outcome.lapsed for outcome in books)) * hours / 2
     if entries("balancing-capacity"):
         found["reserve_deficit"] = deficit("balancing-capacity")
         found["procurement_deficit"] = deficit("balancing-energy")

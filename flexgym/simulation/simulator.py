@@ -13,6 +13,7 @@ from flexgym.simulation.delivery import can_fall_short, deliver, with_backing_ch
 from flexgym.simulation.forecast import Forecast
 from flexgym.simulation.rivals import Rivals
 from flexgym.simulation.stages import Stage, stage_of
+from flexgym.simulation.trading.day_ahead_price import with_price_kept
 
 
 class Simulator(DayLoop[TradingDay]):
@@ -26,6 +27,10 @@ class Simulator(DayLoop[TradingDay]):
             stage_of(s.market)(s, case, self.rivals, markets) for s in case.config.stages
         ]
         self._choose_turns(case.config.strategic.markets)
+        keeps_price = case.trader is not None or any(
+            stage.market == "curtailment" for stage in case.config.stages
+        )
+        self._price_kept_after = case.stage_index("day-ahead") if keeps_price else None
         self._delivers = can_fall_short(case)
         self._spot_markets: dict[str, Simulator] = {}
         self._periods = np.arange(case.days.periods)
@@ -44,6 +49,8 @@ class Simulator(DayLoop[TradingDay]):
 
     def play_stage(self, day: TradingDay, decision: Decision | None) -> TradingDay:
         after = super().play_stage(day, decision)
+        if day.played == self._price_kept_after:
+            after = with_price_kept(after)
         if self.case.battery and self.stages[day.played].trades_energy:
             return replace(after, positions=with_backing_checked(self.case, day.positions, after))
         return after

@@ -12,6 +12,7 @@ from stable_baselines3.common.logger import Logger
 
 from flexgym.cases import Case
 from flexgym.cases.curves import CurveCase
+from flexgym.errors import InputError
 from flexgym_agents.learner import UnitLearner, decayed
 from flexgym_agents.policies import NetworkPolicy
 from flexgym_agents.storage import Arrays, nest, unnest
@@ -32,11 +33,7 @@ class Td3(UnitLearner):
         super().__init__(case, seed)
         self._settings = settings = case.config.training.td3
         self._progress = 0.0
-        self._env: ScaledEnv | SlopeEnv
-        if isinstance(case, CurveCase):
-            self._env = SlopeEnv(case, settings.steps_per_update, seed)
-        else:
-            self._env = ScaledEnv(case, settings.steps_per_update, seed)
+        self._env = self._open(settings.steps_per_update)
         view = self._env.view
         sizes = {"prices": view.periods // view.episodes, "features": view.feature_size}
         networks: dict[str, Any] = {
@@ -106,6 +103,14 @@ class Td3(UnitLearner):
             optimiser.load_state_dict(saved | {"state": {i: m for i, m in moments.items() if m}})
         model.num_timesteps, model._n_updates, buffer.pos, full = state["counters"].tolist()
         buffer.full = bool(full)
+
+    def _open(self, days_at_once: int) -> Any:
+        """An `SB3VecEnv` with a `view`, and the `mean` and `spread` of its features."""
+        if isinstance(self.case, CurveCase):
+            return SlopeEnv(self.case, days_at_once, self.seed)
+        if self.case.trader is not None:
+            raise InputError("This case has a trader in the order book: use Td3Trader.")
+        return ScaledEnv(self.case, days_at_once, self.seed)
 
     @property
     def _buffer(self) -> Any:

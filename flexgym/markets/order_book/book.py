@@ -1,8 +1,9 @@
 """The order book as its users see it."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from types import MappingProxyType
+from typing import Any
 
 from flexgym.errors import InputError
 from flexgym.markets.order_book.auction import run_auction
@@ -60,26 +61,23 @@ class OrderBook:
         restriction: Restriction = "NON",
         peak: int | None = None,
         price_delta: int = 0,
-        owner: Hashable = None,
+        owner: Any = None,
     ) -> Receipt:
         """Without a price it is a market order, which never rests. With a peak it is an iceberg,
         of which each further slice asks `price_delta` more, or bids that much less."""
-        matcher = self._matcher
         check_kind(side, restriction, price, peak, price_delta)
-        shown = volume = ticks("volume", volume, 1)
-        if peak is not None:
-            shown = peak = ticks("peak", peak, 1)
-            price_delta = ticks("price delta", price_delta, 0)
-            if peak > volume:
-                raise InputError(f"The peak of {peak} exceeds the volume of {volume}.")
+        volume, price_delta = ticks("volume", volume, 1), ticks("price delta", price_delta, 0)
+        if peak is not None and (peak := ticks("peak", peak, 1)) > volume:
+            raise InputError(f"The peak of {peak} exceeds the volume of {volume}.")
         if price is None:
             price = self._limits[side == "buy"]
             restriction = "FOK" if restriction == "FOK" else "IOC"
-        zone = known_zone(zone, matcher.borders.zones)
-        state = volume, shown, ticks("price", price), matcher.clock + 1, self._last_id + 1
-        order = Order._make((*state, side, zone, restriction, peak, price_delta, owner))
+        zone = known_zone(zone, self._matcher.borders.zones)
+        id, now = self._last_id + 1, self._matcher.clock + 1
+        state = volume, peak or volume, ticks("price", price), now
+        order = Order(*state, id, side, zone, restriction, peak, price_delta, owner)
         check_prices(order, self._limits)
-        self._last_id += 1
+        self._last_id = id
         return self._enter(order)
 
     def change(self, id: int, *, volume: int | None = None, price: int | None = None) -> Receipt:
@@ -129,8 +127,10 @@ class OrderBook:
     def _enter(self, order: Order) -> Receipt:
         book = self._matcher
         book.clock += 1
-        match = book.match_all_or_none if order.restriction == "FOK" else book.match
-        order, trades = match(order)
+        if order.restriction == "FOK":
+            order, trades = book.match_all_or_none(order)
+        else:
+            order, trades = book.match(order)
         resting = order.volume if order.restriction in ("NON", "AON") else 0
         if resting:
             book.queue_of(order).add(order)

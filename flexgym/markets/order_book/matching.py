@@ -67,10 +67,12 @@ class Matcher:
         return Trade(volume, price, sell, buy, self.borders.allocate(sell.zone, buy.zone, volume))
 
     def fill(self, resting: Order, volume: int) -> None:
+        if volume == resting.volume:
+            self.queue_of(resting).remove(resting)
+            return
         self.clock += 1
-        left = resting.after(volume, self.clock)
-        self.slice_is_new |= left.timestamp != resting.timestamp
-        self.queue_of(resting).replace(resting, left)
+        self.slice_is_new |= volume == resting.shown
+        self.queue_of(resting).replace(resting, resting.after(volume, self.clock))
 
     def _counterpart(self, order: Order) -> tuple[Order, int] | None:
         """The first resting order that can trade with it, and for how much."""

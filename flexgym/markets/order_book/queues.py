@@ -119,10 +119,9 @@ class Queue:
             self._index.remove(key, order.shown)
 
     def replace(self, old: Order, new: Order) -> None:
-        """By what is left of it, if anything."""
-        if new.volume and new.timestamp == old.timestamp and not self._index:
+        """By what is left of it."""
+        if new.timestamp == old.timestamp and not self._index:
             self._orders[old.id] = new
-            return
-        self.remove(old)
-        if new.volume:
+        else:
+            self.remove(old)
             self.add(new)

@@ -6,6 +6,7 @@ They share no matrix and no solver code with the fast markets, so each back end 
 from flexgym.markets.reference.balancing import BalancingMarket
 from flexgym.markets.reference.curves import CurveMarket
 from flexgym.markets.reference.flow_based import FlowBasedMarket
+from flexgym.markets.reference.limit_book import LimitBook
 from flexgym.markets.reference.markets import DayAheadMarket, RedispatchMarket
 from flexgym.markets.reference.nodal_auction import NodalAuction
 from flexgym.markets.reference.zonal_auction import ZonalAuction
@@ -15,6 +16,7 @@ __all__ = [
     "CurveMarket",
     "DayAheadMarket",
     "FlowBasedMarket",
+    "LimitBook",
     "NodalAuction",
     "RedispatchMarket",
     "ZonalAuction",

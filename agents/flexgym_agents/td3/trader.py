@@ -1,0 +1,85 @@
+"""TD3 for the trader in the order book."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from flexgym.cases import Case
+from flexgym.envs.observations import Observation
+from flexgym.envs.vector import VectorMarketEnv
+from flexgym_agents.policies import TraderPolicy, reach_the_ends
+from flexgym_agents.td3.learner import Td3
+from flexgym_agents.trading.rules import trader_game_of
+from flexgym_agents.trading.view import TraderView
+from flexgym_agents.vec_env import SB3VecEnv
+
+_SAMPLED_DAYS = 64
+_REWARD_RANGE = 10  # for the imbalance cost of the largest order
+_OPEN_COST = 0.3  # share of the imbalance spread that an open position is taken to cost
+
+
+class TraderEnv(SB3VecEnv):
+    """Standardised features, and rewards without the luck that no order can change.
+
+    A step's reward is the margin of its trades over the day-ahead price, less the growth of a cost
+    for the open position. Over a day these add up to the profit and a term that no order affects.
+    """
+
+    def __init__(self, case: Case, days_at_once: int, seed: int) -> None:
+        super().__init__(VectorMarketEnv(days_at_once, case))
+        self._game = trader_game_of(self.env)
+        self.view = TraderView.of_trader(self._game.observations)
+        self.num_envs *= self.view.periods
+        self.observation_space = Box(-np.inf, np.inf, (self.view.feature_size,), np.float32)
+        self.action_space = Box(-1, 1, (2,), np.float32)
+        self._settings = self._game.simulator.settings
+        self.mean, self.spread = np.zeros(self.view.feature_size), np.ones(self.view.feature_size)
+        features, generator = [], np.random.default_rng(seed)
+        self.seed(seed)
+        self.reset()
+        for _ in range(-(-_SAMPLED_DAYS // days_at_once) * self._settings.orders):
+            features.append(self.step(generator.uniform(-0.5, 0.5, (self.num_envs, 2)))[0])
+        self.mean, deviation = np.mean(features, axis=(0, 1)), np.std(features, axis=(0, 1))
+        self.spread = np.where(deviation > 1e-4, deviation, 1)
+
+    def seed(self, seed: int | None = None) -> list[Any]:
+        self.env.reset(seed=seed)
+        return [seed]
+
+    def reset(self) -> Observation:
+        observation = self.env.reset()[0]
+        self._open = _OPEN_COST * np.abs(self._game.forecasts[..., 0])
+        return self._features(observation)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        action = self.view.action(reach_the_ends(self._actions), self._observation)
+        observation, _, ended, _, info = self.env.step(action)
+        spread = self._settings.imbalance_spread
+        margin = info["award"] * (info["price"] - self._game.reference) / spread
+        before, self._open = self._open, np.abs(info["surplus"]) * (1 if ended[0] else _OPEN_COST)
+        reward = (margin + before - self._open) * (_REWARD_RANGE / self._settings.largest_order)
+        features = self.reset() if ended[0] else self._features(observation)
+        return features, reward.ravel(), np.full(self.num_envs, ended[0]), [{}] * self.num_envs
+
+    def _features(self, observation: Observation) -> Observation:
+        self._observation = observation
+        return ((self.view.features(observation) - self.mean) / self.spread).astype(np.float32)
+
+
+class Td3Trader(Td3):
+    """One small policy trades in the books of all periods."""
+
+    most_rounds = 50  # validation plays every arrival of every validation day
+
+    def learn(self, steps: int, progress: float, seed: int) -> None:
+        """Rounds up to whole days, since each round starts new ones."""
+        in_a_batch = self._env.env.num_envs * self.case.config.strategic.trader.orders
+        super().learn(-(-steps // in_a_batch) * in_a_batch, progress, seed)
+
+    def policy(self) -> TraderPolicy:
+        return TraderPolicy(self._env.view, super().policy().arrays)
+
+    def _open(self, days_at_once: int) -> TraderEnv:
+        return TraderEnv(self.case, days_at_once, self.seed)

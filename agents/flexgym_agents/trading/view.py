@@ -1,0 +1,48 @@
+"""How a learning trader sees a day: each period as an episode of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.envs.observations import Observation
+from flexgym.envs.trading.observations import SURPLUS, TraderObservations
+from flexgym.errors import InputError
+from flexgym_agents.views import View
+
+_STRETCH = 2.5  # prices are about four times as fine near the day-ahead price as at the ends
+
+
+@dataclass(frozen=True, slots=True)
+class TraderView(View):
+    """It chooses its volume as a departure from the imbalance that it expects, and its price as a
+    margin on the day-ahead price: positive is above that for a sale, and below for a purchase."""
+
+    @staticmethod
+    def of_trader(seen: TraderObservations) -> "TraderView":
+        return TraderView(seen.periods, seen.rows, markets=1, parts=2, by_period=True, costs=[])
+
+    @property
+    def feature_size(self) -> int:
+        return self.rows + 3
+
+    def features(self, observation: Observation) -> Observation:
+        """All periods are alike, so it is not told which one it trades in."""
+        days, size = observation.shape
+        if size != self.observation_size:
+            raise InputError(
+                f"This policy was trained on observations of {self.observation_size} values, not "
+                f"{size}: it needs a trader with {self.periods} periods a day."
+            )
+        seen = (
+            observation[:, :-1].reshape(days, self.rows, -1).swapaxes(1, 2).reshape(-1, self.rows)
+        )
+        surplus, time = seen[:, SURPLUS, None], observation[:, -1:].repeat(self.periods, axis=0)
+        return np.hstack([seen, time, np.abs(surplus), np.sign(surplus)])
+
+    def action(self, chosen: FloatArray, observation: Observation) -> FloatArray:
+        margin, departure = chosen.reshape(len(observation), self.periods, 2).transpose(2, 0, 1)
+        surplus = observation[:, :-1].reshape(len(observation), self.rows, -1)[:, SURPLUS]
+        volume = np.clip(surplus + departure * np.abs(departure), -1, 1)
+        price = np.sign(volume) * np.sinh(_STRETCH * margin) / np.sinh(_STRETCH)
+        return np.hstack([price, volume], dtype=float)

@@ -1,0 +1,81 @@
+"""The strategic units that a config adds to its grid: a battery, a trader, or part of a unit."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from flexgym.cases.config import BatterySettings, Config
+from flexgym.cases.loading import ConfigFile
+from flexgym.cases.trading_settings import TraderSettings
+from flexgym.errors import did_you_mean
+from flexgym.grid import Grid, Units
+
+REST = "{} (rest)"
+
+
+def add_battery(file: ConfigFile[Config], grid: Grid, battery: BatterySettings) -> Grid:
+    bus = _place(file, grid, "battery", battery, int(grid.load.argmax()))
+    if file.config.strategic.prices_only:
+        cause = "a battery must choose volumes, not prices only."
+        raise file.document.error(("strategic", "battery"), cause)
+    units = _append(
+        grid.units,
+        battery.name,
+        bus=bus,
+        minimum=-battery.power,
+        capacity=battery.power + battery.solar,
+        cost=battery.stored_value,
+        slope=0,
+        fixed_cost=0,
+        solar=False,
+    )
+    return replace(grid, units=units)
+
+
+def add_trader(file: ConfigFile[Config], grid: Grid, trader: TraderSettings) -> Grid:
+    """A unit without capacity: all that it has to trade is its forecast error."""
+    config, error = file.config, file.document.error
+    if not any(stage.market == "order-book" for stage in config.stages):
+        raise error(("strategic", "trader"), "a trader needs an order-book stage.")
+    for key in "battery", "share", "markets", "prices_only", "ghost_share":
+        if getattr(config.strategic, key) != type(config.strategic).model_fields[key].default:
+            raise error(("strategic", key), f"strategic.{key} does not go with a trader.")
+    if others := [name for name in config.strategic.units if name != trader.name]:
+        cause = f'the trader is the only agent, so "{others[0]}" cannot be strategic.'
+        raise error(("strategic", "units"), f"{cause} Set strategic.trader=null to let it bid.")
+    demand = np.bincount(grid.units.bus, np.maximum(-grid.units.minimum, 0), len(grid.load))
+    bus = _place(file, grid, "trader", trader, int((grid.load + demand).argmax()))
+    nothing = dict.fromkeys(["minimum", "capacity", "cost", "slope", "fixed_cost"], 0)
+    return replace(grid, units=_append(grid.units, trader.name, bus=bus, solar=False, **nothing))
+
+
+def split(units: Units, unit: int, share: float) -> Units:
+    """Two units that together have the costs and the range of one."""
+    copy = {field.name: getattr(units, field.name)[unit] for field in fields(Units)[1:]}
+    units = _append(units, REST.format(units.names[unit]), **copy)
+    part = np.ones(len(units.names))
+    part[unit], part[-1] = share, 1 - share
+    scaled = {name: getattr(units, name) * part for name in ("minimum", "capacity", "fixed_cost")}
+    return replace(units, slope=units.slope / part, **scaled)
+
+
+def _place(
+    file: ConfigFile[Config],
+    grid: Grid,
+    key: str,
+    added: BatterySettings | TraderSettings,
+    usual_bus: int,
+) -> int:
+    buses, location = grid.network.buses, ("strategic", key)
+    if added.bus is not None and added.bus not in buses:
+        cause = f'there is no bus "{added.bus}".{did_you_mean(added.bus, buses)}'
+        raise file.document.error((*location, "bus"), cause)
+    if added.name in grid.units.names:
+        raise file.document.error(location, f'the grid already has a unit "{added.name}".')
+    return usual_bus if added.bus is None else buses.index(added.bus)
+
+
+def _append(units: Units, name: str, **values: Any) -> Units:
+    arrays = {key: np.append(getattr(units, key), value) for key, value in values.items()}
+    return Units(names=(*units.names, name), **arrays)

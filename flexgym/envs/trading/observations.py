@@ -1,0 +1,77 @@
+"""What the trader knows before each order."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Space
+
+from flexgym.arrays import FloatArray
+from flexgym.envs.actions import scale_price
+from flexgym.envs.observations import Observation
+from flexgym.markets.bids import PRICE_TICK
+from flexgym.simulation.trading.grid_check import VOLUME_TICK
+from flexgym.simulation.trading.session import Session
+from flexgym.simulation.trading.trader import TraderSimulator
+
+# Volumes are shares of the largest order, and the book's prices are scaled as in an action.
+SURPLUS = 0  # its forecast, less what it has sold: the imbalance that it expects
+SOLD = 1
+DAY_AHEAD_PRICE = 2  # from −1 at the floor to +1 at the cap
+BID, BID_VOLUME, BID_ALLOWED = 3, 4, 5  # the best price, its volume, and what the grid would pass
+ASK, ASK_VOLUME, ASK_ALLOWED = 6, 7, 8
+_DEPTH = 3  # orders of each side that it sees
+_BOUND = 5.0
+
+
+class TraderObservations:
+    rows = 9
+
+    def __init__(self, simulator: TraderSimulator) -> None:
+        self._simulator, case = simulator, simulator.case
+        self._settings, self._limits = simulator.settings, (case.limits.floor, case.limits.cap)
+        self.periods = case.days.periods
+        self.size = self.rows * self.periods + 1
+
+    def space(self) -> Space[Any]:
+        return Box(-_BOUND, _BOUND, (self.size,), np.float32)
+
+    def observe(
+        self, sessions: list[Session], forecast: FloatArray, reference: FloatArray, step: int
+    ) -> Observation:
+        """(batch, size), from (batch, period) MW and €/MWh. An empty side shows the worst price."""
+        settings, (days, periods) = self._settings, reference.shape
+        seen = np.array([self._seen(session) for session in sessions], dtype=float)
+        seen = seen.reshape(days, periods, -1).transpose(0, 2, 1)
+        rows = np.empty((days, self.rows, periods))
+        rows[:, SOLD] = seen[:, 0] * (VOLUME_TICK / settings.largest_order)
+        rows[:, SURPLUS] = forecast / settings.largest_order - rows[:, SOLD]
+        rows[:, DAY_AHEAD_PRICE] = scale_price(reference, self._limits)
+        rows[:, BID:] = seen[:, 1:] * (VOLUME_TICK / settings.largest_order)
+        prices = (seen[:, 1::3] * PRICE_TICK - reference[:, None]) / settings.imbalance_spread
+        rows[:, BID::3] = np.minimum(np.maximum(prices, -2), 2)
+        observation = np.empty((days, self.size), np.float32)
+        observation[:, :-1] = np.minimum(np.maximum(rows.reshape(days, -1), -_BOUND), _BOUND)
+        observation[:, -1] = step / settings.orders
+        return observation
+
+    def by_period(self, observation: Observation) -> Observation:
+        """(…, row, period)."""
+        return observation[..., :-1].reshape(*observation.shape[:-1], self.rows, -1)
+
+    def _seen(self, session: Session) -> tuple[float, ...]:
+        sold = session.sold[self._simulator.unit]
+        return sold, *self._best(session, asks=False), *self._best(session, asks=True)
+
+    def _best(self, session: Session, asks: bool) -> tuple[float, int, int]:
+        """Each owner's orders are checked against the grid alone, and the most allowed counts."""
+        if not (orders := session.book.best(asks, _DEPTH)):
+            return np.inf if asks else -np.inf, 0, 0
+        trader, best, allowed = self._simulator.unit, orders[0][2], 0
+        by_owner: dict[int, int] = {}
+        for owner, volume, price in orders:
+            if price == best:
+                by_owner[owner] = by_owner.get(owner, 0) + volume
+        for owner, volume in by_owner.items():
+            seller, buyer = (owner, trader) if asks else (trader, owner)
+            allowed = max(allowed, session.deliverable(seller, buyer, volume))
+        return best, sum(by_owner.values()), allowed

@@ -1,0 +1,131 @@
+"""The order-book stage: continuous trading, in which the operator checks each match."""
+
+from dataclasses import dataclass
+from math import ceil, floor
+from types import ModuleType
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case
+from flexgym.cases.trading_settings import OrderBookSettings
+from flexgym.markets import Outcome
+from flexgym.markets.bids import PRICE_TICK
+from flexgym.simulation.day import Decision, Entry, Positions, TradingDay
+from flexgym.simulation.rivals import Rivals
+from flexgym.simulation.stages.stage import Book, Stage
+from flexgym.simulation.trading.arrivals import Arrivals
+from flexgym.simulation.trading.grid_check import VOLUME_TICK, GridCheck
+from flexgym.simulation.trading.session import Opening, Session
+
+_REMEMBERED = 4_000_000  # numbers, of the sessions that have been played
+_ROUNDING = 1e-4  # of a tick
+_UNLIMITED = 1e12  # ticks
+
+
+@dataclass(frozen=True, slots=True)
+class TradingOutcome(Outcome):
+    """The price is the trades' mean, weighted by volume. The awards are net."""
+
+    traded: FloatArray  # (…), MW
+    lapsed: FloatArray  # (…, unit), MW that were matched, but curtailed
+
+
+class ContinuousTrading(Stage):
+    """Each period has its own book. Strategic units arrive as the others do, at their cost."""
+
+    takes_bids = False
+
+    def __init__(
+        self, settings: OrderBookSettings, case: Case, rivals: Rivals, markets: ModuleType
+    ) -> None:
+        super().__init__(settings, case, rivals, markets)
+        trades = self._flexible | case.is_trader
+        self.book = Book(case, [(1, trades, True), (-1, trades, True)])
+        self.arrivals, self._check = Arrivals(settings, case), GridCheck(case.grid)
+        self._is_trader, self._new_book = case.is_trader, markets.LimitBook
+        slope = self._units.slope * ~case.follows("price-series")
+        self._slope: list[float] = (slope * VOLUME_TICK / PRICE_TICK).tolist()
+        lowest, highest = (price / PRICE_TICK for price in self.price_range)
+        self._tick_range = floor(lowest + _ROUNDING), ceil(highest - _ROUNDING)
+        self._played: dict[bytes, FloatArray] = {}
+
+    def play(self, day: TradingDay, decision: Decision | None) -> tuple[Positions, Entry]:
+        """Many bids in earlier markets lead to the same opening, which is then played once."""
+        results = []
+        for start in self._starts(day):
+            if (key := start.tobytes()) not in self._played:
+                if len(self._played) * len(start) > _REMEMBERED:
+                    self._played.clear()
+                session = self._open(start)
+                session.run(self.arrivals.count)
+                self._played[key] = _result(session)
+            results.append(self._played[key])
+        return self._settle(day, np.array(results))
+
+    def open(self, day: TradingDay) -> list[Session]:
+        """One for each member and period, for a trader to act in."""
+        return [self._open(start) for start in self._starts(day)]
+
+    def close(self, day: TradingDay, sessions: list[Session]) -> tuple[Positions, Entry]:
+        return self._settle(day, np.array([_result(session) for session in sessions]))
+
+    def _offers(self, day: TradingDay) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """(…, unit) marginal prices, and MW of room up and down."""
+        conditions, held = day.conditions, day.positions
+        up = self._ruled(conditions.available - held.output - held.reserve_up)
+        down = self._ruled(held.output - conditions.minimum - held.reserve_down)
+        price = self._rivals.energy(conditions.slot, held.output)
+        return price, np.maximum(up, 0), np.maximum(down, 0)
+
+    def _starts(self, day: TradingDay) -> FloatArray:
+        """(member · period, …): the slot, each unit's cost and rooms in ticks, and the headroom."""
+        price, *rooms = self._offers(day)
+        ticks = np.where(self._is_trader, _UNLIMITED, np.divide(rooms, VOLUME_TICK) + _ROUNDING)
+        schedule = self._schedule(day.positions)
+        headroom = self._check.headroom(schedule.generation - schedule.load)
+        parts = day.conditions.slot[..., None], (price / PRICE_TICK).round(6), *np.floor(ticks)
+        return np.concatenate([*parts, headroom], axis=-1).reshape(day.conditions.slot.size, -1)
+
+    def _open(self, start: FloatArray) -> Session:
+        edge = 1 + 3 * len(self._slope)
+        cost, up, down = start[1:edge].reshape(3, -1)
+        opening = Opening(
+            arrivals=self.arrivals.at(int(start[0])),
+            smallest=self.arrivals.smallest,
+            cost=cost.tolist(),
+            slope=self._slope,
+            most=up.astype(np.int64).tolist(),
+            least=(-down).astype(np.int64).tolist(),
+            price_range=self._tick_range,
+            check=self._check,
+        )
+        return Session(opening, start[edge:], self._new_book())
+
+    def _settle(self, day: TradingDay, results: FloatArray) -> tuple[Positions, Entry]:
+        before = day.positions
+        results = results.reshape(*day.conditions.slot.shape, -1)
+        volume, turnover, overload = np.moveaxis(results[..., :3], -1, 0)
+        energy, income, lapsed = np.split(results[..., 3:] * VOLUME_TICK, 3, axis=-1)
+        price, up, down = self._offers(day)
+        volumes = np.maximum(up, energy), np.maximum(down, -energy)
+        bids = self.book.bids((price, price), volumes, self.price_range)
+        award = np.maximum(energy.take(self.book.owner, axis=-1) * bids.side, 0) * bids.side
+        mean = turnover * PRICE_TICK / np.where(volume > 0, volume, np.nan)
+        none, nothing = np.zeros(before.served.shape), np.zeros(volume.shape)
+        traded = volume * VOLUME_TICK
+        outcome = TradingOutcome(
+            award, mean[..., None] + none, none, none, overload, traded, lapsed
+        )
+        payment, cost = income * (PRICE_TICK * self._hours), self._added_cost(before.output, energy)
+        held = before.reserve_up, before.reserve_down, before.served, before.spilled
+        return (
+            Positions(before.output + energy, *held),
+            Entry(self.name, energy, payment, cost, nothing, nothing, bids, outcome),
+        )
+
+
+def _result(session: Session) -> FloatArray:
+    overload = np.maximum(-session.headroom, 0).sum()
+    totals = session.volume, session.turnover, overload
+    return np.array([*totals, *session.sold, *session.income, *session.lapsed], dtype=float)

@@ -1,0 +1,32 @@
+"""Who comes to the order book, and with what."""
+
+import numpy as np
+
+from flexgym.cases import Case
+from flexgym.cases.trading_settings import OrderBookSettings
+from flexgym.simulation.trading.grid_check import VOLUME_TICK
+
+Arrival = tuple[int, bool, float]  # a unit, whether it sells if it can, and a share of its room
+_STREAM = 3  # those below draw the days and their series
+
+
+class Arrivals:
+    """A generator or a consumer with equal chances, then any one of them with equal chances."""
+
+    def __init__(self, settings: OrderBookSettings, case: Case) -> None:
+        units = case.grid.units
+        flexible = (units.capacity > units.minimum) & ~case.is_battery
+        kinds = [np.flatnonzero(flexible & kind) for kind in (~units.is_demand, units.is_demand)]
+        kinds = [kind for kind in kinds if kind.size]
+        self._units = np.array([unit for kind in kinds for unit in kind], dtype=np.intp)
+        self._up_to = np.cumsum([1 / len(kinds) / len(kind) for kind in kinds for _ in kind])[:-1]
+        self.count = settings.arrivals if kinds else 0
+        self.smallest = round(settings.smallest_order / VOLUME_TICK)
+        books = [stage.label for stage in case.config.stages if stage.market == settings.market]
+        self._seed = [case.config.days.seed, _STREAM, settings.seed, books.index(settings.label)]
+
+    def at(self, slot: int) -> list[Arrival]:
+        """Fixed by the case and the period, whatever was played before or beside it."""
+        who, side, volume = np.random.default_rng([*self._seed, slot]).random((self.count, 3)).T
+        units = self._units.take(self._up_to.searchsorted(who))
+        return list(zip(units.tolist(), (side < 0.5).tolist(), volume.tolist(), strict=True))

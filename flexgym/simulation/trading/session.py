@@ -1,0 +1,108 @@
+"""One period's trading, from the empty book to gate closure."""
+
+from dataclasses import dataclass
+from math import ceil, floor
+
+from flexgym.arrays import FloatArray
+from flexgym.markets import LimitBook
+from flexgym.markets.order_book.limit_book import Fill
+from flexgym.simulation.trading.arrivals import Arrival
+from flexgym.simulation.trading.grid_check import GridCheck
+
+_ROUNDING = 1e-4  # of a tick
+Placed = tuple[int, bool, int]  # an order's number, whether it sells, and its price
+
+
+@dataclass(frozen=True, slots=True)
+class Opening:
+    """What no trade changes. Lists run over the units; prices and volumes are ticks."""
+
+    arrivals: list[Arrival]
+    smallest: int
+    cost: list[float]  # marginal, at the opening output
+    slope: list[float]  # its rise with each tick sold
+    most: list[int]  # that it can sell
+    least: list[int]  # the negative of what it can buy
+    price_range: tuple[int, int]
+    check: GridCheck
+
+
+class Session:
+    """The book matches blindly. The operator then cuts each match to what the lines allow and
+    both units can still deliver, and the rest of that match lapses."""
+
+    def __init__(self, opening: Opening, headroom: FloatArray, book: LimitBook) -> None:
+        self.opening, self.headroom, self.book = opening, headroom, book
+        self.sold = [0] * len(opening.cost)
+        self.income = [0] * len(opening.cost)  # ticks of volume times ticks of price
+        self.lapsed = [0] * len(opening.cost)  # matched, but curtailed
+        self.arrived = self.volume = self.turnover = self._orders = 0
+        self._last_order: dict[int, Placed] = {}  # of each unit with a sloped cost
+
+    def copy(self) -> "Session":
+        other = Session.__new__(Session)
+        other.__dict__ = self.__dict__.copy()
+        other.book, other._last_order = self.book.copy(), self._last_order.copy()
+        other.sold, other.income, other.lapsed = self.sold[:], self.income[:], self.lapsed[:]
+        return other
+
+    def run(self, until: int) -> None:
+        """Lets units arrive until this many have."""
+        opening, sold, place = self.opening, self.sold, self.book.place
+        most, least, costs, slopes = opening.most, opening.least, opening.cost, opening.slope
+        smallest, (lowest, highest), number = opening.smallest, opening.price_range, self._orders
+        for unit, would_sell, share in opening.arrivals[self.arrived : until]:
+            up, down = most[unit] - sold[unit], sold[unit] - least[unit]
+            sells = down < smallest or (would_sell and up >= smallest)
+            if (room := up if sells else down) < smallest:
+                continue
+            volume, cost = smallest + int(share * (room - smallest + 1)), costs[unit]
+            if slope := slopes[unit]:  # it asks what its last MW costs
+                cost += slope * (sold[unit] + (volume if sells else -volume))
+            price = ceil(cost - _ROUNDING) if sells else floor(cost + _ROUNDING)
+            price = lowest if price < lowest else highest if price > highest else price
+            number += 1
+            if slope:  # a second order would make the price of the first one wrong
+                if unit in self._last_order:
+                    self.book.withdraw(*self._last_order[unit])
+                self._last_order[unit] = number, sells, price
+            if fills := place(number, unit, sells, volume, price):
+                self._confirm(unit, sells, fills)
+        self.arrived, self._orders = until, number
+
+    def run_with_order(self, until: int, unit: int, volume: int, price: int) -> None:
+        """An order, which sells if its volume is positive, stands only while those units arrive."""
+        if not volume:
+            self.run(until)
+            return
+        self._orders = number = self._orders + 1
+        sells = volume > 0
+        self._confirm(unit, sells, self.book.place(number, unit, sells, abs(volume), price))
+        self.run(until)
+        self.book.withdraw(number, sells, price)
+
+    def deliverable(self, seller: int, buyer: int, volume: int) -> int:
+        """How much of such a match the operator would confirm now."""
+        opening, sold = self.opening, self.sold
+        volume = min(
+            volume, opening.most[seller] - sold[seller], sold[buyer] - opening.least[buyer]
+        )
+        return volume and opening.check.transfer(seller, buyer).allowed(self.headroom, volume)
+
+    def _confirm(self, unit: int, sells: bool, fills: list[Fill]) -> None:
+        for other, matched, price in fills:
+            if other == unit:
+                continue
+            seller, buyer = (unit, other) if sells else (other, unit)
+            volume = self.deliverable(seller, buyer, matched)
+            self.lapsed[seller] += matched - volume
+            self.lapsed[buyer] += matched - volume
+            if volume:
+                shift = self.opening.check.transfer(seller, buyer).shift
+                self.headroom = self.headroom - volume * shift  # not in place: copies share it
+                self.sold[seller] += volume
+                self.sold[buyer] -= volume
+                self.income[seller] += volume * price
+                self.income[buyer] -= volume * price
+                self.volume += volume
+                self.turnover += volume * price

@@ -1,0 +1,85 @@
+"""The day loop of a trader with a forecast error."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, IntArray
+from flexgym.cases import Case
+from flexgym.cases.stage_settings import DELIVERY
+from flexgym.markets.bids import PRICE_TICK
+from flexgym.simulation.day import Entry, TradingDay
+from flexgym.simulation.simulator import Simulator
+from flexgym.simulation.stages.order_book import ContinuousTrading
+from flexgym.simulation.trading.day_ahead_price import day_ahead_price
+from flexgym.simulation.trading.grid_check import VOLUME_TICK
+from flexgym.simulation.trading.session import Session
+
+_STREAM = 4
+
+
+class TraderSimulator(Simulator):
+    """Its one turn is the last order book, and the decision there is the finished sessions."""
+
+    def __init__(self, case: Case, backend: str = "highs") -> None:
+        super().__init__(case, backend)
+        assert case.config.strategic.trader and case.trader is not None
+        self.settings, self.unit = case.config.strategic.trader, case.trader
+        index, self.stage = [
+            pair for pair in enumerate(self.stages) if isinstance(pair[1], ContinuousTrading)
+        ][-1]
+        self.turns = [index]
+        orders = self.settings.orders
+        self._arrived = [self.stage.arrivals.count * (k + 1) // orders for k in range(orders)]
+        self.forecasts = self._draw_forecasts(getattr(case.config.stages[index], "seed", 0))
+
+    def reference_price(self, day: TradingDay) -> FloatArray:
+        """(batch, period) €/MWh: the day-ahead price at its bus."""
+        return day_ahead_price(day)[..., self.case.grid.units.bus[self.unit]]
+
+    def in_ticks(
+        self, reference: FloatArray, price: FloatArray, volume: FloatArray
+    ) -> tuple[IntArray, IntArray]:
+        """An order's price and signed volume, from an action's two parts."""
+        limits = self.case.limits
+        euros = np.clip(
+            reference + price * self.settings.imbalance_spread, limits.floor, limits.cap
+        )
+        megawatts = volume * self.settings.largest_order
+        return np.rint([euros / PRICE_TICK, megawatts / VOLUME_TICK]).astype(np.intp)
+
+    def trade(self, session: Session, step: int, price: int, volume: int) -> None:
+        """The order stands while this step's units arrive, and what is left is then withdrawn."""
+        session.run_with_order(self._arrived[step], self.unit, volume, price)
+
+    def imbalance_payment(self, surplus: FloatArray, reference: FloatArray) -> FloatArray:
+        """€ received for MW that were produced but not sold; negative MW are a shortage."""
+        spread = self.settings.imbalance_spread
+        return (surplus * reference - np.abs(surplus) * spread) * self.case.days.hours
+
+    def play_stage(self, day: TradingDay, decision: Any) -> TradingDay:
+        if decision is None:
+            return super().play_stage(day, None)
+        positions, entry = self.stage.close(day, decision)
+        return TradingDay(day.conditions, positions, day.played + 1, (*day.ledger, entry))
+
+    def _close(self, day: TradingDay) -> TradingDay:
+        """The operator takes the surplus, or makes up for the shortage, outside the markets."""
+        error = self.forecasts[day.conditions.slot, -1]
+        surplus = error - day.positions.output[..., self.unit]
+        energy, payment, cost = np.zeros((3, *day.positions.output.shape))
+        energy[..., self.unit] = surplus
+        payment[..., self.unit] = self.imbalance_payment(surplus, self.reference_price(day))
+        entry = Entry(DELIVERY, energy, payment, cost, surplus, np.zeros(surplus.shape))
+        return replace(day, ledger=(*day.ledger, entry))
+
+    def _draw_forecasts(self, seed: int) -> FloatArray:
+        """(slot, step + 1) MW: a random walk of what it expects, and at last its true error."""
+        settings, days = self.settings, self.case.days
+        variance = np.full(settings.orders + 1, (1 - settings.unforeseen) / settings.orders)
+        variance[-1] = settings.unforeseen
+        generator = np.random.default_rng([self.case.config.days.seed, _STREAM, seed])
+        news = generator.standard_normal((len(days) * days.periods, len(variance)))
+        walk = np.cumsum(news * np.sqrt(variance) * settings.error, axis=1)
+        return np.rint(walk / VOLUME_TICK) * VOLUME_TICK

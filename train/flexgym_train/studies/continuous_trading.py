@@ -1,0 +1,63 @@
+"""Rahimi Alangi's thesis, chapter 5: continuous trading with a grid check on six nodes."""
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case
+from flexgym.simulation import Simulator
+from flexgym.simulation.stages.order_book import ContinuousTrading
+from flexgym.simulation.trading.grid_check import VOLUME_TICK
+from flexgym_train.snapshot import play_snapshot
+from flexgym_train.studies.figures import Budget, Figure, checked, on_other_data
+
+_RUNS = 1_000
+_PUBLISHED = {200: 8_174, 1_000: 8_467}  # €/h after so many arrivals, in one run each
+_INJECTIONS = 281.25, 0, -300, -50, 400, -331.25
+_STAGES = [{"market": "day-ahead"}, {"market": "curtailment"}]
+
+
+def continuous_trading(budget: Budget) -> list[Figure]:
+    """Least curtailment, then the surplus that random orders win back, over 1,000 seeds."""
+    nodal = play_snapshot("six-node", {"stages": [{"market": "day-ahead", "design": "nodal"}]})[1]
+    case, curtailed = play_snapshot("six-node", {"stages": _STAGES})
+    injections = np.bincount(case.grid.units.bus, curtailed.positions.output[0, 0])
+    figures = [
+        checked("nodal: surplus (€/h)", 8_912.5, -nodal.ledger[0].cost.sum()),
+        checked("curtailed: surplus (€/h)", 7_712.5, -sum(e.cost.sum() for e in curtailed.ledger)),
+        *(
+            checked(f"curtailed: injection at node {bus + 1} (MW)", published, injections[bus])
+            for bus, published in enumerate(_INJECTIONS)
+        ),
+    ]
+    for (arrivals, published), runs in zip(_PUBLISHED.items(), surpluses(_RUNS).T, strict=True):
+        below = np.array([100 * np.mean(runs < published)])
+        figures += [
+            on_other_data(f"{arrivals:,} arrivals: surplus (€/h)", published, runs),
+            on_other_data(f"{arrivals:,} arrivals: seeds below the paper's run (%)", None, below),
+        ]
+    return figures
+
+
+def surpluses(runs: int) -> FloatArray:
+    """(run, number of arrivals) €/h. The shorter run is the start of the longer one."""
+    case = _with_a_period_for_each(runs)
+    simulator = Simulator(case)
+    stage = simulator.stages[-1]
+    assert isinstance(stage, ContinuousTrading)
+    simulator.turns = [len(_STAGES)]  # stops the day before the book opens
+    day = simulator.open_periods(np.arange(runs)[:, None])
+    sold = np.empty((runs, len(_PUBLISHED), len(case.strategies)))
+    for run in range(runs):
+        (session,) = stage.open(day.branch(np.array([run])))
+        for index, arrivals in enumerate(_PUBLISHED):
+            session.run(arrivals)
+            sold[run, index] = session.sold
+    return -case.grid.units.variable_cost(day.positions.output + sold * VOLUME_TICK).sum(axis=-1)
+
+
+def _with_a_period_for_each(runs: int) -> Case:
+    """Each period of a year seeds its own arrivals, and this grid is the same in all."""
+    stages = [*_STAGES, {"market": "order-book", "arrivals": max(_PUBLISHED)}]
+    case = play_snapshot("six-node", {"stages": stages, "series": {}, "days": {"periods": 4}})[0]
+    assert runs <= len(case.days) * case.days.periods
+    return case
