@@ -40,7 +40,8 @@ class CurveSolver:
     """
 
     def __init__(self) -> None:
-        self._patterns: list[tuple[IntArray, FloatArray]] = []
+        self._patterns: list[FloatArray] = []
+        self._stacked = np.empty((0, 0))
 
     def solve(self, program: CurveProgram) -> tuple[FloatArray, FloatArray]:
         """(member, unit) `x`, and (member, 1 + limit) duals: a price is `duals @ (1, factors)`."""
@@ -52,54 +53,53 @@ class CurveSolver:
                 first, waiting = waiting[0], waiting[1:]
                 x[first], duals[first] = _solve_generally(program.take(np.array([first])))
                 if tried < 4 * _MOST_PATTERNS:  # beyond, patterns evidently do not repeat
-                    self._patterns.append(_pattern_of(program, first, x[first], duals[first]))
+                    self._keep(
+                        [*self._patterns, _pattern_of(program, first, x[first], duals[first])]
+                    )
                 continue
-            patterns = self._patterns[tried : tried + max(_PAIRS_AT_ONCE // len(waiting), 1)]
-            pieces, binding = (
-                np.array(part).repeat(len(waiting), 0) for part in zip(*patterns, strict=True)
-            )
-            pairs = np.tile(waiting, len(patterns))
-            found_x, found_duals, optimal = _try(program.take(pairs), pieces, binding)
-            done = pairs[optimal]
+            patterns = self._stacked[tried : tried + max(_PAIRS_AT_ONCE // len(waiting), 1)]
+            rest = program if len(waiting) == members else program.take(waiting)
+            found_x, found_duals, optimal = _try(rest, patterns[:, None])
+            if members == 1 and optimal[best := optimal.argmax(), 0]:
+                return found_x[best], found_duals[best]
+            done = waiting[optimal.nonzero()[1]]
             x[done], duals[done] = found_x[optimal], found_duals[optimal]
-            waiting = waiting[~optimal.reshape(len(patterns), -1).any(axis=0)]
-            tried += len(patterns)
-        del self._patterns[:-_MOST_PATTERNS]
+            waiting, tried = waiting[~optimal.any(axis=0)], tried + len(patterns)
+        if len(self._patterns) > _MOST_PATTERNS:
+            self._keep(self._patterns[-_MOST_PATTERNS:])
         return x, duals
 
+    def _keep(self, patterns: list[FloatArray]) -> None:
+        self._patterns, self._stacked = patterns, np.array(patterns)
 
-def _try(
-    p: CurveProgram, pieces: IntArray, binding: FloatArray
-) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """`binding` is +1 at the upper limit, −1 at the lower one, and 0 in between."""
-    response = (pieces == _RISING) / p.slope_up + (pieces == _FALLING) / p.slope_down
-    at_no_price = (
-        (pieces == _HIGHEST) * p.highest + (pieces == _LOWEST) * p.lowest - response * p.start
+
+def _try(p: CurveProgram, patterns: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Each result starts with (pattern, member)."""
+    members, limits, units = p.factors.shape
+    lowest, falling, rising, highest = (
+        patterns[..., i * units : (i + 1) * units] for i in range(4)
     )
-    rows = np.concatenate(
-        [np.ones((len(pieces), 1, pieces.shape[1])), p.factors * (binding != 0)[..., None]], axis=1
-    )
-    system = (rows * response[:, None]) @ rows.transpose(0, 2, 1)
-    limits = np.arange(1, rows.shape[1])
-    system[:, limits, limits] += binding == 0
-    target = -(rows @ at_no_price[..., None])
-    target[:, 1:, 0] += np.where(binding > 0, p.upper, np.where(binding < 0, p.lower, 0))
+    binding = patterns[..., 4 * units :]
+    response = rising / p.slope_up + falling / p.slope_down
+    held = highest * p.highest + lowest * p.lowest
+    rows = np.ones((len(patterns), members, 1 + limits, units))
+    np.multiply(p.factors, np.abs(binding)[..., None], out=rows[:, :, 1:])
+    system = (rows * response[:, :, None]) @ rows.swapaxes(2, 3)
+    system.reshape(len(patterns), members, -1)[..., limits + 2 :: limits + 2] += binding == 0
+    target = rows @ (response * p.start - held)[..., None]
+    target[:, :, 1:, 0] += np.where(binding > 0, p.upper, np.where(binding, p.lower, 0))
     try:
-        duals = np.linalg.solve(system, target).astype(float, copy=False).transpose(0, 2, 1)
+        duals = np.linalg.solve(system, target).astype(float, copy=False).swapaxes(2, 3)
     except np.linalg.LinAlgError:  # several prices fit, and the general solver picks the lowest
-        return p.start, target[..., 0], np.zeros(len(pieces), dtype=bool)
+        return held, target[..., 0], np.zeros(held.shape[:2], dtype=bool)
 
-    above = (duals @ rows)[:, 0] - p.start
-    x = np.minimum(
-        np.maximum(above / np.where(above > 0, p.slope_up, p.slope_down), p.lowest), p.highest
-    )
-    flow, dual = (p.factors @ x[..., None])[..., 0], duals[:, 0, 1:]
-    errors = [
-        np.abs(x - at_no_price - response * (above + p.start)),
-        np.abs(x.sum(axis=1, keepdims=True)),
-        np.maximum(np.maximum(flow - p.upper, p.lower - flow), dual * binding),
-    ]
-    return x, duals[:, 0], np.asarray(np.concatenate(errors, axis=1).max(axis=1) < TOLERANCE)
+    above = (duals @ rows)[:, :, 0] - p.start
+    wanted = above / np.where(above > 0, p.slope_up, p.slope_down)
+    x = np.minimum(np.maximum(wanted, p.lowest), p.highest)
+    flow, imbalance = (p.factors @ x[..., None])[..., 0], np.add.reduce(x, axis=2, keepdims=True)
+    errors = [np.abs(x - held - response * above), np.abs(imbalance)]
+    errors += [flow - p.upper, p.lower - flow, duals[:, :, 0, 1:] * binding]
+    return x, duals[:, :, 0], np.maximum.reduce(np.concatenate(errors, axis=2), axis=2) < TOLERANCE
 
 
 def _solve_generally(p: CurveProgram) -> tuple[FloatArray, FloatArray]:
@@ -122,13 +122,15 @@ def _solve_generally(p: CurveProgram) -> tuple[FloatArray, FloatArray]:
     return solution.x[0, :units] - solution.x[0, units : 2 * units], solution.duals[0]
 
 
-def _pattern_of(
-    p: CurveProgram, member: int, x: FloatArray, duals: FloatArray
-) -> tuple[IntArray, FloatArray]:
+def _pattern_of(p: CurveProgram, member: int, x: FloatArray, duals: FloatArray) -> FloatArray:
+    """Which units stand on each of the four pieces; then for each limit +1 if it binds above, −1
+    if below, and 0 in between.
+    """
     above = duals[0] + duals[1:] @ p.factors[member] - p.start[member]
     wanted = above / np.where(above > 0, p.slope_up[member], p.slope_down[member])
     held = np.abs(wanted - x) > 10 * TOLERANCE
     pieces = np.where(
         above > 0, np.where(held, _HIGHEST, _RISING), np.where(held, _LOWEST, _FALLING)
     )
-    return pieces, -np.sign(duals[1:]) * (np.abs(duals[1:]) > TOLERANCE)
+    binding = -np.sign(duals[1:]) * (np.abs(duals[1:]) > TOLERANCE)
+    return np.append(pieces == np.arange(4)[:, None], binding)
