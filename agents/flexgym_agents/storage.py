@@ -1,12 +1,14 @@
 """Stores arrays with a description, as data that no reader has to execute."""
 
+import errno
+import io
 import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
-from zipfile import BadZipFile
+from zipfile import ZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,40 +20,89 @@ FORMAT_VERSION = 1
 _DESCRIPTION = "description.json"
 
 
+class DamagedFile(InputError):
+    pass
+
+
 @contextmanager
-def written_atomically(path: Path) -> Iterator[IO[bytes]]:
-    """Whatever interrupts the writing, the path holds either its old content or the new."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+def reporting_failure(path: Path) -> Iterator[None]:
     try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        cause = f"{path}: cannot be written: {error.strerror or error}."
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cause += " What was saved before is intact. Make room, then resume."
+        raise InputError(cause) from None
+
+
+@contextmanager
+def written_atomically(path: Path, keep_old_as: Path | None = None) -> Iterator[IO[bytes]]:
+    """Whatever interrupts the writing, either the old content or the new is there, whole."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    with reporting_failure(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if keep_old_as and path.exists():
+                path.replace(keep_old_as)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    with written_atomically(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def pack_arrays(file: IO[bytes], description: Mapping[str, Any], arrays: Arrays) -> None:
+    """As NumPy's .npz."""
+    text = json.dumps({"version": FORMAT_VERSION, **description})
+    with ZipFile(file, "w") as archive:
+        for name, array in (arrays | {_DESCRIPTION: np.array(text)}).items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
 
 
 def save_arrays(path: Path, description: Mapping[str, Any], arrays: Arrays) -> None:
-    text = json.dumps({"version": FORMAT_VERSION, **description})
     with written_atomically(path) as file:
-        np.savez(file, allow_pickle=False, **arrays, **{_DESCRIPTION: np.array(text)})
+        pack_arrays(file, description, arrays)
 
 
 def load_arrays(path: Path) -> tuple[dict[str, Any], Arrays]:
     try:
-        with path.open("rb") as file:
-            arrays = dict(np.load(file, allow_pickle=False))
+        arrays = _unpack(path)
         description = json.loads(str(arrays.pop(_DESCRIPTION)))
         version = description["version"]
+    except InputError:
+        raise
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None
-    except (OSError, ValueError, TypeError, KeyError, EOFError, BadZipFile):
-        raise InputError(f"{path}: is damaged, or was not written by FlexGym.") from None
+    except (PermissionError, IsADirectoryError) as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except Exception:  # zipfile and NumPy have a dozen ways to say so
+        raise DamagedFile(f"{path}: is damaged, or was not written by FlexGym.") from None
     if version != FORMAT_VERSION:
         raise InputError(f"{path}: format version {version} needs a newer FlexGym.")
     return description, arrays
+
+
+def _unpack(path: Path) -> Arrays:
+    with ZipFile(path) as archive:
+        if "policy.pth" in archive.namelist():
+            raise InputError(
+                f"{path}: is a Stable-Baselines3 archive, and loading one runs code in it. If you "
+                f"trust it, load it with Stable-Baselines3: its model works wherever a policy does."
+            )
+        if sum(member.file_size for member in archive.infolist()) > path.stat().st_size:
+            raise ValueError("FlexGym does not compress, so this could unpack to any size.")
+        return {  # reading a member to its end verifies its checksum
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
 
 
 def nest(prefix: str, arrays: Mapping[str, Any]) -> Arrays:

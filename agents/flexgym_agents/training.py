@@ -9,11 +9,12 @@ from typing import Any, Generic
 import numpy as np
 
 from flexgym.errors import InputError
+from flexgym_agents.checkpoints import Checkpoints
 from flexgym_agents.learner import Learner, PolicyT
-from flexgym_agents.storage import load_arrays, nest, save_arrays, unnest
+from flexgym_agents.storage import DamagedFile, load_arrays, nest, unnest
 
 _FEWEST_STEPS = 64  # in a round
-_SECONDS_PER_CHECKPOINT = 10
+SECONDS_PER_CHECKPOINT = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,17 +37,9 @@ def train(
     steps = learner.case.config.training.steps if steps is None else steps
     if steps < 1:
         raise InputError(f"Training needs at least one step, not {steps}.")
-    path = Path(checkpoint) if checkpoint else None
+    stored = Checkpoints(Path(checkpoint)) if checkpoint else None
     run = {"learner": type(learner).__name__, "seed": learner.seed, "steps": steps}
-    curve: list[tuple[int, float]] = []
-    best = learner.policy()
-    if path and path.exists():
-        description, arrays = load_arrays(path)
-        if description.get("run") != run:
-            raise InputError(f"{path}: belongs to {description.get('run')}, not to {run}.")
-        curve = [(step, profit) for step, profit in description["curve"]]
-        learner.restore(unnest("learner", arrays))
-        best = best.with_arrays(unnest("best", arrays))
+    best, curve = _resume(learner, stored, run) if stored else (learner.policy(), [])
 
     saved_at = monotonic()
     rounds = min(learner.most_rounds, -(-steps // _FEWEST_STEPS))
@@ -59,11 +52,34 @@ def train(
         if learner.keeps_last or all(profit > earlier for _, earlier in curve):
             best = policy
         curve.append((end, profit))
-        if path and (end == steps or not done or monotonic() - saved_at > _SECONDS_PER_CHECKPOINT):
+        is_due = end == steps or not done or monotonic() - saved_at > SECONDS_PER_CHECKPOINT
+        if stored and is_due:
             arrays = nest("learner", learner.state()) | nest("best", best.arrays)
-            save_arrays(path, {"run": run, "curve": curve}, arrays)
+            stored.save({"run": run, "curve": curve}, arrays)
             saved_at = monotonic()
         if on_round:
             on_round(end, profit)
+    if stored:
+        stored.drop_previous()
     kept = curve[-1] if learner.keeps_last else max(curve, key=lambda point: point[1])
     return Trained(best, kept[0], curve)
+
+
+def _resume(
+    learner: Learner[Any, PolicyT], stored: Checkpoints, run: dict[str, Any]
+) -> tuple[PolicyT, list[tuple[int, float]]]:
+    """Restores the learner, and gives the best policy and the curve so far."""
+    if stored.latest is None:
+        return learner.policy(), []
+    try:
+        description, arrays = load_arrays(stored.latest)
+    except DamagedFile:
+        raise stored.damaged() from None
+    if description.get("run") != run:
+        raise InputError(f"{stored.latest}: belongs to {description.get('run')}, not to {run}.")
+    try:
+        learner.restore(unnest("learner", arrays))
+        curve = [(int(step), float(profit)) for step, profit in description["curve"]]
+        return learner.policy().with_arrays(unnest("best", arrays)), curve
+    except (KeyError, ValueError, TypeError, RuntimeError):
+        raise stored.damaged() from None

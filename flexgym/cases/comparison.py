@@ -1,9 +1,14 @@
 """What every kind of config has: a version, a title, and the designs to compare."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from flexgym.cases.stage_settings import Name
+from pydantic import Field
+
 from flexgym.io.yaml_file import Settings
+
+# It names a folder too, so it holds no separator and cannot start with a dot.
+VariantName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.+-]*$", max_length=120)]
+Choices = Annotated[list[Any] | dict[VariantName, dict[str, Any]], Field(min_length=1)]
 
 
 class Comparison(Settings):
@@ -11,5 +16,9 @@ class Comparison(Settings):
     """Of the config format."""
     description: str = ""
     """The report's title."""
-    variants: dict[Name, dict[str, Any]] = {}
+    variants: dict[VariantName, dict[str, Any]] = {}
     """Designs to compare. Each is a name with the settings that it changes, as for `--set`."""
+    sweep: dict[str, Choices] = {}
+    """Choices to cross: a setting with its values, or a name with designs as in `variants`."""
+    rank_variants: bool = False
+    """Whether `compare` ranks the variants by system cost. A sweep's are always ranked."""

@@ -11,6 +11,7 @@ from flexgym.cases.curves import CurveConfig
 from flexgym.cases.local.config import LocalConfig
 from flexgym.cases.sequences import MARKETS
 from flexgym.cases.shipped import CONFIGS, GRIDS, locate
+from flexgym.cases.sweeps import spell_out_sweep
 from flexgym.errors import InputError, did_you_mean
 from flexgym.io.grids import read_grid
 from flexgym.io.yaml_file import Document, Location, read_yaml
@@ -62,6 +63,9 @@ def read_config(
     document = Document(read.name, data, origins)
     schema = _schema(data)
     parsed: Any = document.parse(schema, *MARKETS.values())
+    if parsed.sweep:
+        spell_out_sweep(document, origins, parsed)
+        parsed = document.parse(schema, *MARKETS.values())
     if variant is not None:
         if variant not in parsed.variants:
             hint = did_you_mean(variant, parsed.variants)

@@ -8,7 +8,7 @@ from flexgym.cases import read_config
 from flexgym.cases.shipped import CONFIGS, GRIDS, shipped
 from flexgym.errors import InputError, did_you_mean
 from flexgym.io.grids import read_grid
-from flexgym_train.run_folder import write_file
+from flexgym_agents.storage import write_file
 
 
 def catalogue() -> dict[str, dict[str, str]]:

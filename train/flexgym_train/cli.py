@@ -1,9 +1,13 @@
 """The command line. Each command loads what it needs, so that the quick ones stay quick."""
 
 import json
+import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from enum import StrEnum
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,7 +18,7 @@ from flexgym.errors import InputError, did_you_mean
 from flexgym_train import printing
 
 if TYPE_CHECKING:
-    from flexgym_train.run_folder import RunFolder
+    from flexgym_train.comparing import Comparison
 
 app = typer.Typer(
     help="How can a sequence of electricity markets be gamed, and what does that cost?",
@@ -34,6 +38,8 @@ Config = Annotated[str, Argument(help="A YAML file, or the name of a shipped con
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
 Seeds = Annotated[int | None, Option(min=1, help="Independent runs of each learner.")]
 Steps = Annotated[int | None, Option(min=1, help="Environment steps for each run.")]
+Workers = Annotated[int | None, Option(min=1, help="Processes; by default one for each core.")]
+Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
 
 
 @app.command("list")
@@ -69,37 +75,69 @@ def train_or_compare(
     settings: Annotated[list[str] | None, Option("--set", help="A setting, as key=value.")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with an unfinished run.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
-    workers: Annotated[int | None, Option(min=1, help="Processes; by default one a core.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
+    from flexgym_train.comparing import conclude
     from flexgym_train.learning import train_run
     from flexgym_train.resolving import resolve
     from flexgym_train.run_folder import RunFolder, default_folder
+    from flexgym_train.workers import open_workers
 
     overrides = _given({"grid": grid, "series.load": load or None}) | _budget(seeds, steps)
     resolved = resolve(config, overrides | _parse_settings(settings or []))
     folder = out or default_folder(config, reuse=resume or overwrite)
-    run = RunFolder.create(folder, resolved, resume=resume, overwrite=overwrite)
-    printing.show_notes(note for notes in resolved.notes.values() for note in notes)
-    try:
-        train_run(run, workers)
-    except KeyboardInterrupt:
-        printing.show_notes([f"Stopped. Repeat the command with --out {folder} --resume to go on."])
-        raise typer.Exit(130) from None
-    if context.command.name == "compare":
-        _evaluate(run, as_json, workers)
-    else:
-        _print_json({"folder": str(folder)}) if as_json else print(f"Trained: {folder}")
+    again = [argument for argument in sys.argv[1:] if argument not in ("--resume", "--overwrite")]
+    again += ["--out", str(folder)] * (out is None)
+    with (
+        open_workers(workers, scheduler) as hands,
+        RunFolder.create(folder, resolved, resume=resume, overwrite=overwrite) as run,
+        _advising(shlex.join(["flexgym", *again, "--resume"])),
+    ):
+        printing.show_notes(note for notes in resolved.notes.values() for note in notes)
+        train_run(run, hands)
+        if context.command.name == "compare":
+            _show(conclude(run, hands), as_json)
+        else:
+            _print_json({"folder": str(folder)}) if as_json else print(f"Trained: {folder}")
 
 
 @app.command()
 def evaluate(
-    folder: Annotated[Path, Argument(help="A run folder.")], as_json: Json = False
+    folder: Annotated[Path, Argument(help="A run folder.")],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
 ) -> None:
     """Evaluate a trained run on unseen days, and write its summary and report."""
+    from flexgym_train.comparing import conclude
     from flexgym_train.run_folder import RunFolder
+    from flexgym_train.workers import open_workers
 
-    _evaluate(RunFolder(folder), as_json)
+    with RunFolder.open(folder) as run, open_workers(workers, scheduler) as hands:
+        _show(conclude(run, hands), as_json)
+
+
+@app.command()
+def export(
+    policy: Annotated[Path, Argument(help="A TD3 learner's policy.npz.")],
+    out: Annotated[Path, Option(help="The new archive, for Stable-Baselines3's TD3.load.")],
+) -> None:
+    """Write a trained policy as a Stable-Baselines3 model."""
+    from flexgym_agents import load_policy
+    from flexgym_agents.storage import written_atomically
+
+    if out.exists():
+        raise InputError(f"{out}: already exists, and stays as it is. Choose another --out.")
+    if not find_spec("stable_baselines3"):
+        raise InputError('export needs the extra "train": pip install "flexgym[train]"')
+    from flexgym_agents.export import to_stable_baselines3
+
+    model = to_stable_baselines3(load_policy(policy))
+    with written_atomically(out) as file:
+        model.save(file)
+    print(out)
 
 
 @app.command()
@@ -166,20 +204,28 @@ def main() -> None:
         sys.exit(2)
 
 
-def _evaluate(run: "RunFolder", as_json: bool, workers: int | None = None) -> None:
-    from flexgym_train.evaluating import evaluate_run
-    from flexgym_train.report.writing import write_report
-    from flexgym_train.tables import write_tables
+@contextmanager
+def _advising(command: str) -> Iterator[None]:
+    """Says how to go on after Ctrl-C, or after runs have failed."""
+    from flexgym_train.workers import JobsFailed
 
-    results = evaluate_run(run, workers)
-    write_tables(run, results)
-    report = write_report(run, results)
+    try:
+        yield
+    except KeyboardInterrupt:
+        printing.show_notes([f"Stopped. Go on with: {command}"])
+        raise typer.Exit(130) from None
+    except JobsFailed as failed:
+        printing.show_notes([*failed.__notes__, str(failed), f"Try them again with: {command}"])
+        raise typer.Exit(1) from None
+
+
+def _show(found: "Comparison", as_json: bool) -> None:
     if as_json:
-        summary = {s.name: [result.summary for result in seeds] for s, seeds in results.items()}
-        _print_json({"folder": str(run.path), "report": str(report.path), "summary": summary})
+        paths = {"folder": str(found.folder), "report": str(found.report)}
+        _print_json(paths | {"summary": found.summary, "ranking": found.ranking})
     else:
-        printing.show_comparison(report.overview, report.findings)
-        print(f"Report: {report.path}")
+        printing.show_comparison(found.overview, found.findings)
+        print(f"Report: {found.report}")
 
 
 def _parse_settings(settings: list[str]) -> dict[str, Any]:

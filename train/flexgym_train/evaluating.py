@@ -1,42 +1,50 @@
 """The second half of a comparison: every scenario on the same unseen days."""
 
+import shlex
+from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from flexgym.errors import InputError
+from flexgym_agents.storage import DamagedFile
 from flexgym_train.families import family_of
 from flexgym_train.results import Result, Results
-from flexgym_train.run_folder import RunFolder
-from flexgym_train.scenarios import TRUTHFUL, Scenario, scenarios_of
-from flexgym_train.workers import Report, run_jobs
+from flexgym_train.run_folder import POLICY, RECORD, RunFolder, TrainingRecord, read_record
+from flexgym_train.scenarios import TRUTHFUL, OwnAgent, Scenario, scenarios_of
+from flexgym_train.workers import Job, Report, Workers
 
 _CENT = 0.01
 
 
-def evaluate_run(run: RunFolder, workers: int | None = None) -> Results:
-    wanted = [
-        (scenario, seed)
-        for variant, case in run.cases.items()
-        for scenario in scenarios_of(variant, case)
-        for seed in (run.seeds(variant) if scenario.learns else [0])
-    ]
-    for scenario, seed in wanted:
-        if scenario.learns and not (run.learner(scenario, seed) / "training.json").exists():
-            raise InputError(
-                f"{run.path}: {scenario.name} has not finished training with seed {seed}. Go on "
-                f"with: flexgym compare {run.path / 'config.yaml'} --out {run.path} --resume"
-            )
+def evaluate_run(
+    run: RunFolder, workers: Workers, own_agents: Mapping[str, OwnAgent] | None = None
+) -> Results:
+    own_agents = own_agents or {}
+    if absent := [name for name in run.record.own_agents if name not in own_agents]:
+        raise InputError(
+            f"{run.path}: holds results of your own agent {absent[0]}, which this would lose. "
+            f"Call flexgym_train.compare with it again, and with resume=True."
+        )
+    jobs: dict[str, Job[Result]] = {}
+    scenario_of = {}
+    for variant, case in run.cases.items():
+        for scenario in scenarios_of(variant, case, own_agents):
+            own = own_agents.get(scenario.agent)
+            for seed in run.seeds(variant) if scenario.learns or own else [0]:
+                scenario_of[name := f"{scenario.name}, seed {seed}"] = scenario
+                jobs[name] = (
+                    partial(_play_own, case, scenario.agent, own, seed)
+                    if own
+                    else partial(_play, case, scenario.agent, *_learned(run, scenario, seed))
+                )
+    is_slow = own_agents or any(family_of(case).plays_slowly for case in run.cases.values())
+    if not (is_slow or workers.have_started or workers.is_remote):
+        workers = Workers()  # these are done before a pool has started
     results: Results = {}
-    jobs = [
-        partial(_evaluate_one, run.cases[s.variant], s, run.learner(s, seed)) for s, seed in wanted
-    ]
-    if not any(family_of(case).plays_slowly for case in run.cases.values()):
-        workers = 1  # these are done before a pool has started
-    for (scenario, _), result in zip(wanted, run_jobs("Evaluating", jobs, workers), strict=True):
-        results.setdefault(scenario, []).append(result)
+    for name, result in workers.run("Evaluating", jobs).items():
+        results.setdefault(scenario_of[name], []).append(result)
     for scenario, seeds in results.items():
         truthful = results[Scenario(scenario.variant, TRUTHFUL)][0]
         yardstick = family_of(run.cases[scenario.variant]).upper_yardstick
@@ -46,14 +54,38 @@ def evaluate_run(run: RunFolder, workers: int | None = None) -> Results:
     return results
 
 
-def _evaluate_one(case: Any, scenario: Scenario, folder: Path, report: Report) -> Result:
-    family = family_of(case)
+def _learned(run: RunFolder, scenario: Scenario, seed: int) -> tuple[Any, TrainingRecord | None]:
     if not scenario.learns:
-        return family.play(scenario.agent, None, report)
-    record = RunFolder.read_json(folder / "training.json", "curve")
-    result = family.play(scenario.agent, family.load_policy(folder / "policy.npz"), report)
-    result.curve, result.policy_step = np.array(record["curve"]), record["policy_step"]
+        return None, None
+    folder = run.learner(scenario, seed)
+    if not (folder / RECORD).exists():
+        command = ["flexgym", "compare", run.path / "config.yaml", "--out", run.path, "--resume"]
+        raise InputError(
+            f"{run.path}: {scenario.name} has not finished training with seed {seed}. Go on "
+            f"with: {shlex.join(map(str, command))}"
+        )
+    try:
+        policy = family_of(run.cases[scenario.variant]).load_policy(folder / POLICY)
+        return policy, read_record(folder / RECORD, TrainingRecord)
+    except DamagedFile as error:
+        way_out = f"Delete {RECORD} beside it and resume: it is made again from the checkpoint."
+        raise InputError(f"{error} {way_out}") from None
+
+
+def _play(
+    case: Any, agent: str, policy: Any, record: TrainingRecord | None, report: Report
+) -> Result:
+    result = family_of(case).play(agent, policy, report)
+    if record:
+        result.curve, result.policy_step = np.array(record.curve), record.policy_step
     return result
+
+
+def _play_own(case: Any, name: str, agent: OwnAgent, seed: int, report: Report) -> Result:
+    policy = agent(case, seed)
+    if not hasattr(policy, "predict"):
+        raise InputError(f'The agent "{name}" must give a policy with `predict`, not {policy!r}.')
+    return family_of(case).play(name, policy, report)
 
 
 def _summarise(result: Result, truthful: Result, best: Result | None) -> dict[str, float]:

@@ -1,47 +1,115 @@
 """The first half of a comparison: trains every learner of a run."""
 
 import json
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from time import time
+from tempfile import TemporaryDirectory
+from time import monotonic
 from typing import Any
 
 import flexgym_agents
+from flexgym.errors import InputError
+from flexgym_agents.checkpoints import Checkpoints
+from flexgym_agents.storage import write_file
+from flexgym_train.curve_log import curve_log
 from flexgym_train.families import family_of
-from flexgym_train.run_folder import RunFolder, write_file
+from flexgym_train.run_folder import CHECKPOINT, POLICY, RECORD, RunFolder
 from flexgym_train.scenarios import scenarios_of
-from flexgym_train.workers import Report, run_jobs
+from flexgym_train.workers import Job, Report, Workers
+
+SECONDS_PER_LEG = 120  # after which a worker on another machine sends its checkpoint home
 
 
-def train_run(run: RunFolder, workers: int | None = None) -> None:
+@dataclass(frozen=True, slots=True)
+class _Task:
+    case: Any
+    agent: str
+    seed: int
+    folder: Path
+
+
+class _LegIsOver(Exception):
+    pass
+
+
+def train_run(run: RunFolder, workers: Workers) -> None:
     """Learners that have finished are left alone, and the others go on from their checkpoints."""
     waiting = [
-        (scenario.agent, case, seed, run.learner(scenario, seed))
+        (f"{scenario.name}, seed {seed}", _Task(case, scenario.agent, seed, folder))
         for variant, case in run.cases.items()
         for scenario in scenarios_of(variant, case)
         for seed in run.seeds(variant)
-        if scenario.learns and not (run.learner(scenario, seed) / "training.json").exists()
+        if scenario.learns and not ((folder := run.learner(scenario, seed)) / RECORD).exists()
     ]
-    waiting.sort(
-        key=lambda job: (job[0] == "q-learning", -job[1].config.training.steps)
-    )  # long ones first
-    run_jobs("Training", [partial(_train_one, *job) for job in waiting], workers)
+    tasks = dict(sorted(waiting, key=lambda entry: _long_ones_first(entry[1])))
+    if not workers.is_remote:
+        workers.run("Training", {name: partial(_train, t, t.folder) for name, t in tasks.items()})
+        return
+
+    def store(name: str, files: dict[str, bytes]) -> Job[Any] | None:
+        folder, is_done = tasks[name].folder, RECORD in files
+        checkpoints = Checkpoints(folder / CHECKPOINT)
+        checkpoints.store(files.pop(CHECKPOINT))
+        for file in sorted(files, key=lambda file: file == RECORD):  # it marks the work as done
+            write_file(folder / Path(file).name, files.pop(file))
+        return checkpoints.drop_previous() if is_done else _next_leg(tasks[name])
+
+    workers.run("Training", {name: _next_leg(task) for name, task in tasks.items()}, store)
 
 
-def _train_one(agent: str, case: Any, seed: int, folder: Path, report: Report) -> None:
-    from tensorboard.summary import Writer
+def _long_ones_first(task: _Task) -> tuple[bool, int]:
+    return task.agent == "q-learning", -task.case.config.training.steps
 
-    learner = family_of(case).learner(agent, seed)
-    steps, log = learner.case.config.training.steps, Writer(str(folder))
 
-    def on_round(step: int, profit: float) -> None:
-        log.add_scalar("validation/profit", profit, step, wall_time=time())
-        report(step / steps)
+def _train(
+    task: _Task, folder: Path, report: Report, after_round: Callable[[], None] | None = None
+) -> None:
+    learner = family_of(task.case).learner(task.agent, task.seed)
+    steps = learner.case.config.training.steps
+    with curve_log(folder) as log:
 
-    try:
-        trained = flexgym_agents.train(learner, steps, folder / "checkpoint.npz", on_round)
-    finally:
-        log.close()
-    trained.policy.save(folder / "policy.npz")
-    record = {"seed": seed, "policy_step": trained.step, "curve": trained.curve}
-    write_file(folder / "training.json", json.dumps(record))
+        def on_round(step: int, profit: float) -> None:
+            log(step, profit)
+            report(step / steps)
+            if after_round and step < steps:
+                after_round()
+
+        trained = flexgym_agents.train(learner, steps, folder / CHECKPOINT, on_round)
+    trained.policy.save(folder / POLICY)
+    record = {"seed": task.seed, "policy_step": trained.step, "curve": trained.curve}
+    write_file(folder / RECORD, json.dumps(record))
+
+
+def _next_leg(task: _Task) -> Job[dict[str, bytes]]:
+    checkpoints = Checkpoints(task.folder / CHECKPOINT)
+    start = checkpoints.latest.read_bytes() if checkpoints.latest else None
+    return partial(_train_a_leg, task, start, SECONDS_PER_LEG)
+
+
+def _train_a_leg(
+    task: _Task, start: bytes | None, seconds: float, report: Report
+) -> dict[str, bytes]:
+    """In a scratch folder, whose files it gives back. It stops just after a checkpoint."""
+    with TemporaryDirectory() as scratch:
+        folder, end = Path(scratch), monotonic() + seconds
+        checkpoints = Checkpoints(folder / CHECKPOINT)
+        if start is not None:
+            checkpoints.store(start)
+        seen = [checkpoints.stamp]
+
+        def stop_in_time() -> None:
+            seen.append(checkpoints.stamp)
+            if seen[-1] != seen[-2] and monotonic() >= end:
+                raise _LegIsOver
+
+        try:
+            _train(task, folder, report, stop_in_time)
+        except _LegIsOver:
+            checkpoints.drop_previous()
+        except InputError as error:
+            if not str(error).startswith(str(checkpoints.path)) or seen[1:]:
+                raise
+            raise InputError(str(error).replace(scratch, str(task.folder))) from None
+        return {file.name: file.read_bytes() for file in folder.iterdir()}

@@ -1,23 +1,26 @@
 """Turns a config and its overrides into the files that make a run folder stand on its own."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from flexgym.cases import Case, read_config
+from flexgym.cases import Case, Config, read_config
 from flexgym.cases.curves import CurveConfig
 from flexgym.cases.loading import ConfigFile, Overrides
 from flexgym.cases.local.config import SYNTHETIC, SYNTHETIC_GRIDS, LocalConfig
 from flexgym.cases.series import QUANTITIES
 from flexgym.cases.stage_settings import DayAheadSettings
-from flexgym.errors import did_you_mean
+from flexgym.errors import InputError, did_you_mean
 from flexgym.simulation import load_any_case
 from flexgym.simulation.preparation import congestion_note, survey
 from flexgym_train.families import family_of
 from flexgym_train.scenarios import LEARNERS
 
 NO_VARIANT = ""
+_NEEDS_EXTRA = 'needs the extra "train": pip install "flexgym[train]"'
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,10 +29,21 @@ class Resolved:
     inputs: dict[str, bytes]  # by their path in the run folder
     cases: dict[str, Any]  # by variant
     notes: dict[str, list[str]]  # by variant
+    own_agents: Sequence[str]
 
 
-def resolve(config: str | Path, overrides: Overrides) -> Resolved:
+def resolve(config: str | Path, overrides: Overrides, own_agents: Sequence[str] = ()) -> Resolved:
     """Reads and checks every input. What was chosen automatically is written down as a setting."""
+    overrides, remarks = dict(overrides), []
+    base = read_config(config, overrides)
+    if (agents := base.config.training.agents) != (able := _able_to_run(agents)):
+        overrides["training.agents"] = able
+        remarks.append(f"TD3 is left out, since it {_NEEDS_EXTRA}")
+    if base.config.rank_variants and isinstance(base.config, Config):
+        shared = load_any_case(config, overrides)  # or each design might get another bidder
+        if not any("grid" in changes for changes in base.config.variants.values()):
+            overrides["strategic.units"] = shared.strategic_names
+            remarks += shared.notes
     base = read_config(config, overrides)
     variants = base.config.variants or [NO_VARIANT]
     cases = {variant: load_any_case(config, overrides, variant or None) for variant in variants}
@@ -39,8 +53,8 @@ def resolve(config: str | Path, overrides: Overrides) -> Resolved:
     notes = {}
     for variant, case in cases.items():
         file = read_config(config, overrides, variant or None)
-        _check_agents(file, case)
-        notes[variant] = list(case.notes)
+        _check_agents(file, case, own_agents)
+        notes[variant] = list(dict.fromkeys([*remarks, *case.notes]))
         chosen: dict[str, Any] = {"strategic.units": case.strategic_names}
         if isinstance(case, Case):
             notes[variant].append(congestion_note(case, survey(case)))
@@ -50,20 +64,31 @@ def resolve(config: str | Path, overrides: Overrides) -> Resolved:
             _write_last(resolved["variants"][variant], own | chosen)
         else:
             _write_into(resolved, chosen)
-    return Resolved(resolved, inputs, cases, notes)
+    return Resolved(resolved, inputs, cases, notes, own_agents)
 
 
-def _check_agents(file: ConfigFile[Any], case: Any) -> None:
+def _check_agents(file: ConfigFile[Any], case: Any, own_agents: Sequence[str]) -> None:
     family, agents, location = family_of(case), case.config.training.agents, ("training", "agents")
     for index, agent in enumerate(agents):
         if agent not in family.agents:
             cause = f'this case has no agent "{agent}".{did_you_mean(agent, family.agents)}'
             raise file.document.error((*location, index), cause)
     family.check(file)
-    needed = ["tensorboard"] * any(agent in LEARNERS for agent in agents)
-    if not all(map(find_spec, needed + ["stable_baselines3"] * ("td3" in agents))):
-        cause = 'training needs the extra "train": pip install "flexgym[train]"'
-        raise file.document.error(location, cause)
+    if "td3" in agents and not find_spec("stable_baselines3"):
+        raise file.document.error(location, f"td3 {_NEEDS_EXTRA}")
+    for name in own_agents:
+        if name in (*family.agents, *LEARNERS) or not re.fullmatch(r"\w[\w+-]*", name):
+            cause = "needs a name of letters, digits and hyphens that no built-in agent has"
+            raise InputError(f'The agent "{name}" {cause}.')
+        if not family.takes_own_agents:
+            raise InputError(f'The agent "{name}" needs a case with one strategic unit.')
+
+
+def _able_to_run(agents: list[str]) -> list[str]:
+    """Without torch, a comparison goes ahead if Q-learning can stand in for TD3."""
+    if "q-learning" not in agents or find_spec("stable_baselines3"):
+        return agents
+    return [agent for agent in agents if agent != "td3"]
 
 
 def _store_files(file: ConfigFile[Any], inputs: dict[str, bytes]) -> dict[str, Any]:

@@ -3,91 +3,114 @@
 import json
 import platform
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
 import yaml
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, Field, NonNegativeInt
 
 from flexgym.errors import InputError
 from flexgym.io.yaml_file import read_yaml
 from flexgym.simulation import load_any_case
-from flexgym_agents.storage import written_atomically
+from flexgym_agents.storage import reporting_failure, write_file
 from flexgym_train.resolving import Resolved
 from flexgym_train.scenarios import Scenario
 
 FORMAT_VERSION = 1
+CHECKPOINT, POLICY, RECORD = "checkpoint.npz", "policy.npz", "training.json"  # of each learner
 _PACKAGES = "flexgym", "numpy", "highspy", "gymnasium", "stable-baselines3", "torch"
-_RESULTS = "summary.csv", "days.csv", "bids.csv", "agents.csv", "report.html"
-_CONTENTS = "learners", "inputs", *_RESULTS, "config.yaml"
+_TABLES = "summary", "days", "bids", "agents", "trades", "ranking"
+_CONTENTS = "learners", "inputs", *(f"{t}.csv" for t in _TABLES), "report.html", "config.yaml"
+_LOCK, _PARTIAL = ".lock", ".*.partial"
+
+Stored = TypeVar("Stored", bound=BaseModel)
+
+
+class RunRecord(BaseModel):
+    version: int = FORMAT_VERSION
+    seeds: dict[str, Annotated[list[NonNegativeInt], Field(min_length=1)]] = Field(min_length=1)
+    notes: dict[str, list[str]]
+    own_agents: list[str] = []
+    versions: dict[str, str]
+
+
+class TrainingRecord(BaseModel):
+    policy_step: int
+    curve: list[tuple[int, float]] = Field(min_length=1)
 
 
 class RunFolder:
+    """`create` and `open` give one that no other process can write meanwhile."""
+
     def __init__(self, path: Path) -> None:
-        self.path = path
-        if not (path / "run.json").is_file():
-            raise InputError(f"{path}: is no run folder, since it holds no run.json.")
-        self.record = self.read_json(path / "run.json", "version")
-        if self.record["version"] != FORMAT_VERSION:
-            raise InputError(
-                f"{path}: format version {self.record['version']} needs a newer FlexGym."
-            )
+        self.path, self.record = path, read_record(path / "run.json", RunRecord)
 
     @classmethod
+    @contextmanager
+    def open(cls, path: Path) -> Iterator["RunFolder"]:
+        if not (path / "run.json").is_file():
+            raise InputError(f"{path}: is no run folder, since it holds no run.json.")
+        with _locked(path):
+            yield cls(path)
+
+    @classmethod
+    @contextmanager
     def create(
         cls, path: Path, resolved: Resolved, *, resume: bool = False, overwrite: bool = False
-    ) -> "RunFolder":
-        is_run = (path / "run.json").is_file()
+    ) -> Iterator["RunFolder"]:
         if resume and overwrite:
             raise InputError("Choose one of --resume and --overwrite.")
-        if path.is_file() or (not is_run and path.exists() and any(path.iterdir())):
+        if path.is_file() or (path.exists() and not _is_run_or_empty(path)):
             raise InputError(f"{path}: exists, and is no run folder. Choose another --out.")
-        if is_run and resume:
+        with _locked(path):
+            if (path / "run.json").is_file():
+                cls._make_way(path, resolved, resume, overwrite)
+            record = RunRecord(
+                seeds={v: list(range(c.config.training.seeds)) for v, c in resolved.cases.items()},
+                notes=resolved.notes,
+                own_agents=list(resolved.own_agents),
+                versions=_versions(),
+            )
+            config = yaml.dump(resolved.config, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+            files = {"run.json": record.model_dump_json(indent=2), "config.yaml": config}
+            for name, content in (files | resolved.inputs).items():
+                write_file(path / name, content)
+            run = cls(path)
+            run.cases = resolved.cases
+            yield run
+
+    @classmethod
+    def _make_way(cls, path: Path, resolved: Resolved, resume: bool, overwrite: bool) -> None:
+        if resume:
             cls(path)._check_same(resolved)
-        elif is_run and overwrite:
+        elif overwrite:
             for entry in (path / name for name in _CONTENTS):
-                shutil.rmtree(entry) if entry.is_dir() else entry.unlink(missing_ok=True)
-        elif is_run:
+                with reporting_failure(entry):
+                    is_folder = entry.is_dir() and not entry.is_symlink()
+                    shutil.rmtree(entry) if is_folder else entry.unlink(missing_ok=True)
+        else:
             raise InputError(
                 f"{path}: already holds a run. Go on with --resume, replace it with --overwrite, "
                 f"or choose another --out."
             )
-        record = {
-            "version": FORMAT_VERSION,
-            "seeds": {v: list(range(c.config.training.seeds)) for v, c in resolved.cases.items()},
-            "notes": resolved.notes,
-            "versions": _versions(),
-        }
-        config = yaml.dump(resolved.config, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
-        files = {"run.json": json.dumps(record, indent=2), "config.yaml": config}
-        for name, content in (files | resolved.inputs).items():
-            write_file(path / name, content)
-        run = cls(path)
-        run.cases = resolved.cases
-        return run
 
     @cached_property
     def cases(self) -> dict[str, Any]:
-        """A `Case` or a `LocalCase` for each variant."""
+        """By variant."""
         config = self.path / "config.yaml"
-        return {name: load_any_case(config, variant=name or None) for name in self.record["seeds"]}
+        return {name: load_any_case(config, variant=name or None) for name in self.record.seeds}
 
     def seeds(self, variant: str) -> list[int]:
-        return self.record["seeds"][variant]
+        return self.record.seeds[variant]
 
     def learner(self, scenario: Scenario, seed: int) -> Path:
         return self.path / "learners" / scenario.name / f"seed-{seed}"
-
-    @staticmethod
-    def read_json(path: Path, key: str) -> dict[str, Any]:
-        try:
-            content = json.loads(path.read_bytes())
-            content[key]
-        except (OSError, ValueError, KeyError, TypeError):
-            raise InputError(f"{path}: is damaged, or was not written by FlexGym.") from None
-        return content
 
     def _check_same(self, resolved: Resolved) -> None:
         """Only the number of seeds may change, since every other setting shapes each learner."""
@@ -95,7 +118,7 @@ class RunFolder:
             return
         stored, given = _flat(read_yaml(self.path / "config.yaml").data), _flat(resolved.config)
         for key in stored | given:
-            if key != "training.seeds" and stored.get(key) != given.get(key):
+            if not key.endswith("training.seeds") and stored.get(key) != given.get(key):
                 raise InputError(
                     f"{self.path}: was started with {key}={stored.get(key)}, and cannot resume "
                     f"with {given.get(key)}."
@@ -116,12 +139,39 @@ def default_folder(config: str, reuse: bool) -> Path:
     return last if reuse and last else path
 
 
-def write_file(path: Path, content: str | bytes) -> None:
+def read_record(path: Path, schema: type[Stored]) -> Stored:
     try:
-        with written_atomically(path) as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+        content = json.loads(path.read_bytes())
+        if (found := content.get("version", FORMAT_VERSION)) == FORMAT_VERSION:
+            return schema.model_validate(content)
+    except (OSError, ValueError, AttributeError, RecursionError):
+        raise InputError(f"{path}: is damaged, or was not written by FlexGym.") from None
+    raise InputError(f"{path}: format version {found} needs a newer FlexGym.")
+
+
+def _is_run_or_empty(path: Path) -> bool:
+    """A run that was killed as it began has left only its lock and a partial file."""
+    leftovers = {path / _LOCK, *path.glob(_PARTIAL)}
+    return (path / "run.json").is_file() or set(path.iterdir()) <= leftovers
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """The operating system holds the lock, and so frees it however the process ends."""
+    lock = FileLock(path / _LOCK)
+    with reporting_failure(path):
+        path.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            cause = "another FlexGym process is writing it. Wait for it, or choose another --out"
+            raise InputError(f"{path}: {cause}.") from None
+    try:
+        for leftover in *path.glob(_PARTIAL), *path.glob(f"learners/**/{_PARTIAL}"):
+            leftover.unlink(missing_ok=True)
+        yield
+    finally:
+        lock.release()
 
 
 class _Dumper(yaml.SafeDumper):

@@ -1,10 +1,12 @@
 """A scenario is one agent in one variant of a config."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 TRUTHFUL, BEST_RESPONSE = "no-learning", "best-response"
 LEARNERS = "q-learning", "td3", "only-intraday", "learning"
+OwnAgent = Callable[[Any, int], Any]  # from a case and a seed to a policy
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +23,7 @@ class Scenario:
         return self.agent in LEARNERS
 
 
-def scenarios_of(variant: str, case: Any) -> list[Scenario]:
+def scenarios_of(variant: str, case: Any, own_agents: Iterable[str] = ()) -> list[Scenario]:
     """Truthful bidding always comes first: the cost of gaming is measured against it."""
-    agents = dict.fromkeys([TRUTHFUL, *case.config.training.agents])
+    agents = dict.fromkeys([TRUTHFUL, *case.config.training.agents, *own_agents])
     return [Scenario(variant, agent) for agent in agents]

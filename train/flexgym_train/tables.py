@@ -1,16 +1,16 @@
 """Writes a run's results as CSV."""
 
-import csv
-import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from flexgym_agents.storage import write_file
 from flexgym_train.families import family_of
 from flexgym_train.families.family import Table
 from flexgym_train.results import Result, Results
-from flexgym_train.run_folder import RunFolder, write_file
+from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import Scenario
 
 
@@ -37,20 +37,20 @@ def _by_seed(run: RunFolder, results: Results) -> Iterator[tuple[Scenario, int, 
     """An agent that learns nothing stands under every seed, so that rows pair up."""
     for scenario, seeds in results.items():
         for index, seed in enumerate(run.seeds(scenario.variant)):
-            yield scenario, seed, seeds[index if scenario.learns else 0]
+            yield scenario, seed, seeds[index % len(seeds)]
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows([_cell(value) for value in row] for row in rows)
-    return text.getvalue()
+    return "".join(",".join(map(_cell, row)) + "\n" for row in (header, *rows))
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"  # so that no spreadsheet takes a user's name for a formula
-    if not isinstance(value, float):
-        return value
-    return "" if np.isnan(value) else np.format_float_positional(round(value, 8) + 0.0, trim="-")
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        number = np.format_float_positional(round(value, 8) + 0.0, trim="-")
+        return "" if np.isnan(value) else number
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    if value.lstrip().startswith(("=", "+", "-", "@")):
+        value = f"'{value}"  # so that no spreadsheet takes a user's name for a formula
+    # Spreadsheets also split at semicolons and tabs, which the csv module would leave bare.
+    return '"' + value.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', value) else value

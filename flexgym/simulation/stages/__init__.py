@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 
 from flexgym.simulation.stages.stage import Stage
 
-STAGES: dict[str, str | type[Stage]] = {  # FlexGym's own load when a config lists them
+STAGES: dict[str, str] = {  # each loads when a config lists it
     "balancing-capacity": "balancing_capacity:BalancingCapacity",
     "day-ahead": "day_ahead:DayAhead",
     "curtailment": "curtailment:Curtailment",
@@ -16,8 +16,8 @@ STAGES: dict[str, str | type[Stage]] = {  # FlexGym's own load when a config lis
 
 
 def stage_of(market: str) -> type[Stage]:
-    stage = STAGES[market]
-    return resolve_name(f"{__name__}.{stage}") if isinstance(stage, str) else stage
+    stage = STAGES.get(market, "own_market:OwnMarket")
+    return resolve_name(f"{__name__}.{stage}")
 
 
 __all__ = ["STAGES", "Stage", "stage_of"]

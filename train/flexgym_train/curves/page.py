@@ -102,6 +102,7 @@ def _rankings(results: Results) -> list[list[str]]:
 
     agents = dict.fromkeys(scenario.agent for scenario in results)
     rows = [
-        [AGENTS[agent], order(agent, "profit"), order(agent, "social_surplus")] for agent in agents
+        [AGENTS.get(agent, agent), order(agent, "profit"), order(agent, "social_surplus")]
+        for agent in agents
     ]
     return [["With", "By the unit's surplus", "By social surplus"], *rows]

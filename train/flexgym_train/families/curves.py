@@ -17,6 +17,7 @@ from flexgym_train.workers import Report
 
 class SlopeBidder(Family):
     case: CurveCase
+    takes_own_agents = True
     agents = {TRUTHFUL: "TruthfulSlopes", "td3": "Td3", BEST_RESPONSE: "BestSlopes"}
 
     def check(self, file: ConfigFile[Any]) -> None:

@@ -21,6 +21,7 @@ Table = tuple[Sequence[str], Iterable[Sequence[Any]]]  # a header and rows
 class Family(ABC):
     agents: ClassVar[dict[str, str]]  # the scenarios, with their classes in flexgym_agents
     upper_yardstick = BEST_RESPONSE  # the scenario against which regret is measured, if any
+    takes_own_agents = False  # whether `play` accepts any policy with `predict`
     plays_slowly = False  # whether evaluating is worth a pool of processes
 
     def __init__(self, case: Any) -> None:

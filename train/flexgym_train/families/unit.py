@@ -31,6 +31,7 @@ class Details:
 
 class OneUnit(Family):
     case: Case
+    takes_own_agents = True
     agents = {
         TRUTHFUL: "Truthful",
         "rule-based": "RuleBasedGamer",

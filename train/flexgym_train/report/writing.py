@@ -7,9 +7,12 @@ from typing import Any
 import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from flexgym_agents.storage import write_file
 from flexgym_train.families import family_of
+from flexgym_train.ranking import Rankings
+from flexgym_train.report.ranking import section, verdicts
 from flexgym_train.results import Results
-from flexgym_train.run_folder import RunFolder, write_file
+from flexgym_train.run_folder import RunFolder
 
 _STYLE: Any = {
     "font.size": 9.5,
@@ -26,10 +29,13 @@ class Report:
     findings: list[str]
 
 
-def write_report(run: RunFolder, results: Results) -> Report:
+def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report:
     case = next(iter(run.cases.values()))
     with matplotlib.rc_context(_STYLE):
         content = family_of(case).page(run, results)
+        content["ranking"] = section(rankings) if rankings else None
+    if rankings:  # in place of a paragraph on each design
+        content["findings"] = [*verdicts(rankings), *content["findings"][:1]]
     templates = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )
@@ -38,7 +44,7 @@ def write_report(run: RunFolder, results: Results) -> Report:
         title=case.config.description or "A comparison of bidding strategies",
         first_variant=next(iter(run.cases)),
         notes=_notes(run),
-        versions=run.record["versions"],
+        versions=run.record.versions,
     )
     write_file(run.path / "report.html", text)
     return Report(run.path / "report.html", content["overview"], content["findings"])
@@ -47,7 +53,7 @@ def write_report(run: RunFolder, results: Results) -> Report:
 def _notes(run: RunFolder) -> list[str]:
     """A note that holds for only some variants names them."""
     variants: dict[str, list[str]] = {}
-    for variant, notes in run.record["notes"].items():
+    for variant, notes in run.record.notes.items():
         for note in dict.fromkeys(notes):
             variants.setdefault(note, []).append(variant)
     return [

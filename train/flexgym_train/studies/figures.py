@@ -15,6 +15,7 @@ from flexgym_train.learning import train_run
 from flexgym_train.resolving import resolve
 from flexgym_train.results import Results
 from flexgym_train.run_folder import RunFolder
+from flexgym_train.workers import open_workers
 
 Budget = Overrides  # the seeds and steps of those studies that train
 
@@ -49,7 +50,10 @@ def percent(part: FloatArray, whole: FloatArray) -> FloatArray:
 
 
 def compare(config: str, overrides: Overrides) -> Results:
-    with TemporaryDirectory() as folder:
-        run = RunFolder.create(Path(folder), resolve(config, overrides))
-        train_run(run)
-        return evaluate_run(run)
+    with (
+        TemporaryDirectory() as folder,
+        RunFolder.create(Path(folder), resolve(config, overrides)) as run,
+        open_workers() as workers,
+    ):
+        train_run(run, workers)
+        return evaluate_run(run, workers)

@@ -1,0 +1,42 @@
+"""A learner's checkpoint, and the one before it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from flexgym.errors import InputError
+from flexgym_agents.storage import Arrays, pack_arrays, written_atomically
+
+
+class Checkpoints:
+    """The last checkpoint steps aside only once the new one is whole on the disk."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._previous = path, path.with_stem(f"{path.stem}.previous")
+
+    @property
+    def latest(self) -> Path | None:
+        return next((path for path in (self.path, self._previous) if path.exists()), None)
+
+    @property
+    def stamp(self) -> tuple[int, int] | None:
+        """Changes with every checkpoint."""
+        status = self.path.stat() if self.path.exists() else None
+        return (status.st_ino, status.st_mtime_ns) if status else None
+
+    def save(self, description: Mapping[str, Any], arrays: Arrays) -> None:
+        with written_atomically(self.path, keep_old_as=self._previous) as file:
+            pack_arrays(file, description, arrays)
+
+    def store(self, packed: bytes) -> None:
+        with written_atomically(self.path, keep_old_as=self._previous) as file:
+            file.write(packed)
+
+    def drop_previous(self) -> None:
+        if self.path.exists():
+            self._previous.unlink(missing_ok=True)
+
+    def damaged(self) -> InputError:
+        has_another = self.latest == self.path and self._previous.exists()
+        start = f"goes on from {self._previous.name}" if has_another else "starts afresh"
+        return InputError(f"{self.latest}: is damaged. Delete it and resume: training {start}.")

@@ -1,0 +1,85 @@
+"""A stored network as a Stable-Baselines3 model, on the environment's own spaces."""
+
+from dataclasses import asdict
+from math import sinh
+from typing import Any
+
+import gymnasium
+import numpy as np
+import torch
+from gymnasium.spaces import Box
+from stable_baselines3 import TD3
+from stable_baselines3.td3.policies import Actor, TD3Policy
+
+from flexgym.errors import InputError
+from flexgym_agents.policies import NetworkPolicy
+from flexgym_agents.views import _STRETCH, View
+
+
+class Bidder(torch.nn.Module):
+    """`NetworkPolicy` in torch, so that gradients pass from the action to the weights."""
+
+    mean: torch.Tensor
+    spread: torch.Tensor
+
+    def __init__(self, view: View, layers: list[int]) -> None:
+        super().__init__()
+        self._view, sizes = view, [view.feature_size, *layers, view.action_size]
+        self.layers = torch.nn.ModuleList(map(torch.nn.Linear, sizes, sizes[1:]))
+        self.register_buffer("mean", torch.zeros(view.feature_size))
+        self.register_buffer("spread", torch.ones(view.feature_size))
+
+    def forward(self, observation: torch.Tensor) -> torch.Tensor:
+        view = self._view
+        features = torch.as_tensor(view.features(observation.numpy(force=True)))
+        values = (features.to(self.mean.device) - self.mean) / self.spread
+        for index, layer in enumerate(self.layers):
+            values = layer(values.relu() if index else values)
+        chosen = (values.tanh() / 0.9).clamp(-1, 1)
+        action = chosen.reshape(-1, view.episodes, view.action_size).transpose(1, 2).flatten(1)
+        if not view.costs:
+            return action
+        market = observation[:, -view.markets :].argmax(dim=1)
+        up, down = action.new_tensor(view.costs)[market].unbind(1)
+        price, volume = action[:, : view.periods], action[:, view.periods :]
+        cost = torch.where(volume < 0, down, up) if view.parts > 1 else up
+        markup = torch.sinh(_STRETCH * price) / sinh(_STRETCH)
+        return torch.cat([cost + markup - markup.abs() * cost, volume], dim=1)
+
+
+class ExportedPolicy(TD3Policy):
+    """Exported archives name this class, so it keeps its place and its arguments."""
+
+    def __init__(self, *args: Any, view: dict[str, Any], **kwargs: Any) -> None:
+        self._view = View(**view)
+        super().__init__(*args, **kwargs)
+
+    def make_actor(self, features_extractor: Any = None) -> Actor:
+        actor = super().make_actor(features_extractor)
+        actor.mu = torch.nn.Sequential(Bidder(self._view, actor.net_arch)).to(self.device)
+        return actor
+
+
+def to_stable_baselines3(policy: Any) -> TD3:
+    """It bids as the policy does. To train it further, load it with `env=`; its critic is new."""
+    if type(policy) is not NetworkPolicy:
+        raise InputError(
+            "Only the TD3 policy of one bidder in auctions becomes a Stable-Baselines3 model. Any "
+            "other has `predict`, and works as it is in evaluate_policy."
+        )
+    view, arrays = policy.view, policy.arrays
+    count = sum(name.startswith("weight") for name in arrays)
+    spaces: gymnasium.Env[Any, Any] = gymnasium.Env()
+    bound = 2 if view.costs else 10  # those of the environments
+    spaces.observation_space = Box(-bound, bound, (view.observation_size,), np.float32)
+    spaces.action_space = Box(-1, 1, (view.parts * view.periods,), np.float32)
+    layers = [len(arrays[f"bias{layer}"]) for layer in range(count - 1)]
+    with torch.random.fork_rng(devices=[]):
+        options = {"view": asdict(view), "net_arch": layers}
+        model = TD3(ExportedPolicy, spaces, gamma=1, policy_kwargs=options, device="cpu")
+    state = {name: arrays[name] for name in ("mean", "spread")}
+    for layer in range(count):
+        state |= {f"layers.{layer}.{part}": arrays[f"{part}{layer}"] for part in ("weight", "bias")}
+    for actor in model.actor, model.actor_target:
+        actor.mu[0].load_state_dict({name: torch.tensor(array) for name, array in state.items()})
+    return model

@@ -1,0 +1,59 @@
+"""Crosses a sweep's choices into variants."""
+
+import re
+from itertools import product
+from math import prod
+from pathlib import PurePath
+from typing import Any
+
+from flexgym.cases.comparison import Comparison
+from flexgym.io.yaml_file import Document, Location
+
+MOST_DESIGNS = 1000
+
+Choice = tuple[str, dict[str, Any], Location]  # its name, its settings, and where it stands
+
+
+def spell_out_sweep(document: Document, origins: dict[Location, str], config: Comparison) -> None:
+    """Replaces the document's sweep by variants, of which each setting keeps its origin."""
+    axes = [_choices(key, choices) for key, choices in config.sweep.items()]
+    if config.variants:
+        axes.insert(0, [(name, own, ("variants", name)) for name, own in config.variants.items()])
+    if (count := prod(map(len, axes))) > MOST_DESIGNS:
+        cause = f"the sweep makes {count:,} designs, and the limit is {MOST_DESIGNS:,}."
+        raise document.error(("sweep",), cause)
+    variants: dict[str, dict[str, Any]] = {}
+    taken = set()
+    for combination in product(*axes):
+        name = "+".join(label for label, _, _ in combination)
+        if name.casefold() in taken:
+            cause = f'two designs would be called "{name}". Give the choices names of their own.'
+            raise document.error(("sweep",), cause)
+        taken.add(name.casefold())
+        variants[name] = {}
+        for _, settings, location in combination:
+            variants[name] |= settings
+            for key in settings:
+                origin = str(document.error((*location, key), "")).removesuffix(": ")
+                origins["variants", name, key] = origin
+    document.data.update(variants=variants, sweep={}, rank_variants=True)
+
+
+def _choices(key: str, choices: list[Any] | dict[str, dict[str, Any]]) -> list[Choice]:
+    if isinstance(choices, dict):
+        return [(name, settings, ("sweep", key, name)) for name, settings in choices.items()]
+    return [
+        (_label(key, value, index), {key: value}, ("sweep", key, index))
+        for index, value in enumerate(choices)
+    ]
+
+
+def _label(key: str, value: Any, index: int) -> str:
+    """Such as `pricing-cost` or `cap-500`. A value with parts goes by its number in the list."""
+    if isinstance(value, dict | list):
+        value = index + 1
+    elif isinstance(value, bool) or value is None:
+        value = str(value).lower()
+    elif isinstance(value, str):
+        value = PurePath(value).stem
+    return re.sub(r"[^A-Za-z0-9_.-]+", "_", f"{key.rpartition('.')[2]}-{value}")

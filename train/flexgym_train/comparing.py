@@ -1,0 +1,74 @@
+"""A whole comparison, from a config to its report."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, astuple, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from flexgym.cases.loading import Overrides
+from flexgym_agents.storage import write_file
+from flexgym_train.evaluating import evaluate_run
+from flexgym_train.learning import train_run
+from flexgym_train.ranking import Rank, rank_run
+from flexgym_train.report.writing import write_report
+from flexgym_train.resolving import resolve
+from flexgym_train.run_folder import RunFolder, default_folder
+from flexgym_train.scenarios import OwnAgent
+from flexgym_train.tables import as_csv, write_tables
+from flexgym_train.workers import Workers, open_workers
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    folder: Path
+    report: Path
+    summary: dict[str, list[dict[str, float]]]  # by scenario: the metrics of each seed
+    ranking: dict[str, list[dict[str, Any]]]  # by agent: the designs, cheapest first
+    overview: list[list[str]]
+    findings: list[str]
+
+
+def compare(
+    config: str | Path,
+    *,
+    out: str | Path | None = None,
+    overrides: Overrides | None = None,
+    agents: Mapping[str, OwnAgent] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Comparison:
+    """As `flexgym compare`. `agents` adds scenarios: each is a function that takes a case and a
+    seed, trains if it wants to, and gives a policy with Stable-Baselines3's `predict`.
+    """
+    resolved = resolve(config, overrides or {}, list(agents or {}))
+    folder = Path(out) if out else default_folder(str(config), reuse=resume or overwrite)
+    with (
+        open_workers(workers, scheduler) as hands,
+        RunFolder.create(folder, resolved, resume=resume, overwrite=overwrite) as run,
+    ):
+        train_run(run, hands)
+        return conclude(run, hands, agents)
+
+
+def conclude(
+    run: RunFolder, workers: Workers, agents: Mapping[str, OwnAgent] | None = None
+) -> Comparison:
+    """Evaluates a trained run, and writes its tables and its report."""
+    results = evaluate_run(run, workers, agents)
+    write_tables(run, results)
+    if rankings := rank_run(run, results):
+        rows = [(agent, *astuple(rank)) for agent, ranks in rankings.items() for rank in ranks]
+        write_file(
+            run.path / "ranking.csv", as_csv(["agent", *(f.name for f in fields(Rank))], rows)
+        )
+    report = write_report(run, results, rankings)
+    return Comparison(
+        run.path,
+        report.path,
+        {scenario.name: [seed.summary for seed in seeds] for scenario, seeds in results.items()},
+        {agent: [asdict(rank) for rank in ranks] for agent, ranks in rankings.items()},
+        report.overview,
+        report.findings,
+    )

@@ -1,0 +1,108 @@
+"""Hands out jobs and gathers their results. One that fails does not stop the others."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing, contextmanager
+from functools import partial
+from traceback import format_exception
+from typing import Any, Protocol, TypeVar
+
+from flexgym.errors import InputError
+from flexgym_train.workers.pool import ProcessPool
+from flexgym_train.workers.progress import Bar
+
+Result = TypeVar("Result")
+Report = Callable[[float], None]  # hears the share of a job that is done
+Job = Callable[[Report], Result]
+Sequel = Callable[[str, Any], Job[Any] | None]  # from a job's name and result to what follows it
+
+
+class JobsFailed(RuntimeError):
+    """Raised after all other jobs have finished."""
+
+
+class Pool(Protocol):
+    def submit(self, job: Job[Any], report: Report) -> Future[Any]: ...
+
+    def close(self) -> None: ...
+
+
+class Workers:
+    def __init__(self, pool: Pool | None = None, is_remote: bool = False) -> None:
+        self._pool, self.is_remote = pool, is_remote
+        self.have_started = False
+
+    def run(
+        self, title: str, jobs: Mapping[str, Job[Result]], sequel: Sequel | None = None
+    ) -> dict[str, Result]:
+        """The results by name, in the order of the jobs."""
+        results, failures = dict[str, Result](), dict[str, BaseException]()
+        shares, waiting = dict.fromkeys(jobs, 0.0), list(jobs.items())
+        running: dict[Future[Result], str] = {}
+        pool = self._pool if self.is_remote or len(jobs) > 1 else None
+        with Bar(title, len(jobs)) as bar:
+
+            def report(name: str, share: float) -> None:
+                shares[name] = share
+                bar.show(sum(shares.values()))
+
+            while waiting or running:
+                for name, job in waiting:
+                    start = pool.submit if pool else _run_here
+                    running[start(job, partial(report, name))] = name
+                    self.have_started |= pool is not None
+                waiting = []
+                for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                    name = running.pop(future)
+                    try:
+                        results[name] = future.result()
+                        if sequel and (following := sequel(name, results[name])):
+                            waiting.append((name, following))
+                            continue
+                    except Exception as error:
+                        failures[name] = error
+                    report(name, 1)
+        if failures:
+            raise _as_one_error(title, len(jobs), {n: failures[n] for n in jobs if n in failures})
+        return {name: results[name] for name in jobs}
+
+
+@contextmanager
+def open_workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    """By default one process for each core."""
+    if scheduler is not None:
+        if count is not None:
+            raise InputError("Choose one of --workers and --scheduler.")
+        from flexgym_train.workers.cluster import Cluster
+
+        with closing(Cluster(scheduler)) as cluster:
+            yield Workers(cluster, is_remote=True)
+        return
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if (count := count or cores or 1) == 1:
+        yield Workers()
+        return
+    with closing(ProcessPool(count)) as pool:
+        yield Workers(pool)
+
+
+def _run_here(job: Job[Result], report: Report) -> Future[Result]:
+    future: Future[Result] = Future()
+    try:
+        future.set_result(job(report))
+    except Exception as error:
+        future.set_exception(error)
+    return future
+
+
+def _as_one_error(title: str, count: int, failures: dict[str, BaseException]) -> Exception:
+    first, *others = failures.values()
+    if all(isinstance(error, InputError) for error in failures.values()):
+        return InputError(f"{first}" + f" {len(others)} more runs failed." * bool(others))
+    lines = [f"  {name}: {type(error).__name__}: {error}" for name, error in failures.items()]
+    heading = f"{title}: {len(failures)} of {count} runs failed, and the others have finished."
+    unforeseen = next(error for error in failures.values() if not isinstance(error, InputError))
+    failed = JobsFailed("\n".join([heading, *lines]))
+    failed.add_note("".join(format_exception(unforeseen)))
+    return failed
