@@ -105,7 +105,9 @@ def _least_breach(zone: Sequence[Evidence], method: Method, gap_weight: float) -
     raise ArithmeticError(f"HiGHS found no optimum: {found.message}")
 
 
-def _price_shifts(method: Method, gap_weight: float, spread: float) -> tuple[FloatArray, FloatArray]:
+def _price_shifts(
+    method: Method, gap_weight: float, spread: float
+) -> tuple[FloatArray, FloatArray]:
     """The corners of the penalty on a price's shift, and by how much its slope changes at each.
 
     The square is divided by twice the spread of the prices, so that it is in €/MWh like the gap.

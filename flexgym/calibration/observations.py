@@ -1,5 +1,6 @@
 """Prices and generation on one even grid of hours."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,7 +13,6 @@ from flexgym.io.observed_series import Hourly, name_key
 from flexgym.io.phrases import listed
 
 DAY = 24  # hours
-_WEATHER = ("solar", "wind", "photovolt", "runofriver")
 _MOST_HOURS = 30 * 8766
 _STALE = 35 * DAY  # a monthly quotation still holds
 _LOWEST_LEVEL = 1.0  # €/MWh; a day of negative prices must not turn the curves over
@@ -77,9 +77,13 @@ class Observations:
         return replace(self, fuel=self.fuel * count / np.where(count > 0, total, np.nan))
 
 
+def follows_the_sun(technology: str) -> bool:
+    return re.search("^pv$|solar|photovolt", name_key(technology)) is not None
+
+
 def follows_the_weather(technology: str) -> bool:
-    key = name_key(technology)
-    return key == "pv" or any(word in key for word in _WEATHER)
+    is_wind_or_river = re.search("wind|runofriver", name_key(technology)) is not None
+    return is_wind_or_river or follows_the_sun(technology)
 
 
 def observe(

@@ -95,7 +95,8 @@ class Substations:
             likeness = _likeness(own.key, name, node.key, self.names[node])
             return likeness, node.level == own.level, node.zone == own.zone
 
-        best = max(self._inner, key=rank, default=None)
+        alike = (node for node in self._inner if node.key[0] == own.key[0])
+        best = max(alike, key=rank, default=None)
         if best and rank(best)[0] >= _ALIKE:
             found, name = best._replace(level=own.level), self.names[best]
         else:
@@ -121,7 +122,7 @@ def _beginnings(name: str) -> set[str]:
 def _likeness(key: str, name: str, other_key: str, other_name: str) -> float:
     if key == other_key:
         return 1
-    if key[:1] != other_key[:1] or min(len(key), len(other_key)) < _SHORTEST_PART:
+    if min(len(key), len(other_key)) < _SHORTEST_PART:
         return 0
     is_short_for = key in _beginnings(other_name) or other_key in _beginnings(name)
     return max(SequenceMatcher(None, key, other_key).ratio(), _ALIKE * is_short_for)

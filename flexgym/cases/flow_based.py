@@ -34,12 +34,29 @@ def prepare_domains(
         if unused := [key for key in changed if key not in _FOR_FILES]:
             notes.append(f"A published domain is used as it is, without {listed(unused)}.")
         return _read(file, ("stages", index, "flow_based"), settings, network, days, notes)
+    _check_weights(file, ("stages", index, "flow_based", "bus_weights"), settings, network)
     if settings.contingencies and (lines := splitting_lines(network)):
         notes.append(
             f"The contingencies skip {counted(len(lines), 'line')} whose outage would split the "
             f"grid: {listed(lines, 12)}."
         )
     return None
+
+
+def _check_weights(
+    file: ConfigFile[Config], location: Location, settings: FlowBasedSettings, network: Network
+) -> None:
+    zone_of = dict(zip(network.buses, network.zone_of_bus.tolist(), strict=True))
+    totals: dict[int, float] = {}
+    for bus, weight in settings.bus_weights.items():
+        if bus not in zone_of:
+            cause = f'there is no bus "{bus}".{did_you_mean(bus, network.buses)}'
+            raise file.document.error((*location, bus), cause)
+        totals[zone_of[bus]] = totals.get(zone_of[bus], 0) + weight
+    for zone, total in totals.items():
+        if not total:
+            cause = f'the weights in zone "{network.zones[zone]}" are all zero.'
+            raise file.document.error(location, cause)
 
 
 def _read(

@@ -27,6 +27,8 @@ class StageSettings(Settings):
 
 class FlowBasedSettings(Settings):
     shift_keys: Strategy = "flat"
+    bus_weights: dict[str, Annotated[float, Field(ge=0, le=1e9)]] = {}
+    """Shift keys of your own, by bus, in any unit. A zone with none follows `shift_keys`."""
     threshold: Share = 0.05
     """A line within a zone is critical if it carries this share of some zone-to-zone trade."""
     reliability_margin: Annotated[float, Field(ge=0, lt=1)] = 0

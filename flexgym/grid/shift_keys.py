@@ -1,5 +1,6 @@
 """Generation shift keys: how a change of a zone's net position is taken to fall on its buses."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -68,6 +69,16 @@ def shift_keys(
         }
     by_bus = np.bincount(units.bus, weights[strategy], buses).astype(float)
     return keys_from_weights(grid.network, by_bus)
+
+
+def with_bus_weights(network: Network, keys: FloatArray, named: Mapping[str, float]) -> FloatArray:
+    """(zone, bus) keys, in which each zone that has a weighted bus follows the weights."""
+    if not named:
+        return keys
+    member = network.zone_of_bus == np.arange(len(network.zones))[:, None]
+    weights = member * np.array([named.get(bus, 0.0) for bus in network.buses])
+    totals = weights.sum(axis=1, keepdims=True)
+    return np.divide(weights, totals, out=keys.copy(), where=totals > 0)
 
 
 def keys_from_weights(network: Network, weights: FloatArray) -> FloatArray:

@@ -1,7 +1,6 @@
 """What a market published, hour by hour: prices, net positions, generation and fuel prices."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,17 +9,12 @@ import numpy as np
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.errors import InputError
 from flexgym.io.column_choice import choose_columns
-from flexgym.io.number_columns import read_numbers
-from flexgym.io.number_text import is_missing
-from flexgym.io.periods import Periods, period_lengths, spelt
+from flexgym.io.periods import Periods
 from flexgym.io.series import Quantity
 from flexgym.io.series_options import Options
-from flexgym.io.series_table import Column, SeriesTable
+from flexgym.io.series_table import Column, NoTimesError, SeriesTable
 from flexgym.io.series_units import convert
 from flexgym.io.table_file import read_sheets
-from flexgym.io.table_layout import Layout, find_layout
-from flexgym.io.time_columns import read_stamps
-from flexgym.io.utc_times import to_utc
 
 _DECORATION = re.compile(r"\s*-?\s*actual aggregated|\s*\[.*|\s*\([kMG]Wh?\)", re.IGNORECASE)
 _NOT_GENERATION = re.compile(r"consumption|verbrauch|\b(load|last|total)\b", re.IGNORECASE)
@@ -48,62 +42,69 @@ def read_columns(
     path: Path, quantity: Quantity | None, options: Options, notes: list[str]
 ) -> dict[str, Hourly]:
     """Every column that holds anything, in the unit of `quantity` or else as it stands."""
-    table = SeriesTable(path, options)
-    columns = [column for column in table.columns if not column.is_empty]
-    found = {_plain(c.name): _read(table, c, quantity) for c in columns}
-    if len(found) < len(columns):
-        found = {c.name: _read(table, c, quantity) for c in columns}
-    notes += [f"{path.name}: {note}" for note in dict.fromkeys(table.notes)]
-    return found
+    return _columns(SeriesTable(path, options), quantity, path, notes)
 
 
 def read_price(path: Path, column: str | None, options: Options, notes: list[str]) -> Hourly:
     table = SeriesTable(path, options)
     price = _read(table, choose_columns(table, "day_ahead_price", column)[0], "day_ahead_price")
-    notes += [f"{path.name}: {note}" for note in dict.fromkeys(table.notes)]
+    notes += [f"{path.name}: {note}" for note in table.notes]
     return price
 
 
 def read_zone_generation(path: Path, options: Options, notes: list[str]) -> dict[str, Hourly]:
     """MW by technology, from a file with a column for each."""
-    return _generation_only(read_columns(path, "load", options, notes), path, notes)
+    return _generation(SeriesTable(path, options), path, notes)
 
 
 def read_generation(path: Path, options: Options, notes: list[str]) -> dict[str, dict[str, Hourly]]:
     """MW by zone and technology, from a sheet for each zone or from a column that names it."""
     zones: dict[str, dict[str, Hourly]] = {}
-    remarks: list[str] = []
     for sheet in read_sheets(path):
-        if sheet.name == str(path):
-            break
-        if layout := find_layout(sheet, remarks):
-            zone = sheet.name.removeprefix(f'{path}, sheet "').removesuffix('"')
-            zones[zone] = _generation_only(_read_sheet(layout, options, remarks), path, notes)
-    notes += [f"{path.name}: {note}" for note in dict.fromkeys(remarks)]
-    if zones:
-        return zones
-    for name, series in read_zone_generation(path, options, notes).items():
-        technology, _, zone = name.rpartition(" - ")
-        if not technology:
-            raise InputError(
-                f"{path}: does not say which zone generates. Give a sheet for each zone, a column "
-                f"of zones, or the zone before the file, as in AT={path.name}."
-            )
-        zones.setdefault(zone, {})[technology] = series
+        title = re.search(r', sheet "(.*)"$', sheet.name)
+        try:
+            columns = _generation(SeriesTable(sheet.name, options, [sheet]), path, notes)
+        except NoTimesError:
+            if not title:
+                raise
+            notes.append(f'{path.name}: the sheet "{title[1]}" has no times, and is left out.')
+            continue
+        for name, series in columns.items():
+            technology, _, zone = (name, "", title[1]) if title else name.rpartition(" - ")
+            if not technology:
+                raise InputError(
+                    f"{path}: does not say which zone generates. Give a sheet for each zone, a "
+                    f"column of zones, or the zone before the file, as in AT={path.name}."
+                )
+            zones.setdefault(zone, {})[technology] = series
+    if not zones:
+        raise InputError(f"{path}: has no sheet with times and generation.")
     return zones
 
 
-def _plain(name: str) -> str:
-    head, dash, label = name.rpartition(" - ")
-    if dash and "[" in head and "]" not in label:  # the zone that a long table appends
-        return f"{_DECORATION.sub('', head).strip()} - {label}"
-    return _DECORATION.sub("", name).strip() or name
+def _columns(
+    table: SeriesTable, quantity: Quantity | None, path: Path, notes: list[str]
+) -> dict[str, Hourly]:
+    columns = [column for column in table.columns if not column.is_empty]
+    names = [_plain(column) for column in columns]
+    if len(set(names)) < len(names):
+        names = [column.name for column in columns]
+    found = {name: _read(table, c, quantity) for name, c in zip(names, columns, strict=True)}
+    notes += [f"{path.name}: {note}" for note in table.notes]
+    return found
 
 
-def _generation_only(columns: dict[str, Hourly], path: Path, notes: list[str]) -> dict[str, Hourly]:
-    others = list(filter(_NOT_GENERATION.search, columns))
-    notes += [f'{path.name}: "{name}" is no technology, and is left out.' for name in others]
-    return {name: series for name, series in columns.items() if name not in others}
+def _plain(column: Column) -> str:
+    """Its name without the unit, but with the zone that a long table appends."""
+    name = column.field.name
+    return (_DECORATION.sub("", name).strip() or name) + column.name.removeprefix(name)
+
+
+def _generation(table: SeriesTable, path: Path, notes: list[str]) -> dict[str, Hourly]:
+    others = [column for column in table.columns if _NOT_GENERATION.search(column.description)]
+    notes += [f'{path.name}: "{c.field.name}" is no generation, and is left out.' for c in others]
+    table.columns = [c for c in table.columns if not _NOT_GENERATION.search(c.description)]
+    return _columns(table, "load", path, notes)
 
 
 def _read(table: SeriesTable, column: Column, quantity: Quantity | None) -> Hourly:
@@ -112,34 +113,6 @@ def _read(table: SeriesTable, column: Column, quantity: Quantity | None) -> Hour
         place = f'{table.name}: the column "{column.name}"'
         periods = convert(periods, column.description, quantity, place, table.notes)
     return _hourly(periods)
-
-
-def _read_sheet(layout: Layout, options: Options, notes: list[str]) -> dict[str, Hourly]:
-    stamps = read_stamps(layout, options, notes)
-    utc = to_utc(layout, stamps, np.arange(len(layout.lines)), None, options, notes)
-    rows = np.argsort(utc, kind="stable")[: np.count_nonzero(~np.isnan(utc))]
-    starts = utc[rows].astype(np.intp)
-    _check_times(starts, lambda index, cause: layout.error(rows[index], cause), layout.sheet.name)
-    lengths, found = period_lengths(starts, stamps.length[rows]), {}
-    for field in layout.fields:
-        given = np.array([not is_missing(field.cells[row]) for row in rows])
-        if any(field is used for used in stamps.fields) or not (given.any() and field.has_numbers):
-            continue
-        lines = [layout.lines[row] for row in rows[given]]
-        cells = [field.cells[row] for row in rows[given]]
-        values = read_numbers(layout.sheet, lines, [(field.name, cells)])[:, 0]
-        periods = Periods(starts[given], lengths[given], values)
-        place = f'{layout.sheet.name}: the column "{field.name}"'
-        periods = convert(periods, field.description, "load", place, notes)
-        found[_plain(field.name)] = _hourly(periods)
-    return found
-
-
-def _check_times(starts: IntArray, error: Callable[[int, str], InputError], name: str) -> None:
-    if len(starts) < 2:
-        raise InputError(f"{name}: has only one time, so the length of a step is unknown.")
-    if (again := np.flatnonzero(np.diff(starts) == 0)).size:
-        raise error(again[0] + 1, f"the time {spelt(starts[again[0]])} stands here again.")
 
 
 def _hourly(periods: Periods) -> Hourly:

@@ -10,7 +10,7 @@ from flexgym.cases import Case
 from flexgym.cases.stage_settings import FlowBasedSettings
 from flexgym.grid.flow_based import CriticalElements, FlowBasedDomain, Monitor, coupled_zones
 from flexgym.grid.redundancy import without_redundant
-from flexgym.grid.shift_keys import FROM_BASE_CASE, BaseCase, shift_keys
+from flexgym.grid.shift_keys import FROM_BASE_CASE, BaseCase, shift_keys, with_bus_weights
 from flexgym.markets import Bids, Outcome, Schedule
 from flexgym.markets.flow_based import CoupledMarket, clear_in_groups
 from flexgym.simulation.backends import markets_of
@@ -71,6 +71,7 @@ class Domains:
 
     def _critical(self, base_case: BaseCase | None) -> CriticalElements:
         keys = shift_keys(self._grid, self._settings.shift_keys, base_case, self._counted)
+        keys = with_bus_weights(self._grid.network, keys, self._settings.bus_weights)
         return self._monitor.critical(keys, self._settings.threshold)
 
     def _fixed_margins(self, days: IntArray) -> FloatArray:

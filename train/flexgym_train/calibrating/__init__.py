@@ -1,0 +1,1 @@
+"""`flexgym calibrate`: from published files to a case and a report of its fit."""

@@ -1,0 +1,106 @@
+"""A grid and a config as YAML text. Every name is quoted, so that it stays a name."""
+
+import json
+from collections.abc import Mapping, Sequence
+from math import degrees, isfinite
+from typing import Any
+
+from flexgym.grid import Grid
+
+_BASE_POWER = 100  # MVA
+
+_CONFIG = """\
+# Written by flexgym calibrate. Run it with: flexgym compare case.yaml
+version: 1
+description: {description}
+
+grid: grid.yaml
+line_rating_factor: 1    # below 1 tightens every line
+
+stages:
+  - market: day-ahead
+{design}
+  - market: redispatch
+    pricing: as-bid      # or nodal, or cost
+{series}
+strategic:
+  units: []              # the unit that truthful bidding turns down most
+  forecasts: [solar, load]
+"""
+
+
+def grid_yaml(grid: Grid) -> str:
+    network, lines, units = grid.network, grid.network.lines, grid.units
+    buses, zones = network.buses, network.zones
+    bus_rows = [
+        {"name": name, "zone": zones[network.zone_of_bus[bus]], "load": grid.load[bus] or None}
+        | ({} if network.coordinates is None else {"position": list(network.coordinates[bus])})
+        for bus, name in enumerate(buses)
+    ]
+    line_rows = [
+        {
+            "name": name,
+            "from": buses[lines.source[line]],
+            "to": buses[lines.sink[line]],
+            "reactance": _BASE_POWER / lines.susceptance[line],
+            "rating": lines.rating[line] if isfinite(lines.rating[line]) else None,
+            "phase_shift": degrees(lines.phase_shift[line]) or None,
+        }
+        for line, name in enumerate(lines.names)
+    ]
+    unit_rows, demand_rows = [], []
+    for unit, name in enumerate(units.names):
+        row = {"name": name, "bus": buses[units.bus[unit]]}
+        slope, minimum = {"slope": units.slope[unit] or None}, units.minimum[unit]
+        if units.is_demand[unit]:
+            demand_rows.append(row | {"volume": -minimum, "value": units.cost[unit]} | slope)
+        else:
+            sizes = {"minimum": minimum or None, "capacity": units.capacity[unit]}
+            solar = {"solar": bool(units.solar[unit]) or None}
+            unit_rows.append(row | sizes | {"cost": units.cost[unit]} | slope | solar)
+    # The format asks for a unit, which a bare network lacks.
+    stand_in = {"name": "none yet", "bus": buses[0], "capacity": 0.0, "cost": 0.0}
+    sections: dict[str, Sequence[Mapping[str, Any]]] = {
+        "buses": bus_rows,
+        "lines": line_rows,
+        "units": unit_rows or [stand_in],
+        "demands": demand_rows,
+        "transfer_capacities": [
+            {"from": zones[source], "to": zones[sink], "capacity": min(capacity, 1e9)}
+            for (source, sink), capacity in network.transfer_capacity.items()
+        ],
+    }
+    text = ["# Written by flexgym calibrate.", "version: 1", f"base_power: {_BASE_POWER}"]
+    for section, rows in sections.items():
+        text += [f"\n{section}:", *(f"  - {_entry(row)}" for row in rows)] if rows else []
+    return "\n".join(text) + "\n"
+
+
+def costs_config(columns: Sequence[str]) -> str:
+    sources = "".join(f"  {name}: {{files: [series.csv], column: {name}}}\n" for name in columns)
+    return _CONFIG.format(
+        description="Inc-dec gaming with calibrated costs",
+        design="    design: zonal        # or flow-based, or nodal",
+        series=f"\nseries:\n{sources}" if columns else "",
+    )
+
+
+def keys_config(weights: Mapping[str, float]) -> str:
+    rows = "".join(f"\n        {_value(bus)}: {_value(key)}" for bus, key in weights.items())
+    return _CONFIG.format(
+        description="Inc-dec gaming with inferred shift keys",
+        design=f"    design: flow-based\n    flow_based:\n      bus_weights:{rows}",
+        series="",
+    )
+
+
+def _entry(row: Mapping[str, Any]) -> str:
+    return "{" + ", ".join(f"{k}: {_value(v)}" for k, v in row.items() if v is not None) + "}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=not str(value).isprintable())
+    return f"{value + 0.0:.9g}"

@@ -1,0 +1,93 @@
+"""The pictures of a calibration's report."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from flexgym.arrays import FloatArray
+from flexgym.calibration.curves import Curves
+from flexgym.calibration.observations import Observations
+from flexgym.envs.grid_drawing import INK, OWN, QUIET
+from flexgym_train.report.charts import COLOURS, WIDTH
+
+_MOST_PANELS = 12
+_MOST_DOTS = 4000
+_PALETTE = [*COLOURS, "#c2321f", "#8c6d31", INK, QUIET]
+
+
+def prices(test: Observations, forecast: FloatArray) -> Figure:
+    figure, panels = _panels(test.zones, columns=1 if len(test.zones) < 4 else 2, height=1.7)
+    times = test.hours.astype("datetime64[h]")
+    for zone, axes in enumerate(panels):
+        axes.plot(times, test.price[:, zone], color=QUIET, lw=1.2, label="Observed")
+        axes.plot(times, forecast[:, zone], color=OWN, lw=0.7, label="From the cost curves")
+        locator = AutoDateLocator(maxticks=7, minticks=2)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+    return _finished(figure, "", "€/MWh")
+
+
+def cost_curves(seen: Observations, curves: Curves) -> Figure:
+    figure, panels = _panels(seen.zones, columns=3, height=2.3)
+    bidding = sorted({technology for (_, technology), curve in curves.items() if curve.bids})
+    for (zone, technology), curve in curves.items():
+        if curve.bids and zone < len(panels):
+            output = np.array([curve.minimum, curve.capacity])
+            panels[zone].plot(
+                output,
+                curve.cost + curve.slope * output,
+                "-" if curve.status == "identified" else ":",
+                color=_PALETTE[bidding.index(technology) % len(_PALETTE)],
+                label=seen.technologies[technology],
+            )
+    return _finished(figure, "Output (MW)", "Marginal cost (€/MWh)")
+
+
+def factors(published: FloatArray, models: Mapping[str, FloatArray]) -> Figure:
+    figure, panels = _panels(list(models), columns=2, height=3.8)
+    step = published.size // _MOST_DOTS + 1
+    step += step % published.shape[1] == 0  # or else all dots would be of one zone
+    for axes, model in zip(panels, models.values(), strict=True):
+        axes.axline((0, 0), slope=1, color=QUIET, lw=0.8)
+        dots = published.ravel()[::step], model.ravel()[::step]
+        axes.plot(*dots, ".", color=OWN, ms=3, alpha=0.4, rasterized=True)
+    figure.set_dpi(150)
+    return _finished(figure, "Published PTDF", "Computed PTDF")
+
+
+def projections(
+    borders: Sequence[tuple[str, str]],
+    shapes: Mapping[str, Sequence[FloatArray]],
+    points: FloatArray,
+) -> Figure:
+    """For each border, each domain's corners and the (border, 2) observed net positions."""
+    figure, panels = _panels([""] * len(borders), columns=3, height=2.6)
+    for index, axes in enumerate(panels):
+        for colour, (name, corners) in zip([INK, *COLOURS], shapes.items(), strict=False):
+            ring = np.vstack([corners[index], corners[index][:1]]) / 1000
+            axes.plot(*ring.T, color=colour, lw=1.1, label=name)
+        if np.isfinite(points[index]).all():
+            axes.plot(*points[index] / 1000, "o", color="#c2321f", ms=4, label="Observed")
+        axes.set(xlabel=f"{borders[index][0]} (GW)", ylabel=f"{borders[index][1]} (GW)")
+    return _finished(figure, "", "")
+
+
+def _panels(titles: Sequence[str], columns: int, height: float) -> tuple[Figure, list[Axes]]:
+    titles = titles[:_MOST_PANELS]
+    columns = min(columns, len(titles))
+    rows = -(-len(titles) // columns)
+    figure = Figure((WIDTH, 0.7 + height * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1, title=t) for i, t in enumerate(titles)]
+
+
+def _finished(figure: Figure, x_label: str, y_label: str) -> Figure:
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    if named := {label: line for label, line in lines.items() if not label.startswith("_")}:
+        figure.legend(named.values(), named, loc="outside upper center", ncols=6, frameon=False)
+    for label, write in (x_label, figure.supxlabel), (y_label, figure.supylabel):
+        if label:
+            write(label, size=9.5)
+    return figure

@@ -1,0 +1,170 @@
+"""`flexgym calibrate shift-keys`: infers the keys, and tests them on other hours and lines."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from flexgym.arrays import BoolArray, FloatArray, IntArray
+from flexgym.calibration.elements import Readings, centred
+from flexgym.calibration.observations import DAY
+from flexgym.calibration.shift_keys import Candidates, each_bus, each_strategy, infer_keys
+from flexgym.errors import InputError
+from flexgym.grid import Network
+from flexgym.grid.flow_based import FlowBasedDomain, coupled_zones
+from flexgym.io.jao_elements import Constraints
+from flexgym.io.observed_series import Hourly, name_key
+from flexgym.io.phrases import counted, listed
+from flexgym_train.calibrating import domains, inputs, key_page
+from flexgym_train.calibrating.output import Calibration
+
+FILES = "grid.yaml", "case.yaml", "shift_keys.csv"
+_DOMAIN_HOURS = 24
+
+
+@dataclass(frozen=True, slots=True)
+class KeyInputs:
+    grid: str
+    domains: Path
+    net_positions: Path | None
+    by_strategy: bool
+    folds: int
+    tolerance: float
+    timezone: str
+
+
+def calibrate_keys(given: KeyInputs, start: datetime | None, end: datetime | None) -> Calibration:
+    notes: list[str] = []
+    grid = inputs.open_grid(given.grid, notes)
+    network, rows = grid.network, inputs.open_constraints(given.domains, given.timezone, notes)
+    observed = inputs.open_net_positions(given.net_positions, given.timezone, notes)
+    zones, hubs = _zones_and_hubs(network, rows, notes)
+    if given.by_strategy and not grid.units.capacity.any():
+        raise InputError(f"{given.grid}: has no units, which --by strategy needs.")
+    readings = Readings(network, rows)
+    is_known = _known(readings, rows, given.domains, notes)
+    is_test = inputs.held_out(rows.hour, rows.hour[is_known], start, end)
+    fitted, tested = np.flatnonzero(is_known & ~is_test), np.flatnonzero(is_known & is_test)
+    ptdf = centred(rows.ptdf[:, hubs])
+    candidates = each_strategy(grid, zones) if given.by_strategy else each_bus(network, zones)
+    fit = infer_keys(readings, fitted, ptdf[fitted], candidates)
+
+    every_bus = each_bus(network, zones)
+    flat = every_bus.mixed(1 / np.bincount(every_bus.zone)[every_bus.zone])
+    models = {
+        name: [readings.match(tested, ptdf[tested], keys, x).ptdf for x in (True, False)]
+        for name, keys in (("inferred", fit.keys), ("flat", flat))
+    }
+    if given.folds:
+        folded = _on_other_lines(readings, rows, ptdf, fitted, tested, candidates, given.folds)
+        models["other_lines"] = folded
+    models["day_before"] = [_day_before(rows, ptdf, tested)]
+    compared = _compare_domains(
+        rows, tested, models["inferred"][0], network, zones, hubs, observed, given.tolerance
+    )
+    held = key_page.HeldOut(rows.hour[tested], ptdf[tested], models, rows.outage is not None)
+    return key_page.describe(grid, candidates, fit, held, compared, notes)
+
+
+def _zones_and_hubs(
+    network: Network, rows: Constraints, notes: list[str]
+) -> tuple[IntArray, IntArray]:
+    keys = [name_key(hub) for hub in rows.hubs]
+    zones = [index for index, zone in enumerate(network.zones) if name_key(zone) in keys]
+    if len(zones) < 2:
+        raise InputError(
+            f"Two zones of the grid ({listed(network.zones)}) must be named like hubs of the "
+            f"domains ({listed(rows.hubs)})."
+        )
+    if len(set(coupled_zones(network).of_item[zones].tolist())) > 1:
+        raise InputError("The grid's lines do not join all its zones, so they have no PTDFs.")
+    hubs = [keys.index(name_key(network.zones[zone])) for zone in zones]
+    if others := [hub for index, hub in enumerate(rows.hubs) if index not in hubs]:
+        notes.append(f"Hubs that the grid lacks get no keys: {listed(others, 20)}.")
+    if unnamed := [zone for index, zone in enumerate(network.zones) if index not in zones]:
+        notes.append(f"Zones that the domains lack keep flat keys: {listed(unnamed, 20)}.")
+    return np.array(zones), np.array(hubs)
+
+
+def _known(readings: Readings, rows: Constraints, path: Path, notes: list[str]) -> BoolArray:
+    unknown = np.flatnonzero(~readings.is_known)
+    labels = list(dict.fromkeys(rows.element[row] or "(none)" for row in unknown))
+    if len(unknown) == len(rows.hour):
+        raise InputError(
+            f'{path}: no row names a line of the grid. It needs a column "eic" or "element" with '
+            f"a line's name, or the code in square brackets that ends it. It has: {listed(labels, 3)}."
+        )
+    if len(unknown):
+        notes.append(
+            f"Left out {len(unknown):,} of {counted(len(rows.hour), 'row')}, whose element or "
+            f"outage the grid lacks: {listed(labels, 30)}."
+        )
+    return readings.is_known
+
+
+def _on_other_lines(
+    readings: Readings,
+    rows: Constraints,
+    ptdf: FloatArray,
+    fitted: IntArray,
+    tested: IntArray,
+    candidates: Candidates,
+    folds: int,
+) -> list[FloatArray]:
+    """Each test row, from keys that were fitted to no row of its element."""
+    fold = np.unique(rows.element, return_inverse=True)[1] % folds
+    found = np.full((2, len(tested), ptdf.shape[1]), np.nan)
+    for number in np.unique(fold[tested]):
+        own, others = fold[tested] == number, fitted[fold[fitted] != number]
+        if others.size:
+            keys = infer_keys(readings, others, ptdf[others], candidates).keys
+            for table, outages in zip(found, (True, False), strict=True):
+                table[own] = readings.match(tested[own], ptdf[tested[own]], keys, outages).ptdf
+    return list(found)
+
+
+def _day_before(rows: Constraints, ptdf: FloatArray, tested: IntArray) -> FloatArray:
+    """The nearest row of the same element a day earlier, in either direction."""
+    labels = list(zip(rows.element, rows.outage or rows.element, strict=True))
+    earlier: dict[tuple[int, tuple[str, str]], list[int]] = {}
+    for row, (hour, label) in enumerate(zip(rows.hour.tolist(), labels, strict=True)):
+        earlier.setdefault((hour + DAY, label), []).append(row)
+    found = np.full((len(tested), ptdf.shape[1]), np.nan)
+    for index, row in enumerate(tested):
+        if alike := earlier.get((rows.hour[row], labels[row])):
+            choices = np.vstack([ptdf[alike], -ptdf[alike]])
+            found[index] = choices[((choices - ptdf[row]) ** 2).sum(axis=1).argmin()]
+    return found
+
+
+def _compare_domains(
+    rows: Constraints,
+    tested: IntArray,
+    inferred: FloatArray,
+    network: Network,
+    zones: IntArray,
+    hubs: IntArray,
+    observed: dict[str, Hourly],
+    tolerance: float,
+) -> domains.Compared:
+    """The inferred domain has the rows that the grid knows, with their published margins."""
+    hour, ptdf = rows.hour[tested], rows.ptdf[tested]
+    ptdf[:, hubs] = inferred + ptdf[:, hubs].mean(axis=1, keepdims=True)
+    hours = np.unique(hour)
+    have_naive = hours[np.isin(hours - DAY, rows.hour)]
+    hours = domains.spread_over(have_naive if have_naive.size else hours, _DOMAIN_HOURS)
+    series = {
+        domains.PUBLISHED: [rows.domain(each) for each in hours],
+        "Inferred": [
+            FlowBasedDomain(ptdf[hour == h], rows.margin[tested][hour == h]) for h in hours
+        ],
+    }
+    if have_naive.size:
+        series["Day before"] = [rows.domain(each - DAY) for each in hours]
+    hub_of, borders = dict(zip(zones.tolist(), hubs.tolist(), strict=True)), network.borders()
+    ends = zip(borders.source.tolist(), borders.sink.tolist(), strict=True)
+    pairs = sorted((hub_of[a], hub_of[b]) for a, b in ends if a < b and {a, b} <= set(hub_of))
+    positions = inputs.net_positions_at(observed, rows.hubs, hours)
+    pairs = pairs or [(hubs[0], hubs[1])]
+    return domains.compare(series, rows.hubs, hours, positions, np.sort(hubs), pairs, tolerance)

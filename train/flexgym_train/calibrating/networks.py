@@ -1,0 +1,69 @@
+"""`flexgym calibrate network`: JAO's static grid model as a grid file."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from flexgym.calibration.network import build_network
+from flexgym.calibration.sites import no_units
+from flexgym.grid import Grid
+from flexgym.io.jao_grid_model import read_grid_model
+from flexgym.io.phrases import counted
+from flexgym_train.calibrating.case_files import grid_yaml
+from flexgym_train.calibrating.output import Calibration, Section
+from flexgym_train.tables import as_csv
+
+FILES = "grid.yaml", "unconnected.csv"
+
+
+def calibrate_network(path: Path) -> Calibration:
+    branches = read_grid_model(path)
+    built = build_network(branches)
+    network, zone = built.network, built.network.zone_of_bus
+    here, there = zone[network.lines.source], zone[network.lines.sink]
+    overview = [["Zone", "Buses", "Lines and transformers", "Tie lines"]]
+    for index, name in enumerate(network.zones):
+        ends = (here == index).astype(int) + (there == index)
+        overview.append([name, *(f"{x.sum():,}" for x in (zone == index, ends == 2, ends == 1))])
+    header = ["name", "reason", "operator", "place", "eic"]
+    left = [
+        [x.branch.name, x.reason, x.branch.operator, x.branch.place, x.branch.code]
+        for x in built.unconnected
+    ]
+    reasons = Counter(x.reason for x in built.unconnected).most_common()
+    buses, lines = len(network.buses), len(network.lines.names)
+    findings = [
+        f"The model's {counted(len(branches), 'row')} give a network of {buses:,} buses and "
+        f"{counted(lines, 'line')}, transformers included. {counted(len(left), 'row')} could not "
+        f"be connected.",
+        "The model has neither units nor load. To add them, give grid.yaml to "
+        "flexgym calibrate costs as --grid.",
+    ]
+    sections = [
+        Section(
+            "What could not be connected",
+            "By reason. No line is invented to mend a gap.",
+            [["Reason", "Rows"], *([reason, f"{count:,}"] for reason, count in reasons)],
+        ),
+        Section(
+            "Each such row",
+            "unconnected.csv holds the same, with the EIC codes.",
+            [[name.capitalize() for name in header[:4]], *(row[:4] for row in left)],
+            is_folded=True,
+            text_columns=4,
+        ),
+    ]
+    summary = {
+        "rows": len(branches),
+        "buses": buses,
+        "lines": lines,
+        "zones": list(network.zones),
+        "unconnected": [dict(zip(header, row, strict=True)) for row in left],
+    }
+    files = {
+        "grid.yaml": grid_yaml(Grid(network, no_units(), np.zeros(buses))),
+        "unconnected.csv": as_csv(header, left),
+    }
+    title = "A network from JAO's static grid model"
+    return Calibration(title, findings, overview, summary, built.notes, sections, files)

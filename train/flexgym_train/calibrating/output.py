@@ -1,0 +1,118 @@
+"""What a calibration gives, and its way into a folder and onto the terminal."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from flexgym.errors import InputError
+from flexgym_agents.storage import write_file
+from flexgym_train import printing
+from flexgym_train.report.rendering import embedded
+from flexgym_train.report.wording import number
+
+FORMAT_VERSION = 1
+Rows = list[list[str]]  # the first is the header
+_STYLE: Any = {
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "text.parse_math": False,  # a dollar sign in a user's name stays a dollar sign
+    "svg.hashsalt": "flexgym",  # the same results give the same file
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    heading: str
+    note: str
+    table: Rows | None = None
+    chart: Callable[[], Figure] | None = None
+    is_folded: bool = False
+    text_columns: int = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Calibration:
+    title: str
+    findings: list[str]
+    overview: Rows
+    summary: dict[str, Any]  # plain data
+    notes: list[str]
+    sections: list[Section] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)
+
+
+def claim(
+    folder: Path, names: Iterable[str], inputs: Iterable[Path | str | None], overwrite: bool
+) -> None:
+    """Refuses before the work starts, and never replaces an input."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file, and --out names a folder.")
+    sources = {Path(path).resolve() for path in inputs if path}
+    for path in (folder / name for name in names):
+        if path.resolve() in sources:
+            raise InputError(f"{path}: is an input, and stays as it is. Choose another --out.")
+        if (path.exists() or path.is_symlink()) and not overwrite:
+            raise InputError(f"{path}: already exists. Choose another --out, or add --overwrite.")
+
+
+def deliver(found: Calibration, folder: Path, as_json: bool) -> None:
+    notes = list(dict.fromkeys(found.notes))
+    summary = _plain({"version": FORMAT_VERSION, **found.summary, "notes": notes})
+    stored = {"fit.json": json.dumps(summary, indent=2) + "\n", "report.html": _page(found, notes)}
+    write_all(folder, found.files | stored)
+    printing.show_notes(notes)
+    if as_json:
+        paths = {"folder": str(folder), "report": str(folder / "report.html")}
+        print(json.dumps(paths | summary, indent=2))
+    else:
+        printing.show_comparison(found.overview, found.findings)
+        print(f"Report: {folder / 'report.html'}")
+
+
+def write_all(folder: Path, files: dict[str, str]) -> None:
+    for name, content in files.items():
+        write_file(folder / name, content)
+
+
+def percent(share: float, digits: int = 1) -> str:
+    return f"{number(100 * share, digits)} %" if isfinite(share) else "–"
+
+
+def enumerated(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _page(found: Calibration, notes: list[str]) -> str:
+    reports = PackageLoader("flexgym_train.report", ".")
+    loader = ChoiceLoader([PackageLoader(__package__, "."), reports])
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    # The frame speaks of a training run, so only its style is taken.
+    style = re.findall(
+        "<style>.*?</style>", reports.get_source(templates, "frame.html.jinja")[0], re.S
+    )
+    with matplotlib.rc_context(_STYLE):
+        pictures = [section.chart and embedded(section.chart()) for section in found.sections]
+    return templates.get_template("calibration.html.jinja").render(
+        page=found, pictures=pictures, notes=notes, style="".join(style)
+    )
+
+
+def _plain(data: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(data, dict):
+        return {key: _plain(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_plain(value) for value in data]
+    if isinstance(data, float):
+        return float(data) if isfinite(data) else None
+    return data
