@@ -6,9 +6,9 @@ import numpy as np
 
 from flexgym.cases.curves import CurveCase, CurveConfig
 from flexgym.cases.loading import ConfigFile
+from flexgym.cases.zoning import load_grid
 from flexgym.errors import did_you_mean
 from flexgym.grid import Grid, PowerFlow, Units
-from flexgym.io.grids import read_grid
 
 _LOST_LOAD = 10_000.0  # €/MWh
 _MOST_ZONES = 8  # transfer capacities give a limit for every group of zones
@@ -16,8 +16,7 @@ _MOST_ZONES = 8  # transfer capacities give a limit for every group of zones
 
 def build_curve_case(file: ConfigFile[CurveConfig]) -> CurveCase:
     config, error = file.config, file.document.error
-    grid = read_grid(file.path(config.grid, ("grid",)))
-    grid = replace(grid, network=grid.network.with_ratings_scaled(config.line_rating_factor))
+    grid = load_grid(file)
     if cause := _unfit(grid):
         raise error(("grid",), f"{cause}, which the markets with supply curves cannot model.")
     units, named = grid.units, config.strategic.units

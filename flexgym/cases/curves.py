@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
 from flexgym.arrays import IntArray
-from flexgym.cases.comparison import Comparison
+from flexgym.cases.grid_settings import GridSettings
 from flexgym.cases.days import Split
 from flexgym.cases.stage_settings import Name, StageSettings
 from flexgym.cases.training_settings import Td3Settings
@@ -18,9 +18,11 @@ from flexgym.io.yaml_file import Settings
 class CurveDayAheadSettings(StageSettings):
     market: Literal["day-ahead"]
     design: Literal["nodal", "atc", "flow-based"] = "flow-based"
+    """What the market sees of the grid."""
     atc: NonNegativeFloat | None = None
     """MW across each border, both ways; by default the grid's transfer capacities."""
     shift_keys: Literal["base-case", "flat"] = "base-case"
+    """Of the flow-based design."""
 
 
 class RealTimeSettings(StageSettings):
@@ -28,15 +30,18 @@ class RealTimeSettings(StageSettings):
     supply_factor: float = Field(default=2, ge=1)
     """How many times as steep a generator's cost is in real time."""
     demand_factor: float = Field(default=1.5, ge=1)
+    """The same for a demand's benefit."""
 
 
 class SlopeBidderSettings(Settings):
     units: list[str] = Field(min_length=1)
+    """The generators for which agents bid."""
     markets: list[Literal["day-ahead", "real-time"]] | None = Field(default=None, min_length=1)
     """Where they choose their slopes; by default in both. Elsewhere they bid their cost."""
     slopes: tuple[PositiveFloat, PositiveFloat] = (0.005, 1)
     """The flattest and the steepest curve that they may bid, in €/MW²h."""
     normalize_actions: bool = True
+    """Actions in [−1, 1], in place of slopes in €/MW²h."""
 
 
 class CurveTrainingSettings(Settings):
@@ -45,15 +50,17 @@ class CurveTrainingSettings(Settings):
         "td3",
         "best-response",
     ]
+    """The scenarios. `no-learning` always runs."""
     seeds: PositiveInt = 2
+    """Independent runs of each learner."""
     steps: PositiveInt = 30_000
+    """Environment steps for each run."""
     td3: Td3Settings = Td3Settings()
 
 
-class CurveConfig(Comparison):
-    grid: str
-    line_rating_factor: PositiveFloat = 1
+class CurveConfig(GridSettings):
     stages: list[Annotated[CurveDayAheadSettings | RealTimeSettings, Field(discriminator="market")]]
+    """The two markets, in their order."""
     strategic: SlopeBidderSettings
     training: CurveTrainingSettings = CurveTrainingSettings()
 

@@ -27,7 +27,7 @@ class FlexibilitySettings(StageSettings):
     zones: PositiveInt = 5
     """The most zones in an hour."""
     smallest_zone: PositiveInt = 5
-    """Buses."""
+    """The fewest buses in a zone."""
     penalty: NonNegativeFloat = 50
     """€/MWh of overload on a line between two zones."""
 
@@ -85,6 +85,7 @@ class AgentSettings(Settings):
     units: list[str] = []
     """Traders for which agents bid; by default the first `count` in the flexibility area."""
     count: NonNegativeInt = 40
+    """Agents, where `units` names none."""
     markets: list[str] | None = Field(default=None, min_length=1)
     """The stages in which they bid; by default all but redispatch."""
     cost_slope: NonNegativeFloat = 0.5
@@ -99,30 +100,40 @@ class LocalTrainingSettings(Settings):
         "only-intraday",
         "learning",
     ]
+    """The scenarios. `no-learning` always runs."""
     seeds: PositiveInt = 1
+    """Independent runs of each scenario that learns."""
     steps: PositiveInt = 36_500
     """Environment steps of the `learning` scenario. `only-intraday` gets as many days."""
     learning_rate: float = Field(default=0.1, gt=0, le=1)
+    """The weight of a new reward in a Q-value."""
     discount: float = Field(default=0.8, ge=0, le=1)
+    """The weight of the next market's value."""
     decay: NonNegativeFloat = 0.0006
     """After τ days, an agent explores with a chance of exp(−decay · τ)."""
     regret_days: NonNegativeInt = 3
+    """Test days on which regret is measured."""
     regret_agents: PositiveInt = 4
-    """The sample on which regret is measured."""
+    """Agents for which it is measured."""
 
 
 class LocalConfig(Comparison):
     grid: str
     """A grid file, a PyPSA folder, `synthetic-446` or `synthetic-small`."""
     line_rating_factor: PositiveFloat = 1
+    """Multiplies every line's rating, those of feeders too."""
     feeders: FeederSettings | None = None
     """Radial distribution grids to attach."""
     area: list[str] = []
     """Buses or zones of the flexibility area; by default the feeders, or else the whole grid."""
     schedule: str = SYNTHETIC
+    """A file with the day-ahead schedule."""
     participants: str = SYNTHETIC
+    """A file with the flexibility participants."""
     orders: str = SYNTHETIC
+    """A file with the intraday orders."""
     stages: list[LocalStageSettings] = Field(min_length=1)
+    """The markets of a day, in their order."""
     days: LocalDaySettings = LocalDaySettings()
     offers: OfferSettings = OfferSettings()
     strategic: AgentSettings = AgentSettings()
