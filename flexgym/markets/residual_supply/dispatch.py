@@ -7,6 +7,8 @@ from flexgym.solvers import TOLERANCE, UNBOUNDED, Batch, BatchSolver, Program, t
 
 Room = tuple[FloatArray, FloatArray]  # (case, line) MW: the least and the most that flows may add
 
+_ENTRIES = 20_000  # in one batch: each new basis is tried on all its cases, which must stay cheap
+
 
 class Dispatch:
     """Rows balance each part of the grid, then define the flow on each line that has mattered.
@@ -34,6 +36,16 @@ class Dispatch:
         self, price: FloatArray, volume: FloatArray, needed: FloatArray, room: Room
     ) -> tuple[FloatArray, FloatArray]:
         """(case, bid) MW and (case,) €/h, slack included, that deliver (case, part) MW."""
+        award, cost = np.empty(price.shape), np.empty(len(price))
+        size = max(_ENTRIES // (price.shape[1] + 10), 1)
+        for at in (slice(start, start + size) for start in range(0, len(price), size)):
+            some = price[at], volume[at], needed[at], (room[0][at], room[1][at])
+            award[at], cost[at] = self._solve(*some)
+        return award, cost
+
+    def _solve(
+        self, price: FloatArray, volume: FloatArray, needed: FloatArray, room: Room
+    ) -> tuple[FloatArray, FloatArray]:
         bids = len(self._side)
         while True:
             least, most = (bound.take(self._lines, axis=1) for bound in room)

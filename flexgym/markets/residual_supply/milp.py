@@ -17,6 +17,7 @@ _OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 1e-9,
     "mip_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": 1e-9,
     "presolve": "off",  # these two cost more than they save on so few binaries
     "mip_heuristic_run_feasibility_jump": False,
 }
@@ -75,6 +76,7 @@ class _Program:
 
     def clear(self) -> None:
         self._highs.clearModel()
+        self._binaries: list[int] = []
 
     def columns(self, cost: FloatArray, upper: FloatArray | float) -> IntArray:
         first, none = self._highs.getNumCol(), np.empty(0, dtype=np.int32)
@@ -84,7 +86,7 @@ class _Program:
 
     def binaries(self, cost: FloatArray) -> IntArray:
         columns = self.columns(cost, 1.0)
-        self._highs.changeColsIntegrality(len(cost), columns, np.ones(len(cost), dtype=np.uint8))
+        self._binaries.extend(columns)
         return columns
 
     def row(self, lower: float, upper: float, *terms: tuple[IntArray, float]) -> None:
@@ -93,6 +95,15 @@ class _Program:
         self._highs.addRow(lower, upper, len(columns), columns, values)
 
     def solve(self) -> FloatArray:
+        """The relaxation is often whole, and takes a tenth of the time."""
+        x = self._run()
+        binaries = np.array(self._binaries, dtype=np.int32)
+        if (np.abs(x[binaries] - x[binaries].round()) < 1e-10).all():
+            return x
+        self._highs.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), np.uint8))
+        return self._run()
+
+    def _run(self) -> FloatArray:
         self._highs.run()
         if (status := self._highs.getModelStatus().name) != "kOptimal":
             raise ArithmeticError(f"HiGHS found no optimum: {status}.")

@@ -40,8 +40,8 @@ class BalancingPlatform:
         self._loop_flow = self._power_flow.flows(np.zeros(len(network.buses)))
         self._zones = Groups(network.zone_of_bus, len(network.zones))
         self._in_zone = network.zone_of_bus == np.arange(len(network.zones))[:, None]
-        self._areas = [ControlArea(network, zones) for zones in rules.control_areas]
-        views = [(area, self._view(area)) for area in self._areas]
+        self.areas = [ControlArea(network, zones) for zones in rules.control_areas]
+        views = [(area, self._view(area)) for area in self.areas]
         self._views = {zone: view for area, view in views for zone in area.zones}
         self._borders = borders = network.borders()
         start, end = (
@@ -55,6 +55,12 @@ class BalancingPlatform:
     def functions(self, bids: Bids, flows: FloatArray, need: FloatArray) -> list[SupplyFunction]:
         """What each zone offers if its operator foresees this need."""
         return self._functions(self._ladders(bids), self._room(flows), need)
+
+    def costs(self, zone: int, bids: Bids, flows: FloatArray, export: FloatArray) -> FloatArray:
+        """€/h of any (export,) MW within a zone's function, not interpolated, for one member."""
+        ladder, need = self._ladders(bids)[zone], np.zeros((1, len(self._network.buses)))
+        first = np.zeros(len(export), dtype=np.intp)
+        return self._aggregators[zone].costs(ladder, self._room(flows), need, first, export)
 
     def clear(
         self,
@@ -88,7 +94,7 @@ class BalancingPlatform:
             )
 
         award, cost = self._disaggregate(bids, award, need - lacking, room)
-        for index, area in enumerate(self._areas):
+        for index, area in enumerate(self.areas):
             cost[:, index] += lost_load * np.abs(lacking) @ area.has_bus
         excess = np.abs(flows + self._change(award, need - lacking)) - self._network.lines.rating
         left_over = np.where(excess > CONGESTED, excess, 0).sum(axis=1)
@@ -107,7 +113,7 @@ class BalancingPlatform:
     ) -> tuple[FloatArray, FloatArray]:
         """Each operator takes it that all others activate in merit order."""
         change, award = self._change(merit, covered), merit.copy()
-        left, cost = (room[0] - change, room[1] - change), np.empty((len(merit), len(self._areas)))
+        left, cost = (room[0] - change, room[1] - change), np.empty((len(merit), len(self.areas)))
         for index, operator in enumerate(self._operators):
             award[:, operator.own], cost[:, index] = operator.deliver(bids, merit, left)
         return award, cost
@@ -145,7 +151,7 @@ class BalancingPlatform:
         ]
         self._operators = [
             Disaggregator(bids, area, self._network, self._power_flow, limits, rules)
-            for area in self._areas
+            for area in self.areas
         ]
 
 

@@ -1,0 +1,98 @@
+"""One hour of a grid just before balancing, as one control area sees it."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from flexgym.arrays import FloatArray, Groups
+from flexgym.errors import InputError
+from flexgym.grid import Grid, Network, PowerFlow
+from flexgym.io.grids import read_grid
+from flexgym.markets import Bids, DayAheadMarket, PriceLimits, Schedule
+from flexgym.markets.bids import CONGESTED
+from flexgym.markets.residual_supply import BalancingPlatform, PlatformRules
+from flexgym.markets.residual_supply.area import ControlArea
+from flexgym_train.studies.balancing_grids import with_three_zones
+
+LIMITS = PriceLimits(floor=-9999, cap=9999)
+_SAMPLES = 1000
+_DEVIATION = 0.05  # of each bus's load
+_BLOCKS = 5  # into which a sloped unit is cut
+_SPARE = 0.05  # of its flow, on the area's fullest line
+
+
+@dataclass(frozen=True, slots=True)
+class Hour:
+    network: Network
+    zones: tuple[int, ...]  # of the control area
+    bids: Bids  # (1, bid): all room that the units have left, at cost
+    flows: FloatArray  # (1, line), MW
+    load: FloatArray  # (bus,), MW
+
+    def imbalances(self) -> FloatArray:
+        """(sample, bus) MW, the same at every call."""
+        normal = np.random.default_rng(0).standard_normal((_SAMPLES, len(self.load)))
+        return normal * _DEVIATION * self.load
+
+
+def before_balancing(grid: Grid, zones: tuple[int, ...]) -> Hour:
+    """The nodal dispatch. Where the area's lines all have more to spare, their ratings shrink."""
+    network, units, buses = grid.network, grid.units, len(grid.load)
+    blocks = np.where(units.slope > 0, _BLOCKS, 1)
+    unit = np.arange(len(blocks)).repeat(blocks)
+    size, bus = ((units.capacity - units.minimum) / blocks)[unit], units.bus[unit]
+    rank = np.arange(len(unit)) - (blocks.cumsum() - blocks)[unit]
+    price = units.cost[unit] + units.slope[unit] * (units.minimum[unit] + (rank + 0.5) * size)
+    schedule = Schedule(np.bincount(units.bus, units.minimum, buses)[None], grid.load[None])
+    offers = Bids(bus, np.ones(len(bus)), price[None], size[None])
+    sold = DayAheadMarket(network, LIMITS, "nodal").clear(offers, schedule)
+    injection = schedule.generation - schedule.load + sold.unserved - sold.spilled
+    flows = PowerFlow(network).flows(injection + np.bincount(bus, sold.award[0], buses))
+
+    inner, rating = ControlArea(network, zones).lines, network.lines.rating.copy()
+    if loading := (np.abs(flows[0, inner]) / (rating[inner] + CONGESTED)).max(initial=0):
+        rating[inner] *= min(loading * (1 + _SPARE), 1)
+    network = replace(network, lines=replace(network.lines, rating=rating))
+    return Hour(network, zones, _room_left(offers, sold.award[0]), flows, grid.load)
+
+
+def _room_left(offers: Bids, sold: FloatArray) -> Bids:
+    """Equal bids at one bus are joined."""
+    terms = np.tile(offers.bus, 2), np.repeat([1, -1], len(sold)), np.tile(offers.price[0], 2)
+    room = np.concatenate([offers.volume[0] - sold, sold])
+    kept = room > CONGESTED
+    (bus, side, price), joined = np.unique(np.array(terms)[:, kept], axis=1, return_inverse=True)
+    volume = np.bincount(joined.ravel(), room[kept]).astype(float)
+    return Bids(bus.astype(np.intp), side, price[None], volume[None])
+
+
+def hour_of_file(path: Path) -> Hour:
+    """The area is the zone that balances most, of those whose worst case can be found.
+
+    A grid of one zone is cut into three.
+    """
+    grid = read_grid(path)
+    if PowerFlow(grid.network).islands.count > 1 or len(grid.load) < 3:
+        raise InputError(f"{path}: the study needs a connected grid of three buses or more.")
+    if len(grid.network.zones) == 1:
+        grid = replace(grid, network=with_three_zones(grid.network))
+    network, refusals = grid.network, []
+    for zone in np.argsort(-_activation(before_balancing(grid, ())), kind="stable").tolist():
+        try:
+            ControlArea(network, [zone]).check_borders()
+        except InputError as error:
+            refusals.append(str(error).partition(". Use")[0].partition(". Rate")[0])
+        else:
+            return before_balancing(grid, (zone,))
+    raise InputError(f"{path}: no zone's worst case can be found; {refusals[0]}.")
+
+
+def _activation(hour: Hour) -> FloatArray:
+    """(zone,) MW in merit order, summed over the samples."""
+    needs, bids = hour.imbalances(), hour.bids
+    price, volume, flows = (a.repeat(len(needs), 0) for a in (bids.price, bids.volume, hour.flows))
+    platform = BalancingPlatform(hour.network, LIMITS, PlatformRules("merit-order", ()))
+    award = platform.clear(Bids(bids.bus, bids.side, price, volume), flows, needs).outcome.award
+    zones = Groups(hour.network.zone_of_bus[bids.bus], len(hour.network.zones))
+    return zones.total(np.abs(award)).sum(axis=0)
