@@ -157,4 +157,4 @@ class WindHistory:
 class _Arguments(Options):
     def hint(self, setting: str, value: str) -> str:
         value = value.title() if setting == "day_first" else '"' + value.strip('"') + '"'
-        return f"`WindHistory.read(…, {setting}={value})` in Python"
+        return f"`WindHistory.read(…, {setting}={value})`"

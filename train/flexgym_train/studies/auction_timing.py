@@ -30,7 +30,8 @@ TREES = {
     "symmetric": ScenarioTree([2900 + sum(s) for s in product((-500, 500), repeat=4)], (2, 2, 2)),
 }
 _TIMES = "auction 1", "auction 2", "auction 3", "no auction"
-_VOLUMES = {  # Tables 4.3, 4.4 and 4.6: MWh each way, intraday and in real time
+# Tables 4.3, 4.4 and 4.6: MWh each way, intraday and in real time
+_VOLUMES: dict[str, list[tuple[float, float]]] = {
     "asymmetric": [(275, 262.5), (275, 175), (337.5, 125), (0, 337.5)],
     "symmetric": [(250, 375), (250, 250), (375, 250), (0, 375)],
     "sampled": [(34, 124), (61, 115), (87, 97), (0, 126)],

@@ -15,7 +15,8 @@ from flexgym_train.studies.figures import Budget, Figure, checked
 
 _SUSCEPTANCE = 1, 1.5, 1.6, 0.9, 1.1, 1.3, 0.95, 1.4  # Table 3.1, in the order of the grid's lines
 _NODAL = 8_666.487
-_ROWS = [  # method, ATC, day-ahead surplus, share kept, each trade's surplus and share, end
+# Method, ATC, day-ahead surplus, share kept, each trade's surplus and share, final surplus
+_ROWS: list[tuple[str, float, float, float | None, list[tuple[float, float]], float]] = [
     (
         "A",
         np.inf,
