@@ -78,7 +78,7 @@ def papers_case(flexibility: Flexibility) -> TimingCase:
 def _stylised(name: str) -> list[Figure]:
     tree, figures = TREES[name], []
     timings = [papers_case(flexibility).timings(tree) for flexibility in COST_CASES]
-    for time, (intraday, real_time), found in zip(_TIMES, _VOLUMES[name], timings[4], strict=True):
+    for when, (intraday, real_time), found in zip(_TIMES, _VOLUMES[name], timings[4], strict=True):
         volumes = {
             "up in real time": (real_time, found.up),
             "down in real time": (real_time, found.down),
@@ -86,7 +86,7 @@ def _stylised(name: str) -> list[Figure]:
         if found.auction:
             volumes = {"sold": (intraday, found.sold), "bought": (intraday, found.bought)} | volumes
         figures += [
-            checked(f"{name}, {time}: {what} (MWh)", *pair) for what, pair in volumes.items()
+            checked(f"{name}, {when}: {what} (MWh)", *pair) for what, pair in volumes.items()
         ]
     for case, time in product(range(len(COST_CASES)), range(len(_TIMES))):
         published, cost = _COSTS[name][time][case], timings[case][time].cost
