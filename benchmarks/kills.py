@@ -1,8 +1,8 @@
 """Training that is killed at random moments and resumed, against an unbroken run."""
 
 import multiprocessing
-import os
-import sys
+from contextlib import redirect_stderr
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import monotonic
@@ -54,6 +54,6 @@ def _compare(agent: str, folder: Path) -> None:
     from flexgym_train import compare
 
     training.SECONDS_PER_CHECKPOINT = 0  # after every round, so that kills also hit the writing
-    sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
     settings = {"training.agents": [agent], "training.seeds": 1, "training.steps": _STEPS[agent]}
-    compare("inc-dec", out=folder, overrides=settings, resume=True, workers=1)
+    with redirect_stderr(StringIO()):
+        compare("inc-dec", out=folder, overrides=settings, resume=True, workers=1)
