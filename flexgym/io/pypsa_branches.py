@@ -47,7 +47,9 @@ def read_branches(
         table.refuse(live & (source == sink), f'{kind} "{{}}" joins a bus to itself.', "name")
         cause = f'{kind} "{{}}" has no reactance. Give it an x, or a type'
         table.refuse(
-            live & (data.reactance == 0), cause + " and a length" * (table is lines) + ".", "name"
+            live & (np.abs(data.reactance) < 1e-30),
+            cause + " and a length" * (table is lines) + ".",
+            "name",
         )
         own, taken = np.array(table.names("name"), dtype=str), set(names)
         if not live.all():

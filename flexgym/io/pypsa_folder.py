@@ -71,7 +71,7 @@ def _network(folder: Folder) -> tuple[Network, tuple[str, ...], IntArray]:
     kept = np.array([carrier in _AC for carrier in carriers], dtype=bool)
     if not kept.any():
         raise InputError(f"{table.name}: has no bus whose carrier is AC.")
-    table.refuse(kept & (voltage <= 0), "v_nom must be positive, not {}.", "v_nom")
+    table.refuse(kept & (voltage < 1e-6), "v_nom must be positive, not {}.", "v_nom")
     _note_left_out(folder, "Buses that are not AC", names, kept)
     position = np.where(kept, kept.cumsum() - 1, -1)
     zone = np.array(table.labels("zone" if "zone" in table else "country", "all"))[kept]

@@ -41,10 +41,12 @@ def _check_workbook(archive: zipfile.ZipFile, name: str) -> None:
     """Counts tags, which is a hundred times as fast as parsing them."""
     UNPACKED_WORKBOOK.check(name, sum(part.file_size for part in archive.infolist()) / MEGABYTE)
     for part in archive.infolist():
-        rows = cells = 0
+        rows, cells, tail = 0, 0, b""
         with archive.open(part) as file:
             while chunk := file.read(1 << 22):
-                rows, cells = rows + chunk.count(b"</row>"), cells + chunk.count(b"<c")
+                rows += (tail + chunk).count(b"</row>")
+                cells += (tail[-1:] + chunk).count(b"<c")
+                tail = chunk[-5:]  # of a tag that the chunks cut in two
                 WORKBOOK_ROWS.check(name, rows)
                 CELLS.check(name, cells)
 

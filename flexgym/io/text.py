@@ -1,6 +1,7 @@
 """Reads a text file, however it was saved."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -26,6 +27,16 @@ _ZERO_BYTES: dict[tuple[bool, ...], str] = {
 }
 _CONTROLS = [chr(code) for code in range(32) if not 9 <= code <= 13]
 _FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.DOTALL)
+
+
+def user_path(start: Path, name: str | Path) -> Path:
+    """The path that a setting names, with `~` for the home folder. It need not exist."""
+    path = start / os.path.expanduser(name)  # noqa: PTH111 - Path's own fails on "~old.csv"
+    try:
+        path.exists()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    return path
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:

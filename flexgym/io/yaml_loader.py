@@ -11,6 +11,7 @@ from flexgym.io.limits import YAML_DEPTH, YAML_ENTRIES, YAML_VALUES
 
 MERGE = "tag:yaml.org,2002:merge"
 
+_NO_TEXT = re.compile("[\0\ud800-\udfff]")  # which only escapes such as "\ud800" can give
 _WHOLE = r"[-+]?(?:0|[1-9][0-9]{0,17}|[1-9][0-9]{0,2}(?:_[0-9]{3}){1,5})"
 _EXPONENT = r"[eE][-+]?[0-9]+"
 # YAML 1.1 would turn the zone NO into false, the bus 010 into 8 and the time 12:30 into 750.
@@ -36,6 +37,8 @@ class Loader(yaml.SafeLoader):
         event = self.peek_event()  # type: ignore[no-untyped-call]
         if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
             raise _refusal("tags such as !!python are not read", event)
+        if isinstance(event, yaml.ScalarEvent) and (odd := _NO_TEXT.search(event.value)):
+            raise _refusal(f"the character U+{ord(odd[0]):04X} is not allowed", event)
         node = super().compose_node(parent, index)
         if not isinstance(event, yaml.AliasEvent):
             _check_keys(node)

@@ -9,6 +9,7 @@ import re
 import shutil
 import zipfile
 from contextlib import suppress
+from functools import cache
 
 import pytest
 from sample_files import READERS, SAMPLES, as_frame, as_workbook, zipped
@@ -16,14 +17,25 @@ from sample_files import READERS, SAMPLES, as_frame, as_workbook, zipped
 from flexgym.errors import InputError
 from flexgym_train.inspection import describe
 
-ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 12)), os.environ.get("FUZZ_SEED", "0")
-TOKENS = [
-    *"""0 -1 1 2 24 25 0.5 1.234 1,234 1e308 1e-320 1e14 -1e14 1e999 99999999999999999999 nan inf
+ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 20)), os.environ.get("FUZZ_SEED", "0")
+WORDS = """0 -1 1 2 24 25 0.5 1.234 1,234 1e308 1e-320 1e14 -1e14 1e999 99999999999999999999 nan inf
     -inf n/a - null true [] {} [[1]] {a:1} * &a *a <<: ... % " ' , ; | : # = ] [ ( ) {0} {x} ² ٣ ５
     5kW 5€/kWh MWh [kW] (UTC) (CET) +25:00 -19:00 Z 2A:00 24:00 0001-01-01 9999-12-31 1900-01-01
     2200-12-31 2023-03-26 2023-10-29 02:00 01/02/03 45000 1673568000 POS_00_04 NEG_000 time hour
-    year index timestep name bus Total real-time intraday ~x ../ .inf""".split(),
-    *["", " ", "\t", "\n", "\0", "\ufeff", "\u2028", "x" * 300, "9" * 5000, '"\\0"', '"\\ud800"'],
+    year index timestep name bus Total real-time intraday ~x ../ .inf"""
+TOKENS = [
+    *WORDS.split(),
+    "",
+    " ",
+    "\t",
+    "\n",
+    "\0",
+    "\ufeff",
+    "\u2028",
+    "x" * 300,
+    "9" * 5000,
+    '"\\0"',
+    '"\\ud800"',
 ]
 NAMES = [path.name for path in sorted(SAMPLES.iterdir())]
 STORED = [f"{kind}.{form}" for kind in ("series", "orders") for form in ("xlsx", "parquet", "gz")]
@@ -56,6 +68,11 @@ def mutated(content, chance):
     return content
 
 
+@cache
+def stored(text, form):
+    return as_workbook(text) if form == "xlsx" else as_frame(text).to_parquet()
+
+
 def stored_and_mutated(name, chance):
     kind, form = name.split(".")
     text = (SAMPLES / f"{kind}.csv").read_text(encoding="utf-8")
@@ -63,10 +80,10 @@ def stored_and_mutated(name, chance):
         packed = chance.choice([gzip.compress(text.encode(), mtime=0), zipped({"a.csv": text})])
         return mutated(packed, chance)
     if form == "parquet":
-        content = bytearray(as_frame(text).to_parquet())
+        content = bytearray(stored(text, form))
         content[chance.randrange(len(content))] = chance.randrange(256)
         return bytes(content)
-    with zipfile.ZipFile(io.BytesIO(as_workbook(text))) as workbook:
+    with zipfile.ZipFile(io.BytesIO(stored(text, form))) as workbook:
         parts = {part: workbook.read(part) for part in workbook.namelist()}
     part = chance.choice([*parts, *["xl/worksheets/sheet1.xml"] * 20])
     return zipped(parts | {part: mutated(parts[part], chance)})

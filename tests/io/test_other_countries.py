@@ -36,7 +36,8 @@ EXPORTS = {
     ),
     "turkish": (
         "cp1254",
-        "Tarih;Saat;Güneş;Tüketim Miktarı(MWh)\n13.11.2031;00:00;9;1.234,5\n13.11.2031;01:00;9;2.000",
+        "Tarih;Saat;Güneş;Tüketim Miktarı(MWh)\n"
+        "13.11.2031;00:00;9;1.234,5\n13.11.2031;01:00;9;2.000",
     ),
     "french": (
         "cp1252",
@@ -118,7 +119,7 @@ def test_a_windows_code_page_is_told_by_its_letters_and_named(write, text, page)
     [("東京;需要実績", "cp932"), ("北京;用电负荷", "gbk"), ("서울;전력수요", "cp949")],
 )
 def test_an_east_asian_code_page_is_refused_and_not_garbled(write, text, page):
-    with pytest.raises(InputError, match="line 2: .*Save it as UTF-8"):
+    with pytest.raises(InputError, match=r"line 2: .*Save it as UTF-8"):
         read_text(write(f"name\n{text}".encode(page)))
 
 
@@ -138,7 +139,7 @@ def numbered(days):
 )
 def test_numbered_hours_run_through_a_change_of_the_clocks(write, days, start):
     path = write(numbered(days))
-    with pytest.raises(InputError, match="series.load.timezone="):
+    with pytest.raises(InputError, match=r"series.load.timezone="):
         read_series([path], "load", step_minutes=60)
     series = read_series([path], "load", step_minutes=60, timezone="Europe/Madrid")
     assert series.times[0] == np.datetime64(start)

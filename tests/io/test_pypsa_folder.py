@@ -66,6 +66,7 @@ def test_a_full_transformer_calls_on_the_gas_behind_it(folder):
         ("lines", "24.6", "0", 'line 3: line "2" has no reactance'),
         ("lines", "bus1", "end", 'no column "bus1"'),
         ("generators", "2 low", "2low", 'line 3: .*Did you mean "2 low"'),
+        ("buses", "1,380", "1,1e-320", "line 2: v_nom must be positive"),
         ("generators", "400", "much", 'line 2: "much" in the column "p_nom"'),
         ("transformers", "200", "0", "line 2: .* needs an s_nom"),
         ("loads-p_set", "1,250\n", "", "snapshots.csv has 2"),

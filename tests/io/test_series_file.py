@@ -39,8 +39,9 @@ def table(values, header="time,load", step="h", start="2023-01-13"):
         "Datum;Zeit [CET];Last\n13.01.2023;01:00-02:00;1234,5 MW\n13.01.2023;02:00-03:00;2000 MW",
         "time  load\n2023-01-13T00:00 1234.5\n2023-01-13T01:00 2000",
         "time,load\n2023-01-13 00:00,1234.5\n2023-01-13 00:00,1234.5\n2023-01-13 01:00,2000",
+        "time,load\n2023-01-13 00:00,１２３４．５\n2023-01-13 01:00,2000",
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_one_series_reads_the_same_however_it_is_spelt(read, text):
     series = read(text)

@@ -7,7 +7,7 @@ import pytest
 
 from flexgym.errors import InputError
 from flexgym.io.grids import read_grid
-from flexgym.io.text import read_text
+from flexgym.io.text import read_text, user_path
 from flexgym.io.yaml_file import parse_value, read_yaml
 
 TEXT = "zone: Österreich\nunit: €\n"
@@ -66,6 +66,12 @@ def test_a_folder_is_told_from_a_missing_file(tmp_path):
         read_text(tmp_path / "absent")
 
 
+def test_a_name_that_is_no_path_is_kept_or_refused(tmp_path):
+    assert user_path(tmp_path, "~old.csv") == tmp_path / "~old.csv"
+    with pytest.raises(InputError, match="cannot be read"):
+        read_text(user_path(tmp_path, "x" * 300))
+
+
 def test_names_that_look_like_numbers_or_truth_values_stay_names(write):
     grid = read_grid(write(GRID, "grid.yaml"))
     assert grid.network.buses == ("010", "on")
@@ -99,6 +105,7 @@ def test_a_unit_at_an_unknown_bus_is_refused_with_its_line(write):
         ("a: !!python/object:os.system x", "tags"),
         ("? [a]\n: 1", "plain name"),
         ("a: \x7f", "U.007F"),
+        ('a: "\\ud800"', "U.D800"),
         ("- a", "key: value"),
         (
             "a0: &a0 [1]\n"

@@ -1,0 +1,111 @@
+import gzip
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from sample_files import SAMPLES, as_frame, as_workbook, read_as, zipped
+
+from flexgym.cases.loading import read_config
+from flexgym.errors import InputError
+from flexgym.io import archives, limits, stored_tables
+from flexgym.io.limits import Limit, check_batch
+from flexgym.io.table_file import read_sheets
+from flexgym_train.inspection import describe
+
+TABLE = (SAMPLES / "series.csv").read_text(encoding="utf-8")
+
+
+def test_the_manual_states_every_limit():
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    stated = [limit.most for limit in vars(limits).values() if isinstance(limit, Limit)]
+    for most in [*stated, *limits.LARGEST_SETTINGS.values()]:
+        assert f" {most:,}" in manual.partition("## Limits")[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "limit"),
+    [
+        ("a.csv", lambda: "1\n" * 5_000_002, limits.ROWS),
+        ("a.csv", lambda: TABLE + "1," * 20_001, limits.COLUMNS),
+        ("a.csv", lambda: "," * 30_000_001, limits.CELLS),
+        (
+            "a.csv",
+            lambda: "time,zone,load\n" + "".join(f"2023-01-13,z{n},1\n" for n in range(501)),
+            limits.LABELS,
+        ),
+        ("a.xlsx", lambda: zipped({"xl/a.xml": "</row>" * 1_048_577}), limits.WORKBOOK_ROWS),
+        ("a.m", lambda: "mpc.bus = [" + "1;" * 100_001 + "]", limits.BUSES),
+        ("a.yaml", lambda: "buses: [" + "1," * 100_001 + "]", limits.YAML_ENTRIES),
+    ],
+    ids=["rows", "columns", "cells", "labels", "workbook", "buses", "list"],
+)
+def test_a_file_just_past_a_limit_is_refused(write, name, content, limit):
+    with pytest.raises(InputError, match=f"{name}.*is over the limit of {limit}"):
+        describe(write(content(), name))
+
+
+@pytest.mark.parametrize("name", ["buses.csv", "nodes.csv"])
+def test_a_folder_with_too_many_buses_is_refused(write, name):
+    with pytest.raises(InputError, match="limit of 100,000 buses"):
+        describe(write("name\n" + "1\n" * 100_001, name).parent)
+
+
+@pytest.mark.parametrize(
+    "pack",
+    [
+        lambda text: gzip.compress(text.encode()),
+        lambda text: zipped({"a.csv": text}),
+        lambda text: zipped({"xl/a.xml": text}),
+        lambda text: pd.DataFrame({"a": [text]}).to_parquet(),
+    ],
+    ids=["gzip", "zip", "excel", "parquet"],
+)
+def test_a_small_file_that_unpacks_past_the_limit_is_refused(write, monkeypatch, pack):
+    monkeypatch.setattr(archives, "UNPACKED_ARCHIVE", Limit(1, "MB when unpacked"))
+    monkeypatch.setattr(stored_tables, "UNPACKED_WORKBOOK", Limit(1, "MB when unpacked"))
+    with pytest.raises(InputError, match="limit of 1 MB when unpacked"):
+        describe(write(pack("1" * 1_000_001)))
+
+
+@pytest.mark.parametrize("save", [str, as_workbook, lambda text: as_frame(text).to_parquet()])
+def test_a_table_at_the_limit_is_read(write, save):
+    path = write(save(TABLE))
+    assert len(next(read_sheets(path, Limit(6, "rows"))).rows) == 7
+    with pytest.raises(InputError, match="limit of 5 rows"):
+        next(read_sheets(path, Limit(5, "rows")))
+
+
+def test_a_text_that_parquet_stores_once_is_held_once(write):
+    rows = next(read_sheets(write(pd.DataFrame({"a": ["long text"] * 9}).to_parquet()))).rows
+    assert len({id(row[0]) for row in rows[1:]}) == 1
+
+
+def test_a_schedule_whose_times_span_too_much_is_refused(write):
+    stray = "2200-01-13 00:01,Bodø,0,1,1\n"
+    with pytest.raises(InputError, match=r"2200-01-13.*limit of 50,000,000 values"):
+        read_as("schedule", write((SAMPLES / "schedule.csv").read_text(encoding="utf-8") + stray))
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("training.seeds", 1_001),
+        ("training.td3.layers", [64, 4_097]),
+        ("training.td3.layers", [8] * 17),
+        ("training.td3.buffer_size", 10**9),
+        ("training.td3.batch_size", 10**9),
+        ("training.td3.steps_per_update", 10**9),
+        ("training.q_learning.markups", 10**9),
+        ("training.q_learning.bins", 10**9),
+        ("line_rating_factor", 1e300),
+    ],
+)
+def test_a_setting_that_would_exhaust_memory_or_overflow_is_refused(key, value):
+    with pytest.raises(InputError, match=f"{key}: .*is over the limit of"):
+        read_config("inc-dec", {key: value})
+
+
+@pytest.mark.parametrize(("count", "cause"), [(0, "at least 1"), (100_001, "limit of 100,000")])
+def test_a_batch_has_a_limited_size(count, cause):
+    with pytest.raises(InputError, match=f"num_envs.*{cause}"):
+        check_batch(count)
