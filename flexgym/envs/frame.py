@@ -47,7 +47,7 @@ def _draw_bids(axes: Axes, simulator: Simulator, day: TradingDay, member: int, p
         axes.hlines(height, start, start + side * volume[bids], colors=colours, lw=2)
     axes.axhline(0, color=INK, lw=0.6)
     axes.axvline(0, color=INK, lw=0.6)
-    axes.set_title(f"Bids in {stage.name}: strategic in blue, awards solid", parse_math=False)
+    axes.set_title(f"Bids in {stage.name}:\nstrategic in blue, awards solid", parse_math=False)
     axes.set_xlabel("MW offered: down to the left, up to the right")
     axes.set_ylabel("€/MWh" if stage.trades_energy else "€/MW/h")
     axes.spines[["top", "right"]].set_visible(False)

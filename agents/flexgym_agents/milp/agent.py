@@ -70,6 +70,8 @@ class VirtualPowerPlant(Agent):
                 volume = allocation.redispatch * (markets.index(market) == day.played)
                 price = forecast.redispatch_price - np.sign(volume) * PRICE_TICK
                 price = np.where(volume == 0, case.limits.cap, price)
+            elif market != "day-ahead":  # its plan leaves all other markets alone
+                volume, price = 0 * volume, np.full(volume.shape, case.limits.cap)
         return price, volume / np.maximum(np.where(volume > 0, room_up, room_down), 1e-9)
 
 
