@@ -27,17 +27,17 @@ class QLearning(UnitLearner):
         self._settings = settings = case.config.training.q_learning
         self._practice = Practice(case, _DAYS_AT_ONCE, by_period=True)
         view = self._practice.view
-        quantities = np.array([USED, YESTERDAY, *range(YESTERDAY + HISTORY, view.rows)])
-        bids = _bids(case, view)
+        quantities = observed_quantities(view)
+        bids = bid_choices(case, view)
         shape = view.markets * view.periods * settings.bins ** len(quantities), len(bids)
-        edges = _edges(self._practice.sample_at_random(seed)[0], view, quantities, settings.bins)
+        edges = class_edges(self._practice.sample_at_random(seed)[0], view, settings.bins)
         table = {"values": np.zeros(shape), "visits": np.zeros(shape)}
         arrays: Arrays = {"quantities": quantities, "bids": bids, "edges": edges, **table}
         self._table = TablePolicy(view, arrays)
 
     def learn(self, steps: int, progress: float, seed: int) -> None:
         practice, table, generator = self._practice, self._table, np.random.default_rng(seed)
-        bids = table.arrays["bids"]
+        bids, values, visits = (table.arrays[name] for name in ("bids", "values", "visits"))
         exploration = decayed(self._settings.exploration, progress)
         for days in range(-(-steps // (_DAYS_AT_ONCE * practice.turns))):
             observation, history = practice.reset(None if days else seed), []
@@ -50,15 +50,8 @@ class QLearning(UnitLearner):
                 history.append((state, bid, reward))
             later: FloatArray | float = 0.0
             for state, bid, reward in reversed(history):  # so that news reaches the first market
-                self._update(state, bid, reward + later)
-                later = table.arrays["values"][state, table.best(state)]
-
-    def _update(self, state: IntArray, bid: IntArray, target: FloatArray) -> None:
-        values, visits = self._table.arrays["values"], self._table.arrays["visits"]
-        np.add.at(visits, (state, bid), 1)
-        met = np.unique(state * values.shape[1] + bid, return_inverse=True, return_counts=True)
-        weight = np.maximum(np.minimum(visits[state, bid], _MEMORY), met[2][met[1]])
-        np.add.at(values, (state, bid), (target - values[state, bid]) / weight)
+                update(values, visits, state, bid, reward + later)
+                later = values[state, table.best(state)]
 
     def policy(self) -> TablePolicy:
         return TablePolicy(self._table.view, self.state())
@@ -70,7 +63,27 @@ class QLearning(UnitLearner):
         self._table.arrays = {name: array.copy() for name, array in state.items()}
 
 
-def _bids(case: Case, view: View) -> FloatArray:
+def update(
+    values: FloatArray,
+    visits: FloatArray,
+    state: IntArray,
+    bid: IntArray,
+    target: FloatArray,
+    memory: float = _MEMORY,
+) -> None:
+    """Moves each value toward its targets, as their mean over at most `memory` visits."""
+    np.add.at(visits, (state, bid), 1)
+    met = np.unique(state * values.shape[1] + bid, return_inverse=True, return_counts=True)
+    weight = np.maximum(np.minimum(visits[state, bid], memory), met[2][met[1]])
+    np.add.at(values, (state, bid), (target - values[state, bid]) / weight)
+
+
+def observed_quantities(view: View) -> IntArray:
+    """The features that are sorted into classes."""
+    return np.array([USED, YESTERDAY, *range(YESTERDAY + HISTORY, view.rows)])
+
+
+def bid_choices(case: Case, view: View) -> FloatArray:
     """(bid, part), the truthful one first."""
     each_way = np.linspace(0, 1, case.config.training.q_learning.markups + 1)
     prices = np.append(each_way, -each_way[1:])
@@ -79,9 +92,9 @@ def _bids(case: Case, view: View) -> FloatArray:
     return np.array([(price, volume) for price in prices for volume in _VOLUMES])
 
 
-def _edges(features: Observation, view: View, quantities: IntArray, bins: int) -> FloatArray:
+def class_edges(features: Observation, view: View, bins: int) -> FloatArray:
     """(market, quantity, edge): even steps of used capacity, and quantiles of the rest."""
-    shares = np.arange(1, bins) / bins
+    quantities, shares = observed_quantities(view), np.arange(1, bins) / bins
     edges = np.zeros((view.markets, len(quantities), bins - 1))
     for market in range(view.markets):
         if len(seen := features[features[:, view.rows + market] > 0]):

@@ -1,5 +1,7 @@
 """The two yardsticks where generators bid slopes."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -7,6 +9,7 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.cases.curves import CurveCase
+from flexgym.envs.curves.game import CurveGame
 from flexgym.envs.observations import Observation
 from flexgym.errors import InputError
 from flexgym.simulation.curves import CurveSimulator
@@ -19,7 +22,7 @@ class _FixedSlopes(Agent):
     slopes: FloatArray  # day-ahead, then up and down in real time
 
     def __init__(self, env: Any) -> None:
-        self._game = env.unwrapped.game
+        self._game: Any = env if isinstance(env, CurveGame) else env.unwrapped.game
 
     def act(self, observation: Observation) -> FloatArray:
         day_ahead, up, down = self.slopes
@@ -46,14 +49,22 @@ class BestSlopes(_FixedSlopes):
         case = self._game.case
         if len(case.strategic) != 1:
             raise InputError("The best response needs a game with one strategic unit.")
-        simulator, (low, high) = CurveSimulator(case), np.log(case.config.strategic.slopes)
-        best, reach, points = np.full(3, (low + high) / 2), (high - low) / 2, _POINTS
-        for _ in range(1 + _ZOOMS):
-            steps = np.array(list(product(np.linspace(-reach, reach, points), repeat=3)))
-            tried = np.clip(best + steps, low, high)
-            best = tried[surplus_at(simulator, np.exp(tried)).argmax()]
-            reach, points = 3 * reach / (points - 1), _ZOOMED_POINTS
-        self.slopes = np.exp(best)
+        surplus = partial(surplus_at, CurveSimulator(case))
+        self.slopes = search_slopes(surplus, case.config.strategic.slopes)
+
+
+def search_slopes(
+    surplus: Callable[[FloatArray], FloatArray], within: tuple[float, float], count: int = 3
+) -> FloatArray:
+    """The best `count` slopes that are found for a function of (trial, count) slopes."""
+    low, high = np.log(within)
+    best, reach, points = np.full(count, (low + high) / 2), (high - low) / 2, _POINTS
+    for _ in range(1 + _ZOOMS):
+        steps = np.array(list(product(np.linspace(-reach, reach, points), repeat=count)))
+        tried = np.clip(best + steps, low, high)
+        best = tried[surplus(np.exp(tried)).argmax()]
+        reach, points = 3 * reach / (points - 1), _ZOOMED_POINTS
+    return np.exp(best)
 
 
 def surplus_at(simulator: CurveSimulator, slopes: FloatArray) -> FloatArray:

@@ -8,15 +8,19 @@ from flexgym.io.yaml_file import Settings
 
 class Td3Settings(Settings):
     layers: list[PositiveInt] = Field(default=[64, 64], min_length=1)
+    """Neurons in each hidden layer of the actor and of the critics."""
     learning_rate: PositiveFloat = 4e-3
     """At the start; it falls to a tenth."""
     batch_size: PositiveInt = 256
+    """Transitions in one gradient step."""
     steps_per_update: PositiveInt = 32
     """Environment steps for each gradient step; as many days are played side by side."""
     noise: tuple[NonNegativeFloat, NonNegativeFloat] = (0.6, 0.02)
     """Standard deviation of the exploration noise, at the start and at the end."""
     buffer_size: PositiveInt = 1_000_000
     """Transitions; where periods are learned apart, a step gives one for each."""
+    recent_rounds: PositiveInt = 20
+    """With several strategic units: rounds, of at most 200, whose transitions are replayed."""
 
 
 class QLearningSettings(Settings):
@@ -26,10 +30,20 @@ class QLearningSettings(Settings):
     """Classes into which each observed quantity is sorted."""
     exploration: tuple[NonNegativeFloat, NonNegativeFloat] = (1.0, 0.05)
     """Chance of a random bid, at the start and at the end."""
+    recent_rounds: PositiveInt = 20
+    """With several strategic units: rounds, of at most 200, after which a reward weighs 1/e."""
+
+
+class BestResponseSettings(Settings):
+    rounds: PositiveInt = 20
+    """With several strategic units: how often each may answer the others before the search ends."""
+    tolerance: NonNegativeFloat = 0.001
+    """A unit keeps its bids unless others earn it a cent more, and this share of its profit."""
 
 
 class TrainingSettings(Settings):
     agents: list[Name] = ["no-learning", "rule-based", "q-learning", "td3", "best-response"]
+    """The scenarios to compare. Truthful bidding is always among them."""
     seeds: PositiveInt = 2
     """Independent runs of each learner."""
     steps: PositiveInt = 160_000
@@ -37,4 +51,8 @@ class TrainingSettings(Settings):
     rule_markup: NonNegativeFloat = 0.2
     """How far the rule-based gamer bids from its cost, as a share of that cost."""
     td3: Td3Settings = Td3Settings()
+    """The TD3 learner."""
     q_learning: QLearningSettings = QLearningSettings()
+    """The tabular Q-learner."""
+    best_response: BestResponseSettings = BestResponseSettings()
+    """Iterated best response."""

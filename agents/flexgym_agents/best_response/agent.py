@@ -40,22 +40,42 @@ class BestResponse(Agent):
 
 
 def best_actions(game: Game, days: IntArray) -> FloatArray:
-    """(day, turn, size). Each period is searched as a day of its own, then polished."""
+    """(day, turn, size)."""
     case, trials = game.case, Trials(game)
     slots = days[:, None] * case.days.periods + np.arange(case.days.periods)
-    plan = search_tree(trials, slots.reshape(-1, 1))
-    if not is_exact(case) and not case.periods_are_coupled:
-        plan = polish(trials, slots.reshape(-1, 1), plan)
-    plan = plan.reshape(*slots.shape, *plan.shape[1:3]).transpose(0, 2, 3, 1)
-    if case.periods_are_coupled:
-        # What is best for each period alone can be ruinous together, so also start elsewhere.
-        starts = [plan, np.zeros(plan.shape)]
-        if case.battery and case.stage_index("day-ahead") in game.simulator.turns:
-            starts.append(_price_takers_actions(case, days).reshape(plan.shape))
-        plans = np.stack([polish(trials, slots, start) for start in starts])
-        best = np.argmax([trials.profit(slots, each) for each in plans], axis=0)
-        plan = plans[best, np.arange(len(days))]
+    if not case.periods_are_coupled:
+        plan = _as_days(best_plans(trials, slots.reshape(-1, 1)), slots)
+    elif case.battery and case.stage_index("day-ahead") in game.simulator.turns:
+        shape = len(days), -1, trials.parts, case.days.periods
+        plan = best_plans(trials, slots, _price_takers_actions(case, days).reshape(shape))
+    else:
+        plan = best_plans(trials, slots)
     return plan.reshape(*plan.shape[:2], -1)
+
+
+def best_plans(trials: Trials, slots: IntArray, *known: FloatArray) -> FloatArray:
+    """(episode, turn, part, period) bids for (episode, period) slots, no worse than `known` ones.
+
+    Each period is searched as a day of its own, then polished.
+    """
+    starts = [_as_days(search_tree(trials, slots.reshape(-1, 1)), slots), *known]
+    if trials.case.periods_are_coupled:
+        # What is best for each period alone can be ruinous together, so also start elsewhere.
+        starts.insert(1, np.zeros(starts[0].shape))
+        return _best_of(trials, slots, [polish(trials, slots, start) for start in starts])
+    plan = _best_of(trials, slots, starts)
+    return plan if is_exact(trials.case) else polish(trials, slots, plan)
+
+
+def _as_days(plan: FloatArray, slots: IntArray) -> FloatArray:
+    return plan.reshape(*slots.shape, *plan.shape[1:3]).transpose(0, 2, 3, 1)
+
+
+def _best_of(trials: Trials, slots: IntArray, plans: list[FloatArray]) -> FloatArray:
+    if len(plans) == 1:
+        return plans[0]
+    best = np.argmax([trials.profit(slots, plan) for plan in plans], axis=0)
+    return np.stack(plans)[best, np.arange(len(slots))]
 
 
 def _price_takers_actions(case: Case, days: IntArray) -> FloatArray:

@@ -31,7 +31,7 @@ def _best_from(trials: Trials, nodes: TradingDay) -> tuple[FloatArray, FloatArra
     plan = bid[:, None]
     if nodes.played != trials.simulator.turns[-1]:
         later = [
-            _best_from(trials, trials.play(nodes.branch(parent[batch]), bid[batch, :, None]))
+            _best_from(trials, trials.branch(nodes, parent[batch], bid[batch, :, None]))
             for batch in trials.batches(len(parent), periods=len(_VOLUMES))
         ]
         profit = profit + np.concatenate([value for value, _ in later])
@@ -80,7 +80,7 @@ def _try(trials: Trials, nodes: TradingDay, node: IntArray, bid: FloatArray) -> 
     """A fingerprint of the awards, one of the positions reached, and the profit: (3, trial)."""
     results = np.empty((3, len(node)))
     for batch in trials.batches(len(node)):
-        day = trials.play(nodes.branch(node[batch]), bid[batch, :, None])
+        day = trials.branch(nodes, node[batch], bid[batch, :, None])
         outcome, positions = day.ledger[0].result, day.positions
         results[:, batch] = (
             _fingerprint(outcome.award),

@@ -1,0 +1,75 @@
+"""What each unit could gain by bidding otherwise, while all others keep their strategies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case, Split
+from flexgym.cases.curves import CurveCase
+from flexgym.envs.game import Game
+from flexgym.errors import InputError
+from flexgym_agents.best_response import is_exact
+from flexgym_agents.joint.playing import AnyGame, Profile, open_joint_game, play_together
+from flexgym_agents.joint.policies import UnitPolicies
+from flexgym_agents.joint.trials import AuctionTrials, SlopeTrials
+
+
+@dataclass(frozen=True, slots=True)
+class Gains:
+    profit: FloatArray  # (day, unit), €
+    gain: FloatArray  # (day, unit), € more that the unit could have earned alone
+    is_exact: bool  # or else the gains are lower bounds
+
+
+class Episodes:
+    """The days of a game's split, cut into single periods where those do not affect each other."""
+
+    def __init__(self, game: AnyGame) -> None:
+        self.game, self._periods, self.per_day = game, 1, 1
+        if isinstance(game, Game):
+            self._periods = game.case.days.periods
+            self.per_day = 1 if game.case.periods_are_coupled else self._periods
+        slots = game.split_days[:, None] * self._periods + np.arange(self._periods)
+        self.slots = slots.reshape(len(slots) * self.per_day, -1)
+
+    def trials(self, profile: Profile, player: int) -> AuctionTrials | SlopeTrials:
+        if isinstance(self.game, Game):
+            return AuctionTrials(self.game, profile, player)
+        return SlopeTrials(self.game, profile, player)
+
+    def plans(self, actions: FloatArray) -> FloatArray:
+        """(day, turn, player, size) to (episode, turn, player, part, period)."""
+        cut = actions.reshape(*actions.shape[:3], -1, self.per_day, self.slots.shape[1])
+        cut = np.moveaxis(cut, 4, 1)
+        return cut.reshape(-1, *cut.shape[2:]).copy()
+
+    def actions(self, plans: FloatArray) -> FloatArray:
+        joined = np.moveaxis(plans.reshape(-1, self.per_day, *plans.shape[1:]), 1, 4)
+        return joined.reshape(*joined.shape[:3], -1)
+
+
+def gains_from_deviating(
+    case: Case | CurveCase,
+    profile: Profile,
+    split: Split = "test",
+    report: Callable[[float], None] | None = None,
+) -> Gains:
+    """The deviating unit knows the day and the others' strategies. `report` hears the progress."""
+    if isinstance(profile, UnitPolicies) and profile.units != case.strategic_names:
+        raise InputError(
+            f"These policies bid for {', '.join(profile.units)}, but the case's strategic units "
+            f"are {', '.join(case.strategic_names)}."
+        )
+    episodes = Episodes(game := open_joint_game(case, split))
+    played = play_together(game, profile)
+    plans, profit = episodes.plans(played.actions), played.profit.sum(axis=1)
+    best = np.empty(profit.shape)
+    for player in range(len(game.players)):
+        trials = episodes.trials(profile, player)
+        plan = trials.search(episodes.slots, plans[:, :, player])
+        best[:, player] = trials.profit(episodes.slots, plan).reshape(len(best), -1).sum(axis=1)
+        if report:
+            report((player + 1) / len(game.players))
+    return Gains(profit, (best - profit).round(6) + 0.0, isinstance(case, Case) and is_exact(case))

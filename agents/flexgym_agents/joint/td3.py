@@ -1,0 +1,132 @@
+"""A TD3 agent for each strategic unit, all trained in one pass."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+from flexgym.arrays import FloatArray
+from flexgym.cases import Case
+from flexgym.cases.curves import CurveCase
+from flexgym.envs.observations import YESTERDAY, Observation
+from flexgym.errors import InputError
+from flexgym_agents.joint.policies import Networks
+from flexgym_agents.joint.practice import JointLearner, JointPractice
+from flexgym_agents.joint.replay import Replay
+from flexgym_agents.joint.updates import Td3Updates
+from flexgym_agents.learner import decayed
+from flexgym_agents.policies import reach_the_ends
+from flexgym_agents.storage import Arrays, nest, unnest
+
+_DAYS_AT_ONCE = 256
+_RANDOM_SHARE = 0.05  # of the training, at its start, in which all bids are random
+# One unit's exploration changes the others' game, so it must end early enough for them to settle.
+_EXPLORING_SHARE = 0.55  # by which the noise has fallen to its end, and no bid leaps any more
+_SEARCHING_SHARE = 0.7  # in which the actors jump
+_LEAPS = 0.2  # share of the bids, at the start
+_JITTER = 0.3  # standard deviations
+_REWARD_RANGE = 20
+
+
+class IndependentTd3(JointLearner):
+    """Scales and explores as `Td3` does, but replays only recent rounds: older rivals are gone."""
+
+    def __init__(self, case: Case | CurveCase, seed: int = 0) -> None:
+        if isinstance(case, CurveCase) and not case.config.strategic.normalize_actions:
+            raise InputError("TD3 needs strategic.normalize_actions=true.")
+        super().__init__(case, seed)
+        by_period = isinstance(case, Case) and not case.periods_are_coupled
+        self._practice = practice = JointPractice(case, by_period)
+        self._settings, view = case.config.training.td3, practice.view.each
+        features, gains = practice.sample_at_random(seed)
+        deviation = features.std(axis=1, dtype=float)
+        self._mean = features.mean(axis=1, dtype=float)
+        self._spread = np.where(deviation > 1e-4, deviation, 1)
+        self._stake = np.maximum(gains.max(axis=1), practice.highest_truthful_profit).clip(1)
+        # Exact past prices would name each training day, and the critic would learn it by heart.
+        periods = view.periods // view.episodes
+        row = np.arange(view.feature_size) // periods
+        self._jitter = _JITTER * ((row >= YESTERDAY) & (row < view.rows))
+        self._jitter *= len(practice.game.split_days) > 1
+        state = view.feature_size + periods * (practice.turns - 1)
+        prices = periods if isinstance(case, Case) else 0  # surplus is smooth in a slope
+        sizes = view.feature_size, state, prices, view.action_size
+        self._updates = Td3Updates(len(case.strategic), sizes, self._settings, seed)
+        self._replay = Replay(len(case.strategic), practice.turns, state, view.action_size)
+        self._most_episodes = -(-self._settings.buffer_size // practice.turns)
+
+    def learn(self, steps: int, progress: float, seed: int) -> None:
+        settings, practice, generator = self._settings, self._practice, np.random.default_rng(seed)
+        noise = decayed(settings.noise, min(progress / _EXPLORING_SHARE, 1))
+        rate = settings.learning_rate
+        self._updates.set_rate(decayed((rate, rate / 10), progress))
+        with _one_thread():
+            batches = practice.batches(steps, _DAYS_AT_ONCE)
+            played = [self._play(days, generator, noise, progress) for days in batches]
+            states, actions, rewards = map(np.hstack, zip(*played, strict=True))
+            # When all bids drift up together, profits rise. A critic would credit that to its own
+            # bid, and the units would seem to collude. So a round's rewards count from their mean.
+            rewards -= rewards.mean(axis=1, keepdims=True)
+            room = min(states.shape[1] * settings.recent_rounds, self._most_episodes)
+            self._replay.add(states, actions, rewards, room)
+            for _ in range(-(-steps // settings.steps_per_update)):
+                batch = self._replay.sample(settings.batch_size, generator)
+                self._updates.step(batch, noise, generator, progress >= _RANDOM_SHARE)
+            if _RANDOM_SHARE <= progress < _SEARCHING_SHARE:
+                self._updates.jump(self._replay, generator)
+
+    def policy(self) -> Networks:
+        arrays = {"mean": self._mean, "spread": self._spread}
+        for index, (weight, bias) in enumerate(self._updates.agents.actor.layers):
+            arrays[f"weight{index}"] = weight.detach().numpy().swapaxes(1, 2).copy()
+            arrays[f"bias{index}"] = bias.detach().numpy()[:, 0].copy()
+        return Networks(self.case.strategic_names, self._practice.view, arrays)
+
+    def state(self) -> Arrays:
+        return nest("networks", self._updates.state()) | nest("replay", self._replay.state())
+
+    def restore(self, state: Arrays) -> None:
+        self._updates.restore(unnest("networks", state))
+        self._replay.restore(unnest("replay", state))
+
+    def _play(
+        self, days: int, generator: np.random.Generator, noise: float, progress: float
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """States, actions and rewards, each (player, episode, turn, …)."""
+        seen, actions = [], []
+
+        def choose(features: Observation) -> FloatArray:
+            scaled = (features - self._mean[:, None]) / self._spread[:, None]
+            seen.append(scaled + self._jitter * generator.standard_normal(scaled.shape))
+            with torch.no_grad():
+                action = self._updates.agents.act(torch.tensor(seen[-1]).float()).numpy()
+            leaps = generator.random((*action.shape[:2], 1)) < _LEAPS * (
+                1 - progress / _EXPLORING_SHARE
+            )
+            spread = np.where(leaps, 1, noise)
+            action = np.clip(action + spread * generator.standard_normal(action.shape), -1, 1)
+            if progress < _RANDOM_SHARE:
+                action = generator.uniform(-1, 1, action.shape)
+            actions.append(action)
+            return reach_the_ends(action)
+
+        steps = self._practice.play(days, generator, choose)
+        # The critics also see the unit's awards so far: the observation lacks downward reserve.
+        awards = np.tanh(5 * np.stack([step.award for step in steps], axis=2))[:, :, None, :-1]
+        so_far = awards * np.tri(len(steps), len(steps) - 1, -1)[..., None]
+        states = np.stack(seen, axis=2)
+        states = np.concatenate([states, so_far.reshape(*states.shape[:3], -1)], axis=3)
+        gains = np.stack([step.gain for step in steps], axis=2) / self._stake[:, None, None]
+        return states, np.stack(actions, axis=2), np.maximum(gains, -1) * _REWARD_RANGE
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Small networks run fastest, and repeatably, on one thread."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,1 @@
+"""Evaluates and reports a comparison with several strategic units."""

@@ -1,0 +1,102 @@
+"""The report of a comparison with several strategic units. Some variants may have only one."""
+
+from pathlib import Path
+from typing import Any
+
+from flexgym.cases import Case
+from flexgym_train.joint import charts as joint_charts
+from flexgym_train.joint.findings import AGENTS, by_unit, findings, overview, scenarios_in
+from flexgym_train.report import charts
+from flexgym_train.report.rendering import embedded
+from flexgym_train.report.wording import mean, number
+from flexgym_train.results import Results
+from flexgym_train.run_folder import RunFolder
+
+_VOLUMES = {
+    "redispatch_volume": "Redispatch",
+    "day_ahead_overload": "Overload after day-ahead",
+    "reserve_deficit": "Reserve not bought",
+    "procurement_deficit": "Procurement deficit",
+    "unserved": "Unserved load",
+    "spilled": "Spilled",
+    "overload": "Overload left",
+    "undelivered": "Not delivered",
+}
+_MOST_NAMED = 8  # units among the facts
+
+
+def content(run: RunFolder, results: Results) -> dict[str, Any]:
+    variants = [name for name, case in run.cases.items() if len(case.strategic) > 1]
+    joint = {scenario: seeds for scenario, seeds in results.items() if scenario.variant in variants}
+    figures = {
+        "gain": charts.by_scenario(joint, "gain_from_deviating", "€ a day"),
+        "profit": charts.by_market(results, "profit", "€ a day"),
+        "cost": charts.by_market(results, "system_cost", "€ a day", against_truthful=True),
+    }
+    if any(mean(seeds, "redispatch_volume") >= 0.05 for seeds in results.values()):
+        figures["redispatch"] = charts.by_scenario(results, "redispatch_volume", "MWh a day")
+    if learned := list(dict.fromkeys(scenario.variant for scenario in joint if scenario.learns)):
+        figures["curves"] = joint_charts.learning_curves(results, learned)
+    return {
+        "template": "joint.html.jinja",
+        "findings": findings(run, results, variants),
+        "overview": overview(results),
+        "volumes": _volumes(results),
+        "pictures": {name: embedded(figure) for name, figure in figures.items()},
+        "variants": [_variant(run.cases[name], results, name) for name in variants],
+        "alone": [name for name in run.cases if name not in variants],
+        "facts": _facts(next(iter(run.cases.values()))),
+    }
+
+
+def _variant(case: Any, results: Results, name: str) -> dict[str, Any]:
+    scenario = scenarios_in(results, name)[0]
+    shown = results[scenario][0]
+    found = shown.details
+    return {
+        "name": name,
+        "agent": AGENTS[scenario.agent] + ", seed 0" * scenario.learns,
+        "exact": bool(shown.summary["gain_is_exact"]),
+        "units": embedded(joint_charts.profit_and_gain(case.strategic_names, found)),
+        "gains": by_unit(case, results, name),
+        "bids": embedded(joint_charts.bids_against_cost(case, found)) if found.bids else None,
+    }
+
+
+def _volumes(results: Results) -> list[list[str]]:
+    """A header and rows, in MWh a day; nothing if all are zero."""
+    shown = [m for m in _VOLUMES if any(mean(seeds, m) >= 0.05 for seeds in results.values())]
+    rows = [[s.name, *(number(mean(seeds, m), 1) for m in shown)] for s, seeds in results.items()]
+    return [["Scenario", *(_VOLUMES[metric] for metric in shown)], *rows] if shown else []
+
+
+def _facts(case: Any) -> dict[str, str]:
+    config, network, names = case.config, case.grid.network, case.strategic_names
+    markets = [
+        ", ".join([s.label, *(getattr(s, key) for key in ("design", "pricing") if hasattr(s, key))])
+        for s in config.stages
+    ]
+    if isinstance(case, Case):
+        bids = f"from {case.limits.floor:,g} to {case.limits.cap:,g} €/MWh"
+        bids += ", for all that a unit has" if config.strategic.prices_only else ", and volumes"
+        days = ", ".join(f"{len(days)} for {name}" for name, days in case.days.splits.items())
+        if config.days.sampling == "fixed":
+            days = "one fixed day, for training and test alike"
+        days = days.replace("train,", "training,")
+        days += (
+            f". Periods in a day: {config.days.periods}, of {config.days.period_minutes} minutes."
+        )
+    else:
+        bids = "slopes from {:g} to {:g} €/MW²h".format(*config.strategic.slopes)
+        days = "one hour, for training and test alike"
+    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return {
+        "Grid": f"{Path(config.grid).name}. Buses: {len(network.buses):,}; "
+        f"lines: {len(network.lines.names):,}; units: {len(case.grid.units.names):,}",
+        "Strategic units": ", ".join(names[:_MOST_NAMED]) + more,
+        "Markets": " → ".join(markets),
+        "Bids": bids,
+        "Days": days,
+        "Training": f"{config.training.steps:,} steps, in each of which all units bid; "
+        f"seeds: {config.training.seeds}",
+    }
