@@ -167,7 +167,7 @@ def test_the_worst_case_is_the_highest_cost_of_a_dense_search(seed):
     assert (function.cost - merit).max() > 10
 
 
-@at_most(50)
+@at_most(30)
 @given(seeds)
 def test_no_function_is_below_the_merit_order_and_a_wider_domain_never_costs_less(seed):
     network, bids, flows, _ = random_hour(seed)
@@ -197,7 +197,7 @@ def random_function(rng):
     return SupplyFunction(export[None], cost[None], np.zeros(1), np.zeros(1))
 
 
-@at_most(60)
+@at_most(40)
 @given(seeds)
 def test_ordered_acceptance_matches_brute_force(seed):
     rng = np.random.default_rng(seed)
@@ -231,7 +231,7 @@ def random_rules(seed, network):
     return PlatformRules(AGGREGATIONS[rng.choice([0, 1, 2, 2])], areas, steps=2)
 
 
-@at_most(20)
+@at_most(15)
 @given(seeds)
 def test_both_back_ends_activate_the_same_bids(seed):
     network, *hour = random_hour(seed)

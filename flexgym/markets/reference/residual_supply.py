@@ -4,7 +4,7 @@ from itertools import groupby, product
 
 import numpy as np
 
-from flexgym.arrays import BoolArray, FloatArray
+from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.grid import Network
 from flexgym.markets.bids import Bids, Outcome, PriceLimits
 from flexgym.markets.reference.area_flow import AreaFlow
@@ -83,7 +83,7 @@ class BalancingPlatform:
         def cost(export: float, is_idle: bool = False) -> float:
             supplied, deficit = _cover(bids, zone, need, export)
             if bound is None:
-                leaving = [export * ~area / max(np.count_nonzero(~area), 1)]
+                leaving = [export * ~area / ((~area).sum() or 1)]
             else:
                 changes = [0 * bound] if is_idle else _vertices(bound, export)
                 leaving = [np.bincount(ends, change, len(need)) for change in changes]
@@ -145,7 +145,7 @@ def _cover(
     return supplied, alike * deficit / (alike.sum() or 1)
 
 
-def _pro_rata(bids: Bids, award: FloatArray, place: FloatArray) -> FloatArray:
+def _pro_rata(bids: Bids, award: FloatArray, place: IntArray) -> FloatArray:
     shared = award.copy()
     for bid in np.flatnonzero(bids.volume):
         equals = (place == place[bid]) & (bids.side == bids.side[bid])

@@ -81,7 +81,7 @@ class ControlArea:
     def best_guess(self, power_flow: PowerFlow) -> View:
         """The whole grid, in which every bus beyond the area takes an equal part of an export."""
         outside = ~self.has_bus
-        hub = outside / max(np.count_nonzero(outside), 1)
+        hub = outside / (outside.sum() or 1)
         reach = np.array([np.inf if outside.any() else 0.0])
         whole = Groups(np.zeros(len(hub), dtype=np.intp), 1)
         return View(self.lines, power_flow.ptdf(self.lines), whole, hub[None], -reach, reach)

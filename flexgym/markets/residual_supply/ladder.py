@@ -44,7 +44,7 @@ class Ladder:
         price = self.bids.price
         up = np.fmax.reduce(np.where(award > TOLERANCE, price, np.nan), axis=1, initial=np.nan)
         down = np.fmin.reduce(np.where(award < -TOLERANCE, price, np.nan), axis=1, initial=np.nan)
-        return np.where(np.isnan(up), down, up)
+        return np.asarray(np.where(np.isnan(up), down, up))
 
 
 def uncovered(deficit: FloatArray, need: FloatArray) -> FloatArray:

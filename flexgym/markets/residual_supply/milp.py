@@ -12,7 +12,7 @@ from flexgym.markets.residual_supply.function import SupplyFunction
 from flexgym.markets.residual_supply.rules import tie_fees
 from flexgym.solvers import TOLERANCE
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 1e-9,

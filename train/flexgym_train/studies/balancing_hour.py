@@ -44,7 +44,7 @@ def before_balancing(grid: Grid, zones: tuple[int, ...]) -> Hour:
     size, bus = ((units.capacity - units.minimum) / blocks)[unit], units.bus[unit]
     rank = np.arange(len(unit)) - (blocks.cumsum() - blocks)[unit]
     price = units.cost[unit] + units.slope[unit] * (units.minimum[unit] + (rank + 0.5) * size)
-    schedule = Schedule(np.bincount(units.bus, units.minimum, buses)[None], grid.load[None])
+    schedule = Schedule(Groups(units.bus, buses).total(units.minimum[None]), grid.load[None])
     offers = Bids(bus, np.ones(len(bus)), price[None], size[None])
     sold = DayAheadMarket(network, LIMITS, "nodal").clear(offers, schedule)
     injection = schedule.generation - schedule.load + sold.unserved - sold.spilled

@@ -40,6 +40,7 @@ _NORDIC_CALM: Table = {  # without imbalances in the area itself
     _MERIT_ORDER: ((194.8, 6.44, 6.8, -5.3), (-229.7, -6.76, -6.76, 0)),
     ("worst-case", 0.25): ((121.5, 4.2, 4.17, 0.7), (-170.2, -4.9, -5, 2)),
 }
+# Percent of the samples. For the worst case, the paper gives the share that is covered.
 _SIX_BUS_SHORTFALLS = {_MERIT_ORDER: 45.7, ("worst-case", 0.25): 54.7, ("worst-case", 0.5): 0.0}
 _METRICS = "quantity (MWh)", "offer cost (k€)", "disaggregation cost (k€)", "discrepancy (%)"
 
@@ -82,7 +83,7 @@ def _figures(
         quantity = f"{label}: offers fall short (% of samples)"
         figures.append(on_other_data(quantity, shortfalls.get(design), share))
         if design[0] == "worst-case" and not calm:
-            fixed = np.array([metrics.fixed_cost / 1000])
+            fixed = np.array([round(metrics.fixed_cost / 1000, 6) + 0.0])
             figures.append(on_other_data(f"{label}: fixed cost (k€)", None, fixed))
     return figures
 
