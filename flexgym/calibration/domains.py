@@ -9,7 +9,13 @@ from flexgym.arrays import BoolArray, FloatArray
 from flexgym.grid.flow_based import FlowBasedDomain
 
 FAR = 1e6  # MW: beyond any net position, so that an open domain has corners too
-_ON_THE_EDGE = 1e-4  # MW
+_ON_THE_EDGE = 1e-3  # MW
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "dual_feasibility_tolerance": 1e-10,
+    "simplex_strategy": 4,  # primal, since only the direction changes
+}
 
 
 class Projections:
@@ -20,8 +26,8 @@ class Projections:
         rows, self._zones = domain.ptdf.shape
         self._columns = np.arange(self._zones, dtype=np.int32)
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # its stubs have gaps
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
         self._highs.addVars(self._zones, np.full(self._zones, -FAR), np.full(self._zones, FAR))
         matrix = np.vstack([domain.ptdf, np.ones(self._zones)])
         self._highs.addRows(
@@ -46,7 +52,9 @@ class Projections:
             if (length := np.linalg.norm(end - start)) > _ON_THE_EDGE:
                 outward = np.array([end[1] - start[1], start[0] - end[0]]) / length
                 beyond = self._furthest(first, second, outward)
-                if (beyond - start) @ outward > _ON_THE_EDGE:
+                # Within its tolerance, the solver may bring back a point that is already there.
+                is_new = np.abs(np.array(points) - beyond).max(axis=1).min() > _ON_THE_EDGE
+                if is_new and (beyond - start) @ outward > _ON_THE_EDGE:
                     points.insert(index + 1, beyond)
                     continue
             index += 1

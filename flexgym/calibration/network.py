@@ -17,6 +17,7 @@ from flexgym.io.jao_grid_model import Branch
 from flexgym.io.phrases import counted
 
 _DIRECT_CURRENT = re.compile(r"hvdc|alegro|nordlink|convert[eo]r station", re.IGNORECASE)
+_SHORTEST_LABEL = 6  # letters; a comment may hold fewer by chance
 _LEAST_IMPEDANCE = 0.06  # per unit on its own rating: no grid transformer has less
 
 
@@ -109,7 +110,8 @@ def _each_once(lines: list[_Link]) -> list[_Link]:
 def _in_series(links: list[_Link], shifters: list[Branch], left: list[Unconnected]) -> list[_Link]:
     """Adds each phase shifter's reactance, at neutral tap, to the line that its comment names."""
     susceptance: dict[int, float] = defaultdict(float)
-    names = [[spelling_key(text) for text in (x.branch.code, x.branch.name) if text] for x in links]
+    labels = (map(spelling_key, (x.branch.code, x.branch.name)) for x in links)
+    names = [[key for key in keys if len(key) >= _SHORTEST_LABEL] for keys in labels]
     for shifter in shifters:
         comment = spelling_key(shifter.comment)
         named = [line for line, keys in enumerate(names) if any(key in comment for key in keys)]

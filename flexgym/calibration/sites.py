@@ -35,7 +35,7 @@ def no_units() -> Units:
 
 
 def zonal_grid(zones: tuple[str, ...], net_position: FloatArray | None) -> Grid:
-    """A bus for each zone. With (hour, zone) MW, each trades with a hub as far as it was seen to."""
+    """A bus for each zone. With (hour, zone) MW, each may trade with a hub as it was seen to."""
     count = 0 if net_position is None or len(zones) == 1 else len(zones)
     hub = next(name for name in (_HUB, f"{_HUB} {'_'.join(zones)}") if name not in zones)
     buses, each = (*zones, hub) if count else zones, np.arange(count)

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from difflib import SequenceMatcher
+from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -113,6 +114,7 @@ def _key_length(node: Node) -> int:
     return len(node.key)
 
 
+@lru_cache(maxsize=10_000)
 def _beginnings(name: str) -> set[str]:
     """The keys of its first word, its first two words, and so on."""
     keys = accumulate(map(spelling_key, re.split(r"\W+", name)))

@@ -51,6 +51,7 @@ TestTo = Annotated[
 ]
 NetPositions = Annotated[Path | None, Option(help="MW exported, with a column for each hub.")]
 JaoTimezone = Annotated[str, Option(help="Of net positions and domains whose times name none.")]
+Hours = Annotated[int, Option(min=1, help="Hours in which to compare domains, evenly spread.")]
 Tolerance = Annotated[
     float, Option(min=0, callback=_finite, help="MW beyond a domain that still count as within.")
 ]
@@ -127,6 +128,7 @@ def shift_keys(
     by: Annotated[Basis, Option(help="Weigh each bus, or each strategy.")] = Basis.bus,
     net_positions: NetPositions = None,
     folds: Annotated[int, Option(min=0, max=100, help="For the test on other lines, or 0.")] = 3,
+    hours: Hours = 4,
     tolerance: Tolerance = 5,
     test_from: TestFrom = None,
     test_to: TestTo = None,
@@ -142,7 +144,9 @@ def shift_keys(
         raise InputError("--folds is 0 for no test on other lines, or else at least 2.")
     claim(out, [*FILES, *_REPORT], [grid, domains, net_positions], overwrite)
     by_strategy = by is Basis.strategy
-    given = KeyInputs(grid, domains, net_positions, by_strategy, folds, tolerance, jao_timezone)
+    given = KeyInputs(
+        grid, domains, net_positions, by_strategy, folds, hours, tolerance, jao_timezone
+    )
     deliver(calibrate_keys(given, test_from, test_to), out, as_json)
 
 
@@ -167,9 +171,9 @@ def domains(
     other: Annotated[Path | None, Argument(help="By default the same, a day earlier.")] = None,
     out: Out = Path("calibrated/domains"),
     net_positions: NetPositions = None,
-    zone: Annotated[list[str] | None, Option(help="A hub that trades; by default all.")] = None,
+    zone: Annotated[list[str] | None, Option(help="A hub that trades; else all zones.")] = None,
     border: Annotated[list[str] | None, Option(help="Such as AT,DE_LU; else all pairs.")] = None,
-    hours: Annotated[int, Option(min=1, help="At most this many, evenly spread.")] = 24,
+    hours: Hours = 4,
     tolerance: Tolerance = 5,
     jao_timezone: JaoTimezone = "UTC",
     overwrite: Overwrite = False,

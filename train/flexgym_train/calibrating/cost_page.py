@@ -90,7 +90,7 @@ def describe(
 
 
 def price_errors(test: Observations, forecasts: dict[str, FloatArray]) -> dict[str, Any]:
-    """On the prices that the curves forecast. A mean of ratios would be ruled by those near zero."""
+    """On the prices that the curves give. Prices near zero would rule a mean of ratios."""
     common = np.isfinite(test.price + forecasts["curves"])
     if (
         "day_before" in forecasts

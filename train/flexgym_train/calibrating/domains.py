@@ -21,6 +21,7 @@ from flexgym_train.calibrating.output import Calibration, Rows, Section, percent
 from flexgym_train.report.wording import number
 
 PUBLISHED = "Published"
+_VIRTUAL_HUBS = "ALBE", "ALDE"  # the ends of a DC link, whose rating the domain does not hold
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +54,8 @@ def calibrate_domains(
             if paths[1]
             else f"{paths[0]}: has no hour whose day before it has too. Name a second file."
         )
-    free = np.unique(inputs.indices_of(zones or hubs, hubs, "The domains have no hub"))
+    zones = zones or [hub for hub in hubs if hub.upper() not in _VIRTUAL_HUBS]
+    free = np.unique(inputs.indices_of(zones, hubs, "The domains have no hub"))
     if len(free) < 2:
         raise InputError("A domain needs two zones or more that trade. Repeat --zone.")
     pairs = [_border(text, hubs, free) for text in borders] or list(combinations(free.tolist(), 2))

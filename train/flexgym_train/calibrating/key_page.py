@@ -45,8 +45,13 @@ def describe(
     errors = {name: _errors(held, tables) for name, tables in held.models.items()}
     overview = [["PTDFs from", "Error", "Error (relative)", "Rows", "Error (intact grid)"]]
     overview += [
-        [_TITLES[name], number(e["absolute"], 5), percent(e["relative"]), f"{e['rows']:,}"]
-        + [number(e["intact"], 5)]
+        [
+            _TITLES[name],
+            number(e["absolute"], 5),
+            percent(e["relative"]),
+            f"{e['rows']:,}",
+            number(e["intact"], 5),
+        ]
         for name, e in errors.items()
     ]
     overview = [row[: 4 if held.names_outages else 5] for row in overview]

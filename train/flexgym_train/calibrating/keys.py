@@ -20,7 +20,6 @@ from flexgym_train.calibrating import domains, inputs, key_page
 from flexgym_train.calibrating.output import Calibration
 
 FILES = "grid.yaml", "case.yaml", "shift_keys.csv"
-_DOMAIN_HOURS = 24
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +29,7 @@ class KeyInputs:
     net_positions: Path | None
     by_strategy: bool
     folds: int
+    domain_hours: int
     tolerance: float
     timezone: str
 
@@ -61,7 +61,7 @@ def calibrate_keys(given: KeyInputs, start: datetime | None, end: datetime | Non
         models["other_lines"] = folded
     models["day_before"] = [_day_before(rows, ptdf, tested)]
     compared = _compare_domains(
-        rows, tested, models["inferred"][0], network, zones, hubs, observed, given.tolerance
+        rows, tested, models["inferred"][0], network, zones, hubs, observed, given
     )
     held = key_page.HeldOut(rows.hour[tested], ptdf[tested], models, rows.outage is not None)
     return key_page.describe(grid, candidates, fit, held, compared, notes)
@@ -93,7 +93,8 @@ def _known(readings: Readings, rows: Constraints, path: Path, notes: list[str]) 
     if len(unknown) == len(rows.hour):
         raise InputError(
             f'{path}: no row names a line of the grid. It needs a column "eic" or "element" with '
-            f"a line's name, or the code in square brackets that ends it. It has: {listed(labels, 3)}."
+            f"a line's name, or the code in square brackets that ends it. "
+            f"It has: {listed(labels, 3)}."
         )
     if len(unknown):
         notes.append(
@@ -146,14 +147,14 @@ def _compare_domains(
     zones: IntArray,
     hubs: IntArray,
     observed: dict[str, Hourly],
-    tolerance: float,
+    given: KeyInputs,
 ) -> domains.Compared:
     """The inferred domain has the rows that the grid knows, with their published margins."""
     hour, ptdf = rows.hour[tested], rows.ptdf[tested]
     ptdf[:, hubs] = inferred + ptdf[:, hubs].mean(axis=1, keepdims=True)
     hours = np.unique(hour)
     have_naive = hours[np.isin(hours - DAY, rows.hour)]
-    hours = domains.spread_over(have_naive if have_naive.size else hours, _DOMAIN_HOURS)
+    hours = domains.spread_over(have_naive if have_naive.size else hours, given.domain_hours)
     series = {
         domains.PUBLISHED: [rows.domain(each) for each in hours],
         "Inferred": [
@@ -167,4 +168,6 @@ def _compare_domains(
     pairs = sorted((hub_of[a], hub_of[b]) for a, b in ends if a < b and {a, b} <= set(hub_of))
     positions = inputs.net_positions_at(observed, rows.hubs, hours)
     pairs = pairs or [(hubs[0], hubs[1])]
-    return domains.compare(series, rows.hubs, hours, positions, np.sort(hubs), pairs, tolerance)
+    return domains.compare(
+        series, rows.hubs, hours, positions, np.sort(hubs), pairs, given.tolerance
+    )
