@@ -14,7 +14,7 @@ stages:
     arrivals: 200            # orders of other units in each period's book
 
 days:
-  periods: 4                 # each has its own book and its own forecast error
+  periods: 8                 # each has its own book and its own forecast error
 
 strategic:
   trader:
@@ -29,6 +29,7 @@ training:
   seeds: 2
   steps: 48000
   td3:
-    steps_per_update: 4
+    steps_per_update: 6
+    batch_size: 384
     learning_rate: 0.002
-    noise: [0.4, 0.05]
+    noise: [0.3, 0.08]

@@ -37,6 +37,9 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
     unserved = total(*(outcome.unserved for outcome in on_grid)) * hours
     paid[f"system_cost.{LOST_LOAD}"] = unserved * case.limits.lost_load
     undelivered = total(*(np.abs(e.energy) for e in day.ledger[len(stages) :])) * hours
+    imbalance = {}
+    if case.trader is not None:  # it pays a price of its own, and sold nothing that it lacked
+        imbalance, undelivered = {"imbalance": undelivered}, nothing
     burnt = total(*(entry.cost[..., producers] for entry in day.ledger))
     found = {
         "profit": total(*profit.values()),
@@ -50,6 +53,7 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
         "spilled": total(*(outcome.spilled for outcome in on_grid)) * hours,
         "overload": total(on_grid[-1].overload) * hours,
         "undelivered": undelivered,
+        **imbalance,
     }
     if entries("curtailment"):
         lowered = (np.maximum(-entry.energy, 0) for entry in entries("curtailment"))

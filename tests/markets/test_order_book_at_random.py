@@ -9,6 +9,7 @@ from pytest import approx
 from random_grids import seeds
 from scipy.optimize import linprog
 
+from flexgym.markets import LimitBook, reference
 from flexgym.markets.order_book import OrderBook
 
 
@@ -60,7 +61,7 @@ def play(seed):
             original.submit("buy", 100, None, zones[0])
 
 
-@at_most(120)
+@at_most(80)
 @given(seeds)
 def test_trades_and_local_views_are_those_of_the_naive_matcher(seed):
     for book, naive, trades, expected in play(seed):
@@ -111,6 +112,22 @@ def test_every_tick_of_volume_is_traded_rests_or_lapses_by_its_restriction(seed)
             assert traded[id] + resting == order["volume"]
         assert restriction not in ("FOK", "AON") or traded[id] in (0, order["volume"])
         assert restriction != "AON" or counts[id] <= 1
+
+
+@at_most(40)
+@given(seeds)
+def test_the_quick_path_for_limit_orders_matches_as_the_full_book(seed):
+    rng, books, placed = Random(seed), (LimitBook(), reference.LimitBook()), []
+    for number in range(60):
+        sells, price = rng.random() < 0.5, rng.randint(-4, 4)
+        order = number, rng.randrange(5), sells, rng.randint(1, 9), price
+        assert books[0].place(*order) == books[1].place(*order)
+        placed.append((number, sells, price))
+        if rng.random() < 0.3:
+            books, old = [book.copy() for book in books], rng.choice(placed)
+            for book in books:
+                book.withdraw(*old)
+        assert books[0].best(sells, 4) == books[1].best(sells, 4)
 
 
 def exports_by_border(zones, borders):

@@ -23,11 +23,12 @@ from flexgym_agents.td3.slope_env import SlopeEnv
 
 _BUFFER = "observations", "next_observations", "actions", "rewards", "dones"
 _RANDOM_SHARE = 0.05  # of the training, at its start, in which all bids are random
-_SEARCHING_SHARE = 0.7  # in which bids leap and the actor jumps; the rest refines
 
 
 class Td3(UnitLearner):
     """Sees standardised observations and rewards, period by period where periods are apart."""
+
+    _searching_share = 0.7  # of the training, in which bids leap and the actor jumps
 
     def __init__(self, case: Case | CurveCase, seed: int = 0) -> None:
         super().__init__(case, seed)
@@ -58,7 +59,7 @@ class Td3(UnitLearner):
     def learn(self, steps: int, progress: float, seed: int) -> None:
         model, view, self._progress = self._model, self._env.view, progress
         noise = decayed(self._settings.noise, progress)
-        searching = progress < _SEARCHING_SHARE
+        searching = progress < self._searching_share
         transitions = steps * view.episodes
         model.action_noise = Noise(noise, searching, (self._env.num_envs, view.action_size), seed)
         model.target_policy_noise, model.target_noise_clip = noise / 2, noise

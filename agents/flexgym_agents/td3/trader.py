@@ -1,11 +1,14 @@
 """TD3 for the trader in the order book."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
+from scipy.special import erf
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from flexgym.arrays import FloatArray
 from flexgym.cases import Case
 from flexgym.envs.observations import Observation
 from flexgym.envs.vector import VectorMarketEnv
@@ -24,13 +27,13 @@ class TraderEnv(SB3VecEnv):
     """Standardised features, and rewards without the luck that no order can change.
 
     A step's reward is the margin of its trades over the day-ahead price, less the growth of a cost
-    for the open position. Over a day these add up to the profit and a term that no order affects.
+    for the open position. Their expected sum is the profit and a term that no order affects.
     """
 
     def __init__(self, case: Case, days_at_once: int, seed: int) -> None:
         super().__init__(VectorMarketEnv(days_at_once, case))
         self._game = trader_game_of(self.env)
-        self.view = TraderView.of_trader(self._game.observations)
+        self.view = TraderView.of_trader(self._game)
         self.num_envs *= self.view.periods
         self.observation_space = Box(-np.inf, np.inf, (self.view.feature_size,), np.float32)
         self.action_space = Box(-1, 1, (2,), np.float32)
@@ -45,6 +48,15 @@ class TraderEnv(SB3VecEnv):
         self.spread = np.where(deviation > 1e-4, deviation, 1)
 
     def seed(self, seed: int | None = None) -> list[Any]:
+        """Draws new arrivals and errors for the training days, or it would learn them by heart."""
+        case, draws = self._game.case, {"seed": seed or 0}
+        stages = [
+            stage.model_copy(update=draws) if stage.market == "order-book" else stage
+            for stage in case.config.stages
+        ]
+        case = replace(case, config=case.config.model_copy(update={"stages": stages}))
+        self.env = VectorMarketEnv(self.env.num_envs, case)
+        self._game = trader_game_of(self.env)
         self.env.reset(seed=seed)
         return [seed]
 
@@ -58,10 +70,20 @@ class TraderEnv(SB3VecEnv):
         observation, _, ended, _, info = self.env.step(action)
         spread = self._settings.imbalance_spread
         margin = info["award"] * (info["price"] - self._game.reference) / spread
-        before, self._open = self._open, np.abs(info["surplus"]) * (1 if ended[0] else _OPEN_COST)
+        before, self._open = self._open, np.abs(info["surplus"]) * _OPEN_COST
+        if ended[0]:
+            self._open = self._expected_imbalance(
+                self._game.forecasts[..., -2] - self._game.sold[-1]
+            )
         reward = (margin + before - self._open) * (_REWARD_RANGE / self._settings.largest_order)
         features = self.reset() if ended[0] else self._features(observation)
         return features, reward.ravel(), np.full(self.num_envs, ended[0]), [{}] * self.num_envs
+
+    def _expected_imbalance(self, surplus: FloatArray) -> FloatArray:
+        """The mean of |surplus + what no forecast reveals|, which spares the critic that noise."""
+        deviation = max(self._settings.error * self._settings.unforeseen**0.5, 1e-9)
+        z = surplus / (deviation * np.sqrt(2))
+        return surplus * erf(z) + deviation * np.sqrt(2 / np.pi) * np.exp(-z * z)
 
     def _features(self, observation: Observation) -> Observation:
         self._observation = observation

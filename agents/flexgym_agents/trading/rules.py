@@ -13,7 +13,7 @@ from flexgym.markets.bids import PRICE_TICK
 from flexgym_agents.agent import Agent
 
 _PATIENCE = 8  # the power of time by which it concedes; the best of those tried on validation days
-_BLOCKED = 0.01  # share of the largest order
+_BARRED = 0.01  # share of the largest order
 
 
 def trader_game_of(env: Any) -> TraderGame:
@@ -37,7 +37,7 @@ class RuleBasedTrader(Agent):
     """Offers the imbalance that it expects, and never speculates.
 
     It asks the day-ahead price at first, and concedes ever faster until its last order would take
-    the imbalance price. It stays a tick away from a best order with which the grid bars a trade.
+    the imbalance price.
     """
 
     def __init__(self, env: Any) -> None:
@@ -47,10 +47,17 @@ class RuleBasedTrader(Agent):
 
     def act(self, observation: Observation) -> FloatArray:
         rows = self._observations.by_period(observation).astype(float)
-        sells = rows[:, SURPLUS] > 0
-        # Times the side, a higher price is a better one for the trader.
-        side, best = np.where(sells, 1, -1), np.where(sells, rows[:, BID], -rows[:, ASK])
-        limit = -((observation[:, -1:] + self._step) ** _PATIENCE)
-        is_blocked = np.where(sells, rows[:, BID_ALLOWED], rows[:, ASK_ALLOWED]) < _BLOCKED
-        limit = np.where(is_blocked, np.maximum(limit, best + self._tick), limit)
-        return np.clip(np.hstack([side * limit, rows[:, SURPLUS]]), -1, 1)
+        margin = -((observation[:, -1:] + self._step) ** _PATIENCE)
+        return orders_for(rows, margin, rows[:, SURPLUS], self._tick)
+
+
+def orders_for(rows: FloatArray, margin: FloatArray, volume: FloatArray, tick: float) -> FloatArray:
+    """An action. The margin is above the day-ahead price for a sale, and below it for a purchase.
+
+    A match that the grid bars would only use the order up, so it stays a tick away from one.
+    """
+    sells = volume > 0
+    best = np.where(sells, rows[:, BID], -rows[:, ASK])
+    is_barred = np.where(sells, rows[:, BID_ALLOWED], rows[:, ASK_ALLOWED]) < _BARRED
+    margin = np.where(is_barred, np.maximum(margin, best + tick), margin)
+    return np.clip(np.hstack([np.where(sells, margin, -margin), volume]), -1, 1)

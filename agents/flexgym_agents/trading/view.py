@@ -6,8 +6,11 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.envs.observations import Observation
-from flexgym.envs.trading.observations import SURPLUS, TraderObservations
+from flexgym.envs.trading.game import TraderGame
+from flexgym.envs.trading.observations import SURPLUS
 from flexgym.errors import InputError
+from flexgym.markets.bids import PRICE_TICK
+from flexgym_agents.trading.rules import orders_for
 from flexgym_agents.views import View
 
 _STRETCH = 2.5  # prices are about four times as fine near the day-ahead price as at the ends
@@ -16,11 +19,14 @@ _STRETCH = 2.5  # prices are about four times as fine near the day-ahead price a
 @dataclass(frozen=True, slots=True)
 class TraderView(View):
     """It chooses its volume as a departure from the imbalance that it expects, and its price as a
-    margin on the day-ahead price: positive is above that for a sale, and below for a purchase."""
+    margin on the day-ahead price."""
+
+    tick: float  # of the price, in an action's units
 
     @staticmethod
-    def of_trader(seen: TraderObservations) -> "TraderView":
-        return TraderView(seen.periods, seen.rows, markets=1, parts=2, by_period=True, costs=[])
+    def of_trader(game: TraderGame) -> "TraderView":
+        seen, tick = game.observations, PRICE_TICK / game.simulator.settings.imbalance_spread
+        return TraderView(seen.periods, seen.rows, 1, parts=2, by_period=True, costs=[], tick=tick)
 
     @property
     def feature_size(self) -> int:
@@ -32,7 +38,7 @@ class TraderView(View):
         if size != self.observation_size:
             raise InputError(
                 f"This policy was trained on observations of {self.observation_size} values, not "
-                f"{size}: it needs a trader with {self.periods} periods a day."
+                f"{size}: it needs a trader with {self.periods} periods a day, on the same grid."
             )
         seen = (
             observation[:, :-1].reshape(days, self.rows, -1).swapaxes(1, 2).reshape(-1, self.rows)
@@ -42,7 +48,6 @@ class TraderView(View):
 
     def action(self, chosen: FloatArray, observation: Observation) -> FloatArray:
         margin, departure = chosen.reshape(len(observation), self.periods, 2).transpose(2, 0, 1)
-        surplus = observation[:, :-1].reshape(len(observation), self.rows, -1)[:, SURPLUS]
-        volume = np.clip(surplus + departure * np.abs(departure), -1, 1)
-        price = np.sign(volume) * np.sinh(_STRETCH * margin) / np.sinh(_STRETCH)
-        return np.hstack([price, volume], dtype=float)
+        rows = observation[:, :-1].reshape(len(observation), self.rows, -1).astype(float)
+        volume = rows[:, SURPLUS] + departure * np.abs(departure)
+        return orders_for(rows, np.sinh(_STRETCH * margin) / np.sinh(_STRETCH), volume, self.tick)

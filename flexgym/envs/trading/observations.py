@@ -9,7 +9,7 @@ from flexgym.arrays import FloatArray
 from flexgym.envs.actions import scale_price
 from flexgym.envs.observations import Observation
 from flexgym.markets.bids import PRICE_TICK
-from flexgym.simulation.trading.grid_check import VOLUME_TICK
+from flexgym.simulation.trading.grid_check import VOLUME_TICK, Capacities
 from flexgym.simulation.trading.session import Session
 from flexgym.simulation.trading.trader import TraderSimulator
 
@@ -19,17 +19,24 @@ SOLD = 1
 DAY_AHEAD_PRICE = 2  # from −1 at the floor to +1 at the cap
 BID, BID_VOLUME, BID_ALLOWED = 3, 4, 5  # the best price, its volume, and what the grid would pass
 ASK, ASK_VOLUME, ASK_ALLOWED = 6, 7, 8
+CAPACITIES = 9  # from here on: what the lines let it sell to other buses, and then buy from them
+_BUSES = 8  # at most: those with the most MW that can trade
 _DEPTH = 3  # orders of each side that it sees
 _BOUND = 5.0
 
 
 class TraderObservations:
-    rows = 9
-
     def __init__(self, simulator: TraderSimulator) -> None:
         self._simulator, case = simulator, simulator.case
         self._settings, self._limits = simulator.settings, (case.limits.floor, case.limits.cap)
-        self.periods = case.days.periods
+        units, own = case.grid.units, simulator.unit
+        flexible = np.bincount(units.bus, units.capacity - units.minimum)
+        flexible[units.bus[own]] = 0
+        self.buses = np.sort(np.argsort(-flexible, kind="stable")[:_BUSES])
+        self.buses = self.buses[flexible[self.buses] > 0]
+        others = [units.bus.tolist().index(bus) for bus in self.buses]
+        self._capacities = Capacities(simulator.stage.check, own, others)
+        self.periods, self.rows = case.days.periods, CAPACITIES + 2 * len(others)
         self.size = self.rows * self.periods + 1
 
     def space(self) -> Space[Any]:
@@ -46,9 +53,12 @@ class TraderObservations:
         rows[:, SOLD] = seen[:, 0] * (VOLUME_TICK / settings.largest_order)
         rows[:, SURPLUS] = forecast / settings.largest_order - rows[:, SOLD]
         rows[:, DAY_AHEAD_PRICE] = scale_price(reference, self._limits)
-        rows[:, BID:] = seen[:, 1:] * (VOLUME_TICK / settings.largest_order)
+        rows[:, BID:CAPACITIES] = seen[:, 1:] * (VOLUME_TICK / settings.largest_order)
         prices = (seen[:, 1::3] * PRICE_TICK - reference[:, None]) / settings.imbalance_spread
-        rows[:, BID::3] = np.minimum(np.maximum(prices, -2), 2)
+        rows[:, BID:CAPACITIES:3] = np.minimum(np.maximum(prices, -2), 2)
+        headroom = np.array([session.headroom for session in sessions])
+        allowed = self._capacities.at(headroom, settings.largest_order) / settings.largest_order
+        rows[:, CAPACITIES:] = allowed.reshape(days, periods, -1).transpose(0, 2, 1)
         observation = np.empty((days, self.size), np.float32)
         observation[:, :-1] = np.minimum(np.maximum(rows.reshape(days, -1), -_BOUND), _BOUND)
         observation[:, -1] = step / settings.orders

@@ -42,7 +42,7 @@ class ContinuousTrading(Stage):
         super().__init__(settings, case, rivals, markets)
         trades = self._flexible | case.is_trader
         self.book = Book(case, [(1, trades, True), (-1, trades, True)])
-        self.arrivals, self._check = Arrivals(settings, case), GridCheck(case.grid)
+        self.arrivals, self.check = Arrivals(settings, case), GridCheck(case.grid)
         self._is_trader, self._new_book = case.is_trader, markets.LimitBook
         slope = self._units.slope * ~case.follows("price-series")
         self._slope: list[float] = (slope * VOLUME_TICK / PRICE_TICK).tolist()
@@ -83,7 +83,7 @@ class ContinuousTrading(Stage):
         price, *rooms = self._offers(day)
         ticks = np.where(self._is_trader, _UNLIMITED, np.divide(rooms, VOLUME_TICK) + _ROUNDING)
         schedule = self._schedule(day.positions)
-        headroom = self._check.headroom(schedule.generation - schedule.load)
+        headroom = self.check.headroom(schedule.generation - schedule.load)
         parts = day.conditions.slot[..., None], (price / PRICE_TICK).round(6), *np.floor(ticks)
         return np.concatenate([*parts, headroom], axis=-1).reshape(day.conditions.slot.size, -1)
 
@@ -98,7 +98,7 @@ class ContinuousTrading(Stage):
             most=up.astype(np.int64).tolist(),
             least=(-down).astype(np.int64).tolist(),
             price_range=self._tick_range,
-            check=self._check,
+            check=self.check,
         )
         return Session(opening, start[edge:], self._new_book())
 

@@ -1,7 +1,5 @@
 """How much of a trade between two units the lines allow."""
 
-from math import inf
-
 import numpy as np
 
 from flexgym.arrays import FloatArray, IntArray
@@ -20,14 +18,14 @@ class Transfer:
         self.shift = shift * VOLUME_TICK
         self._loaded: IntArray = np.flatnonzero(shift > _NO_EFFECT)
         self._per_mw = 1 / self.shift[self._loaded]
-        self._unlimited = inf if is_possible else 0
+        self.is_possible = is_possible  # not between islands
         self._is_limited = is_possible and self._loaded.size > 0
         self._tightest = 0, 0.0
 
     def allowed(self, headroom: FloatArray, wanted: int) -> int:
         """Ticks. A line that is overloaded already may only be relieved."""
         if not self._is_limited:
-            return int(min(wanted, self._unlimited))
+            return wanted if self.is_possible else 0
         # Most refusals come from the line that was tightest last time, and one look is quicker.
         limit, per_mw = self._tightest
         if per_mw and headroom.item(limit) * per_mw < 1:
@@ -45,6 +43,7 @@ class GridCheck:
         self._power_flow, self._buses = PowerFlow(grid.network), len(grid.network.buses)
         self._rated = np.flatnonzero(np.isfinite(grid.network.lines.rating))
         self._rating = grid.network.lines.rating[self._rated]
+        self.limits = 2 * len(self._rated)
         self._bus_of_unit: list[int] = grid.units.bus.tolist()
         self._transfers: dict[tuple[int, int], Transfer] = {}
 
@@ -57,12 +56,29 @@ class GridCheck:
     def transfer(self, seller: int, buyer: int) -> Transfer:
         ends = self._bus_of_unit[seller], self._bus_of_unit[buyer]
         if (transfer := self._transfers.get(ends)) is None:
-            if len(self._transfers) * 2 * len(self._rated) > _REMEMBERED:
+            if len(self._transfers) * self.limits > _REMEMBERED:
                 self._transfers.clear()
             injection = np.zeros((2, self._buses))
             np.add.at(injection[0], list(ends), [1, -1])
             moved, still = self._power_flow.flows(injection).take(self._rated, axis=1)
             source, sink = self._power_flow.islands.of_item[list(ends)]
-            transfer = Transfer(np.append(moved - still, still - moved), source == sink)
+            transfer = Transfer(np.append(moved - still, still - moved), bool(source == sink))
             self._transfers[ends] = transfer
         return transfer
+
+
+class Capacities:
+    """What the lines would let one unit sell to some others, and then buy from them."""
+
+    def __init__(self, check: GridCheck, unit: int, others: list[int]) -> None:
+        transfers = [check.transfer(unit, other) for other in others]
+        transfers += [check.transfer(other, unit) for other in others]
+        shifts = np.array([t.shift for t in transfers]).reshape(len(transfers), check.limits)
+        self._is_loaded = shifts > _NO_EFFECT * VOLUME_TICK
+        self._per_mw = VOLUME_TICK / np.where(self._is_loaded, shifts, 1)
+        self._is_possible = np.array([transfer.is_possible for transfer in transfers], dtype=bool)
+
+    def at(self, headroom: FloatArray, most: float) -> FloatArray:
+        """(period, transfer) MW, from (period, limit) MW."""
+        allowed = (headroom[:, None] * self._per_mw).min(2, initial=most, where=self._is_loaded)
+        return np.maximum(allowed, 0) * self._is_possible

@@ -24,7 +24,8 @@ class TraderSimulator(Simulator):
 
     def __init__(self, case: Case, backend: str = "highs") -> None:
         super().__init__(case, backend)
-        assert case.config.strategic.trader and case.trader is not None
+        assert case.config.strategic.trader
+        assert case.trader is not None
         self.settings, self.unit = case.config.strategic.trader, case.trader
         index, self.stage = [
             pair for pair in enumerate(self.stages) if isinstance(pair[1], ContinuousTrading)

@@ -1,0 +1,1 @@
+"""The report of a trader in the order book."""
