@@ -16,12 +16,14 @@ _SPACES = re.compile(r" {2,}| (?=[-+]?[\d.,]+(?: |$))")
 _MARKUP = re.compile(
     r"\s*(<(\?xml|!doctype|html|table|head|body|meta)|[\[{]\s*[\[{]|\{\s*\")", re.I
 )
+_LONGEST_LINE = 10_000_000  # bytes that are searched for separators
 _SHARED_TEXTS = 200_000
 
 
 def read_csv(content: bytes, name: str, most: Limit) -> Sheet:
     most.check(name, max(content.count(b"\n"), content.count(b"\r")) - 1)
     CELLS.check(name, max(content.count(mark.encode()) for mark in _SEPARATORS))
+    _check_width(content, name)
     notes: list[str] = []
     text = decode(content, name, notes)
     if _MARKUP.match(text):
@@ -33,22 +35,25 @@ def read_csv(content: bytes, name: str, most: Limit) -> Sheet:
         raise InputError(f"{name}, line {len(lines)}: {cause}.")
     lines = [_unwrapped(line) for line in lines] if _is_wrapped(lines) else lines
     sheet = Sheet(name, [], [], separator := _separator(lines), notes)
-    _check_width(sheet, lines, separator)
     if separator == " ":
+        CELLS.check(
+            name, len(lines) * min(len(line.split()) for line in _sample(lines)[-9:] or [""])
+        )
         lines = [_SPACES.sub("\t", line.strip()) for line in lines]
     return collect(sheet, _records(lines, separator.replace(" ", "\t"), name), most)
 
 
-def _check_width(sheet: Sheet, lines: list[str], separator: str) -> None:
-    def width(line: str) -> int:
-        bare = _QUOTED.sub("x", line)
-        return len(bare.split(None if separator == " " else separator, COLUMNS.most))
-
-    for number, line in enumerate(lines, 1):
-        if len(line) >= COLUMNS.most:
-            COLUMNS.check(sheet.place(number), width(line))
-    sample = _sample(lines)
-    CELLS.check(sheet.name, len(lines) * min(map(width, sample[1:]), default=0))
+def _check_width(content: bytes, name: str) -> None:
+    """Only a line that spans a whole window can be too wide, so the others are never looked at."""
+    end_mark, window, end = b"\n" if b"\n" in content else b"\r", COLUMNS.most // 2, 0
+    for at in range(0, len(content), window):
+        if at >= end and content.find(end_mark, at, at + window) < 0:
+            start, end = content.rfind(end_mark, 0, at) + 1, content.find(end_mark, at)
+            end = len(content) if end < 0 else end
+            bare = re.sub(rb'"[^"]*"', b"x", content[start : min(end, start + _LONGEST_LINE)])
+            marks = max(bare.count(mark.encode()) for mark in _SEPARATORS)
+            if (width := marks + 1 if marks else len(bare.split())) > COLUMNS.most:
+                COLUMNS.check(f"{name}, line {content.count(end_mark, 0, start) + 1}", width)
 
 
 def _records(lines: list[str], separator: str, name: str) -> Iterator[tuple[int, list[Cell]]]:

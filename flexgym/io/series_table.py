@@ -156,6 +156,8 @@ def _publisher(stamps: Stamps, numeric: list[Field]) -> str | None:
 
 def _groups(layout: Layout, stamps: Stamps, labels: list[Field]) -> dict[str, IntArray]:
     """The rows of each series, where a long table gives each time once per zone or product."""
+    if not labels and not stamps.sides:
+        return {"": np.arange(len(stamps.clock))}
     clock = stamps.clock.tolist()
     keys: list[tuple[str, ...]] = [(side,) for side in stamps.sides or [""] * len(clock)]
     distinct = len(set(zip(clock, keys, strict=True)))

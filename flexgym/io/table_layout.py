@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import islice
 
 from flexgym.errors import InputError
@@ -18,13 +19,13 @@ _SEARCHED_ROWS = 200
 _UNIT_OR_FORMAT = re.compile(r"(?<![a-z])[kMG]Wh?(?![a-z])|[кМГ]Вт|€|\bEUR\b|%|yy|hh:mm", re.I)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Field:
     name: str
     description: str  # all its header rows, which may add a unit
     cells: list[Cell]
 
-    @property
+    @cached_property
     def sample(self) -> list[Cell]:
         """Some cells that hold a value, from all over the column."""
         distinct = list(dict.fromkeys(self.cells))

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from operator import itemgetter
+from sys import intern
 
 import numpy as np
 
@@ -38,14 +40,15 @@ def read_stamps(layout: Layout, options: Options, notes: list[str]) -> Stamps:
     if not dated:
         raise layout.error(0, "most rows of the time column hold no date.")
     field = min(dated, key=_demerits)
-    parts = []
+    dates, texts = [], []
     for row, cell in enumerate(field.cells):
         if (part := split_stamp(cell)) is None:
             raise layout.error(row, f'"{cell}" is not a date and time.')
-        parts.append(part)
-    dates, texts = zip(*parts, strict=True)
+        dates.append(intern(part[0]))
+        # Without the date of its end, a range is one of a few texts, which are parsed once.
+        texts.append(intern(part[1].replace(f" {part[0]} ", " ")))
     fields, sides, numbered = [field], None, None
-    clocks = _clocks(layout, field, list(texts), alone=False)
+    clocks = _clocks(layout, field, texts, alone=False)
     ends = _is_end(field)
     if not any(clock.minute for clock in clocks) and (second := _time_of_day(layout, dated)):
         fields.append(second)
@@ -58,7 +61,7 @@ def read_stamps(layout: Layout, options: Options, notes: list[str]) -> Stamps:
         else:
             clocks = _clocks(layout, second, list(map(str, second.cells)), alone=True)
             ends = _is_end(second)
-    minute, offset, zone, summer, length = zip(*clocks, strict=True)
+    minute, offset, zone, summer, length = (list(map(itemgetter(i), clocks)) for i in range(5))
     ends = (ends or (1440 in minute and 0 not in minute)) and not any(length)
     ends &= numbered is None
     if ends:
@@ -152,7 +155,7 @@ def _numbered_periods(layout: Layout, field: Field, notes: list[str]) -> IntArra
 
 
 def _days(
-    layout: Layout, dates: tuple[str, ...], header: str, options: Options, notes: list[str]
+    layout: Layout, dates: list[str], header: str, options: Options, notes: list[str]
 ) -> IntArray:
     """Days since 1970, in the one order of day and month that the file bears out."""
     distinct = list(dict.fromkeys(dates))

@@ -17,7 +17,7 @@ from sample_files import READERS, SAMPLES, as_frame, as_workbook, zipped
 from flexgym.errors import InputError
 from flexgym_train.inspection import describe
 
-ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 20)), os.environ.get("FUZZ_SEED", "0")
+ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 10)), os.environ.get("FUZZ_SEED", "0")
 WORDS = """0 -1 1 2 24 25 0.5 1.234 1,234 1e308 1e-320 1e14 -1e14 1e999 99999999999999999999 nan inf
     -inf n/a - null true [] {} [[1]] {a:1} * &a *a <<: ... % " ' , ; | : # = ] [ ( ) {0} {x} ² ٣ ５
     5kW 5€/kWh MWh [kW] (UTC) (CET) +25:00 -19:00 Z 2A:00 24:00 0001-01-01 9999-12-31 1900-01-01

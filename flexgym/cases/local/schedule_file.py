@@ -87,7 +87,8 @@ def read_schedule(
 
 
 def _slots(table: Records, stamps: Stamps, bus: IntArray, buses: int, timezone: str) -> _Slots:
-    steps = np.diff(np.unique(stamps.clock))
+    times = np.unique(stamps.clock)
+    steps: IntArray = times[1:] - times[:-1]
     usual = commonest(steps) if len(steps) else 60
     if 60 % usual:
         raise InputError(f"{table.name}: its step of {usual} minutes does not divide an hour.")
