@@ -18,7 +18,7 @@ from flexgym.errors import InputError
 from flexgym.io import limits
 from flexgym.io.limits import MEGABYTE, Limit
 
-_CAP, _SECONDS, _GROWTH = 2 * 2**30, 5, 12
+_CAP, _SECONDS, _GROWTH, _ROUNDS = 2 * 2**30, 5, 12, 3
 _ROW = b"2023-01-13 00:00,1234.5\n"
 _CONFIG = b"grid: two-node\nstages: [{market: day-ahead}]\n"
 
@@ -37,14 +37,16 @@ def report_reading() -> None:
         title = "Input past a limit, under a cap of 2 GB"
         print_table(title, ["Limit", *header, "Refused"], rows)
 
-        one, ten = (_in_a_process("series", _years(Path(scratch), count)) for count in (1, 10))
+        one, ten = (_fastest(_years(Path(scratch), count)) for count in (1, 10))
     rows = [
         [name, *_figures(found), f"{found['added']:.0f}"]
         for name, found in [("One year", one), ("Ten years", ten)]
     ]
     ratios = [ten[key] / one[key] for key in ("seconds", "cpu", "peak", "added")]
     rows.append(["Ratio", *(f"{ratio:.1f}" for ratio in ratios)])
-    print_table("Quarter-hours in local time", ["Series", *header, "Of that for reading"], rows)
+    print_table(
+        "Quarter-hours, the fastest of three", ["Series", *header, "Of that for reading"], rows
+    )
     if not sound or one["error"] or ten["error"] or max(ratios) > _GROWTH:
         raise SystemExit(f"Reading misses its bounds. {one['error']}{ten['error']}")
 
@@ -147,6 +149,11 @@ def _years(folder: Path, count: int) -> Path:
         frame[column] = np.random.default_rng(0).uniform(4000, 9000, len(frame)).round(3)
     frame.to_csv(folder / f"{count}.csv", index=False)
     return folder / f"{count}.csv"
+
+
+def _fastest(series: Path) -> dict[str, Any]:
+    rounds = (_in_a_process("series", series) for _ in range(_ROUNDS))
+    return min(rounds, key=lambda found: found["seconds"])
 
 
 def _in_a_process(job: str, path: Path) -> dict[str, Any]:

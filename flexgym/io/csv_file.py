@@ -17,12 +17,13 @@ _MARKUP = re.compile(
     r"\s*(<(\?xml|!doctype|html|table|head|body|meta)|[\[{]\s*[\[{]|\{\s*\")", re.I
 )
 _LONGEST_LINE = 10_000_000  # bytes that are searched for separators
-_SHARED_TEXTS = 200_000
+_SHARED_TEXTS = 20_000
 
 
 def read_csv(content: bytes, name: str, most: Limit) -> Sheet:
-    most.check(name, max(content.count(b"\n"), content.count(b"\r")) - 1)
-    CELLS.check(name, max(content.count(mark.encode()) for mark in _SEPARATORS))
+    ends = max(content.count(b"\n"), content.count(b"\r"))
+    most.check(name, ends - 1)
+    CELLS.check(name, ends + max(content.count(mark.encode()) for mark in _SEPARATORS))
     _check_width(content, name)
     notes: list[str] = []
     text = decode(content, name, notes)

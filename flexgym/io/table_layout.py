@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 from flexgym.errors import InputError
 from flexgym.io.number_text import is_missing, is_number, to_number
@@ -28,7 +28,11 @@ class Field:
     @cached_property
     def sample(self) -> list[Cell]:
         """Some cells that hold a value, from all over the column."""
-        distinct = list(dict.fromkeys(self.cells))
+        stride = max(len(self.cells) // 20, 200)
+        runs = (self.cells[start : start + 200] for start in range(0, len(self.cells), stride))
+        distinct = list(dict.fromkeys(chain(*runs)))
+        if len(distinct) < 40:
+            distinct = list(dict.fromkeys(self.cells))
         return [cell for cell in distinct[:: len(distinct) // 40 + 1] if not is_missing(cell)]
 
     @property

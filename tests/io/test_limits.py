@@ -27,7 +27,7 @@ def test_the_manual_states_every_limit():
     [
         ("a.csv", lambda: "1\n" * 5_000_002, limits.ROWS),
         ("a.csv", lambda: TABLE + "1," * 20_001, limits.COLUMNS),
-        ("a.csv", lambda: "," * 30_000_001, limits.CELLS),
+        ("a.csv", lambda: ("," * 99 + "\n") * 300_001, limits.CELLS),
         (
             "a.csv",
             lambda: "time,zone,load\n" + "".join(f"2023-01-13,z{n},1\n" for n in range(501)),
