@@ -10,7 +10,7 @@ from flexgym.grid.flow_based import FlowBasedDomain
 
 FAR = 1e6  # MW: beyond any net position, so that an open domain has corners too
 _ON_THE_EDGE = 1e-3  # MW
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "dual_feasibility_tolerance": 1e-10,
@@ -85,7 +85,7 @@ def distance(corners: FloatArray, reference: FloatArray) -> tuple[float, float]:
 
 def includes(domain: FlowBasedDomain, net_position: FloatArray, tolerance: float) -> BoolArray:
     """(…, zone) MW to (…): whether no constraint is exceeded by more than `tolerance` MW."""
-    return (net_position @ domain.ptdf.T <= domain.margin + tolerance).all(axis=-1)
+    return np.asarray((net_position @ domain.ptdf.T <= domain.margin + tolerance).all(axis=-1))
 
 
 def surrounds(corners: FloatArray, point: FloatArray, tolerance: float) -> bool:

@@ -47,7 +47,7 @@ def build_fleet(
     """`net_position` is (hour, zone) MW, for any hours. `installed` is MW by `name_key`s."""
     if not any(curve.bids for curve in curves.values()):
         raise InputError("No technology's output rises with the price, so no cost can be fitted.")
-    seen = seen.where(seen.is_observed.any(axis=1))
+    seen = seen.without_gaps()
     generation, solar = _generation(curves, seen)
     if net_position is not None:
         # Trade with zones beyond these counts as load.

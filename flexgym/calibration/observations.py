@@ -34,6 +34,10 @@ class Observations:
         """(hour, zone): whether there is a price and some generation."""
         return np.isfinite(self.price) & np.isfinite(self.output).any(axis=2)
 
+    def without_gaps(self) -> Self:
+        """The hours in which any zone is observed."""
+        return self.where(np.asarray(self.is_observed.any(axis=1)))
+
     def where(self, chosen: BoolArray | slice) -> Self:
         """Some of the hours, which then need not be consecutive."""
         parts = {name: getattr(self, name)[chosen] for name in ("hours", "price", "output", "fuel")}

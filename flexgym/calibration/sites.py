@@ -121,7 +121,7 @@ def strength(network: Network) -> FloatArray:
     lines = network.lines
     rating = np.minimum(lines.rating, lines.rating.max(where=lines.rating < np.inf, initial=1))
     ends = np.concatenate([lines.source, lines.sink])
-    return np.bincount(ends, np.tile(rating, 2), len(network.buses)) + 1e-9
+    return np.bincount(ends, np.tile(rating, 2), len(network.buses)).astype(float) + 1e-9
 
 
 def _is_single(network: Network, zones: tuple[str, ...]) -> bool:

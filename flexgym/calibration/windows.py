@@ -11,7 +11,7 @@ from flexgym.calibration.observations import DAY, Observations
 
 def windows(seen: Observations, days: int) -> list[Observations]:
     """Stretches of that many days, in order. One that holds no observation is left out."""
-    seen = seen.where(seen.is_observed.any(axis=1))
+    seen = seen.without_gaps()
     if not days or not len(seen.hours):
         return [seen] if len(seen.hours) else []
     number = (seen.hours - seen.hours[0]) // (days * DAY)

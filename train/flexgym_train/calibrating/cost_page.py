@@ -37,12 +37,12 @@ def describe(
     notes: list[str],
 ) -> Calibration:
     errors = price_errors(test, forecasts)
-    listing = [
+    listing: list[dict[str, Any]] = [
         {"zone": training.zones[zone], "technology": training.technologies[technology]} | asdict(c)
         for (zone, technology), c in curves.items()
     ]
-    hours = {"fit": _observed(training), "test": _observed(test)}
-    summary = {"settings": fit, "errors": errors, "curves": listing}
+    hours = {"fit": training.without_gaps().hours, "test": test.without_gaps().hours}
+    summary: dict[str, Any] = {"settings": fit, "errors": errors, "curves": listing}
     summary |= {f"{name}_hours": len(own) for name, own in hours.items()}
     overview = [["Zone", *(_TITLES[name] for name in forecasts)]]
     for zone in test.zones:
@@ -110,10 +110,6 @@ def _figures(miss: FloatArray, size: FloatArray) -> dict[str, Any]:
     absolute, count = float(known_mean(miss)), int(np.isfinite(miss).sum())
     relative = absolute / (float(known_mean(size)) or np.nan)
     return {"absolute": absolute, "relative": relative, "count": count}
-
-
-def _observed(seen: Observations) -> Any:
-    return seen.hours[seen.is_observed.any(axis=1)]
 
 
 def _findings(errors: dict[str, Any], named: dict[str, CostCurve], hours: int) -> list[str]:

@@ -63,7 +63,7 @@ def calibrate_costs(
     installed = read_capacities(given.capacities) if given.capacities else {}
     positions = inputs.open_net_positions(given.net_positions, given.jao_timezone, notes)
     seen = _observations(given, notes)
-    is_test = inputs.held_out(seen.hours, seen.hours[seen.is_observed.any(axis=1)], start, end)
+    is_test = inputs.held_out(seen.hours, seen.without_gaps().hours, start, end)
     seen = seen.with_mean_fuel_of(~is_test)
     training, test = seen.where(~is_test), seen.where(is_test)
 
@@ -136,7 +136,7 @@ def _coupled(
     hubs = inputs.indices_of(test.zones, published.hubs, "The domains have no hub")
     traded = inputs.net_positions_at(positions, published.hubs, test.hours)
     usable = np.isin(test.hours, published.hour) & np.isfinite(traded).all(axis=1)
-    usable &= test.is_observed.all(axis=1) & np.isfinite(test.fuel).any(axis=2).all(axis=1)
+    usable &= (test.is_observed & np.isfinite(test.fuel).any(axis=2)).all(axis=1)
     notes.append(f"The domains cover {counted(int(usable.sum()), 'hour')} of the test.")
     prices = np.full(test.price.shape, np.nan)
     for index in np.flatnonzero(usable):
