@@ -33,3 +33,4 @@ training:
   seeds: 2
   steps: 40000
   td3: {layers: [32, 32], batch_size: 64}
+  q_learning: {exploration: [1, 0.01]}

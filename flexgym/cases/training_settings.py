@@ -14,7 +14,7 @@ class Td3Settings(Settings):
     batch_size: PositiveInt = 256
     """Transitions in one gradient step."""
     steps_per_update: PositiveInt = 32
-    """Environment steps for each gradient step; as many days are played side by side."""
+    """Environment steps for each gradient step; one learner plays as many days side by side."""
     noise: tuple[NonNegativeFloat, NonNegativeFloat] = (0.6, 0.02)
     """Standard deviation of the exploration noise, at the start and at the end."""
     buffer_size: PositiveInt = 1_000_000

@@ -14,11 +14,20 @@ from flexgym_agents.best_response.polish import polish
 from flexgym_agents.best_response.tree import search_tree
 from flexgym_agents.best_response.trials import Trials
 
+# Each clears at the least bid cost, which is what makes the tree's bisection complete.
+_AUCTIONS = "balancing-capacity", "day-ahead", "redispatch", "balancing-energy"
+
 
 def is_exact(case: Case) -> bool:
     """Whether no bid can beat the one found. Otherwise its profit is a lower bound."""
     stepped = not case.grid.units.slope.any()
-    return case.config.strategic.prices_only and stepped and not case.periods_are_coupled
+    auctions = all(
+        stage.market in _AUCTIONS or not getattr(stage, "takes_bids", True)
+        for stage in case.config.stages
+    )
+    return (
+        case.config.strategic.prices_only and stepped and auctions and not case.periods_are_coupled
+    )
 
 
 class BestResponse(Agent):

@@ -65,8 +65,8 @@ def iterate_best_responses(
         earlier.append(plans.copy())
         if report:
             report((done + 1) / settings.rounds)
-    by_day = (array.reshape(-1, episodes.per_day) for array in (settled, cycles, rounds))
-    return Iterated(FixedBids(game.split_days, episodes.actions(plans)), *by_day)
+    profile, shape = FixedBids(game.split_days, episodes.actions(plans)), (-1, episodes.per_day)
+    return Iterated(profile, settled.reshape(shape), cycles.reshape(shape), rounds.reshape(shape))
 
 
 def _answer(
@@ -93,4 +93,4 @@ def _answer(
 
 
 def _are_same(plans: FloatArray, others: FloatArray) -> BoolArray:
-    return (np.abs(plans - others) < 1e-9).reshape(len(plans), -1).all(axis=1)
+    return np.abs(plans - others).reshape(len(plans), -1).max(axis=1) < 1e-9

@@ -19,7 +19,7 @@ class JointView:
     def __init__(self, views: Sequence[View]) -> None:
         self.views, self.players = list(views), len(views)
         self._costs = np.array([view.costs for view in views])  # (player, market, side, period)
-        self.each = replace(views[0], costs=np.zeros(self._costs.shape[1:]).tolist())
+        self.each = replace(views[0], costs=(0 * self._costs[0]).tolist())
 
     @staticmethod
     def of(game: AnyGame, by_period: bool) -> "JointView":

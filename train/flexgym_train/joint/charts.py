@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
@@ -18,7 +19,7 @@ from flexgym_train.scenarios import BEST_RESPONSE, TRUTHFUL, Scenario
 _MOST_NAMES = 60  # along an axis
 
 
-def profit_and_gain(names: Sequence[str], found: Details) -> Figure:
+def profit_and_gain(names: Sequence[str], found: Details, unit: str) -> Figure:
     """A bar for each unit's profit, and on top of it what deviating would add."""
     figure = Figure((WIDTH, 3.6), layout="constrained")
     axes, place = figure.add_subplot(), np.arange(len(names))
@@ -27,7 +28,7 @@ def profit_and_gain(names: Sequence[str], found: Details) -> Figure:
     axes.bar(place, found.gain, width, found.profit, color=ALARM, label="gain from deviating alone")
     every = -(-len(names) // _MOST_NAMES)
     axes.set_xticks(place[::every], names[::every], rotation=90 * (len(names) > 8))
-    axes.set(xlim=(-0.7, len(names) - 0.3), ylabel="€ a day")
+    axes.set(xlim=(-0.7, len(names) - 0.3), ylabel=unit)
     axes.use_sticky_edges = False
     axes.axhline(0, color=INK, lw=0.6)
     return _finished(figure)
@@ -55,7 +56,7 @@ def bids_against_cost(case: Case, found: Details) -> Figure:
     return _finished(panels[0].get_figure(root=True))
 
 
-def learning_curves(results: Results, variants: Sequence[str]) -> Figure:
+def learning_curves(results: Results, variants: Sequence[str], unit: str) -> Figure:
     panels = _panels(len(variants), 3)
     for axes, variant in zip(panels, variants, strict=True):
         levels = []
@@ -72,7 +73,7 @@ def learning_curves(results: Results, variants: Sequence[str]) -> Figure:
                 levels += [result.curve[-1, 1], np.percentile(result.curve[:, 1], 90)]
         span = max(max(levels) - min(levels), 1)
         axes.set_ylim(min(levels) - 0.3 * span, max(levels) + 0.3 * span)
-        axes.set(title=variant, xlabel="environment steps", ylabel="€ a validation day, all units")
+        axes.set(title=variant, xlabel="environment steps", ylabel=unit)
         axes.locator_params("x", nbins=5)
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     return _finished(panels[0].get_figure(root=True))
@@ -87,7 +88,7 @@ def _panels(count: int, height: float) -> list[Axes]:
 
 def _finished(figure: Figure | None) -> Figure:
     assert figure is not None
-    legend = {}
+    legend: dict[str, Artist] = {}
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))

@@ -33,25 +33,32 @@ def scenarios_in(results: Results, variant: str) -> list[Scenario]:
     return [scenario for agent in AGENTS if (scenario := Scenario(variant, agent)) in results]
 
 
+def span(case: Any) -> str:
+    """What all figures are totals for."""
+    return "a day" if isinstance(case, Case) else "an hour"
+
+
 def findings(run: RunFolder, results: Results, variants: list[str]) -> list[str]:
     """The first variant in full, and of the others the lead and any unsettled search."""
     paragraphs = []
     for variant in variants:
         case, (first, *others) = run.cases[variant], scenarios_in(results, variant)
-        texts = [_in_full(case, results, first)]
-        for scenario in others:
-            if variant == variants[0] and scenario.agent != TRUTHFUL:
-                texts.append(_in_brief(case, results, scenario))
-            elif scenario.agent == BEST_RESPONSE and mean(results[scenario], "settled") < 1:
-                texts[0] += f" {_how_it_ended(case, results[scenario])}"
+        if variant == variants[0]:
+            texts = [_in_full(case, results, first)]
+            texts += [_in_brief(case, results, s) for s in others if s.agent != TRUTHFUL]
+        else:
+            texts = [_in_brief(case, results, first)]
+            unsettled = [results[s] for s in others if mean(results[s], "settled") < 1]
+            texts[0] += "".join(f" {_how_it_ended(case, seeds)}" for seeds in unsettled)
         texts[0] = f"Variant {variant}: " * bool(variant) + texts[0]
         paragraphs += texts
     return paragraphs
 
 
-def overview(results: Results) -> list[list[str]]:
-    header = ["Scenario", *(f"{label} (€/day)" for label in _MONEY.values())]
-    rows = [[*header, "Gain from deviating (€/day)", "Of profit"]]
+def overview(case: Any, results: Results) -> list[list[str]]:
+    unit = "€/day" if isinstance(case, Case) else "€/h"
+    header = ["Scenario", *(f"{label} ({unit})" for label in _MONEY.values())]
+    rows = [[*header, f"Gain from deviating ({unit})", "Of profit"]]
     for scenario, seeds in results.items():
         money = [number(mean(seeds, metric), 0) for metric in (*_MONEY, "gain_from_deviating")]
         has_failed = mean(seeds, "settled") < 1
@@ -80,7 +87,7 @@ def _in_full(case: Any, results: Results, scenario: Scenario) -> str:
     seeds, truthful = results[scenario], results[Scenario(scenario.variant, TRUTHFUL)]
     text = (
         f"With {AGENTS[scenario.agent]}, the {len(case.strategic)} units together earn "
-        f"{euros(mean(seeds, 'profit'))} {_span(case)}"
+        f"{euros(mean(seeds, 'profit'))} {span(case)}"
     )
     if scenario.agent != TRUTHFUL:
         extra = change(mean(seeds, "extra_profit"), mean(truthful, "profit"))
@@ -99,7 +106,8 @@ def _in_brief(case: Any, results: Results, scenario: Scenario) -> str:
     seeds = results[scenario]
     text = f"With {AGENTS[scenario.agent]}, they earn {euros(mean(seeds, 'profit'))}"
     if mean(seeds, "redispatch_volume") >= 0.5:
-        text += f", redispatch is {_range(over_seeds(seeds, 'redispatch_volume'), 0, ' MWh')},"
+        unit = " MWh" if isinstance(case, Case) else " MW"
+        text += f", redispatch is {_range(over_seeds(seeds, 'redispatch_volume'), 0, unit)},"
     text += f" and the gains from deviating add up to {_total_gain(seeds)}."
     return f"{text} {_how_it_ended(case, seeds)}" if scenario.agent == BEST_RESPONSE else text
 
@@ -108,7 +116,7 @@ def _redispatch(case: Any, seeds: list[Result], truthful: list[Result]) -> str:
     before, after = mean(truthful, "redispatch_volume"), over_seeds(seeds, "redispatch_volume")
     if max(before, after.mean()) < 0.5:
         return ""
-    volume = f"{_range(after, 0, ' MWh')} {_span(case)}"
+    volume = _range(after, 0, " MWh a day" if isinstance(case, Case) else " MW")
     if abs(after.mean() - before) < 0.5:
         return f"Redispatch {'is' if seeds is truthful else 'stays at'} {volume}."
     moves = "rises" if after.mean() > before else "falls"
@@ -148,10 +156,6 @@ def _how_it_ended(case: Any, seeds: list[Result]) -> str:
         f"Iterated best response {', and '.join(failures)}: there it shows its last bids, which "
         f"are no equilibrium."
     )
-
-
-def _span(case: Any) -> str:
-    return "a day" if isinstance(case, Case) else "an hour"
 
 
 def _range(values: Any, digits: int, unit: str) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from flexgym.cases import Case
 from flexgym_train.joint import charts as joint_charts
-from flexgym_train.joint.findings import AGENTS, by_unit, findings, overview, scenarios_in
+from flexgym_train.joint.findings import AGENTS, by_unit, findings, overview, scenarios_in, span
 from flexgym_train.report import charts
 from flexgym_train.report.rendering import embedded
 from flexgym_train.report.wording import mean, number
@@ -28,24 +28,28 @@ _MOST_NAMED = 8  # units among the facts
 def content(run: RunFolder, results: Results) -> dict[str, Any]:
     variants = [name for name, case in run.cases.items() if len(case.strategic) > 1]
     joint = {scenario: seeds for scenario, seeds in results.items() if scenario.variant in variants}
+    first = next(iter(run.cases.values()))
+    money, energy = f"€ {span(first)}", "MWh a day" if isinstance(first, Case) else "MW"
     figures = {
-        "gain": charts.by_scenario(joint, "gain_from_deviating", "€ a day"),
-        "profit": charts.by_market(results, "profit", "€ a day"),
-        "cost": charts.by_market(results, "system_cost", "€ a day", against_truthful=True),
+        "gain": charts.by_scenario(joint, "gain_from_deviating", money),
+        "profit": charts.by_market(results, "profit", money),
+        "cost": charts.by_market(results, "system_cost", money, against_truthful=True),
     }
     if any(mean(seeds, "redispatch_volume") >= 0.05 for seeds in results.values()):
-        figures["redispatch"] = charts.by_scenario(results, "redispatch_volume", "MWh a day")
+        figures["redispatch"] = charts.by_scenario(results, "redispatch_volume", energy)
     if learned := list(dict.fromkeys(scenario.variant for scenario in joint if scenario.learns)):
-        figures["curves"] = joint_charts.learning_curves(results, learned)
+        figures["curves"] = joint_charts.learning_curves(results, learned, money)
     return {
         "template": "joint.html.jinja",
         "findings": findings(run, results, variants),
-        "overview": overview(results),
+        "overview": overview(first, results),
         "volumes": _volumes(results),
         "pictures": {name: embedded(figure) for name, figure in figures.items()},
         "variants": [_variant(run.cases[name], results, name) for name in variants],
         "alone": [name for name in run.cases if name not in variants],
-        "facts": _facts(next(iter(run.cases.values()))),
+        "facts": _facts(first),
+        "money": money,
+        "energy": energy,
     }
 
 
@@ -57,14 +61,16 @@ def _variant(case: Any, results: Results, name: str) -> dict[str, Any]:
         "name": name,
         "agent": AGENTS[scenario.agent] + ", seed 0" * scenario.learns,
         "exact": bool(shown.summary["gain_is_exact"]),
-        "units": embedded(joint_charts.profit_and_gain(case.strategic_names, found)),
+        "units": embedded(
+            joint_charts.profit_and_gain(case.strategic_names, found, f"€ {span(case)}")
+        ),
         "gains": by_unit(case, results, name),
         "bids": embedded(joint_charts.bids_against_cost(case, found)) if found.bids else None,
     }
 
 
 def _volumes(results: Results) -> list[list[str]]:
-    """A header and rows, in MWh a day; nothing if all are zero."""
+    """A header and rows; nothing if all are zero."""
     shown = [m for m in _VOLUMES if any(mean(seeds, m) >= 0.05 for seeds in results.values())]
     rows = [[s.name, *(number(mean(seeds, m), 1) for m in shown)] for s, seeds in results.items()]
     return [["Scenario", *(_VOLUMES[metric] for metric in shown)], *rows] if shown else []
@@ -80,9 +86,9 @@ def _facts(case: Any) -> dict[str, str]:
         bids = f"from {case.limits.floor:,g} to {case.limits.cap:,g} €/MWh"
         bids += ", for all that a unit has" if config.strategic.prices_only else ", and volumes"
         days = ", ".join(f"{len(days)} for {name}" for name, days in case.days.splits.items())
+        days = days.replace("train", "training")
         if config.days.sampling == "fixed":
             days = "one fixed day, for training and test alike"
-        days = days.replace("train,", "training,")
         days += (
             f". Periods in a day: {config.days.periods}, of {config.days.period_minutes} minutes."
         )
