@@ -31,7 +31,7 @@ def profits(case, agent):
     return play_all_days(env, agent(env)).profit
 
 
-def test_the_rule_saves_most_of_the_imbalance_cost_that_trading_can():
+def test_the_rule_halves_the_imbalance_and_earns_more_than_no_trading():
     case, imbalances = trader_case(20), []
     for agent in NoTrading, RuleBasedTrader:
         env = env_over(case, "test")

@@ -39,7 +39,8 @@ class TraderEnv(SB3VecEnv):
         self.action_space = Box(-1, 1, (2,), np.float32)
         self._settings = self._game.simulator.settings
         self.mean, self.spread = np.zeros(self.view.feature_size), np.ones(self.view.feature_size)
-        features, generator = [], np.random.default_rng(seed)
+        features: list[Any] = []
+        generator = np.random.default_rng(seed)
         self.seed(seed)
         self.reset()
         for _ in range(-(-_SAMPLED_DAYS // days_at_once) * self._settings.orders):
@@ -72,9 +73,8 @@ class TraderEnv(SB3VecEnv):
         margin = info["award"] * (info["price"] - self._game.reference) / spread
         before, self._open = self._open, np.abs(info["surplus"]) * _OPEN_COST
         if ended[0]:
-            self._open = self._expected_imbalance(
-                self._game.forecasts[..., -2] - self._game.sold[-1]
-            )
+            last_forecast = self._game.forecasts[..., -2]
+            self._open = self._expected_imbalance(last_forecast - self._game.sold[-1])
         reward = (margin + before - self._open) * (_REWARD_RANGE / self._settings.largest_order)
         features = self.reset() if ended[0] else self._features(observation)
         return features, reward.ravel(), np.full(self.num_envs, ended[0]), [{}] * self.num_envs
@@ -93,7 +93,9 @@ class TraderEnv(SB3VecEnv):
 class Td3Trader(Td3):
     """One small policy trades in the books of all periods."""
 
-    most_rounds = 50  # validation plays every arrival of every validation day
+    most_rounds = 25  # validation plays every arrival of every validation day
+    keeps_last = True  # on a few weeks, luck outweighs the difference between two late policies
+    _searching_share = 0.2  # later jumps only follow the critic's noise
 
     def learn(self, steps: int, progress: float, seed: int) -> None:
         """Rounds up to whole days, since each round starts new ones."""

@@ -30,9 +30,9 @@ class Order(NamedTuple):
         """An iceberg whose slice is used up shows the next, at the back of its price's queue."""
         left = self.volume - traded
         if traded < self.shown or not left:
-            return self._make((left, self.shown - traded, *self[2:]))
+            return Order(left, self.shown - traded, *self[2:])
         price = self.price + SIGN[self.side] * self.price_delta
-        return self._make((left, min(left, self.peak or left), price, now, *self[4:]))
+        return Order(left, min(left, self.peak or left), price, now, *self[4:])
 
 
 class Trade(NamedTuple):

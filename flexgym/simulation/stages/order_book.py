@@ -85,7 +85,8 @@ class ContinuousTrading(Stage):
         schedule = self._schedule(day.positions)
         headroom = self.check.headroom(schedule.generation - schedule.load)
         parts = day.conditions.slot[..., None], (price / PRICE_TICK).round(6), *np.floor(ticks)
-        return np.concatenate([*parts, headroom], axis=-1).reshape(day.conditions.slot.size, -1)
+        starts = np.concatenate([*parts, headroom], axis=-1, dtype=float)
+        return starts.reshape(day.conditions.slot.size, -1)
 
     def _open(self, start: FloatArray) -> Session:
         edge = 1 + 3 * len(self._slope)

@@ -27,9 +27,8 @@ class TraderSimulator(Simulator):
         assert case.config.strategic.trader
         assert case.trader is not None
         self.settings, self.unit = case.config.strategic.trader, case.trader
-        index, self.stage = [
-            pair for pair in enumerate(self.stages) if isinstance(pair[1], ContinuousTrading)
-        ][-1]
+        books = {i: s for i, s in enumerate(self.stages) if isinstance(s, ContinuousTrading)}
+        index, self.stage = books.popitem()
         self.turns = [index]
         orders = self.settings.orders
         self._arrived = [self.stage.arrivals.count * (k + 1) // orders for k in range(orders)]
@@ -48,7 +47,8 @@ class TraderSimulator(Simulator):
             reference + price * self.settings.imbalance_spread, limits.floor, limits.cap
         )
         megawatts = volume * self.settings.largest_order
-        return np.rint([euros / PRICE_TICK, megawatts / VOLUME_TICK]).astype(np.intp)
+        ticks = np.rint([euros / PRICE_TICK, megawatts / VOLUME_TICK]).astype(np.intp)
+        return ticks[0], ticks[1]
 
     def trade(self, session: Session, step: int, price: int, volume: int) -> None:
         """The order stands while this step's units arrive, and what is left is then withdrawn."""

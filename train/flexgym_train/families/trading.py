@@ -59,9 +59,8 @@ class BookTrader(Family):
         observation, _ = env.reset(options={"day": np.arange(env.num_envs)})
         infos = []
         for _ in range(game.simulator.settings.orders):
-            observation, _, _, _, info = env.step(
-                policy.predict(observation, deterministic=True)[0]
-            )
+            action, _ = policy.predict(observation, deterministic=True)
+            observation, _, _, _, info = env.step(action)
             infos.append(info)
         steps = {name: np.stack([info[name] for info in infos], axis=-1) for name in _COLUMNS}
         details = Details(steps, game.forecasts, game.reference)

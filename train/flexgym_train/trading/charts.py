@@ -64,9 +64,7 @@ def learning_curves(results: Results, variants: list[str]) -> Figure:
             assert result.curve is not None
             steps, profits = result.curve.T
             axes.plot(steps, profits, color=OWN, lw=1, alpha=0.7, label=None if seed else "TD3")
-            axes.plot(steps[profits.argmax()], profits.max(), "o", color=OWN, mec="w", zorder=4)
             levels.append(profits.max())
-        axes.plot([], [], "o", color=QUIET, label="the policy kept")
         span = max(max(levels) - min(levels), 1)
         axes.set_ylim(min(levels) - 0.1 * span, max(levels) + 0.1 * span)
         axes.set(xlabel="environment steps", ylabel="" if index % columns else "€ a validation day")
