@@ -32,4 +32,4 @@ training:
     steps_per_update: 6
     batch_size: 384
     learning_rate: 0.002
-    noise: [0.3, 0.08]
+    noise: [0.35, 0.1]

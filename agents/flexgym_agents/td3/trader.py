@@ -95,7 +95,7 @@ class Td3Trader(Td3):
 
     most_rounds = 25  # validation plays every arrival of every validation day
     keeps_last = True  # on a few weeks, luck outweighs the difference between two late policies
-    _searching_share = 0.2  # later jumps only follow the critic's noise
+    _searching_share = 0.5  # later jumps only follow the critic's noise
 
     def learn(self, steps: int, progress: float, seed: int) -> None:
         """Rounds up to whole days, since each round starts new ones."""

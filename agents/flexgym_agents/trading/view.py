@@ -14,6 +14,7 @@ from flexgym_agents.trading.rules import orders_for
 from flexgym_agents.views import View
 
 _STRETCH = 2.5  # prices are about four times as fine near the day-ahead price as at the ends
+_FINEST = 0.25  # slope of the departure at zero; with none, the critic could not lead away from it
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,5 +50,5 @@ class TraderView(View):
     def action(self, chosen: FloatArray, observation: Observation) -> FloatArray:
         margin, departure = chosen.reshape(len(observation), self.periods, 2).transpose(2, 0, 1)
         rows = observation[:, :-1].reshape(len(observation), self.rows, -1).astype(float)
-        volume = rows[:, SURPLUS] + departure * np.abs(departure)
+        volume = rows[:, SURPLUS] + departure * (_FINEST + (1 - _FINEST) * departure**2)
         return orders_for(rows, np.sinh(_STRETCH * margin) / np.sinh(_STRETCH), volume, self.tick)
