@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: install run test lint bench
+
+install: .venv/installed
 
 run: .venv/installed
 	$(BIN)/flexgym compare inc-dec

@@ -1,4 +1,4 @@
-"""python -m benchmarks [steps] [scaling] [local] [slopes] [soak]"""
+"""python -m benchmarks [PART …]"""
 
 import argparse
 import os
@@ -6,7 +6,11 @@ import platform
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
 
+from benchmarks.kills import report_kills
 from benchmarks.local_days import report_local_days
+from benchmarks.order_book import report_order_book
+from benchmarks.processes import report_processes
+from benchmarks.reading import report_reading
 from benchmarks.scaling import report_scaling
 from benchmarks.slopes import report_slopes
 from benchmarks.soak import report_soak
@@ -17,17 +21,26 @@ PARTS = {
     "scaling": report_scaling,
     "local": report_local_days,
     "slopes": report_slopes,
+    "order-book": report_order_book,
+}
+LONG_PARTS = {
+    "reading": report_reading,
     "soak": report_soak,
+    "kills": report_kills,
+    "processes": report_processes,
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Run this on an idle machine.")
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but soak")
-    parts = parser.parse_args().parts or [part for part in PARTS if part != "soak"]
-    if unknown := set(parts) - set(PARTS):
+    known = PARTS | LONG_PARTS
+    text = f"by default {', '.join(PARTS)}; on request {', '.join(LONG_PARTS)}"
+    parser.add_argument("parts", nargs="*", help=text)
+    parts = parser.parse_args().parts or list(PARTS)
+    if unknown := set(parts) - set(known):
         parser.error(f"there is no part {unknown.pop()}")
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    print(f"One core of {platform.machine()}, Python {platform.python_version()}")
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    print(f"{platform.machine()}, Python {platform.python_version()}")
     for part in parts:
-        PARTS[part]()
+        if cores:
+            os.sched_setaffinity(0, cores if part == "processes" else {max(cores)})
+        known[part]()

@@ -1,6 +1,6 @@
 """Gymnasium environments for sequences of electricity markets. Importing registers them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from flexgym.errors import InputError, did_you_mean
 if TYPE_CHECKING:
     from flexgym.envs.parallel import ParallelMarketEnv
 
-__all__ = ["InputError", "load_case", "parallel_env"]
+__all__ = ["InputError", "load_case", "parallel_env", "register_market"]
 
 # Each environment is a list of stages: the id only chooses the config that holds by default.
 _DEFAULT_CONFIGS = {
@@ -58,3 +58,13 @@ def parallel_env(id: str, **kwargs: Any) -> "ParallelMarketEnv":
     if name in _OWN_FACES:
         kwargs = as_overrides(kwargs)
     return ParallelMarketEnv(**{"config": _DEFAULT_CONFIGS[name], **kwargs})
+
+
+def register_market(name: str, rule: Callable[..., Any]) -> None:
+    """Lets configs list `market: name` after the day-ahead market.
+
+    `rule(offers, **options)` gives each unit's award in MW and its price in €/MWh.
+    """
+    from flexgym.cases.own_markets import add_market
+
+    add_market(name, rule)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from flexgym.errors import InputError
 from flexgym_agents.best_response import BestResponse
 from flexgym_agents.evaluation import mean_profit
+from flexgym_agents.loading import load_policy
 from flexgym_agents.local.q_learning import ManyQLearners
-from flexgym_agents.policies import load_policy
 from flexgym_agents.q_learning import QLearning
 from flexgym_agents.rules import RuleBasedGamer, Truthful
 from flexgym_agents.slopes import BestSlopes, TruthfulSlopes

@@ -12,8 +12,8 @@ from stable_baselines3 import TD3
 from stable_baselines3.td3.policies import Actor, TD3Policy
 
 from flexgym.errors import InputError
-from flexgym_agents.policies import NetworkPolicy
-from flexgym_agents.views import _STRETCH, View
+from flexgym_agents.policies import NetworkPolicy, reach_the_ends
+from flexgym_agents.views import STRETCH, View
 
 
 class Bidder(torch.nn.Module):
@@ -35,7 +35,7 @@ class Bidder(torch.nn.Module):
         values = (features.to(self.mean.device) - self.mean) / self.spread
         for index, layer in enumerate(self.layers):
             values = layer(values.relu() if index else values)
-        chosen = (values.tanh() / 0.9).clamp(-1, 1)
+        chosen: Any = reach_the_ends(values.tanh())
         action = chosen.reshape(-1, view.episodes, view.action_size).transpose(1, 2).flatten(1)
         if not view.costs:
             return action
@@ -43,7 +43,7 @@ class Bidder(torch.nn.Module):
         up, down = action.new_tensor(view.costs)[market].unbind(1)
         price, volume = action[:, : view.periods], action[:, view.periods :]
         cost = torch.where(volume < 0, down, up) if view.parts > 1 else up
-        markup = torch.sinh(_STRETCH * price) / sinh(_STRETCH)
+        markup = torch.sinh(STRETCH * price) / sinh(STRETCH)
         return torch.cat([cost + markup - markup.abs() * cost, volume], dim=1)
 
 

@@ -8,10 +8,8 @@ import numpy as np
 
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.envs.observations import Observation
-from flexgym.errors import InputError
 from flexgym_agents.agent import Agent
-from flexgym_agents.local.policy import JointPolicy
-from flexgym_agents.storage import Arrays, load_arrays, save_arrays
+from flexgym_agents.storage import Arrays, save_arrays
 from flexgym_agents.trading.view import TraderView
 from flexgym_agents.views import View
 
@@ -54,7 +52,7 @@ class TraderPolicy(NetworkPolicy):
 
 def reach_the_ends(output: FloatArray) -> FloatArray:
     """Tanh only nears ±1, but the best bid is often at the floor or for the whole volume."""
-    return np.clip(output / 0.9, -1, 1)
+    return (output / 0.9).clip(-1, 1)
 
 
 class TablePolicy(LearnedPolicy):
@@ -80,14 +78,3 @@ class TablePolicy(LearnedPolicy):
         """A state that was never met takes the first bid, which is the truthful one."""
         tried = self.arrays["visits"][states] > 0
         return np.where(tried, self.arrays["values"][states], -np.inf).argmax(axis=1)
-
-
-def load_policy(path: str | Path) -> LearnedPolicy | JointPolicy:
-    """A stored policy, such as a run folder's `policy.npz`."""
-    description, arrays = load_arrays(Path(path))
-    if description.get("policy") == JointPolicy.kind:
-        return JointPolicy(description["agents"], arrays)
-    for policy in NetworkPolicy, TraderPolicy, TablePolicy:
-        if description.get("policy") == policy.kind:
-            return policy(policy.view_type(**description["view"]), arrays)
-    raise InputError(f"{path}: holds no policy.")

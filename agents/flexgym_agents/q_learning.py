@@ -1,11 +1,14 @@
 """Tabular Q-learning, with every period of a batch of days updated at once."""
 
+import math
+
 import numpy as np
 
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.cases import Case
 from flexgym.cases.days import HISTORY
 from flexgym.envs.observations import USED, YESTERDAY, Observation
+from flexgym.io.limits import Q_TABLE
 from flexgym_agents.learner import UnitLearner, decayed
 from flexgym_agents.policies import TablePolicy
 from flexgym_agents.practice import Practice
@@ -30,6 +33,7 @@ class QLearning(UnitLearner):
         quantities = observed_quantities(view)
         bids = bid_choices(case, view)
         shape = view.markets * view.periods * settings.bins ** len(quantities), len(bids)
+        Q_TABLE.check("training.q_learning", math.prod(shape))
         edges = class_edges(self._practice.sample_at_random(seed)[0], view, settings.bins)
         table = {"values": np.zeros(shape), "visits": np.zeros(shape)}
         arrays: Arrays = {"quantities": quantities, "bids": bids, "edges": edges, **table}

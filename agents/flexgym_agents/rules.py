@@ -41,7 +41,9 @@ class Truthful(Agent):
             if market != "day-ahead":
                 return cost, 0.0
             share = np.maximum(unused - case.battery.settings.power / size, 0)
-            return np.zeros(cost.shape), share / (unused + case.config.strategic.ghost_share)
+            return np.zeros(cost.shape), share / np.maximum(
+                unused + case.config.strategic.ghost_share, 1e-9
+            )
         if market == "balancing-capacity":
             return np.broadcast_to(self._rivals.opportunity_cost[0, :, unit], cost.shape), 1.0
         if units.is_demand[unit]:

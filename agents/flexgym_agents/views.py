@@ -11,7 +11,7 @@ from flexgym.envs.game import Game
 from flexgym.envs.observations import Observation
 from flexgym.errors import InputError
 
-_STRETCH = 7.0  # a markup at the end of the range is about e⁷ / 2 times one near its middle
+STRETCH = 7.0  # a markup at the end of the range is about e⁷ / 2 times one near its middle
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +86,6 @@ class View:
             0, 1
         )
         cost = np.where(action[:, self.periods :] < 0, down, up) if self.parts > 1 else up
-        markup = np.sinh(_STRETCH * action[:, : self.periods]) / np.sinh(_STRETCH)
+        markup = np.sinh(STRETCH * action[:, : self.periods]) / np.sinh(STRETCH)
         action[:, : self.periods] = cost + markup - np.abs(markup) * cost
         return action

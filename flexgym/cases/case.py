@@ -10,13 +10,14 @@ from flexgym.arrays import BoolArray, IntArray
 from flexgym.cases.additions import REST, add_battery, add_trader, split
 from flexgym.cases.balancing_settings import BalancingCapacitySettings
 from flexgym.cases.config import BatterySettings, Config, Strategy
+from flexgym.cases.control_areas import check_control_areas
 from flexgym.cases.days import Days
 from flexgym.cases.flow_based import prepare_domains
 from flexgym.cases.loading import ConfigFile
 from flexgym.cases.series import load_days
+from flexgym.cases.zoning import load_grid
 from flexgym.errors import did_you_mean
 from flexgym.grid import Grid, Units
-from flexgym.io.grids import read_grid
 from flexgym.io.published_domains import PublishedDomains
 from flexgym.io.yaml_file import Location
 from flexgym.markets import PriceLimits
@@ -99,8 +100,7 @@ class Case:
 def build_case(file: ConfigFile[Config]) -> Case:
     """The case of a config. It has no strategic unit unless the config names one."""
     config = file.config
-    grid = read_grid(file.path(config.grid, ("grid",)))
-    grid = replace(grid, network=grid.network.with_ratings_scaled(config.line_rating_factor))
+    grid = load_grid(file)
     battery = None
     if config.strategic.trader:
         grid = add_trader(file, grid, config.strategic.trader)
@@ -108,6 +108,7 @@ def build_case(file: ConfigFile[Config]) -> Case:
         battery = Battery(len(grid.units.names), config.strategic.battery)
         grid = add_battery(file, grid, battery.settings)
     _check_names(file, grid)
+    check_control_areas(file, grid.network)
     days, notes = load_days(file, float(grid.load.sum()))
     names, rivals = grid.units.names, config.rivals
     strategies = tuple(rivals.units.get(name, rivals.default) for name in names)

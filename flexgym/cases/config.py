@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from flexgym.cases.comparison import Comparison
+from flexgym.cases.grid_settings import GridSettings
 from flexgym.cases.sequences import AnyStageSettings, check_sequence
 from flexgym.cases.trading_settings import TraderSettings
 from flexgym.cases.training_settings import TrainingSettings
@@ -38,13 +38,19 @@ class SeriesSource(Settings):
     """Files, or the same values on every day. With neither, the series is synthetic."""
 
     files: list[str] = []
+    """Joined into one series."""
     values: list[float] | None = None
-    """One for each period."""
-    scale: PositiveFloat = 1
+    """The same on every day: one for each period."""
+    scale: float = Field(default=1, gt=0, le=1000)
+    """Multiplies the result."""
     column: str | None = None
+    """A header, or a part of one."""
     timezone: str | None = None
+    """Of times that name none, such as Europe/Vienna."""
     day_first: bool | None = None
+    """Whether 01/02/2023 is in February."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
 
     @field_validator("files", mode="before")
     @classmethod
@@ -68,6 +74,7 @@ class SeriesSettings(Settings):
     reserve_price_up: SeriesSource = SeriesSource()
     """€/MW/h, at which they bid upward reserve."""
     reserve_price_down: SeriesSource = SeriesSource()
+    """€/MW/h, at which they bid downward reserve."""
     activation: SeriesSource = SeriesSource()
     """MW by which the system is short. A file shrinks or grows with the load's file."""
 
@@ -78,6 +85,7 @@ class DaySettings(Settings):
     periods: PositiveInt = 4
     """The day is cut into this many intervals, and one period is drawn from each."""
     period_minutes: Literal[15, 30, 60] = 60
+    """The length of a period."""
     held_out_weeks: int = Field(default=2, ge=1, le=4)
     """Weeks of each season for validation, and as many for the test."""
     timezone: str = "UTC"
@@ -114,6 +122,7 @@ class PriceSettings(Settings):
 
 class BatterySettings(Settings):
     name: str = "battery"
+    """As a unit."""
     bus: str | None = None
     """By default the bus with the largest load."""
     power: PositiveFloat
@@ -142,6 +151,7 @@ class StrategicSettings(Settings):
     markets: list[str] | None = Field(default=None, min_length=1)
     """The stages in which it chooses its bids; by default all. Elsewhere it bids its cost."""
     prices_only: bool = False
+    """Actions hold no volumes, and all room is on offer."""
     ghost_share: float = Field(default=0, ge=0, le=1)
     """Energy that it may offer beyond what it has, as a share of its capacity."""
     forecasts: list[Forecast] = ["solar"]
@@ -150,15 +160,14 @@ class StrategicSettings(Settings):
 
 class RivalSettings(Settings):
     default: Strategy = "cost"
+    """How units bid for which no agent does."""
     units: dict[str, Strategy] = {}
+    """Another strategy, by unit name."""
 
 
-class Config(Comparison):
-    grid: str
-    """A YAML or MATPOWER file, relative to this one, or the name of a shipped grid."""
-    line_rating_factor: PositiveFloat = 1
-    """Multiplies every line's rating."""
+class Config(GridSettings):
     stages: list[AnyStageSettings]
+    """The markets of a day, in their order."""
     series: SeriesSettings = SeriesSettings()
     days: DaySettings = DaySettings()
     prices: PriceSettings = PriceSettings()

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
 from flexgym.arrays import IntArray
-from flexgym.cases.grid_settings import GridSettings
 from flexgym.cases.days import Split
+from flexgym.cases.grid_settings import GridSettings
 from flexgym.cases.stage_settings import Name, StageSettings
-from flexgym.cases.training_settings import Td3Settings
+from flexgym.cases.training_settings import BestResponseSettings, Td3Settings
 from flexgym.grid import Borders, Grid
 from flexgym.io.yaml_file import Settings
 
@@ -56,6 +56,7 @@ class CurveTrainingSettings(Settings):
     steps: PositiveInt = 30_000
     """Environment steps for each run."""
     td3: Td3Settings = Td3Settings()
+    best_response: BestResponseSettings = BestResponseSettings()
 
 
 class CurveConfig(GridSettings):

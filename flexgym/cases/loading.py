@@ -13,7 +13,9 @@ from flexgym.cases.sequences import MARKETS
 from flexgym.cases.shipped import CONFIGS, GRIDS, locate
 from flexgym.cases.sweeps import spell_out_sweep
 from flexgym.errors import InputError, did_you_mean
+from flexgym.grid import Grid
 from flexgym.io.grids import read_grid
+from flexgym.io.text import user_path
 from flexgym.io.yaml_file import Document, Location, read_yaml
 
 Overrides = Mapping[str, Any]  # by dotted key, such as "stages.redispatch.pricing"
@@ -33,7 +35,7 @@ class ConfigFile(Generic[Schema]):
         origin = str(self.document.error(location, ""))
         start = self.folder if origin.startswith(self.document.name) else Path()
         if location != ("grid",):
-            return start / Path(name).expanduser()
+            return user_path(start, name)
         try:
             return locate(name, GRIDS, start)
         except InputError as error:
@@ -57,7 +59,7 @@ def read_config(
         data["series"] = {name: spell_out_series(source) for name, source in series.items()}
     overrides = overrides or {}
     if "grid" in overrides and _schema(data) is Config:
-        _drop_absent_units(data, read_grid(locate(str(overrides["grid"]), GRIDS)).units.names)
+        _drop_absent_names(data, read_grid(locate(str(overrides["grid"]), GRIDS)))
     for key, value in overrides.items():
         _assign(data, origins, key, value, origin=f"the override {key}")
     document = Document(read.name, data, origins)
@@ -86,8 +88,12 @@ def _schema(data: dict[str, Any]) -> type[Config | LocalConfig | CurveConfig]:
     return LocalConfig if local and "day-ahead" not in markets else Config
 
 
-def _drop_absent_units(data: dict[str, Any], present: tuple[str, ...]) -> None:
-    """A config's unit names belong to its own grid, and do not bind one that replaces it."""
+def _drop_absent_names(data: dict[str, Any], grid: Grid) -> None:
+    """A config's names belong to its own grid, and do not bind one that replaces it."""
+    present, strategic = grid.units.names, data.get("strategic")
+    trader = strategic.get("trader") if isinstance(strategic, dict) else None
+    if isinstance(trader, dict) and str(trader.get("bus")) not in grid.network.buses:
+        trader.pop("bus", None)
     for section in data.get("strategic"), data.get("rivals"):
         units = section.get("units") if isinstance(section, dict) else None
         if isinstance(units, list):

@@ -37,11 +37,7 @@ class OwnMarketSettings(StageSettings):
         return self
 
 
-def register_market(name: str, rule: Rule) -> None:
-    """Lets configs list `market: name` after the day-ahead market.
-
-    `rule(offers, **options)` gives each unit's award in MW and its price in €/MWh.
-    """
+def add_market(name: str, rule: Rule) -> None:
     taken = set(MARKETS) - set(_RULES) | {"flexibility", "intraday", "real-time"}
     if name in taken or not name.replace("-", "").isalnum():
         raise InputError(f'A market needs a new name of letters, digits and hyphens, not "{name}".')

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from flexgym.errors import InputError, did_you_mean
+from flexgym.io.text import user_path
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the folder inside the package; a checkout has it beside the package.
@@ -16,7 +17,7 @@ def shipped(folder: Path) -> dict[str, Path]:
 
 def locate(name: str | Path, folder: Path, relative_to: Path = Path()) -> Path:
     """The user's file or PyPSA folder, or else the file of that name in a shipped folder."""
-    path, known = relative_to / Path(name).expanduser(), shipped(folder)
+    path, known = user_path(relative_to, name), shipped(folder)
     if path.is_file() or (folder == GRIDS and (path / "buses.csv").is_file()):
         return path
     if str(name) in known:

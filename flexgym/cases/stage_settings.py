@@ -17,6 +17,7 @@ class StageSettings(Settings):
     sees_the_grid: ClassVar[bool] = True  # so that what it leaves unserved is shed load
 
     market: str
+    """The kind of stage."""
     name: Name | None = None
     """Needed only to tell two stages of one market apart."""
 
@@ -27,6 +28,7 @@ class StageSettings(Settings):
 
 class FlowBasedSettings(Settings):
     shift_keys: Strategy = "flat"
+    """How a zone's net position is spread over its buses."""
     bus_weights: dict[str, Annotated[float, Field(ge=0, le=1e9)]] = {}
     """Shift keys of your own, by bus, in any unit. A zone with none follows `shift_keys`."""
     threshold: Share = 0.05
@@ -40,6 +42,7 @@ class FlowBasedSettings(Settings):
     contingency_threshold: Share = 0.2
     """An outage counts for a line that takes over this share of the failed line's flow."""
     remove_redundant: bool = False
+    """Drops the constraints that others imply."""
     file: Annotated[str, Field(min_length=1)] | None = None
     """Published domains, in place of computed ones."""
     hubs: dict[str, str] = {}
@@ -47,11 +50,13 @@ class FlowBasedSettings(Settings):
     timezone: str | None = None
     """Of the file's times, if it does not say; UTC by default."""
     day_first: bool | None = None
+    """Whether 01/02/2023 in that file is in February."""
 
 
 class DayAheadSettings(StageSettings):
     market: Literal["day-ahead"]
     design: Literal["zonal", "nodal", "flow-based"] = "zonal"
+    """What the market sees of the grid."""
     flow_based: FlowBasedSettings = FlowBasedSettings()
     """Applies where the design is `flow-based`."""
 

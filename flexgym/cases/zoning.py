@@ -25,7 +25,9 @@ def load_grid(file: ConfigFile[Any]) -> Grid:
         capacity = borders.capacity if stated is None else np.full(len(borders.sink), stated)
         capacity = capacity * factor if factor else np.zeros(len(capacity))
         pairs = zip(borders.source.tolist(), borders.sink.tolist(), strict=True)
-        network = replace(network, transfer_capacity=dict(zip(pairs, capacity.tolist(), strict=True)))
+        network = replace(
+            network, transfer_capacity=dict(zip(pairs, capacity.tolist(), strict=True))
+        )
     return replace(grid, network=network)
 
 
@@ -55,7 +57,9 @@ def _with_zones(network: Network, names: list[str]) -> Network:
         ties, lines = _ties(network, pair), network.lines
         ends = [lines.source[ties], lines.sink[ties]] if ties.any() else [np.arange(len(names))]
         buses = np.concatenate(ends)
-        here, there = (set(zone_of_bus[buses[network.zone_of_bus[buses] == z]].tolist()) for z in pair)
+        here, there = (
+            set(zone_of_bus[buses[network.zone_of_bus[buses] == z]].tolist()) for z in pair
+        )
         if len(here) == len(there) == 1 and here != there:
             border = here.pop(), there.pop()
             if np.array_equal(_ties(new, border), ties):

@@ -16,6 +16,7 @@ from flexgym.envs.observations import Observation
 from flexgym.envs.opening import ConfigSource, open_game
 from flexgym.envs.rendering import METADATA, check_render_mode, render_game
 from flexgym.errors import InputError
+from flexgym.io.limits import check_batch
 
 _DRAWS = 256  # days that each member draws at a time
 
@@ -35,8 +36,7 @@ class VectorMarketEnv(VectorEnv[Observation, Any, Any]):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        if num_envs < 1:
-            raise InputError(f"num_envs must be at least 1, not {num_envs}.")
+        check_batch(num_envs)
         self.num_envs, self.render_mode = num_envs, check_render_mode(render_mode)
         self._autoreset = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self._autoreset}

@@ -75,9 +75,11 @@ class Monitor:
         line, outage, lodf = [rated], [rated], [np.zeros(len(rated))]
         if contingency_threshold is not None:
             least = max(contingency_threshold - _ROUNDING, _ROUNDING)
+            spared = np.isin(lines.names, network.spared_lines)
             for part in all_outages(network):
                 felt = (np.abs(part.factors) >= least) & is_rated
                 felt[np.arange(len(felt)), part.lines] = False
+                felt[spared[part.lines]] = False
                 failed, hit = felt.nonzero()
                 line.append(hit)
                 outage.append(part.lines[failed])

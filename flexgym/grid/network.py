@@ -39,6 +39,7 @@ class Network:
     lines: Lines
     transfer_capacity: dict[tuple[int, int], float]  # MW from zone to zone, where it is stated
     coordinates: FloatArray | None = None  # (bus, 2), for drawing only
+    spared_lines: tuple[str, ...] = ()  # those whose outage is no contingency
 
     def borders(self) -> Borders:
         """The stated transfer capacities, and elsewhere the summed ratings of the tie lines."""

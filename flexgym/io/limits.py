@@ -42,6 +42,7 @@ YAML_VALUES = Limit(500_000, "values, counting aliases")
 YAML_ENTRIES = Limit(BUSES.most, "entries in a list")
 
 BATCH = Limit(100_000, "environments")
+Q_TABLE = Limit(50_000_000, "entries in a Q-table")
 
 LARGEST_NUMBER = 1e15
 # By their key, in whichever section of a config. Memory grows with each of them.

@@ -73,11 +73,9 @@ def _network(nodes: Records, lines: Records, notes: list[str]) -> Network:
     lines.refuse(np.abs(reactance) < 1e-12, "a reactance of 0 gives no power flow.")
     lines.refuse(rating < 0, "a line's capacity cannot be negative.")
     lines.refuse(source == sink, "this line ends at the node where it starts.")
-    if spared := int(np.count_nonzero(~flags(lines, "contingency", True))):
-        notes.append(
-            f'"contingency" is false for {counted(spared, "line")}, but flow_based.contingencies '
-            "covers every line."
-        )
+    spared = tuple(np.array(lines.names("index"))[~flags(lines, "contingency", True)].tolist())
+    if spared:
+        notes.append(f"The outage of these lines is no contingency: {listed(spared)}.")
     places = np.column_stack([nodes.numbers("lon", np.nan), nodes.numbers("lat", np.nan)])
     return Network(
         buses=buses,
@@ -93,6 +91,7 @@ def _network(nodes: Records, lines: Records, notes: list[str]) -> Network:
         ),
         transfer_capacity={},
         coordinates=None if np.isnan(places).any() else places,
+        spared_lines=spared,
     )
 
 

@@ -5,7 +5,9 @@ import numpy as np
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case
 from flexgym.cases.stage_settings import LOST_LOAD
+from flexgym.markets.bids import CONGESTED
 from flexgym.simulation.day import Entry, TradingDay
+from flexgym.simulation.flows import scheduled_flows
 from flexgym.simulation.stages.order_book import TradingOutcome
 
 
@@ -64,4 +66,6 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
     if entries("balancing-capacity"):
         found["reserve_deficit"] = deficit("balancing-capacity")
         found["procurement_deficit"] = deficit("balancing-energy")
+        excess = np.abs(scheduled_flows(case.grid, day.positions)) - case.grid.network.lines.rating
+        found["overload_after_balancing"] = total(np.where(excess > CONGESTED, excess, 0)) * hours
     return found

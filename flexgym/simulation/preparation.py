@@ -110,6 +110,8 @@ def congestion_note(case: Case, found: Survey) -> str:
         return f"Truthful bids congest the grid on {found.congested_days:.0%} of training days."
     if any(getattr(stage, "design", None) == "nodal" for stage in case.config.stages):
         return "The nodal day-ahead market respects every line, so it leaves nothing to redispatch."
+    if not case.grid.network.lines.names:
+        return "The grid has no lines, so nothing congests."
     if not found.highest_loading:
         return "The grid never congests: no line with a rating carries power. Rate its lines."
     factor = 0.8 * found.highest_loading * case.config.line_rating_factor

@@ -71,7 +71,7 @@ class SparseProgram:
         self._highs.changeRowsBounds(len(rows), rows, lower, upper)
 
     def solve(self) -> None:
-        """About once in 100,000 programs, the dual simplex method breaks down on rounding."""
+        """Once in tens of thousands of days, the dual simplex method breaks down on rounding."""
         if self._is_solved():
             return
         for changes in _FALLBACKS:

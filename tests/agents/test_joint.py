@@ -16,9 +16,9 @@ from flexgym.errors import InputError
 from flexgym.markets import PriceLimits
 from flexgym.simulation import load_any_case, load_case
 from flexgym.simulation.indicators import indicators
-from flexgym_agents import joint, train
+from flexgym_agents import joint, load_policy, train
 from flexgym_agents.evaluation import play_all_days
-from flexgym_agents.joint import UnitPolicies, gains_from_deviating, iterate_best_responses
+from flexgym_agents.joint import gains_from_deviating, iterate_best_responses
 from flexgym_agents.joint.playing import open_joint_game, play_together
 from flexgym_agents.joint.rules import Anticipating, ByRule
 
@@ -179,7 +179,7 @@ def test_a_resumed_training_ends_as_an_unbroken_one_and_gives_each_units_policy(
     resumed = train(learner(case), 256, tmp_path / "checkpoint.npz")
     assert (resumed.curve, resumed.step) == (unbroken.curve, 256)
     resumed.policy.save(tmp_path / "policy.npz")
-    stored = UnitPolicies.load(tmp_path / "policy.npz")
+    stored = load_policy(tmp_path / "policy.npz")
     assert all(np.array_equal(a, stored.arrays[key]) for key, a in unbroken.policy.arrays.items())
 
     together, name = played(case, stored).profit.sum(axis=1), case.strategic_names[1]
@@ -218,15 +218,12 @@ def test_with_a_battery_whole_days_are_searched_and_no_gain_is_negative():
     assert found.gain[:, 0].sum() > 100
 
 
-def test_policies_refuse_other_units_and_other_files(tmp_path):
+def test_policies_refuse_other_units_and_other_files():
     policy = joint.IndependentQLearning(load_case("duopoly")).policy()
     with pytest.raises(InputError, match='Did you mean "cheap"'):
         policy.rivals_of("chaep")
     with pytest.raises(InputError, match="strategic units are dear, cheap"):
         gains_from_deviating(load_case("duopoly", {"strategic.units": ["dear", "cheap"]}), policy)
-    policy.of("dear").save(tmp_path / "one.npz")
-    with pytest.raises(InputError, match="holds no policies of several"):
-        UnitPolicies.load(tmp_path / "one.npz")
 
 
 def test_q_learning_runs_without_torch_and_td3_names_the_extra():

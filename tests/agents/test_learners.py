@@ -55,7 +55,7 @@ def test_a_resumed_training_ends_exactly_as_an_unbroken_one(name, tmp_path, monk
         if step > 300:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("flexgym_agents.training._SECONDS_PER_CHECKPOINT", 0)
+    monkeypatch.setattr("flexgym_agents.training.SECONDS_PER_CHECKPOINT", 0)
     unbroken, resumed, steps = make(name), make(name), []
     expected = train(unbroken, 640)
     with pytest.raises(KeyboardInterrupt):

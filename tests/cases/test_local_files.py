@@ -146,6 +146,17 @@ def test_names_match_in_any_case_and_a_row_of_totals_is_no_participant(build):
     assert noted(case, "holds totals")
 
 
+def test_what_a_table_leaves_open_is_asked_for_by_its_setting(build):
+    files = {"schedule": schedule(stamp="%d/%m/%Y %H:%M")}
+    files["participants"] = "name;bus;type;size\np;c;battery;1.500\n"
+    with pytest.raises(InputError, match=r"--set tables\.day_first=true"):
+        build(**files)
+    with pytest.raises(InputError, match=r"--set tables\.decimal="):
+        build(**files, tables={"day_first": True})
+    case = build(**files, tables={"day_first": True, "decimal": "."})
+    assert (str(case.schedules.dates[0]), case.participants.size[0]) == ("2022-05-02", 1.5)
+
+
 def test_production_is_scaled_to_the_load(build):
     case = build(schedule=schedule().replace(",80,", ",100,"))
     assert np.allclose(case.schedules.production[..., 0], 80)

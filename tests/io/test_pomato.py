@@ -1,8 +1,10 @@
 import numpy as np
 from pytest import approx, mark, raises
+from sample_files import SAMPLES
 from small_cases import SHARED_DATA, needs_shared_data
 
 from flexgym.errors import InputError
+from flexgym.grid.flow_based import Monitor
 from flexgym.io.grids import read_grid
 
 FILES = {
@@ -53,6 +55,14 @@ def test_a_folder_gives_the_peak_load_and_the_mean_wind(tmp_path, files):
 def test_a_bad_table_is_refused_with_its_place(tmp_path, name, old, new, message):
     with raises(InputError, match=f"{name}.csv.*{message}"):
         read(tmp_path, FILES | {name: FILES[name].replace(old, new)})
+
+
+def test_a_line_that_is_no_contingency_is_watched_but_never_fails():
+    network = read_grid(SAMPLES / "pomato").network
+    elements = Monitor(network, 0.2).critical(np.eye(3)[[1, 0]], 0).elements
+    after_outage = elements.lodf != 0
+    assert set(elements.outage[after_outage]) == {0, 1}
+    assert 2 in elements.line[after_outage]
 
 
 def test_a_missing_table_is_named(tmp_path):

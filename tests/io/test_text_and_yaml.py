@@ -9,6 +9,7 @@ from flexgym.errors import InputError
 from flexgym.io.grids import read_grid
 from flexgym.io.text import read_text, user_path
 from flexgym.io.yaml_file import parse_value, read_yaml
+from flexgym.simulation import load_any_case
 
 TEXT = "zone: Österreich\nunit: €\n"
 GRID = """\
@@ -70,6 +71,13 @@ def test_a_name_that_is_no_path_is_kept_or_refused(tmp_path):
     assert user_path(tmp_path, "~old.csv") == tmp_path / "~old.csv"
     with pytest.raises(InputError, match="cannot be read"):
         read_text(user_path(tmp_path, "x" * 300))
+
+
+@pytest.mark.parametrize("name", ["~old.csv", "x" * 300], ids=["tilde", "long"])
+@pytest.mark.parametrize("key", ["grid", "series.load"])
+def test_a_config_that_names_an_impossible_path_is_refused(key, name):
+    with pytest.raises(InputError, match=name):
+        load_any_case("inc-dec", {key: name})
 
 
 def test_names_that_look_like_numbers_or_truth_values_stay_names(write):

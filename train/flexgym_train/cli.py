@@ -16,6 +16,7 @@ from typer import Argument, Option
 
 from flexgym.errors import InputError, did_you_mean
 from flexgym_train import printing
+from flexgym_train.calibrating.cli import app as calibrate
 
 if TYPE_CHECKING:
     from flexgym_train.comparing import Comparison
@@ -27,6 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(calibrate, name="calibrate")
 
 
 class Design(StrEnum):
@@ -171,7 +173,7 @@ def inspect(
 
 @app.command()
 def reproduce(
-    study: Annotated[str | None, Argument(help="By default all, which takes half an hour.")] = None,
+    study: Annotated[str | None, Argument(help="By default all, which takes an hour.")] = None,
     seeds: Seeds = None,
     steps: Steps = None,
     data: Annotated[

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from flexgym.errors import InputError
+from flexgym_agents import load_policy
 from flexgym_agents.storage import DamagedFile
 from flexgym_train.families import family_of
 from flexgym_train.results import Result, Results
@@ -65,8 +66,7 @@ def _learned(run: RunFolder, scenario: Scenario, seed: int) -> tuple[Any, Traini
             f"with: {shlex.join(map(str, command))}"
         )
     try:
-        policy = family_of(run.cases[scenario.variant]).load_policy(folder / POLICY)
-        return policy, read_record(folder / RECORD, TrainingRecord)
+        return load_policy(folder / POLICY), read_record(folder / RECORD, TrainingRecord)
     except DamagedFile as error:
         way_out = f"Delete {RECORD} beside it and resume: it is made again from the checkpoint."
         raise InputError(f"{error} {way_out}") from None

@@ -25,7 +25,7 @@ from flexgym_train.scenarios import Scenario
 FORMAT_VERSION = 1
 CHECKPOINT, POLICY, RECORD = "checkpoint.npz", "policy.npz", "training.json"  # of each learner
 _PACKAGES = "flexgym", "numpy", "highspy", "gymnasium", "stable-baselines3", "torch"
-_TABLES = "summary", "days", "bids", "agents", "trades", "ranking"
+_TABLES = "summary", "days", "bids", "agents", "orders", "ranking"
 _CONTENTS = "learners", "inputs", *(f"{t}.csv" for t in _TABLES), "report.html", "config.yaml"
 _LOCK, _PARTIAL = ".lock", ".*.partial"
 

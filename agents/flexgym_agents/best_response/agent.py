@@ -22,7 +22,8 @@ def is_exact(case: Case) -> bool:
     """Whether no bid can beat the one found. Otherwise its profit is a lower bound."""
     stepped = not case.grid.units.slope.any()
     auctions = all(
-        stage.market in _AUCTIONS or not getattr(stage, "takes_bids", True)
+        (stage.market in _AUCTIONS and getattr(stage, "aggregation", "none") == "none")
+        or not getattr(stage, "takes_bids", True)
         for stage in case.config.stages
     )
     return (

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 from flexgym.errors import InputError
 from flexgym_agents.joint.deviation import gains_from_deviating
 from flexgym_agents.joint.equilibrium import iterate_best_responses
-from flexgym_agents.joint.policies import UnitPolicies
 from flexgym_agents.joint.q_learning import IndependentQLearning
 
 if TYPE_CHECKING:
@@ -14,7 +13,6 @@ if TYPE_CHECKING:
 __all__ = [
     "IndependentQLearning",
     "IndependentTd3",
-    "UnitPolicies",
     "gains_from_deviating",
     "iterate_best_responses",
 ]

@@ -8,7 +8,6 @@ import numpy as np
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.cases import Case, Split
 from flexgym.cases.curves import CurveCase
-from flexgym.cases.training_settings import BestResponseSettings
 from flexgym.envs.observations import Observation
 from flexgym.errors import InputError
 from flexgym_agents.joint.deviation import Episodes
@@ -47,7 +46,7 @@ def iterate_best_responses(
     case: Case | CurveCase, split: Split = "test", report: Callable[[float], None] | None = None
 ) -> Iterated:
     """Units move in the order of `strategic.units`. `report` hears the progress."""
-    settings = getattr(case.config.training, "best_response", BestResponseSettings())
+    settings = case.config.training.best_response
     episodes = Episodes(game := open_joint_game(case, split))
     plans = episodes.plans(play_together(game, ByRule(game)).actions)
     settled, cycles = np.zeros((2, len(plans)), dtype=bool)

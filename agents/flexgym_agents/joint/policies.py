@@ -12,8 +12,7 @@ from flexgym.envs.observations import Observation
 from flexgym.errors import InputError, did_you_mean
 from flexgym_agents.joint.views import JointView
 from flexgym_agents.policies import LearnedPolicy, NetworkPolicy, TablePolicy, reach_the_ends
-from flexgym_agents.storage import Arrays, load_arrays, save_arrays
-from flexgym_agents.views import View
+from flexgym_agents.storage import Arrays, save_arrays
 
 
 class UnitPolicies(ABC):
@@ -24,16 +23,6 @@ class UnitPolicies(ABC):
 
     def __init__(self, units: list[str], view: JointView, arrays: Arrays) -> None:
         self.units, self.view, self.arrays = units, view, arrays
-
-    @staticmethod
-    def load(path: str | Path) -> "UnitPolicies":
-        """A stored result, such as a run folder's `policy.npz`."""
-        description, arrays = load_arrays(Path(path))
-        for policies in Networks, Tables:
-            if description.get("policy") == policies.kind:
-                view = JointView([View(**view) for view in description["views"]])
-                return policies(description["units"], view, arrays)
-        raise InputError(f"{path}: holds no policies of several strategic units.")
 
     def save(self, path: str | Path) -> None:
         views = [asdict(view) for view in self.view.views]

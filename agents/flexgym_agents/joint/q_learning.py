@@ -1,11 +1,14 @@
 """A Q-table for each strategic unit, all updated as one array."""
 
+import math
+
 import numpy as np
 
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.cases import Case
 from flexgym.envs.observations import Observation
 from flexgym.errors import InputError
+from flexgym.io.limits import Q_TABLE
 from flexgym_agents.joint.policies import Tables
 from flexgym_agents.joint.practice import JointLearner, JointPractice
 from flexgym_agents.learner import decayed
@@ -32,6 +35,7 @@ class IndependentQLearning(JointLearner):
         view, players = self._practice.view.each, len(case.strategic)
         quantities, bids = observed_quantities(view), bid_choices(case, view)
         shape = players, view.markets * view.periods * settings.bins ** len(quantities), len(bids)
+        Q_TABLE.check("training.q_learning", math.prod(shape))
         sampled = self._practice.sample_at_random(seed)[0]
         arrays: Arrays = {
             "quantities": np.stack([quantities] * players),

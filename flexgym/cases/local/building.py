@@ -16,7 +16,7 @@ from flexgym.cases.local.strategic import check_markets, choose_traders
 from flexgym.cases.local.synthetic_actors import synthetic_orders, synthetic_participants
 from flexgym.cases.local.synthetic_grid import SIZES
 from flexgym.cases.local.system import System, build_system
-from flexgym.cases.local.user_files import user_file
+from flexgym.cases.local.user_files import table_options, user_file
 
 # On a user's grid, as many for each bus as on the large synthetic one, within the two sizes.
 PARTICIPANTS_PER_BUS, TRADERS_PER_BUS = 0.69, 0.64
@@ -52,7 +52,7 @@ def _area_and_participants(
     config, network = file.config, system.network
     if config.participants != SYNTHETIC:
         with user_file(file, config.participants, ("participants",), notes) as (path, own):
-            participants = read_participants(path, network.buses, own)
+            participants = read_participants(path, network.buses, own, table_options(config))
         return choose_area(file, network, system.is_feeder, participants.bus, notes), participants
     area = choose_area(file, network, system.is_feeder, np.empty(0, dtype=np.intp), notes)
     sites = area & system.is_feeder if (area & system.is_feeder).any() else area
@@ -72,7 +72,8 @@ def _orders(
         with user_file(file, config.orders, ("orders",), notes) as (path, own):
             if config.schedule == SYNTHETIC:
                 own.append("The limits are set against the prices of a synthetic schedule.")
-            return read_orders(path, network.buses, schedules, config.days.timezone, own)
+            timezone, options = config.days.timezone, table_options(config)
+            return read_orders(path, network.buses, schedules, timezone, own, options)
     has_agents = config.strategic.units or config.strategic.count
     if not has_agents and all(stage.market != "intraday" for stage in config.stages):
         nothing = np.zeros((len(schedules.dates), HOURS, 0))

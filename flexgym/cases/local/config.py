@@ -53,6 +53,13 @@ class FeederSettings(Settings):
     """The grid's bus for each host in the file; by default, neighbouring buses with load."""
 
 
+class TableSettings(Settings):
+    day_first: bool | None = None
+    """Whether 01/02/2023 is in February. Needed only where the dates leave it open."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only where every number is like 1.234."""
+
+
 class LocalDaySettings(Settings):
     start: date | None = None
     """The first day; by default that of the schedule."""
@@ -132,6 +139,8 @@ class LocalConfig(Comparison):
     """A file with the flexibility participants."""
     orders: str = SYNTHETIC
     """A file with the intraday orders."""
+    tables: TableSettings = TableSettings()
+    """How to read the files of the schedule, participants, orders and feeders."""
     stages: list[LocalStageSettings] = Field(min_length=1)
     """The markets of a day, in their order."""
     days: LocalDaySettings = LocalDaySettings()

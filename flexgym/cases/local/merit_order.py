@@ -8,6 +8,7 @@ from flexgym.cases.local.hours import balanced, hour_index, whole_days
 from flexgym.cases.local.synthetic_schedules import hourly_series
 from flexgym.cases.synthetic import YEAR
 from flexgym.grid import Grid
+from flexgym.io.limits import VALUES_IN_TIME
 from flexgym.io.pypsa_folder import PypsaNetwork, Snapshots
 from flexgym.io.series import Times
 
@@ -30,6 +31,8 @@ def on_own_series(source: str, pypsa: PypsaNetwork, notes: list[str]) -> Schedul
 
 
 def on_synthetic_series(source: str, grid: Grid, seed: int, notes: list[str]) -> Schedules:
+    widest = max(len(grid.load), len(grid.units.names))
+    VALUES_IN_TIME.check(f"{source}, over a year of hours", HOURS * len(YEAR) * widest)
     series, units = hourly_series(YEAR, seed), grid.units
     capacity = units.capacity * np.where(units.solar, series["solar"].reshape(-1, 1), 1)
     hours = Snapshots(

@@ -16,7 +16,7 @@ from flexgym.cases.local.merit_order import on_own_series, on_synthetic_series
 from flexgym.cases.local.schedule_file import read_schedule
 from flexgym.cases.local.synthetic_grid import SIZES, synthetic_grid
 from flexgym.cases.local.topology import island_of_bus
-from flexgym.cases.local.user_files import user_file
+from flexgym.cases.local.user_files import table_options, user_file
 from flexgym.errors import InputError, did_you_mean
 from flexgym.grid import Network
 from flexgym.io.grids import read_grid
@@ -45,11 +45,11 @@ def build_system(file: ConfigFile[LocalConfig], notes: list[str]) -> System:
         is_feeder = np.zeros(len(network.buses), dtype=bool)
     if config.feeders:
         with user_file(file, config.feeders.file, ("feeders", "file"), notes) as (path, own):
-            feeders = read_feeders(path, network.buses, own)
+            feeders = read_feeders(path, network.buses, own, table_options(config))
     buses = network.buses + (feeders.nodes if feeders else ())
     if schedules is None:
         with user_file(file, config.schedule, ("schedule",), notes) as (path, own):
-            schedules = read_schedule(path, buses, config.days, own)
+            schedules = read_schedule(path, buses, config.days, own, table_options(config))
     elif feeders:
         more = (0, 0), (0, 0), (0, len(feeders.nodes))
         production, load = np.pad(schedules.production, more), np.pad(schedules.load, more)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flexgym.cases.loading import ConfigFile
 from flexgym.cases.local.config import SYNTHETIC, LocalConfig
+from flexgym.io.series_options import Options
 from flexgym.io.yaml_file import Location
 
 
@@ -19,3 +20,7 @@ def user_file(
         raise file.document.error(location, f"{path}: no such file.{hint}")
     yield path, own
     notes += [f"{path.name}: {note}" for note in dict.fromkeys(own)]
+
+
+def table_options(config: LocalConfig) -> Options:
+    return Options(None, config.tables.day_first, config.tables.decimal, section="tables")

@@ -1,7 +1,6 @@
 """What a calibration gives, and its way into a folder and onto the terminal."""
 
 import json
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from math import isfinite
@@ -96,14 +95,10 @@ def _page(found: Calibration, notes: list[str]) -> str:
     reports = PackageLoader("flexgym_train.report", ".")
     loader = ChoiceLoader([PackageLoader(__package__, "."), reports])
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
-    # The frame speaks of a training run, so only its style is taken.
-    style = re.findall(
-        "<style>.*?</style>", reports.get_source(templates, "frame.html.jinja")[0], re.S
-    )
     with matplotlib.rc_context(_STYLE):
         pictures = [section.chart and embedded(section.chart()) for section in found.sections]
     return templates.get_template("calibration.html.jinja").render(
-        page=found, pictures=pictures, notes=notes, style="".join(style)
+        page=found, pictures=pictures, notes=notes
     )
 
 

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import flexgym_agents
@@ -32,9 +31,6 @@ class Family(ABC):
 
     def learner(self, agent: str, seed: int) -> Learner[Any, Any]:
         return getattr(flexgym_agents, self.agents[agent])(self.case, seed)
-
-    def load_policy(self, path: Path) -> Any:
-        return flexgym_agents.load_policy(path)
 
     @abstractmethod
     def play(self, agent: str, policy: Any, report: Report) -> Result:

@@ -1,7 +1,6 @@
 """Several strategic units, each with an agent of its own."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from flexgym.cases import Case
@@ -45,9 +44,6 @@ class ManyUnits(Family):
 
     def learner(self, agent: str, seed: int) -> Learner[Any, Any]:
         return getattr(joint, self.agents[agent])(self.case, seed)
-
-    def load_policy(self, path: Path) -> joint.UnitPolicies:
-        return joint.UnitPolicies.load(path)
 
     def play(self, agent: str, policy: Any, report: Report) -> Result:
         return play_test_days(self.case, agent, policy, report)

@@ -31,6 +31,7 @@ _VOLUMES = {
     "unserved": "Unserved load",
     "spilled": "Spilled",
     "overload": "Overload left",
+    "overload_after_balancing": "Overload after balancing",
     "undelivered": "Not delivered",
 }
 _SHORTAGES = {

@@ -30,12 +30,14 @@ class Report:
 
 
 def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report:
-    case = next(iter(run.cases.values()))
+    case = max(run.cases.values(), key=lambda case: len(case.strategic))
     with matplotlib.rc_context(_STYLE):
         content = family_of(case).page(run, results)
         content["ranking"] = section(rankings) if rankings else None
     if rankings:  # in place of a paragraph on each design
-        content["findings"] = [*verdicts(rankings), *content["findings"][:1]]
+        first, *others = content["findings"]
+        warnings = [paragraph for paragraph in others if "no equilibrium" in paragraph]
+        content["findings"] = [*verdicts(rankings), first, *warnings]
     templates = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )

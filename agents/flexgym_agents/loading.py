@@ -1,0 +1,38 @@
+"""Reads any stored policy."""
+
+from pathlib import Path
+from typing import Any
+
+from flexgym.errors import InputError
+from flexgym_agents.joint.policies import Networks, Tables
+from flexgym_agents.joint.views import JointView
+from flexgym_agents.local.policy import JointPolicy
+from flexgym_agents.policies import NetworkPolicy, TablePolicy, TraderPolicy
+from flexgym_agents.storage import Arrays, DamagedFile, load_arrays
+from flexgym_agents.views import View
+
+
+def load_policy(path: str | Path) -> Any:
+    """A stored policy, such as a run folder's `policy.npz`."""
+    description, arrays = load_arrays(Path(path))
+    try:
+        policy = _assemble(description, arrays)
+    except (KeyError, TypeError):
+        raise DamagedFile(f"{path}: is damaged, or was not written by FlexGym.") from None
+    if policy is None:
+        raise InputError(f"{path}: holds no policy.")
+    return policy
+
+
+def _assemble(description: dict[str, Any], arrays: Arrays) -> Any:
+    kind = description.get("policy")
+    if kind == JointPolicy.kind:
+        return JointPolicy(description["agents"], arrays)
+    for policies in Networks, Tables:
+        if kind == policies.kind:
+            view = JointView([View(**view) for view in description["views"]])
+            return policies(description["units"], view, arrays)
+    for policy in NetworkPolicy, TraderPolicy, TablePolicy:
+        if kind == policy.kind:
+            return policy(policy.view_type(**description["view"]), arrays)
+    return None

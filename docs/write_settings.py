@@ -1,0 +1,115 @@
+"""Writes settings.md from the schemas: python docs/write_settings.py"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from types import NoneType
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from flexgym.cases import Config
+from flexgym.cases.comparison import Comparison
+from flexgym.cases.curves import CurveConfig
+from flexgym.cases.local.config import LocalConfig
+from flexgym.cases.own_markets import OwnMarketSettings
+from flexgym.cases.sequences import MARKETS
+from flexgym.cases.stage_settings import StageSettings
+
+PAGE = Path(__file__).with_name("settings.md")
+Row = tuple[str, FieldInfo]
+
+_HEAD = """# Settings
+
+Every key of a [config](configs.md). `python docs/write_settings.py` writes this page from the schema.
+"""
+_KINDS = {
+    "Sequences with a day-ahead market": Config,
+    "Sequences with a `real-time` stage": CurveConfig,
+    "Sequences on a given schedule": LocalConfig,
+}
+
+
+def page() -> str:
+    parts = [_HEAD, "## Every config\n"]
+    parts.append(_table([*_rows(Comparison), *_rows(StageSettings, "stages.N.")]))
+    seen: dict[type, str] = {}
+    for title, schema in _KINDS.items():
+        sections: dict[str, list[Row]] = {}
+        for key, field in _rows(schema, "", set(Comparison.model_fields), seen):
+            sections.setdefault(key.partition(".")[0] * ("." in key), []).append((key, field))
+        parts.append(f"## {title}\n")
+        for section, rows in sections.items():
+            parts += [f"### `{section}`\n"] * bool(section) + [_table(rows)]
+    return "\n".join(parts)
+
+
+def _rows(
+    schema: type[BaseModel],
+    prefix: str = "",
+    skipped: set[str] | None = None,
+    seen: dict[type, str] | None = None,
+) -> Iterator[Row]:
+    """A section that stands in several places is spelt out at the first."""
+    seen = {} if seen is None else seen
+    for name, field in schema.model_fields.items():
+        key, sections = prefix + (field.alias or name), _parts(field.annotation, BaseModel)
+        if name in (skipped or ()):
+            continue
+        if name == "stages":
+            own = [stage for stage in MARKETS.values() if stage is not OwnMarketSettings]
+            stages = own if sections == [StageSettings] else sections
+            markets = [_choices(stage.model_fields["market"].annotation)[0] for stage in stages]
+            listed = ", ".join(f"`{market}`" for market in markets)
+            yield key, FieldInfo(description=f"{field.description} Each is one of {listed}.")
+            for market, stage in zip(markets, stages, strict=True):
+                yield from _rows(stage, f"stages.{market}.", set(StageSettings.model_fields), seen)
+        elif not sections:
+            yield key, field
+        elif first := seen.get(sections[0]):
+            text = f"{field.description or ''} Has the keys of `{first}`."
+            yield f"{key}.*", FieldInfo(default=None, description=text.strip())
+        else:
+            seen[sections[0]] = key
+            if field.description:
+                yield f"{key}.*", FieldInfo(default=None, description=field.description)
+            yield from _rows(sections[0], f"{key}.", seen=seen)
+
+
+def _table(rows: list[Row]) -> str:
+    lines = ["| Key | Default | Meaning |", "| --- | --- | --- |"]
+    for key, field in rows:
+        if not field.description:
+            raise ValueError(f"The setting {key} needs a docstring.")
+        meaning = " ".join(field.description.split()).replace("|", "\\|")
+        if len(choices := _choices(field.annotation)) > 1:
+            meaning += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
+        lines.append(f"| `{key}` | {_default(field)} | {meaning} |")
+    return "\n".join(lines) + "\n"
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "Required"
+    if field.default in (None, "", [], {}):
+        return ""
+    text = json.dumps(field.default).replace('"', "")
+    return f"`{text}`"
+
+
+def _parts(annotation: Any, base: type) -> list[Any]:
+    if isinstance(annotation, type) and get_origin(annotation) is None:
+        return [annotation] if issubclass(annotation, base) else []
+    return [part for argument in get_args(annotation) for part in _parts(argument, base)]
+
+
+def _choices(annotation: Any) -> list[Any]:
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    arguments = [argument for argument in get_args(annotation) if argument is not NoneType]
+    return [choice for argument in arguments for choice in _choices(argument)]
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
