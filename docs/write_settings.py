@@ -22,7 +22,7 @@ Row = tuple[str, FieldInfo]
 
 _HEAD = """# Settings
 
-Every key of a [config](configs.md). `python docs/write_settings.py` writes this page from the schema.
+Every key of a [config](configs.md). `python docs/write_settings.py` writes this page.
 """
 _KINDS = {
     "Sequences with a day-ahead market": Config,
