@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import monotonic
@@ -24,3 +25,4 @@ def report_processes() -> None:
     print_table("compare redispatch-designs", ["One process, s", "Two, s", "Ratio"], [row])
     if len(summaries) > 1:
         raise SystemExit("The summaries differ.")
+    print(f"\nBoth summaries have the SHA-256 {sha256(summaries.pop()).hexdigest()}.")

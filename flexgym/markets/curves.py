@@ -79,9 +79,14 @@ class CurveMarket:
 
     def _clear(self, design: str, curves: Curves, limits: Limits) -> Cleared:
         count = len(curves.start), limits.factors.shape[-2]
-        by_bus = np.full((*count, len(self._zone)), limits.factors)
-        lower, upper = np.full(count, limits.lower), np.full(count, limits.upper)
+        by_bus = _for_each(limits.factors, (*count, len(self._zone)))
+        lower, upper = _for_each(limits.lower, count), _for_each(limits.upper, count)
         parts = curves.start, curves.slope_up, curves.slope_down, curves.lowest, curves.highest
         program = CurveProgram(*parts, by_bus.take(self._bus, axis=2), lower, upper)
         award, duals = self._solvers[design].solve(program)
         return Cleared(award, duals[:, :1] + (duals[:, None, 1:] @ by_bus)[:, 0])
+
+
+def _for_each(array: FloatArray, shape: tuple[int, ...]) -> FloatArray:
+    """With the batch as its first axis. For a batch of one, that takes no copy."""
+    return array.reshape(shape) if shape[0] == 1 else np.full(shape, array)

@@ -101,8 +101,9 @@ class DayProgram:
         hour, bid, place = (a[free[self.bid]] for a in (self.hour, self.bid, self._place))
         marginal = np.abs(bids.price[hour, bid] - prices[hour, place]) < 0.02
         hour, bid, place = hour[marginal], bid[marginal], place[marginal]
-        keys = np.column_stack([hour, place, bids.side[bid], bids.price[hour, bid].round(7)])
-        queue, volume = np.unique(keys, axis=0, return_inverse=True)[1], bids.volume[hour, bid]
+        where = (hour * prices.shape[1] + place + 1) * bids.side[bid]
+        keys = where + 1j * bids.price[hour, bid].round(7)  # sorts far faster than rows do
+        queue, volume = np.unique(keys, return_inverse=True)[1], bids.volume[hour, bid]
         share = np.bincount(queue, award[hour, bid]) / np.bincount(queue, volume)
         award[hour, bid] = share[queue] * volume
 

@@ -19,6 +19,7 @@ class ZonalAuction:
     def __init__(self, network: Network) -> None:
         self._lines, self._power_flow = network.lines, PowerFlow(network, DENSE_PTDF_ENTRIES)
         self._solver = SparseProgram()
+        self._loop_flow = self._power_flow.flows(np.zeros(len(network.buses)))
 
     def clear(
         self,
@@ -38,8 +39,9 @@ class ZonalAuction:
         critical &= np.isfinite(self._lines.rating)
         lines = np.flatnonzero(critical.any(axis=0))
         hour, line = critical[:, lines].nonzero()
-        factors = (shift_keys(members, injection) @ self._power_flow.ptdf(lines).T)[hour, :, line]
-        flow = self._power_flow.flows(injection)[hour, lines[line]]
+        ptdf = self._power_flow.ptdf(lines).T
+        factors = (shift_keys(members, injection) @ ptdf)[hour, :, line]
+        flow = (injection @ ptdf + self._loop_flow[lines])[hour, line]
         rating = self._lines.rating[lines[line]]
         lower, upper = -rating - flow, rating - flow
         if penalty is None:
@@ -66,5 +68,7 @@ class ZonalAuction:
 def shift_keys(members: BoolArray, injection: FloatArray) -> FloatArray:
     """(hour, zone, bus) shares, by absolute injection: signed ones cancel in a balanced zone."""
     weight = members * np.abs(injection)[:, None]
-    weight = np.where(weight.sum(axis=2, keepdims=True) < 1e-9, members, weight)
-    return weight / np.maximum(weight.sum(axis=2, keepdims=True), 1e-9)
+    total = weight.sum(axis=2)
+    idle = total < 1e-9
+    weight[idle], total[idle] = members[idle], members[idle].sum(axis=1).clip(1)
+    return weight / total[..., None]
