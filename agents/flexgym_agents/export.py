@@ -15,6 +15,8 @@ from flexgym.errors import InputError
 from flexgym_agents.policies import NetworkPolicy, reach_the_ends
 from flexgym_agents.views import STRETCH, View
 
+__all__ = ["ExportedPolicy", "to_stable_baselines3"]
+
 
 class Bidder(torch.nn.Module):
     """`NetworkPolicy` in torch, so that gradients pass from the action to the weights."""
@@ -35,7 +37,7 @@ class Bidder(torch.nn.Module):
         values = (features.to(self.mean.device) - self.mean) / self.spread
         for index, layer in enumerate(self.layers):
             values = layer(values.relu() if index else values)
-        chosen: Any = reach_the_ends(values.tanh())
+        chosen: Any = reach_the_ends(values.tanh())  # type: ignore[arg-type]
         action = chosen.reshape(-1, view.episodes, view.action_size).transpose(1, 2).flatten(1)
         if not view.costs:
             return action

@@ -32,9 +32,13 @@ class View:
     costs: list[Any]  # (market, up and down, period), as the price of an action; empty for slopes
 
     @staticmethod
-    def of(game: Game, by_period: bool) -> "View":
+    def of_slopes() -> "View":
+        return View(periods=1, rows=2, markets=2, parts=2, by_period=False, costs=[])
+
+    @staticmethod
+    def of(game: Game, by_period: bool, player: int = 0) -> "View":
         seen, parts = game.observations, 1 + game.actions.has_volumes
-        unit, costs = game.case.strategic[0], []
+        unit, costs = game.case.strategic[player], []
         for stage in game.simulator.stages:
             cost = np.full((2, seen.periods), game.case.grid.units.cost[unit])
             if not stage.trades_energy:

@@ -11,17 +11,20 @@ from flexgym.arrays import IntArray
 from flexgym.errors import InputError, did_you_mean
 from flexgym.grid.flow_based import FlowBasedDomain
 from flexgym.io.number_columns import read_numbers
-from flexgym.io.number_text import to_number
 from flexgym.io.phrases import listed
+from flexgym.io.ptdf_tables import (
+    absurd_factors,
+    distinct_stamps,
+    first_timed_layout,
+    holds_shares,
+    prefixed_hubs,
+)
 from flexgym.io.series_options import Options
-from flexgym.io.table_file import read_sheets
-from flexgym.io.table_layout import Field, Layout, find_layout
+from flexgym.io.table_layout import Field, Layout
 from flexgym.io.time_columns import read_stamps
 from flexgym.io.utc_times import to_utc
 
 _MARGIN = ("ram", "remainingavailablemargin", "remainingmargin")
-_PREFIX = re.compile(r"ptdf[\W_]*", re.IGNORECASE)
-_LARGEST_FACTOR = 2  # a PTDF lies within ±1, but for odd shift keys
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,9 +46,7 @@ def read_domains(
     Without `hubs`, all are read.
     """
     notes: list[str] = []
-    layout = next(filter(None, (find_layout(sheet, notes) for sheet in read_sheets(path))), None)
-    if layout is None:
-        raise InputError(f"{path}: has no column of dates and times.")
+    layout = first_timed_layout(path, notes)
     if layout.sheet.name != str(path):
         notes.append(f"Only {layout.sheet.name.removeprefix(f'{path}, ')} is read.")
     margin = _margin_field(layout)
@@ -54,18 +55,17 @@ def read_domains(
     factors = _hub_fields(layout, hubs, notes)
     columns = [(field.name, field.cells) for field in (margin, *factors)]
     table = read_numbers(layout.sheet, layout.lines, columns)
-    if (absurd := np.argwhere(np.abs(table[:, 1:]) > _LARGEST_FACTOR)).size:
+    if (absurd := absurd_factors(table[:, 1:])).size:
         row, field = int(absurd[0, 0]), factors[absurd[0, 1]]
         cause = f'"{field.cells[row]}" in the column "{field.name}" is no PTDF, which is a share.'
         raise layout.error(row, cause)
 
     options = Options(timezone, day_first, section="stages.day-ahead.flow_based")
     stamps = read_stamps(layout, options, notes)
-    marks = np.nan_to_num(np.stack([stamps.clock, stamps.offset, stamps.summer], axis=1))
-    _, first, stamp = np.unique(marks, axis=0, return_index=True, return_inverse=True)
-    utc = to_utc(layout, stamps, first, None, options, notes)[stamp.ravel()]
+    first, stamp = distinct_stamps(stamps)
+    utc = to_utc(layout, stamps, first, None, options, notes)[stamp]
     in_winter = replace(stamps, summer=np.nan_to_num(stamps.summer))
-    if (to_utc(layout, in_winter, first, None, options, [])[stamp.ravel()] > utc).any():
+    if (to_utc(layout, in_winter, first, None, options, [])[stamp] > utc).any():
         notes.append("Autumn's two hours have one local time, so their rows make one domain.")
     rows = np.flatnonzero(~np.isnan(utc))
     if not rows.size:
@@ -104,10 +104,10 @@ def _margin_field(layout: Layout) -> Field:
 
 
 def _hubs(layout: Layout, hubs: Sequence[str]) -> dict[str, Field]:
-    named = {_PREFIX.sub("", f.name, 1): f for f in layout.fields if _PREFIX.match(f.name)}
+    named = prefixed_hubs(layout)
     if not named:
         asked = set(map(_key, hubs))
-        named = {f.name: f for f in layout.fields if _key(f.name) in asked or _holds_shares(f)}
+        named = {f.name: f for f in layout.fields if _key(f.name) in asked or holds_shares(f)}
     return named
 
 
@@ -124,8 +124,3 @@ def _hub_fields(layout: Layout, hubs: Sequence[str], notes: list[str]) -> list[F
     if others := [name for name, f in named.items() if all(f is not used for used in fields)]:
         notes.append(f"Hubs that the grid lacks keep a net position of zero: {listed(others, 20)}.")
     return fields
-
-
-def _holds_shares(field: Field) -> bool:
-    numbers = [to_number(cell, "," if "," in str(cell) else ".") for cell in field.sample]
-    return bool(numbers) and all(n is not None and abs(n) <= _LARGEST_FACTOR for n in numbers)

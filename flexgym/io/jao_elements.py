@@ -1,6 +1,5 @@
 """JAO's published constraints, each with the network element that it stands for."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -11,20 +10,25 @@ from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.errors import InputError
 from flexgym.grid.flow_based import FlowBasedDomain
 from flexgym.io.number_columns import read_numbers
-from flexgym.io.number_text import is_missing, to_number
+from flexgym.io.number_text import is_missing
 from flexgym.io.observed_series import name_key
 from flexgym.io.phrases import listed
+from flexgym.io.ptdf_tables import (
+    absurd_factors,
+    distinct_stamps,
+    first_timed_layout,
+    holds_shares,
+    prefixed_hubs,
+)
 from flexgym.io.series_options import Options
-from flexgym.io.table_file import Cell, read_sheets
-from flexgym.io.table_layout import Field, Layout, find_layout
+from flexgym.io.table_file import Cell
+from flexgym.io.table_layout import Field, Layout
 from flexgym.io.time_columns import read_stamps
 from flexgym.io.utc_times import to_utc
 
 _MARGIN = ("ram", "rammw", "remainingavailablemargin", "remainingmargin")
 _ELEMENT = ("cneeic", "eic", "eiccode", "element", "line", "cnename", "cne", "criticalbranch")
 _OUTAGE = ("contingencyeic", "brancheic", "contingency", "outage", "contname", "contingencyname")
-_PREFIX = re.compile(r"ptdf[\W_]*", re.IGNORECASE)
-_LARGEST_FACTOR = 2  # a PTDF lies within ±1, but for odd shift keys
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,12 +57,10 @@ class Constraints:
 
 def read_constraints(path: Path, options: Options, notes: list[str]) -> Constraints:
     remarks: list[str] = []
-    layout = next(filter(None, (find_layout(sheet, remarks) for sheet in read_sheets(path))), None)
-    if layout is None:
-        raise InputError(f"{path}: has no column of dates and times.")
+    layout = first_timed_layout(path, remarks)
     margin, element, outage = (_field(layout, names) for names in (_MARGIN, _ELEMENT, _OUTAGE))
-    hubs = {_PREFIX.sub("", f.name, 1): f for f in layout.fields if _PREFIX.match(f.name)} or {
-        f.name: f for f in layout.fields if f not in (margin, element, outage) and _holds_shares(f)
+    hubs = prefixed_hubs(layout) or {
+        f.name: f for f in layout.fields if f not in (margin, element, outage) and holds_shares(f)
     }
     if margin is None or len(hubs) < 2:
         headers = listed([field.name for field in layout.fields], 12)
@@ -68,14 +70,13 @@ def read_constraints(path: Path, options: Options, notes: list[str]) -> Constrai
         )
     columns = [(field.name, field.cells) for field in (margin, *hubs.values())]
     table = read_numbers(layout.sheet, layout.lines, columns)
-    if (absurd := np.argwhere(np.abs(table[:, 1:]) > _LARGEST_FACTOR)).size:
+    if (absurd := absurd_factors(table[:, 1:])).size:
         row, (name, cells) = int(absurd[0, 0]), columns[absurd[0, 1] + 1]
         raise layout.error(row, f'"{cells[row]}" in the column "{name}" is no PTDF.')
 
     stamps = read_stamps(layout, options, remarks)
-    marks = np.nan_to_num(np.stack([stamps.clock, stamps.offset, stamps.summer], axis=1))
-    _, first, stamp = np.unique(marks, axis=0, return_index=True, return_inverse=True)
-    utc = to_utc(layout, stamps, first, None, options, remarks)[stamp.ravel()]
+    first, stamp = distinct_stamps(stamps)
+    utc = to_utc(layout, stamps, first, None, options, remarks)[stamp]
     on_the_hour = utc % 60 == 0
     if not on_the_hour.any():
         raise layout.error(0, "no domain of this file starts on the hour.")
@@ -95,11 +96,6 @@ def read_constraints(path: Path, options: Options, notes: list[str]) -> Constrai
 def _field(layout: Layout, names: tuple[str, ...]) -> Field | None:
     fields = {name_key(field.name): field for field in layout.fields}
     return next((fields[name] for name in names if name in fields), None)
-
-
-def _holds_shares(field: Field) -> bool:
-    numbers = [to_number(cell, "," if "," in str(cell) else ".") for cell in field.sample]
-    return bool(numbers) and all(n is not None and abs(n) <= _LARGEST_FACTOR for n in numbers)
 
 
 def _label(cell: Cell) -> str:

@@ -17,9 +17,6 @@ from flexgym.io.zone_names import zone_from_setting
 SKIPPED = np.iinfo(np.int32).min  # in place of a time that spring's clocks skip
 
 
-RecordOptions = NoOptions
-
-
 def read_timed_records(
     path: Path, columns: Columns, notes: list[str], options: Options | None = None
 ) -> tuple[Records, Stamps]:

@@ -9,6 +9,7 @@ from typing import Protocol
 from flexgym.arrays import FloatArray, IntArray
 
 PRICE_TICK = 0.01  # €/MWh
+CENT = 0.01  # €: a smaller sum of money is rounding
 CONGESTED = 1e-6  # MW: a smaller overload is rounding
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from flexgym.errors import InputError
+from flexgym.markets.bids import CENT
 from flexgym_agents import load_policy
 from flexgym_agents.storage import DamagedFile
 from flexgym_train.families import family_of
@@ -15,8 +16,6 @@ from flexgym_train.results import Result, Results
 from flexgym_train.run_folder import POLICY, RECORD, RunFolder, TrainingRecord, read_record
 from flexgym_train.scenarios import TRUTHFUL, OwnAgent, Scenario, scenarios_of
 from flexgym_train.workers import Job, Report, Workers
-
-_CENT = 0.01
 
 
 def evaluate_run(
@@ -96,8 +95,8 @@ def _summarise(result: Result, truthful: Result, best: Result | None) -> dict[st
     if best:
         most = float(best.by_day["profit"].mean())
         missed = most - summary["profit"]
-        if abs(most) > _CENT or abs(missed) < _CENT:  # no share of nothing can be missed
-            summary["regret"] = missed / abs(most) if abs(most) > _CENT else 0.0
-        if most - honest["profit"] > _CENT:
+        if abs(most) > CENT or abs(missed) < CENT:  # no share of nothing can be missed
+            summary["regret"] = missed / abs(most) if abs(most) > CENT else 0.0
+        if most - honest["profit"] > CENT:
             summary["gap_closed"] = summary["extra_profit"] / (most - honest["profit"])
     return summary

@@ -54,7 +54,10 @@ def train_run(run: RunFolder, workers: Workers) -> None:
         checkpoints.store(files.pop(CHECKPOINT))
         for file in sorted(files, key=lambda file: file == RECORD):  # it marks the work as done
             write_file(folder / Path(file).name, files.pop(file))
-        return checkpoints.drop_previous() if is_done else _next_leg(tasks[name])
+        if not is_done:
+            return _next_leg(tasks[name])
+        checkpoints.drop_previous()
+        return None
 
     workers.run("Training", {name: _next_leg(task) for name, task in tasks.items()}, store)
 

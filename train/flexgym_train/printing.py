@@ -1,5 +1,6 @@
 """Results for a reader at a terminal. Users' text is never read as markup."""
 
+import json
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,6 +10,10 @@ from rich.console import Console
 from rich.table import Table
 
 _MOST_ROWS = 30
+
+
+def show_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))
 
 
 def show_notes(notes: Iterable[str]) -> None:

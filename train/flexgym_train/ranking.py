@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 
 from flexgym.arrays import FloatArray
+from flexgym.markets.bids import CENT
 from flexgym_train.families import family_of
 from flexgym_train.results import Results
 from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import BEST_RESPONSE, LEARNERS, TRUTHFUL, Scenario
 
 _SAMPLES, _ENDS = 10_000, (2.5, 97.5)
-_CENT = 0.01
 _GAMERS = "td3", "learning", "q-learning", "only-intraday", BEST_RESPONSE  # in who leads
 
 
@@ -68,11 +68,13 @@ def rank(costs: dict[str, FloatArray], is_paired: bool, has_seeds: bool) -> list
         return generator.multinomial(count, np.full(count, 1 / count), _SAMPLES) / count
 
     same_days = weights(next(iter(costs.values())).shape[1])
-    own, with_days = {}, {}
+    own: dict[str, tuple[float, float, float]] = {}
+    with_days = {}
     for design, cost in costs.items():
         by_day = weights(len(cost)) @ cost  # one design's seeds have nothing to do with another's
         days = same_days if is_paired else weights(cost.shape[1])
-        own[design] = float(cost.mean()), *np.percentile(by_day.mean(axis=1), _ENDS).tolist()
+        low, high = np.percentile(by_day.mean(axis=1), _ENDS).tolist()
+        own[design] = float(cost.mean()), low, high
         with_days[design] = (by_day * days).sum(axis=1)
 
     order = sorted(costs, key=lambda design: round(own[design][0], 2))
@@ -80,7 +82,7 @@ def rank(costs: dict[str, FloatArray], is_paired: bool, has_seeds: bool) -> list
     for before, design in pairwise(order):
         least, most = np.percentile(with_days[design] - with_days[before], _ENDS).tolist()
         spread_is_known = not has_seeds or min(len(costs[before]), len(costs[design])) > 1
-        is_dearer = spread_is_known and min(own[design][1] - own[before][2], least) > _CENT
-        (cost, low, high), distance = own[design], own[design][0] - own[before][0]
-        ranks.append(Rank(design, cost, low, high, distance, least, most, is_dearer))
+        is_dearer = spread_is_known and min(own[design][1] - own[before][2], least) > CENT
+        distance = own[design][0] - own[before][0]
+        ranks.append(Rank(design, *own[design], distance, least, most, is_dearer))
     return ranks

@@ -10,12 +10,12 @@ from flexgym.cases import Case, Split
 from flexgym.cases.curves import CurveCase
 from flexgym.envs.observations import Observation
 from flexgym.errors import InputError
+from flexgym.markets.bids import CENT
 from flexgym_agents.joint.deviation import Episodes
 from flexgym_agents.joint.playing import open_joint_game, play_together
 from flexgym_agents.joint.rules import ByRule
 from flexgym_agents.joint.trials import AuctionTrials, SlopeTrials
 
-_CENT = 0.01
 _SAME_PROFIT = 1e-6  # €
 
 
@@ -78,7 +78,7 @@ def _answer(
     """
     plan = trials.search(slots, present)
     before, most = trials.profit(slots, present), trials.profit(slots, plan)
-    moves = most - before > np.maximum(tolerance * np.abs(before), _CENT)
+    moves = most - before > np.maximum(tolerance * np.abs(before), CENT)
     answer, plan, slots, most = present.copy(), plan[moves], slots[moves], most[moves]
     if not moves.any():
         return answer

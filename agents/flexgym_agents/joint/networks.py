@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_RUNGS = 64
+from flexgym_agents.td3_parts.ladder import RUNGS, ramps, rung_centres
 
 
 class Stack(torch.nn.Module):
@@ -42,12 +42,11 @@ class Critics(Stack):
         layers: Sequence[int],
         generator: np.random.Generator,
     ) -> None:
-        super().__init__(count, [inputs + prices * _RUNGS, *layers, 1], generator)
-        self._prices, self._rungs = prices, torch.arange(_RUNGS) + 0.5 - _RUNGS / 2
+        super().__init__(count, [inputs + prices * RUNGS, *layers, 1], generator)
+        self._prices, self._rungs = prices, rung_centres()
 
     def inputs(self, state: Tensor, action: Tensor) -> Tensor:
-        ramps = (action[..., : self._prices, None] * (_RUNGS / 2) - self._rungs).clamp(-0.5, 0.5)
-        return torch.cat([state, action, ramps.flatten(2)], dim=2)
+        return torch.cat([state, action, ramps(action[..., : self._prices], self._rungs)], dim=2)
 
 
 class Agents(torch.nn.Module):

@@ -1,15 +1,12 @@
 """A TD3 agent for each strategic unit, all trained in one pass."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import torch
 
 from flexgym.arrays import FloatArray
 from flexgym.cases import Case
 from flexgym.cases.curves import CurveCase
-from flexgym.envs.observations import YESTERDAY, Observation
+from flexgym.envs.observations import Observation
 from flexgym.errors import InputError
 from flexgym_agents.joint.policies import Networks
 from flexgym_agents.joint.practice import JointLearner, JointPractice
@@ -18,15 +15,14 @@ from flexgym_agents.joint.updates import Td3Updates
 from flexgym_agents.learner import decayed
 from flexgym_agents.policies import reach_the_ends
 from flexgym_agents.storage import Arrays, nest, unnest
+from flexgym_agents.td3_parts.scaling import jitter_of, scaled_awards, scaled_rewards, spread_of
+from flexgym_agents.td3_parts.search import RANDOM_SHARE, SEARCHING_SHARE
+from flexgym_agents.td3_parts.torch_state import one_thread
 
 _DAYS_AT_ONCE = 256
-_RANDOM_SHARE = 0.05  # of the training, at its start, in which all bids are random
 # One unit's exploration changes the others' game, so it must end early enough for them to settle.
 _EXPLORING_SHARE = 0.55  # by which the noise has fallen to its end, and no bid leaps any more
-_SEARCHING_SHARE = 0.7  # in which the actors jump
 _LEAPS = 0.2  # share of the bids, at the start
-_JITTER = 0.3  # standard deviations
-_REWARD_RANGE = 20
 
 
 class IndependentTd3(JointLearner):
@@ -40,15 +36,11 @@ class IndependentTd3(JointLearner):
         self._practice = practice = JointPractice(case, by_period)
         self._settings, view = case.config.training.td3, practice.view.each
         features, gains = practice.sample_at_random(seed)
-        deviation = features.std(axis=1, dtype=float)
         self._mean = features.mean(axis=1, dtype=float)
-        self._spread = np.where(deviation > 1e-4, deviation, 1)
+        self._spread = spread_of(features.std(axis=1, dtype=float))
         self._stake = np.maximum(gains.max(axis=1), practice.highest_truthful_profit).clip(1)
-        # Exact past prices would name each training day, and the critic would learn it by heart.
+        self._jitter = jitter_of(view) * (len(practice.game.split_days) > 1)
         periods = view.periods // view.episodes
-        row = np.arange(view.feature_size) // periods
-        self._jitter = _JITTER * ((row >= YESTERDAY) & (row < view.rows))
-        self._jitter *= len(practice.game.split_days) > 1
         state = view.feature_size + periods * (practice.turns - 1)
         prices = periods if isinstance(case, Case) else 0  # surplus is smooth in a slope
         sizes = view.feature_size, state, prices, view.action_size
@@ -61,7 +53,7 @@ class IndependentTd3(JointLearner):
         noise = decayed(settings.noise, min(progress / _EXPLORING_SHARE, 1))
         rate = settings.learning_rate
         self._updates.set_rate(decayed((rate, rate / 10), progress))
-        with _one_thread():
+        with one_thread():
             batches = practice.batches(steps, _DAYS_AT_ONCE)
             played = [self._play(days, generator, noise, progress) for days in batches]
             states, actions, rewards = map(np.hstack, zip(*played, strict=True))
@@ -72,8 +64,8 @@ class IndependentTd3(JointLearner):
             self._replay.add(states, actions, rewards, room)
             for _ in range(-(-steps // settings.steps_per_update)):
                 batch = self._replay.sample(settings.batch_size, generator)
-                self._updates.step(batch, noise, generator, progress >= _RANDOM_SHARE)
-            if _RANDOM_SHARE <= progress < _SEARCHING_SHARE:
+                self._updates.step(batch, noise, generator, progress >= RANDOM_SHARE)
+            if RANDOM_SHARE <= progress < SEARCHING_SHARE:
                 self._updates.jump(self._replay, generator)
 
     def policy(self) -> Networks:
@@ -106,27 +98,16 @@ class IndependentTd3(JointLearner):
             )
             spread = np.where(leaps, 1, noise)
             action = np.clip(action + spread * generator.standard_normal(action.shape), -1, 1)
-            if progress < _RANDOM_SHARE:
+            if progress < RANDOM_SHARE:
                 action = generator.uniform(-1, 1, action.shape)
             actions.append(action)
             return reach_the_ends(action)
 
         steps = self._practice.play(days, generator, choose)
         # The critics also see the unit's awards so far: the observation lacks downward reserve.
-        awards = np.tanh(5 * np.stack([step.award for step in steps], axis=2))[:, :, None, :-1]
+        awards = scaled_awards(np.stack([step.award for step in steps], axis=2))[:, :, None, :-1]
         so_far = awards * np.tri(len(steps), len(steps) - 1, -1)[..., None]
         states = np.stack(seen, axis=2)
         states = np.concatenate([states, so_far.reshape(*states.shape[:3], -1)], axis=3)
-        gains = np.stack([step.gain for step in steps], axis=2) / self._stake[:, None, None]
-        return states, np.stack(actions, axis=2), np.maximum(gains, -1) * _REWARD_RANGE
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Small networks run fastest, and repeatably, on one thread."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+        gains = np.stack([step.gain for step in steps], axis=2)
+        return states, np.stack(actions, axis=2), scaled_rewards(gains, self._stake[:, None, None])

@@ -9,13 +9,13 @@ from torch import Tensor
 from flexgym.cases.training_settings import Td3Settings
 from flexgym_agents.joint.networks import Agents
 from flexgym_agents.joint.replay import Batch, Replay
-from flexgym_agents.storage import Arrays, nest, unnest
+from flexgym_agents.storage import Arrays, nest
+from flexgym_agents.td3_parts.search import FITTING_RATE, FITTING_STEPS, STEEP, WORTH_A_JUMP
+from flexgym_agents.td3_parts.torch_state import moments_of, restore_moments, tensors
 
 _TAU = 0.05
 _POLICY_DELAY = 2
-_STATES, _CANDIDATES, _FITTING_STEPS = 64, 24, 20
-_WORTH_A_JUMP = 0.005  # in the learner's units of reward
-_STEEP = 0.97  # up to where tanh still has a slope
+_STATES, _CANDIDATES = 64, 24
 
 
 class Td3Updates:
@@ -64,13 +64,13 @@ class Td3Updates:
             present = agents.act(state)[:, :, None]
             shape = len(state), _STATES, _CANDIDATES, present.shape[3]
             others = torch.tensor(generator.uniform(-1.2, 1.2, shape)).float()
-            bids = torch.cat([present, others], dim=2).clamp(-_STEEP, _STEEP)
+            bids = torch.cat([present, others], dim=2).clamp(-STEEP, STEEP)
             values = [torch.minimum(*agents.values(state, bid)) for bid in bids.unbind(2)]
-            values[0] += _WORTH_A_JUMP
+            values[0] += WORTH_A_JUMP
             best = torch.stack(values, dim=2).argmax(dim=2, keepdim=True)
             wanted = bids.take_along_dim(best, dim=2)[:, :, 0].atanh()
-        optimiser = torch.optim.Adam(self._actors, lr=1e-3, fused=True)
-        for _ in range(_FITTING_STEPS):
+        optimiser = torch.optim.Adam(self._actors, lr=FITTING_RATE, fused=True)
+        for _ in range(FITTING_STEPS):
             misses = torch.nn.functional.smooth_l1_loss(
                 agents.before_tanh(state), wanted, reduction="none", beta=0.1
             )
@@ -79,21 +79,13 @@ class Td3Updates:
     def state(self) -> Arrays:
         state = nest("agents", self.agents.state_dict())
         state |= nest("targets", self._targets.state_dict())
-        for name, optimiser in self._optimisers.items():
-            for index, moments in optimiser.state_dict()["state"].items():
-                state |= nest(f"{name}/{index}", moments)
+        state |= moments_of(self._optimisers)
         return {"count": np.array(self._count)} | {key: a.copy() for key, a in state.items()}
 
     def restore(self, state: Arrays) -> None:
-        def tensors(prefix: str) -> dict[str, Tensor]:
-            return {name: torch.tensor(array) for name, array in unnest(prefix, state).items()}
-
-        self.agents.load_state_dict(tensors("agents"))
-        self._targets.load_state_dict(tensors("targets"))
-        for name, optimiser in self._optimisers.items():
-            saved = optimiser.state_dict()
-            moments = {i: tensors(f"{name}/{i}") for i in saved["param_groups"][0]["params"]}
-            optimiser.load_state_dict(saved | {"state": {i: m for i, m in moments.items() if m}})
+        self.agents.load_state_dict(tensors("agents", state))
+        self._targets.load_state_dict(tensors("targets", state))
+        restore_moments(self._optimisers, state)
         self._count = int(state["count"])
 
 

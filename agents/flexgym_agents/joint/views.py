@@ -1,7 +1,6 @@
 """How many learners see a day: as one does, with the player as the first axis."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -24,13 +23,9 @@ class JointView:
     @staticmethod
     def of(game: AnyGame, by_period: bool) -> "JointView":
         if not isinstance(game, Game):
-            slopes = View(periods=1, rows=2, markets=2, parts=2, by_period=False, costs=[])
-            return JointView([slopes] * len(game.players))
-        views, alone = [], copy(game)
-        for own in game.case.strategic[:, None]:
-            alone.case = replace(game.case, strategic=own)
-            views.append(View.of(alone, by_period))
-        return JointView(views)
+            return JointView([View.of_slopes()] * len(game.players))
+        players = range(len(game.case.strategic))
+        return JointView([View.of(game, by_period, player) for player in players])
 
     def features(self, observation: Observation) -> Observation:
         """(day, player, size) to (player, day · episodes, feature)."""

@@ -1,9 +1,4 @@
-"""Helps TD3 out of local optima.
-
-Profit is flat wherever a bid is not awarded, so the critic's gradient often leads nowhere: an
-actor that offers upward redispatch in vain never finds that downward pays. Some bids therefore
-leap at random, and between rounds the actor is drawn toward the best of many bids by the critic.
-"""
+"""Random leaps and jumps to better bids, for Stable-Baselines3's TD3."""
 
 from typing import Any
 
@@ -12,9 +7,10 @@ import torch
 from stable_baselines3 import TD3
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 
+from flexgym_agents.td3_parts.search import FITTING_RATE, FITTING_STEPS, STEEP, WORTH_A_JUMP
+
 _LEAPS = 0.1  # share of the bids
-_STATES, _CANDIDATES, _FITTING_STEPS = 256, 48, 20
-_WORTH_A_JUMP = 0.005  # in the learner's units of reward
+_STATES, _CANDIDATES = 256, 48
 
 
 class Noise(VectorizedActionNoise):
@@ -39,15 +35,15 @@ def jump_to_better_bids(model: TD3) -> None:
     states = model.replay_buffer.sample(_STATES).observations
     before_tanh = torch.nn.Sequential(model.actor.features_extractor, model.actor.mu[:-1])
     with torch.no_grad():
-        present = model.actor(states).clamp(-0.97, 0.97)  # where tanh still has a slope
-        others = (torch.rand(_STATES, _CANDIDATES, present.shape[1]) * 2.4 - 1.2).clamp(-0.97, 0.97)
-        bids = torch.cat([present[:, None], others], dim=1)
+        present = model.actor(states).clamp(-STEEP, STEEP)
+        others = torch.rand(_STATES, _CANDIDATES, present.shape[1]) * 2.4 - 1.2
+        bids = torch.cat([present[:, None], others.clamp(-STEEP, STEEP)], dim=1)
         values = model.critic(states.repeat_interleave(_CANDIDATES + 1, dim=0), bids.flatten(0, 1))
         value = torch.minimum(*values).reshape(_STATES, -1)
-        value[:, 0] += _WORTH_A_JUMP
+        value[:, 0] += WORTH_A_JUMP
         target = bids[torch.arange(_STATES), value.argmax(dim=1)].atanh()
-    optimiser = torch.optim.Adam(model.actor.parameters(), lr=1e-3, fused=True)
-    for _ in range(_FITTING_STEPS):
+    optimiser = torch.optim.Adam(model.actor.parameters(), lr=FITTING_RATE, fused=True)
+    for _ in range(FITTING_STEPS):
         optimiser.zero_grad()
         torch.nn.functional.smooth_l1_loss(before_tanh(states), target, beta=0.1).backward()
         optimiser.step()

@@ -20,15 +20,16 @@ from flexgym_agents.td3.exploration import Noise, jump_to_better_bids
 from flexgym_agents.td3.networks import LadderPolicy
 from flexgym_agents.td3.scaled_env import ScaledEnv
 from flexgym_agents.td3.slope_env import SlopeEnv
+from flexgym_agents.td3_parts.search import RANDOM_SHARE, SEARCHING_SHARE
+from flexgym_agents.td3_parts.torch_state import moments_of, one_thread, restore_moments, tensors
 
 _BUFFER = "observations", "next_observations", "actions", "rewards", "dones"
-_RANDOM_SHARE = 0.05  # of the training, at its start, in which all bids are random
 
 
 class Td3(UnitLearner):
     """Sees standardised observations and rewards, period by period where periods are apart."""
 
-    _searching_share = 0.7  # of the training, in which bids leap and the actor jumps
+    _searching_share = SEARCHING_SHARE  # bids leap for as long as the actor jumps
 
     def __init__(self, case: Case | CurveCase, seed: int = 0) -> None:
         super().__init__(case, seed)
@@ -63,7 +64,7 @@ class Td3(UnitLearner):
         transitions = steps * view.episodes
         model.action_noise = Noise(noise, searching, (self._env.num_envs, view.action_size), seed)
         model.target_policy_noise, model.target_noise_clip = noise / 2, noise
-        model.learning_starts = model.num_timesteps + transitions if progress < _RANDOM_SHARE else 0
+        model.learning_starts = model.num_timesteps + transitions if progress < RANDOM_SHARE else 0
         with _own_randomness(seed):
             self._env.seed(seed)
             model.action_space.seed(seed)
@@ -84,24 +85,16 @@ class Td3(UnitLearner):
         model, buffer = self._model, self._buffer
         state = nest("networks", model.policy.state_dict())
         state |= nest("buffer", {name: getattr(buffer, name)[: buffer.size()] for name in _BUFFER})
-        for name, optimiser in self._optimisers.items():
-            for index, moments in optimiser.state_dict()["state"].items():
-                state |= nest(f"{name}/{index}", moments)
+        state |= moments_of(self._optimisers)
         counters = model.num_timesteps, model._n_updates, buffer.pos, buffer.full
         return state | {"counters": np.array(counters)}
 
     def restore(self, state: Arrays) -> None:
-        def tensors(prefix: str) -> dict[str, torch.Tensor]:
-            return {name: torch.tensor(array) for name, array in unnest(prefix, state).items()}
-
         model, buffer = self._model, self._buffer
-        model.policy.load_state_dict(tensors("networks"))
+        model.policy.load_state_dict(tensors("networks", state))
         for name, array in unnest("buffer", state).items():
             getattr(buffer, name)[: len(array)] = array
-        for name, optimiser in self._optimisers.items():
-            saved = optimiser.state_dict()
-            moments = {i: tensors(f"{name}/{i}") for i in saved["param_groups"][0]["params"]}
-            optimiser.load_state_dict(saved | {"state": {i: m for i, m in moments.items() if m}})
+        restore_moments(self._optimisers, state)
         model.num_timesteps, model._n_updates, buffer.pos, full = state["counters"].tolist()
         buffer.full = bool(full)
 
@@ -126,15 +119,12 @@ class Td3(UnitLearner):
 def _own_randomness(seed: int) -> Iterator[None]:
     """Stable-Baselines3 draws from the global generators: lend them to it, then give them back."""
     python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    threads = torch.get_num_threads()
-    with torch.random.fork_rng(devices=[]):
+    with torch.random.fork_rng(devices=[]), one_thread():
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002
         torch.manual_seed(seed)
-        torch.set_num_threads(1)  # small networks run fastest, and repeatably, on one thread
         try:
             yield
         finally:
             random.setstate(python_state)
             np.random.set_state(numpy_state)  # noqa: NPY002
-            torch.set_num_threads(threads)

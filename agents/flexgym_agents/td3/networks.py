@@ -1,8 +1,4 @@
-"""TD3's networks, with a critic that can see cliffs.
-
-A cent above a rival's price, profit drops to nothing. A small network on the bare price rounds
-that edge off, so this critic also gets the price as a ladder of ramps, each over a short range.
-"""
+"""TD3's networks, with a critic that can see cliffs."""
 
 from typing import Any
 
@@ -11,7 +7,7 @@ from stable_baselines3.common.policies import ContinuousCritic
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.td3.policies import Actor, TD3Policy
 
-_RUNGS = 64
+from flexgym_agents.td3_parts.ladder import RUNGS, ramps, rung_centres
 
 
 class Ladder(torch.nn.Module):
@@ -22,11 +18,10 @@ class Ladder(torch.nn.Module):
     def __init__(self, prices: slice) -> None:
         super().__init__()
         self._prices = prices
-        self.register_buffer("rungs", torch.arange(_RUNGS) + 0.5 - _RUNGS / 2)
+        self.register_buffer("rungs", rung_centres())
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
-        ramps = (inputs[:, self._prices, None] * (_RUNGS / 2) - self.rungs).clamp(-0.5, 0.5)
-        return torch.cat([inputs, ramps.flatten(1)], dim=1)
+        return torch.cat([inputs, ramps(inputs[:, self._prices], self.rungs)], dim=1)
 
 
 class FirstFeatures(BaseFeaturesExtractor):
@@ -49,7 +44,7 @@ class LadderPolicy(TD3Policy):
         first = critic.features_extractor.features_dim
         network: Any
         for network in critic.q_networks:
-            inputs = network[0].in_features + self._prices * _RUNGS
+            inputs = network[0].in_features + self._prices * RUNGS
             network[0] = torch.nn.Linear(inputs, network[0].out_features)
             network.insert(0, Ladder(slice(first, first + self._prices)))
         return critic

@@ -7,13 +7,11 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from flexgym.cases import Case
-from flexgym.envs.observations import YESTERDAY, Observation
+from flexgym.envs.observations import Observation
 from flexgym_agents.policies import reach_the_ends
 from flexgym_agents.practice import Practice
+from flexgym_agents.td3_parts.scaling import jitter_of, scaled_awards, scaled_rewards, spread_of
 from flexgym_agents.vec_env import SB3VecEnv
-
-_JITTER = 0.3  # standard deviations
-_REWARD_RANGE = 20  # puts the usual gain, a small part of the stake, near 1
 
 
 class ScaledEnv(SB3VecEnv):
@@ -33,14 +31,9 @@ class ScaledEnv(SB3VecEnv):
         self.action_space = Box(-1, 1, (view.action_size,), np.float32)
 
         features, rewards = self._practice.sample_at_random(seed)
-        deviation = features.std(axis=0)
-        self.mean, self.spread = features.mean(axis=0), np.where(deviation > 1e-4, deviation, 1)
-        # Losses count in full up to the most that there is to win or forgo. Deeper ones come only
-        # from reckless bids, and their size would swamp the critic.
+        self.mean, self.spread = features.mean(axis=0), spread_of(features.std(axis=0))
         self._stake = max(float(rewards.max()), self._practice.highest_truthful_profit, 1)
-        # Exact past prices would name each training day, and the critic would learn it by heart.
-        row = np.arange(view.feature_size) // (view.periods // view.episodes)
-        self._jitter = _JITTER * ((row >= YESTERDAY) & (row < view.rows))
+        self._jitter = jitter_of(view)
         self.seed(seed)
 
     def seed(self, seed: int | None = None) -> list[Any]:
@@ -55,11 +48,11 @@ class ScaledEnv(SB3VecEnv):
         observation, reward, ended = self._practice.step(reach_the_ends(self._actions))
         # No value follows the day's end, so its last observation is not needed.
         features = self.reset() if ended else self._features(observation)
-        reward = np.maximum(reward / self._stake, -1) * _REWARD_RANGE
+        reward = scaled_rewards(reward, self._stake)
         return features, reward, np.full(self.num_envs, ended), [{}] * self.num_envs
 
     def _features(self, observation: Observation) -> Observation:
         features = (self.view.features(observation) - self.mean) / self.spread
         features += self._jitter * self._generator.standard_normal(features.shape)
-        awards = np.tanh(5 * self._practice.awards)  # a small award is already news
+        awards = scaled_awards(self._practice.awards)
         return np.hstack([features, awards.reshape(len(features), -1)], dtype=np.float32)

@@ -22,7 +22,7 @@ class SlopeEnv(SB3VecEnv):
         if not case.config.strategic.normalize_actions:
             raise InputError("TD3 needs strategic.normalize_actions=true.")
         super().__init__(VectorMarketEnv(days_at_once, case))
-        self.view = View(periods=1, rows=2, markets=2, parts=2, by_period=False, costs=[])
+        self.view = View.of_slopes()
         self.mean, self.spread = np.zeros(4), np.ones(4)
         generator, turns = np.random.default_rng(seed), len(self.env.game.simulator.turns)
         totals = []

@@ -14,6 +14,7 @@ from flexgym.envs.observations import Observation
 from flexgym.envs.vector import VectorMarketEnv
 from flexgym_agents.policies import TraderPolicy, reach_the_ends
 from flexgym_agents.td3.learner import Td3
+from flexgym_agents.td3_parts.scaling import spread_of
 from flexgym_agents.trading.rules import trader_game_of
 from flexgym_agents.trading.view import TraderView
 from flexgym_agents.vec_env import SB3VecEnv
@@ -45,8 +46,8 @@ class TraderEnv(SB3VecEnv):
         self.reset()
         for _ in range(-(-_SAMPLED_DAYS // days_at_once) * self._settings.orders):
             features.append(self.step(generator.uniform(-0.5, 0.5, (self.num_envs, 2)))[0])
-        self.mean, deviation = np.mean(features, axis=(0, 1)), np.std(features, axis=(0, 1))
-        self.spread = np.where(deviation > 1e-4, deviation, 1)
+        self.mean = np.mean(features, axis=(0, 1))
+        self.spread = spread_of(np.std(features, axis=(0, 1)))
 
     def seed(self, seed: int | None = None) -> list[Any]:
         """Draws new arrivals and errors for the training days, or it would learn them by heart."""

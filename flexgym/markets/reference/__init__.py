@@ -4,15 +4,19 @@ They share no matrix and no solver code with the fast markets, so each back end 
 """
 
 from flexgym.markets.reference.balancing import BalancingMarket
+from flexgym.markets.reference.coordinated import CoordinatedMarket
 from flexgym.markets.reference.curves import CurveMarket
 from flexgym.markets.reference.flow_based import FlowBasedMarket
 from flexgym.markets.reference.limit_book import LimitBook
 from flexgym.markets.reference.markets import DayAheadMarket, RedispatchMarket
 from flexgym.markets.reference.nodal_auction import NodalAuction
+from flexgym.markets.reference.residual_supply import BalancingPlatform
 from flexgym.markets.reference.zonal_auction import ZonalAuction
 
 __all__ = [
     "BalancingMarket",
+    "BalancingPlatform",
+    "CoordinatedMarket",
     "CurveMarket",
     "DayAheadMarket",
     "FlowBasedMarket",

@@ -11,7 +11,7 @@ from flexgym.grid.flow_based import FlowBasedDomain, coupled_zones
 from flexgym.markets.bids import Bids, Outcome, PriceLimits, Schedule
 from flexgym.markets.flow_based import clear_in_groups
 from flexgym.markets.reference.markets import DayAheadMarket
-from flexgym.markets.reference.model import Model, Period, _auction, _balance
+from flexgym.markets.reference.model import Model, Period, add_balance, auction_model
 
 
 class FlowBasedMarket(DayAheadMarket):
@@ -42,7 +42,7 @@ def flow_based_model(
     hub_of = np.array([area.index(own) for own in area])
     traders = np.flatnonzero(hub_of != np.arange(len(area)))
     hubs = hub_of[traders]
-    model = _auction(period, limits, last_resort_at=set(hub_of.tolist()))
+    model = auction_model(period, limits, last_resort_at=set(hub_of.tolist()))
     model.traders = pyo.RangeSet(0, len(traders) - 1)
     model.export = pyo.Var(model.traders)
     model.elements = pyo.RangeSet(0, len(domain.margin) - 1)
@@ -57,7 +57,7 @@ def flow_based_model(
             == sum(zone_to_hub[k, z] * m.export[z] for z in m.traders)
         ),
     )
-    _balance(model, period, model.export, traders, hubs)
+    add_balance(model, period, model.export, traders, hubs)
     overload_cost = limits.overload * pyo.quicksum(model.overload.values())
     model.cost = pyo.Objective(expr=model.bid_cost + model.slack_cost + overload_cost)
     return model

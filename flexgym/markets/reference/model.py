@@ -35,11 +35,11 @@ class Period:
 
 def zonal_model(network: Network, limits: PriceLimits, period: Period) -> Model:
     """Zones are copper plates that trade within their transfer capacities."""
-    model = _auction(period, limits, last_resort_at=set(range(len(network.zones))))
+    model = auction_model(period, limits, last_resort_at=set(range(len(network.zones))))
     borders = network.borders()
     model.borders = pyo.RangeSet(0, len(borders.capacity) - 1)
     model.exchange = pyo.Var(model.borders, bounds=lambda _, b: (0, borders.capacity[b]))
-    _balance(model, period, model.exchange, borders.source, borders.sink)
+    add_balance(model, period, model.exchange, borders.source, borders.sink)
     model.cost = pyo.Objective(expr=model.bid_cost + model.slack_cost)
     return model
 
@@ -47,7 +47,7 @@ def zonal_model(network: Network, limits: PriceLimits, period: Period) -> Model:
 def nodal_model(network: Network, limits: PriceLimits, period: Period) -> Model:
     """Power follows Kirchhoff's laws, and flow beyond a line's rating is penalised."""
     lines, references = network.lines, _first_bus_of_each_island(network)
-    model = _auction(period, limits, last_resort_at=references)
+    model = auction_model(period, limits, last_resort_at=references)
     model.lines = pyo.RangeSet(0, len(lines.names) - 1)
     model.angle = pyo.Var(model.places)
     for bus in references:
@@ -64,13 +64,13 @@ def nodal_model(network: Network, limits: PriceLimits, period: Period) -> Model:
         return flow[k] == lines.susceptance[k] * (difference - lines.phase_shift[k])
 
     model.voltage_law = pyo.Constraint(model.lines, rule=voltage_law)
-    _balance(model, period, flow, lines.source, lines.sink)
+    add_balance(model, period, flow, lines.source, lines.sink)
     overload_cost = limits.overload * pyo.quicksum(model.overload.values())
     model.cost = pyo.Objective(expr=model.bid_cost + model.slack_cost + overload_cost)
     return model
 
 
-def _auction(period: Period, limits: PriceLimits, last_resort_at: set[int]) -> Model:
+def auction_model(period: Period, limits: PriceLimits, last_resort_at: set[int]) -> Model:
     """The bids, and the priced slack that keeps the market feasible."""
     model = pyo.ConcreteModel()
     model.bids = pyo.RangeSet(0, len(period.place) - 1)
@@ -98,7 +98,7 @@ def _auction(period: Period, limits: PriceLimits, last_resort_at: set[int]) -> M
     return model
 
 
-def _balance(model: Model, period: Period, flow: Any, source: IntArray, sink: IntArray) -> None:
+def add_balance(model: Model, period: Period, flow: Any, source: IntArray, sink: IntArray) -> None:
     """Kirchhoff's current law. Its duals are the prices."""
     inflows = defaultdict(list)
     for bid, place in enumerate(period.place):

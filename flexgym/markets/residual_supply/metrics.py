@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray
-from flexgym.markets.bids import Bids
+from flexgym.markets.bids import CENT, Bids
 from flexgym.markets.residual_supply.platform import BalancingPlatform
-
-_CENT = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,12 +27,12 @@ class Metrics:
         """Percent by which the mean offer cost exceeds the mean disaggregation cost."""
         real = float(self.disaggregation_cost.sum())
         return (
-            100 * (float(self.offer_cost.sum()) - real) / abs(real) if abs(real) > _CENT else np.nan
+            100 * (float(self.offer_cost.sum()) - real) / abs(real) if abs(real) > CENT else np.nan
         )
 
     @property
     def falls_short(self) -> BoolArray:
-        return self.offer_cost < self.disaggregation_cost - _CENT
+        return self.offer_cost < self.disaggregation_cost - CENT
 
 
 def measure(

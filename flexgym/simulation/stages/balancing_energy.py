@@ -1,6 +1,5 @@
 """The balancing-energy stage: the operator activates reserve against an imbalance."""
 
-from importlib import import_module
 from math import prod
 from types import ModuleType
 
@@ -42,9 +41,9 @@ class BalancingEnergy(Stage):
         self._activation, self._shares = case.days.series["activation"], imbalance_shares(case)
         self.platform = None
         if settings.aggregation != "none":
-            network, module = case.grid.network, import_module(".residual_supply", markets.__name__)
+            network = case.grid.network
             rules = platform_rules(settings, network)
-            self.platform = module.BalancingPlatform(network, case.limits, rules)
+            self.platform = markets.BalancingPlatform(network, case.limits, rules)
             self._power_flow = PowerFlow(network)
 
     def play(self, day: TradingDay, decision: Decision | None) -> tuple[Positions, Entry]:

@@ -1,7 +1,6 @@
 """The coordinated-trading stage: units trade through a broker, as far as the operator allows."""
 
 from dataclasses import replace
-from importlib import import_module
 from types import ModuleType
 
 import numpy as np
@@ -27,8 +26,7 @@ class CoordinatedTrading(Redispatch):
     ) -> None:
         offers = RedispatchSettings(market="redispatch", name=settings.label, pricing="nodal")
         super().__init__(offers, case, rivals, markets)
-        market = import_module(".coordinated", markets.__name__).CoordinatedMarket
-        self._trading: CoordinatedMarket = market(
+        self._trading: CoordinatedMarket = markets.CoordinatedMarket(
             case.grid.network, case.limits, settings.method, settings.max_trades
         )
 

@@ -11,7 +11,7 @@ from flexgym.arrays import FloatArray
 from flexgym.calibration.curves import Curves
 from flexgym.calibration.observations import Observations
 from flexgym.envs.grid_drawing import INK, OWN, QUIET
-from flexgym_train.report.charts import COLOURS, WIDTH
+from flexgym_train.report.drawing import COLOURS, add_legend, panels_for
 
 _MOST_PANELS = 12
 _MOST_DOTS = 4000
@@ -76,17 +76,13 @@ def projections(
 
 
 def _panels(titles: Sequence[str], columns: int, height: float) -> tuple[Figure, list[Axes]]:
-    titles = titles[:_MOST_PANELS]
-    columns = min(columns, len(titles))
-    rows = -(-len(titles) // columns)
-    figure = Figure((WIDTH, 0.7 + height * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, i + 1, title=t) for i, t in enumerate(titles)]
+    return panels_for(titles[:_MOST_PANELS], columns, height)
 
 
 def _finished(figure: Figure, x_label: str, y_label: str) -> Figure:
     lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
     if named := {label: line for label, line in lines.items() if not label.startswith("_")}:
-        figure.legend(named.values(), named, loc="outside upper center", ncols=6, frameon=False)
+        add_legend(figure, 6, named.values(), named)
     for label, write in (x_label, figure.supxlabel), (y_label, figure.supylabel):
         if label:
             write(label, size=9.5)

@@ -8,25 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from flexgym.errors import InputError
 from flexgym_agents.storage import write_file
 from flexgym_train import printing
-from flexgym_train.report.rendering import embedded
+from flexgym_train.report.rendering import STYLE, embedded, filled
 from flexgym_train.report.wording import number
 
 FORMAT_VERSION = 1
 Rows = list[list[str]]  # the first is the header
-_STYLE: Any = {
-    "font.size": 9.5,
-    "axes.titlesize": 10.5,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "text.parse_math": False,  # a dollar sign in a user's name stays a dollar sign
-    "svg.hashsalt": "flexgym",  # the same results give the same file
-}
+_OPEN_FRAMES: Any = {"axes.spines.top": False, "axes.spines.right": False}
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,14 +84,9 @@ def enumerated(names: Sequence[str]) -> str:
 
 
 def _page(found: Calibration, notes: list[str]) -> str:
-    reports = PackageLoader("flexgym_train.report", ".")
-    loader = ChoiceLoader([PackageLoader(__package__, "."), reports])
-    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE | _OPEN_FRAMES):
         pictures = [section.chart and embedded(section.chart()) for section in found.sections]
-    return templates.get_template("calibration.html.jinja").render(
-        page=found, pictures=pictures, notes=notes
-    )
+    return filled("calibrating/calibration.html.jinja", page=found, pictures=pictures, notes=notes)
 
 
 def _plain(data: Any) -> Any:

@@ -1,4 +1,7 @@
-"""What a comparison does differently for each kind of case."""
+"""What a comparison does differently for each kind of case.
+
+Each kind has a folder: its `family.py` trains and plays, and its `page.py` fills the report.
+"""
 
 from pkgutil import resolve_name
 from typing import Any
@@ -11,13 +14,13 @@ from flexgym_train.families.family import Family
 def family_of(case: Any) -> Family:
     """Each loads only when it is needed."""
     if isinstance(case, LocalCase):
-        name = "local:Traders"
+        name = "local.family:Traders"
     elif len(case.strategic) > 1:
-        name = "joint:ManyUnits"
+        name = "joint.family:ManyUnits"
     elif isinstance(case, CurveCase):
-        name = "curves:SlopeBidder"
+        name = "curves.family:SlopeBidder"
     elif case.config.strategic.trader:
-        name = "trading:BookTrader"
+        name = "trading.family:BookTrader"
     else:
-        name = "unit:OneUnit"
+        name = "unit.family:OneUnit"
     return resolve_name(f"{__name__}.{name}")(case)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import flexgym_agents
+from flexgym.cases.curves import CurveCase
 from flexgym.cases.loading import ConfigFile
 from flexgym_agents.learner import Learner
 from flexgym_train.results import Result, Results
@@ -36,9 +37,11 @@ class Family(ABC):
     def play(self, agent: str, policy: Any, report: Report) -> Result:
         """The test days. Without a policy, `agent` is one of those that learn nothing."""
 
-    @abstractmethod
     def dates(self) -> Sequence[Any]:
         """Of the test days; none where a single hour is played."""
+        if isinstance(self.case, CurveCase):
+            return []
+        return [self.case.days.date(day) for day in self.case.days.splits["test"]]
 
     def tables(self, result: Result) -> dict[str, Table]:
         """Further CSV files by name. Each row gets the scenario and the seed in front."""

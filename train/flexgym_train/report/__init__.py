@@ -1,1 +1,1 @@
-"""The report: one HTML file that works offline."""
+"""What all reports share. A report is one HTML file that works offline."""

@@ -1,21 +1,26 @@
-"""The report's pictures."""
+"""The pictures that reports of several kinds show."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
 
-from flexgym.cases import Case
 from flexgym.cases.stage_settings import DELIVERY, LOST_LOAD
-from flexgym.envs.grid_drawing import ALARM, INK, OWN, QUIET, draw_grid
-from flexgym_train.report.findings import AGENTS
-from flexgym_train.results import Result, Results, over_seeds
+from flexgym.envs.grid_drawing import INK, OWN, QUIET
+from flexgym_train.report.drawing import (
+    COLOURS,
+    WIDTH,
+    add_legend,
+    draw_yardsticks,
+    panels_for,
+    show_levels,
+    tidy,
+)
+from flexgym_train.report.wording import AGENTS
+from flexgym_train.results import Results, over_seeds
 from flexgym_train.scenarios import BEST_RESPONSE, TRUTHFUL, Scenario
 
-WIDTH = 9.5  # inches
-COLOURS = [OWN, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b5ea7"]
 _LEARNERS = {"q-learning": COLOURS[1], "td3": OWN, "only-intraday": COLOURS[1], "learning": OWN}
 
 
@@ -43,7 +48,7 @@ def by_market(results: Results, metric: str, unit: str, against_truthful: bool =
         axes.barh(rows, widths, 0.7, np.where(widths < 0, losses, gains), color=colour, label=label)
         gains, losses = gains + widths.clip(0), losses + widths.clip(None, 0)
     _label_ends(axes, rows, gains, values.sum(axis=1))
-    figure.legend(loc="outside upper center", ncols=len(parts), frameon=False)
+    add_legend(figure, len(parts))
     return figure
 
 
@@ -64,15 +69,9 @@ def learning_curves(
     results: Results, variants: Sequence[str], unit: str = "€ a validation day"
 ) -> Figure:
     columns = 2 if len(variants) == 4 else min(len(variants), 3)
-    rows = -(-len(variants) // columns)
-    figure = Figure((WIDTH, 0.7 + 3 * rows), layout="constrained")
-    for index, variant in enumerate(variants):
-        axes = figure.add_subplot(rows, columns, index + 1, title=variant)
-        levels = []
-        for agent, style in (BEST_RESPONSE, "--"), (TRUTHFUL, ":"):
-            if seeds := results.get(Scenario(variant, agent)):
-                levels.append(profit := seeds[0].validation_profit or 0)
-                axes.axhline(profit, color=INK, ls=style, lw=1.2, label=AGENTS[agent])
+    figure, panels = panels_for(variants, columns, height=3)
+    for index, (axes, variant) in enumerate(zip(panels, variants, strict=True)):
+        levels = draw_yardsticks(axes, results, variant, BEST_RESPONSE, AGENTS)
         for agent, colour in _LEARNERS.items():
             for seed, result in enumerate(results.get(Scenario(variant, agent), [])):
                 assert result.curve is not None
@@ -83,60 +82,13 @@ def learning_curves(
                 axes.plot(steps[kept], profit[kept], "o", color=colour, mec="w", zorder=4)
                 levels.append(profit.max())
         axes.plot([], [], "o", color=QUIET, label="the policy kept")
-        span = max(max(levels) - min(levels), 1)
-        axes.set_ylim(min(levels) - 0.5 * span, max(levels) + 0.1 * span)
+        show_levels(axes, levels, below=0.5, above=0.1)
         axes.set_xlabel("environment steps")
         axes.set_ylabel("" if index % columns else unit)
         axes.locator_params("x", nbins=8 // columns + 1)
-        _tidy(axes, "xy")
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=5, frameon=False)
+        tidy(axes, "xy")
+    add_legend(figure, 5, *panels[0].get_legend_handles_labels())
     return figure
-
-
-def bids_against_cost(case: Case, result: Result) -> Figure:
-    """Every test period's bid beside the price at the unit's bus, in the order of those prices."""
-    columns = min(len(result.details.bids), 2)
-    rows = -(-len(result.details.bids) // columns)
-    figure = Figure((WIDTH, 0.6 + 3 * rows), layout="constrained")
-    reserve = [stage.label for stage in case.config.stages if stage.market == "balancing-capacity"]
-    for index, (market, info) in enumerate(result.details.bids.items()):
-        opened = info["opened"].ravel() > 0
-        order = np.flatnonzero(opened)[np.argsort(info["price"].ravel()[opened], kind="stable")]
-        bid, price, award = (info[name].ravel()[order] for name in ("bid", "price", "award"))
-        title = f"{market}: open in {len(order)} of {len(opened)} periods"
-        axes, place = figure.add_subplot(rows, columns, index + 1, title=title), np.arange(len(bid))
-        price = np.abs(price) if market in reserve else price
-        axes.stairs(price, np.arange(len(bid) + 1) - 0.5, baseline=None, color=INK, label="price")
-        cost = np.nan if market in reserve else case.grid.units.cost[case.strategic[0]]
-        axes.axhline(cost, color=ALARM, ls="--", lw=1, label="the unit's cost")
-        for these, marker, colour, label in (
-            (np.abs(award) <= 1e-6, "x", QUIET, "bid: not awarded"),
-            (award > 1e-6, "^", OWN, "bid: sold, or up"),
-            (award < -1e-6, "v", COLOURS[1], "bid: bought, or down"),
-        ):
-            axes.plot(place[these], bid[these], marker, ms=4, color=colour, label=label)
-        axes.set_xlabel("test periods, by price")
-        axes.set_ylabel("€/MW/h" if market in reserve else "€/MWh")
-        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        _tidy(axes, "")
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=5, frameon=False)
-    return figure
-
-
-def grids(case: Case, shown: dict[str, Result]) -> tuple[Figure, str]:
-    """Flows after the day-ahead market when the last one shown loads a line most, and that time."""
-    network = case.grid.network
-    loading = np.abs(list(shown.values())[-1].details.flows) / (network.lines.rating + 1e-9)
-    day, period = np.unravel_index(loading.max(axis=2, initial=0).argmax(), loading.shape[:2])
-    figure = Figure((WIDTH, 4.8), layout="constrained")
-    for index, (agent, result) in enumerate(shown.items()):
-        axes = figure.add_subplot(1, len(shown), index + 1, title=f"with {AGENTS[agent]}")
-        draw_grid(
-            axes, network, result.details.flows[day, period], case.grid.units.bus[case.strategic]
-        )
-    return figure, str(case.days.clock[case.days.splits["test"][day], period]).replace("T", " ")
 
 
 def _scenario_axes(results: Results, unit: str) -> tuple[Figure, Axes, list[float]]:
@@ -152,7 +104,7 @@ def _scenario_axes(results: Results, unit: str) -> tuple[Figure, Axes, list[floa
     axes.axvline(0, color=INK, lw=0.6)
     axes.spines["left"].set_visible(False)
     axes.tick_params(left=False)
-    _tidy(axes, "x")
+    tidy(axes, "x")
     return figure, axes, rows
 
 
@@ -163,9 +115,3 @@ def _label_ends(axes: Axes, rows: Sequence[float], ends: object, totals: object)
     low, high = axes.dataLim.intervalx
     span = max(high - low, 5)
     axes.set_xlim(min(low, 0) - 0.01 * span, min(low, 0) + 1.1 * span)
-
-
-def _tidy(axes: Axes, whole_numbers: str) -> None:
-    axes.spines[["top", "right"]].set_visible(False)
-    for name in whole_numbers:
-        getattr(axes, f"{name}axis").set_major_formatter(StrMethodFormatter("{x:,.10g}"))

@@ -4,14 +4,12 @@ from itertools import pairwise
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
 
 from flexgym.envs.grid_drawing import OWN, QUIET
 from flexgym_train.ranking import Rank, Rankings
-from flexgym_train.report.charts import WIDTH
-from flexgym_train.report.findings import AGENTS
+from flexgym_train.report.drawing import WIDTH, add_legend, tidy
 from flexgym_train.report.rendering import embedded
-from flexgym_train.report.wording import euros, number
+from flexgym_train.report.wording import AGENTS, euros, number
 from flexgym_train.scenarios import TRUTHFUL
 
 _MOST_NAMED = 6  # designs in the findings; the table has all
@@ -63,9 +61,8 @@ def _picture(rankings: Rankings) -> Figure:
     axes.plot([rank.system_cost for rank in ranks], rows, "o", color=OWN, label=_called(agent))
     axes.set_yticks(rows, [rank.design for rank in ranks])
     axes.set(ylim=(len(ranks) - 0.4, -0.6), xlabel="system cost, € a day")
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    tidy(axes, "x")
+    add_legend(figure, 2)
     return figure
 
 

@@ -1,8 +1,28 @@
-"""Figures as the report words them."""
+"""Agents, figures and facts as the report words them."""
+
+from collections.abc import Iterable, Mapping, Sized
+from typing import Any
 
 import numpy as np
 
-from flexgym_train.results import Result, over_seeds
+from flexgym.arrays import FloatArray
+from flexgym_train.results import Result, Results, over_seeds
+from flexgym_train.scenarios import BEST_RESPONSE, TRUTHFUL
+
+AGENTS = {  # in the order in which they are chosen to lead the report
+    "td3": "TD3",
+    "q-learning": "Q-learning",
+    "milp": "the MILP",
+    "rule-based": "the rule-based gamer",
+    BEST_RESPONSE: "the best response",
+    TRUTHFUL: "truthful bidding",
+}
+_SHORTAGES = {
+    "unserved": "MWh of load go unserved",
+    "spilled": "MWh of generation are spilled",
+    "overload": "MWh of overload remain on the lines",
+    "procurement_deficit": "MWh of imbalance find no reserve",
+}
 
 
 def mean(seeds: list[Result], metric: str) -> float:
@@ -27,8 +47,47 @@ def change(amount: float, base: float) -> str:
 
 def regret(seeds: list[Result]) -> str:
     shares = 100 * over_seeds(seeds, "regret")
-    if np.isnan(shares).any():
+    return mean_and_range(shares, 2 if 0 < np.abs(shares).max() < 2 else 1, " %")
+
+
+def mean_and_range(values: FloatArray, digits: int, unit: str) -> str:
+    """The mean, and the range over the seeds if they differ."""
+    if np.isnan(values).any():
         return "–"
-    digits = 2 if 0 < np.abs(shares).max() < 2 else 1
-    middle, least, most = (number(float(f(shares)), digits) for f in (np.mean, np.min, np.max))
-    return f"{middle} %" + (f" ({least} to {most})" if least != most else "")
+    middle, least, most = (number(float(f(values)), digits) for f in (np.mean, np.min, np.max))
+    return f"{middle}{unit}" + f" ({least} to {most})" * (least != most)
+
+
+def shortages(seeds: list[Result]) -> str:
+    """A sentence on what the markets leave unresolved; empty if there is nothing."""
+    lacking = [f"{mean(seeds, m):,.1f} {t}" for m, t in _SHORTAGES.items() if mean(seeds, m) > 0.05]
+    return f"On the average day, {', and '.join(lacking)}." if lacking else ""
+
+
+def table_of_means(results: Results, labels: Mapping[str, str], digits: int) -> list[list[str]]:
+    """A header, and a row for each scenario. `labels` names the metrics."""
+    rows = [
+        [s.name, *(number(mean(seeds, m), digits) for m in labels)] for s, seeds in results.items()
+    ]
+    return [["Scenario", *labels.values()], *rows]
+
+
+def occurring(results: Results, labels: Mapping[str, str]) -> dict[str, str]:
+    """Those volumes that do not round to zero in every scenario."""
+    return {
+        metric: label
+        for metric, label in labels.items()
+        if any(mean(seeds, metric) >= 0.05 for seeds in results.values())
+    }
+
+
+def days_by_split(splits: Mapping[Any, Sized]) -> str:
+    counts = ", ".join(f"{len(days)} for {name}" for name, days in splits.items())
+    return counts.replace("train", "training")
+
+
+def sequence_of_markets(stages: Iterable[Any]) -> str:
+    return " → ".join(
+        ", ".join([s.label, *(getattr(s, key) for key in ("design", "pricing") if hasattr(s, key))])
+        for s in stages
+    )

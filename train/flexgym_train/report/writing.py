@@ -2,24 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import matplotlib
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flexgym_agents.storage import write_file
 from flexgym_train.families import family_of
 from flexgym_train.ranking import Rankings
 from flexgym_train.report.ranking import section, verdicts
+from flexgym_train.report.rendering import STYLE, filled
 from flexgym_train.results import Results
 from flexgym_train.run_folder import RunFolder
-
-_STYLE: Any = {
-    "font.size": 9.5,
-    "axes.titlesize": 10.5,
-    "text.parse_math": False,  # a dollar sign in a user's name stays a dollar sign
-    "svg.hashsalt": "flexgym",  # the same results give the same file
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,17 +23,15 @@ class Report:
 
 def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report:
     case = max(run.cases.values(), key=lambda case: len(case.strategic))
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         content = family_of(case).page(run, results)
         content["ranking"] = section(rankings) if rankings else None
     if rankings:  # in place of a paragraph on each design
         first, *others = content["findings"]
         warnings = [paragraph for paragraph in others if "no equilibrium" in paragraph]
         content["findings"] = [*verdicts(rankings), first, *warnings]
-    templates = Environment(
-        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
-    )
-    text = templates.get_template(content["template"]).render(
+    text = filled(
+        content["template"],
         **content,
         title=case.config.description or "A comparison of bidding strategies",
         first_variant=next(iter(run.cases)),

@@ -1,0 +1,40 @@
+"""PyTorch's state: what a checkpoint keeps of it, and its threads."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import torch
+
+from flexgym_agents.storage import Arrays, nest, unnest
+
+Optimisers = Mapping[str, torch.optim.Optimizer]
+
+
+def tensors(prefix: str, state: Arrays) -> dict[str, torch.Tensor]:
+    return {name: torch.tensor(array) for name, array in unnest(prefix, state).items()}
+
+
+def moments_of(optimisers: Optimisers) -> Arrays:
+    state: Arrays = {}
+    for name, optimiser in optimisers.items():
+        for index, moments in optimiser.state_dict()["state"].items():
+            state |= nest(f"{name}/{index}", moments)
+    return state
+
+
+def restore_moments(optimisers: Optimisers, state: Arrays) -> None:
+    for name, optimiser in optimisers.items():
+        saved = optimiser.state_dict()
+        moments = {i: tensors(f"{name}/{i}", state) for i in saved["param_groups"][0]["params"]}
+        optimiser.load_state_dict(saved | {"state": {i: m for i, m in moments.items() if m}})
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Small networks run fastest, and repeatably, on one thread."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,74 @@
+"""The names that users' scripts and stored models rely on. A release may add, but never drop."""
+
+import ast
+import re
+from importlib import import_module
+from pathlib import Path
+
+from pytest import mark
+
+ROOT = Path(__file__).parents[1]
+MANUAL = "".join(
+    path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+)
+PUBLIC = {
+    "flexgym": "InputError load_case parallel_env register_market",
+    "flexgym.cases.wind_scenarios": "WindHistory",
+    "flexgym.markets": """
+        BalancingMarket BalancingPlatform Bids CoordinatedMarket CurveMarket DayAheadMarket
+        FlowBasedMarket LimitBook Market NodalAuction Outcome PriceLimits RedispatchMarket
+        Schedule ZonalAuction
+    """,
+    "flexgym.markets.order_book": "LocalView Order OrderBook Quote Receipt Trade",
+    "flexgym.markets.residual_supply": """
+        Activation BalancingPlatform Metrics PlatformRules SupplyFunction measure
+    """,
+    "flexgym.markets.timing": "Flexibility Participant ScenarioTree Timing TimingCase",
+    "flexgym.simulation": "Decision Entry Simulator TradingDay load_any_case load_case",
+    "flexgym_agents": """
+        BestResponse BestSlopes Hindsight ManyQLearners NoTrading QLearning RuleBasedGamer
+        RuleBasedTrader SB3VecEnv Td3 Td3Trader Truthful TruthfulSlopes VirtualPowerPlant
+        load_policy mean_profit train
+    """,
+    "flexgym_agents.export": "ExportedPolicy to_stable_baselines3",
+    "flexgym_agents.joint": """
+        IndependentQLearning IndependentTd3 gains_from_deviating iterate_best_responses
+    """,
+    "flexgym_train": "compare",
+}
+
+
+def unpromised(names):
+    return {(module, name) for module, name in names if name not in PUBLIC.get(module, "").split()}
+
+
+@mark.parametrize("name", PUBLIC)
+def test_a_public_module_offers_exactly_its_promised_names(name):
+    module = import_module(name)
+    assert sorted(module.__all__) == sorted(PUBLIC[name].split())
+    assert [each for each in module.__all__ if not hasattr(module, each)] == []
+
+
+def test_the_examples_import_only_public_names():
+    imported = {
+        (node.module, alias.name)
+        for code in re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
+        for node in ast.walk(ast.parse(code))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("flexgym")
+        for alias in node.names
+    }
+    assert ("flexgym_agents", "train") in imported
+    assert unpromised(imported) == set()
+
+
+def test_the_manual_gives_the_full_path_only_of_public_names():
+    paths = re.findall(r"\bflexgym(?:_agents|_train)?(?:\.\w+)+", MANUAL)
+    named = {tuple(path.rsplit(".", 1)) for path in paths if path not in PUBLIC}
+    assert ("flexgym", "load_case") in named
+    assert unpromised(named) == set()
+
+
+def test_the_class_that_exported_models_name_is_defined_where_they_look_for_it():
+    assert (
+        import_module("flexgym_agents.export").ExportedPolicy.__module__ == "flexgym_agents.export"
+    )

@@ -1,0 +1,204 @@
+"""The sub-commands of `flexgym calibrate`."""
+
+import json
+from datetime import datetime
+from enum import StrEnum
+from math import isfinite
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from flexgym.errors import InputError
+from flexgym_train.commands.options import Json
+
+app = typer.Typer(
+    help="Fit costs or shift keys to what a market published, and write them as a case.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+class Method(StrEnum):
+    l1 = "l1"
+    l2 = "l2"
+    l1_gap = "l1-gap"
+    l2_gap = "l2-gap"
+
+
+class Basis(StrEnum):
+    bus = "bus"
+    strategy = "strategy"
+
+
+def _finite(value: float) -> float:
+    if not isfinite(value):
+        raise typer.BadParameter(f"{value} is not a usable number.")
+    return value
+
+
+_REPORT = "report.html", "fit.json"
+_TIMES = ["%Y-%m-%d", "%Y-%m-%dT%H:%M"]
+Out = Annotated[Path, Option(help="The folder for the files and the report.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files of the same names in --out.")]
+TestFrom = Annotated[
+    datetime | None,
+    Option(formats=_TIMES, help="UTC start of the hours kept from the fit; else the last quarter."),
+]
+TestTo = Annotated[
+    datetime | None, Option(formats=_TIMES, help="UTC end of those hours; else the files' end.")
+]
+NetPositions = Annotated[Path | None, Option(help="MW exported, with a column for each hub.")]
+JaoTimezone = Annotated[str, Option(help="Of net positions and domains whose times name none.")]
+Hours = Annotated[int, Option(min=1, help="Hours in which to compare domains, evenly spread.")]
+Tolerance = Annotated[
+    float, Option(min=0, callback=_finite, help="MW beyond a domain that still count as within.")
+]
+
+
+@app.command()
+def costs(
+    prices: Annotated[list[str], Option(help="A column for each zone, or ZONE=FILE; repeatable.")],
+    generation: Annotated[
+        list[str], Option(help="A column for each technology, by zone, or ZONE=FILE; repeatable.")
+    ],
+    out: Out = Path("calibrated/costs"),
+    zone: Annotated[list[str] | None, Option(help="Only this zone; repeatable.")] = None,
+    price_column: Annotated[str | None, Option(help="The column to take from ZONE=FILE.")] = None,
+    fuel: Annotated[Path | None, Option(help="Fuel prices, a column for each technology.")] = None,
+    price_level: Annotated[
+        int | None,
+        Option(min=1, max=366, help="Days whose mean power price stands in for fuel prices."),
+    ] = None,
+    capacities: Annotated[Path | None, Option(help="Installed MW, technology by zone.")] = None,
+    grid: Annotated[str | None, Option(help="The grid on which to put the units.")] = None,
+    net_positions: NetPositions = None,
+    domains: Annotated[Path | None, Option(help="Published domains, to clear the test in.")] = None,
+    method: Annotated[Method, Option(help="How a breach of optimality counts.")] = Method.l1,
+    window: Annotated[int, Option(min=0, max=3660, help="Days in each fit; 0 for all.")] = 10,
+    memory: Annotated[
+        float, Option(min=0, max=1, callback=_finite, help="A window's weight beside the next's.")
+    ] = 1,
+    edge: Annotated[
+        float, Option(min=0, max=0.4, callback=_finite, help="Share of a range that is its limit.")
+    ] = 0.05,
+    gap_weight: Annotated[
+        float, Option(min=0.01, max=1000, callback=_finite, help="Of the gap beside the norm.")
+    ] = 2,
+    test_from: TestFrom = None,
+    test_to: TestTo = None,
+    timezone: Annotated[str | None, Option(help="Of prices, generation and fuel.")] = None,
+    day_first: Annotated[bool | None, Option(help="Whether 01/02 is in February.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
+    jao_timezone: JaoTimezone = "UTC",
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a cost curve to each zone and technology."""
+    from flexgym.calibration.curves import FitSettings
+    from flexgym.io.series_options import Options
+    from flexgym_train.calibrating.costs import FILES, CostInputs, calibrate_costs
+    from flexgym_train.calibrating.output import claim, deliver
+
+    given = CostInputs(
+        prices=prices,
+        generation=generation,
+        price_column=price_column,
+        zones=zone or [],
+        fuel=fuel,
+        price_level_days=price_level,
+        capacities=capacities,
+        grid=grid,
+        net_positions=net_positions,
+        domains=domains,
+        options=Options(timezone, day_first, decimal),
+        jao_timezone=jao_timezone,
+    )
+    claim(out, [*FILES, *_REPORT], given.paths, overwrite)
+    settings = FitSettings(method.value, window, memory, edge, gap_weight)
+    deliver(calibrate_costs(given, settings, test_from, test_to), out, as_json)
+
+
+@app.command("shift-keys")
+def shift_keys(
+    grid: Annotated[str, Argument(help="A grid whose lines the domains name.")],
+    domains: Annotated[Path, Option(help="Published PTDFs, with each row's element.")],
+    out: Out = Path("calibrated/shift-keys"),
+    by: Annotated[Basis, Option(help="Weigh each bus, or each strategy.")] = Basis.bus,
+    net_positions: NetPositions = None,
+    folds: Annotated[int, Option(min=0, max=100, help="For the test on other lines, or 0.")] = 3,
+    hours: Hours = 4,
+    tolerance: Tolerance = 5,
+    test_from: TestFrom = None,
+    test_to: TestTo = None,
+    jao_timezone: JaoTimezone = "UTC",
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Infer generation shift keys from published zonal PTDFs."""
+    from flexgym_train.calibrating.keys import FILES, KeyInputs, calibrate_keys
+    from flexgym_train.calibrating.output import claim, deliver
+
+    if folds == 1:
+        raise InputError("--folds is 0 for no test on other lines, or else at least 2.")
+    claim(out, [*FILES, *_REPORT], [grid, domains, net_positions], overwrite)
+    by_strategy = by is Basis.strategy
+    given = KeyInputs(
+        grid, domains, net_positions, by_strategy, folds, hours, tolerance, jao_timezone
+    )
+    deliver(calibrate_keys(given, test_from, test_to), out, as_json)
+
+
+@app.command()
+def network(
+    model: Annotated[Path, Argument(help="JAO's static grid model, as published.")],
+    out: Out = Path("calibrated/network"),
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Build a grid file from JAO's static grid model, and list what could not be connected."""
+    from flexgym_train.calibrating.networks import FILES, calibrate_network
+    from flexgym_train.calibrating.output import claim, deliver
+
+    claim(out, [*FILES, *_REPORT], [model], overwrite)
+    deliver(calibrate_network(model), out, as_json)
+
+
+@app.command()
+def domains(
+    published: Annotated[Path, Argument(help="The domains to measure from.")],
+    other: Annotated[Path | None, Argument(help="By default the same, a day earlier.")] = None,
+    out: Out = Path("calibrated/domains"),
+    net_positions: NetPositions = None,
+    zone: Annotated[list[str] | None, Option(help="A hub that trades; else all zones.")] = None,
+    border: Annotated[list[str] | None, Option(help="Such as AT,DE_LU; else all pairs.")] = None,
+    hours: Hours = 4,
+    tolerance: Tolerance = 5,
+    jao_timezone: JaoTimezone = "UTC",
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Measure the distance between domains, and the share of net positions that they include."""
+    from flexgym_train.calibrating.domains import calibrate_domains
+    from flexgym_train.calibrating.output import claim, deliver
+
+    claim(out, _REPORT, [published, other, net_positions], overwrite)
+    found = calibrate_domains(
+        (published, other), net_positions, zone or [], border or [], hours, tolerance, jao_timezone
+    )
+    deliver(found, out, as_json)
+
+
+@app.command()
+def example(
+    out: Out = Path("example"), overwrite: Overwrite = False, as_json: Json = False
+) -> None:
+    """Write what a simulated market with known costs and shift keys would publish."""
+    from flexgym_train.calibrating.output import claim, write_all
+    from flexgym_train.calibrating.simulated import FILES, simulate
+
+    claim(out, FILES, [], overwrite)
+    write_all(out, simulate().files())
+    paths = [str(out / name) for name in FILES]
+    print(json.dumps({"files": paths}, indent=2) if as_json else "\n".join(paths))

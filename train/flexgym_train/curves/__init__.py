@@ -1,1 +1,0 @@
-"""Comparisons of the markets with supply curves."""

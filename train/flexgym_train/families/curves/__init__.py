@@ -1,0 +1,1 @@
+"""One generator that bids the slopes of its supply curves."""

@@ -1,0 +1,1 @@
+"""Several strategic units, each with an agent of its own."""

@@ -1,0 +1,59 @@
+"""How a comparison trains and plays several strategic units."""
+
+from typing import Any
+
+from flexgym.cases import Case
+from flexgym.cases.curves import CurveCase
+from flexgym.cases.loading import ConfigFile
+from flexgym_agents import joint
+from flexgym_agents.learner import Learner
+from flexgym_train.families.family import Family, Table
+from flexgym_train.families.joint.evaluation import ANTICIPATING, Details, play_test_days
+from flexgym_train.results import Result, Results
+from flexgym_train.run_folder import RunFolder
+from flexgym_train.scenarios import BEST_RESPONSE, TRUTHFUL
+from flexgym_train.workers import Report
+
+_FOR_SLOPES = TRUTHFUL, "td3", BEST_RESPONSE
+
+
+class ManyUnits(Family):
+    case: Case | CurveCase
+    agents = {
+        **dict.fromkeys([TRUTHFUL, "rule-based", ANTICIPATING, BEST_RESPONSE], ""),
+        "q-learning": "IndependentQLearning",
+        "td3": "IndependentTd3",
+    }
+    upper_yardstick = ""  # units that learn together can earn more than in an equilibrium
+    plays_slowly = True
+
+    def check(self, file: ConfigFile[Any]) -> None:
+        error, location = file.document.error, ("training", "agents")
+        if isinstance(self.case, Case):
+            if self.case.config.strategic.trader:
+                raise error(("strategic", "units"), "a strategic.trader trades for one unit alone.")
+            return
+        config = self.case.config
+        for agent in config.training.agents:
+            if agent not in _FOR_SLOPES:
+                cause = f"{agent} cannot bid slopes; choose from {', '.join(_FOR_SLOPES)}."
+                raise error(location, cause)
+        if "td3" in config.training.agents and not config.strategic.normalize_actions:
+            raise error(location, "td3 needs strategic.normalize_actions=true.")
+
+    def learner(self, agent: str, seed: int) -> Learner[Any, Any]:
+        return getattr(joint, self.agents[agent])(self.case, seed)
+
+    def play(self, agent: str, policy: Any, report: Report) -> Result:
+        return play_test_days(self.case, agent, policy, report)
+
+    def tables(self, result: Result) -> dict[str, Table]:
+        found: Details = result.details
+        header = "agent", "profit", "gain_from_deviating", "gain_share"
+        rows = zip(self.case.strategic_names, found.profit, found.gain, found.share, strict=True)
+        return {"agents.csv": (header, rows)}
+
+    def page(self, run: RunFolder, results: Results) -> dict[str, Any]:
+        from flexgym_train.families.joint.page import content
+
+        return content(run, results)

@@ -1,0 +1,1 @@
+"""Many traders on a given schedule, beside a local flexibility market."""

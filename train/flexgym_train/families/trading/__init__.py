@@ -1,0 +1,1 @@
+"""One trader with a forecast error in the order book."""

@@ -1,0 +1,1 @@
+"""One strategic unit in a sequence of auctions."""

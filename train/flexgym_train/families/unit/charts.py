@@ -1,0 +1,46 @@
+"""Pictures of one strategic unit."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from flexgym.cases import Case
+from flexgym.envs.grid_drawing import ALARM, INK, draw_grid
+from flexgym_train.report.drawing import WIDTH, add_legend, mark_bids, panels_for, tidy
+from flexgym_train.report.wording import AGENTS
+from flexgym_train.results import Result
+
+
+def bids_against_cost(case: Case, result: Result) -> Figure:
+    """Every test period's bid beside the price at the unit's bus, in the order of those prices."""
+    figure, panels = panels_for(list(result.details.bids), 2, height=3, margin=0.6)
+    reserve = [stage.label for stage in case.config.stages if stage.market == "balancing-capacity"]
+    for axes, (market, info) in zip(panels, result.details.bids.items(), strict=True):
+        opened = info["opened"].ravel() > 0
+        order = np.flatnonzero(opened)[np.argsort(info["price"].ravel()[opened], kind="stable")]
+        bid, price, award = (info[name].ravel()[order] for name in ("bid", "price", "award"))
+        axes.set_title(f"{market}: open in {len(order)} of {len(opened)} periods")
+        price = np.abs(price) if market in reserve else price
+        axes.stairs(price, np.arange(len(bid) + 1) - 0.5, baseline=None, color=INK, label="price")
+        cost = np.nan if market in reserve else case.grid.units.cost[case.strategic[0]]
+        axes.axhline(cost, color=ALARM, ls="--", lw=1, label="the unit's cost")
+        mark_bids(axes, np.arange(len(bid)), bid, award, size=4)
+        axes.set_xlabel("test periods, by price")
+        axes.set_ylabel("€/MW/h" if market in reserve else "€/MWh")
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        tidy(axes)
+    add_legend(figure, 5, *panels[0].get_legend_handles_labels())
+    return figure
+
+
+def grids(case: Case, shown: dict[str, Result]) -> tuple[Figure, str]:
+    """Flows after the day-ahead market when the last one shown loads a line most, and that time."""
+    network = case.grid.network
+    loading = np.abs(list(shown.values())[-1].details.flows) / (network.lines.rating + 1e-9)
+    day, period = np.unravel_index(loading.max(axis=2, initial=0).argmax(), loading.shape[:2])
+    figure = Figure((WIDTH, 4.8), layout="constrained")
+    for index, (agent, result) in enumerate(shown.items()):
+        axes = figure.add_subplot(1, len(shown), index + 1, title=f"with {AGENTS[agent]}")
+        draw_grid(
+            axes, network, result.details.flows[day, period], case.grid.units.bus[case.strategic]
+        )
+    return figure, str(case.days.clock[case.days.splits["test"][day], period]).replace("T", " ")

@@ -1,1 +1,0 @@
-"""Evaluates and reports a comparison with several strategic units."""

@@ -1,1 +1,0 @@
-"""Comparisons of the markets that follow a given schedule."""

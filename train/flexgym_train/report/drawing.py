@@ -1,0 +1,67 @@
+"""The parts from which the pictures of all reports are put together."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from flexgym.arrays import FloatArray
+from flexgym.envs.grid_drawing import INK, OWN, QUIET
+from flexgym_train.results import Results
+from flexgym_train.scenarios import TRUTHFUL, Scenario
+
+WIDTH = 9.5  # inches
+COLOURS = [OWN, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b5ea7"]
+
+
+def panels_for(
+    titles: Sequence[str], columns: int, height: float, margin: float = 0.7
+) -> tuple[Figure, list[Axes]]:
+    """In at most `columns` columns. Each row is `height` inches high, and the legend `margin`."""
+    columns = min(columns, len(titles))
+    rows = -(-len(titles) // columns)
+    figure = Figure((WIDTH, margin + height * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1, title=t) for i, t in enumerate(titles)]
+
+
+def tidy(axes: Axes, in_full: str = "") -> None:
+    """Opens the frame. The axes named `in_full`, as in "xy", write 1,000,000 and not 1e6."""
+    axes.spines[["top", "right"]].set_visible(False)
+    for name in in_full:
+        getattr(axes, f"{name}axis").set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+
+
+def add_legend(figure: Figure, columns: int, *handles_and_labels: Any) -> None:
+    figure.legend(*handles_and_labels, loc="outside upper center", ncols=columns, frameon=False)
+
+
+def draw_yardsticks(
+    axes: Axes, results: Results, variant: str, upper: str, names: Mapping[str, str]
+) -> list[float]:
+    """Draws and returns the validation profits of the agent `upper` and of truthful bidding."""
+    levels = []
+    for agent, style in (upper, "--"), (TRUTHFUL, ":"):
+        seeds = results.get(Scenario(variant, agent))
+        if seeds and (profit := seeds[0].validation_profit) is not None:
+            axes.axhline(profit, color=INK, ls=style, lw=1.2, label=names[agent])
+            levels.append(profit)
+    return levels
+
+
+def show_levels(axes: Axes, levels: Sequence[float], below: float, above: float) -> None:
+    """Limits the y-axis to the levels, with these shares of their span to spare."""
+    span = max(max(levels) - min(levels), 1)
+    axes.set_ylim(min(levels) - below * span, max(levels) + above * span)
+
+
+def mark_bids(axes: Axes, place: Any, bid: FloatArray, award: FloatArray, size: float) -> None:
+    """A marker for each bid, which shows whether it was awarded, and which way."""
+    for these, marker, colour, label in (
+        (np.abs(award) <= 1e-6, "x", QUIET, "bid: not awarded"),
+        (award > 1e-6, "^", OWN, "bid: sold, or up"),
+        (award < -1e-6, "v", COLOURS[1], "bid: bought, or down"),
+    ):
+        axes.plot(place[these], bid[these], marker, ms=size, color=colour, label=label)

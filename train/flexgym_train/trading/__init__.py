@@ -1,1 +1,0 @@
-"""The report of a trader in the order book."""
