@@ -153,7 +153,8 @@ def curve_indicators(case: CurveCase, day: CurveDay) -> dict[str, FloatArray]:
     shares = np.sort(produced / np.maximum(produced.sum(axis=1, keepdims=True), 1e-9), axis=1)
 
     # Could its zone's demand be met without the first strategic unit?
-    zone, borders = case.grid.network.zone_of_bus[units.bus], case.grid.network.borders()
+    zone = case.grid.network.zone_of_bus[units.bus]
+    borders = case.borders if case.day_ahead.design == "atc" else case.grid.network.borders()
     rivals = (zone == zone[own[0]]) & (np.arange(len(zone)) != own[0])
     supply = units.capacity[rivals].sum() + borders.capacity[borders.sink == zone[own[0]]].sum()
     residual = supply / np.maximum((-output[:, rivals]).clip(0).sum(axis=1), 1e-9)

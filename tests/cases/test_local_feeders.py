@@ -69,7 +69,7 @@ def test_a_host_is_the_bus_of_its_name_or_else_one_with_fitting_load(build, host
         ([NODES, [*LINES, ["f2", "host", 1]]], {}, "row 3: this line closes a loop"),
         ([NODES, LINES[:2]], {}, 'row 3: no line leads from a host to node "f2"'),
         ([NODES, [*LINES[:2], ["f1", "f22", 1]]], {}, 'row 3: .*Did you mean "f2"'),
-        ([NODES, [*LINES[:2], ["F1", "f2", 1]]], {}, "sum to 0.25, not 1"),
+        ([NODES, [*LINES[:2], ["g1", "f2", 1]]], {}, "sum to 0.25, not 1"),
         ([NODES], {}, 'no column "from"'),
         ([NODES, LINES], {"hots": "c"}, 'case.yaml, line .*Did you mean "host"'),
         ([NODES, LINES], {"host": "cc"}, 'case.yaml, line .*Did you mean "c"'),

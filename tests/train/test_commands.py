@@ -96,7 +96,7 @@ def test_the_procurement_study_gives_a_spread_over_seeds(flexgym):
         (["compare", "inc-dec", "--load", "lost.csv"], "lost.csv"),
         (["compare", "inc-dec", "--set", "seeds"], "key=value"),
         (["compare", "inc-dec", "--set", "training.agents=[milp]"], "needs a strategic.battery"),
-        (["train", "inc-dec", "--set", "strategic.units=[conv-2, solar-1]"], "one strategic unit"),
+        (["train", "inc-dec", "--set", "training.agents=[td4]"], 'Did you mean "td3"'),
         (["evaluate", "."], "no run folder"),
         (["clear", "."], "is a folder"),
         (["reproduce", "two-nodes"], 'Did you mean "two-node"'),
