@@ -53,6 +53,8 @@ def read_config(
     path = locate(config, CONFIGS)
     read = read_yaml(path)
     data, origins = deepcopy(read.data), dict(read.origins)
+    if "buses" in data and "stages" not in data:
+        raise InputError(f"{path}: is a grid, not a config. Give it to a config with --grid.")
     if isinstance(version := data.get("version"), int) and version > 1:
         raise read.error(("version",), f"format version {version} needs a newer FlexGym.")
     if isinstance(series := data.get("series"), dict):

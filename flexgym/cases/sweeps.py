@@ -30,12 +30,17 @@ def spell_out_sweep(document: Document, origins: dict[Location, str], config: Co
             cause = f'two designs would be called "{name}". Give the choices names of their own.'
             raise document.error(("sweep",), cause)
         taken.add(name.casefold())
-        variants[name] = {}
+        merged: dict[str, Any] = {}
         for _, settings, location in combination:
-            variants[name] |= settings
+            if twice := merged.keys() & settings.keys():
+                cause = f"two sets of choices both set {min(twice)}, so one would have no effect."
+                raise document.error(location, cause)
+            merged |= settings
             for key in settings:
                 origin = str(document.error((*location, key), "")).removesuffix(": ")
                 origins["variants", name, key] = origin
+        # A whole section applies before its parts, which it would otherwise replace.
+        variants[name] = dict(sorted(merged.items(), key=lambda item: item[0].count(".")))
     document.data.update(variants=variants, sweep={}, rank_variants=True)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from flexgym.arrays import FloatArray, IntArray
-from flexgym.errors import did_you_mean
+from flexgym.errors import InputError, did_you_mean
 from flexgym.grid import Grid, Lines, Network, Units
 from flexgym.io.yaml_file import Document, Settings, read_yaml
 
@@ -82,6 +82,8 @@ class GridFile(Settings):
 
 def read_yaml_grid(path: Path) -> Grid:
     document = read_yaml(path)
+    if "stages" in document.data and "buses" not in document.data:
+        raise InputError(f"{path}: is a config, not a grid.")
     file = document.parse(GridFile)
     _check_names(document, file)
     buses = {bus.name: index for index, bus in enumerate(file.buses)}

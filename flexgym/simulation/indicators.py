@@ -49,6 +49,9 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
         **profit,
         **paid,
         "production_cost": burnt + undelivered * case.imbalance_price,
+        "resource_cost": total(*(entry.cost for entry in day.ledger))
+        + undelivered * case.imbalance_price
+        + paid[f"system_cost.{LOST_LOAD}"],
         "redispatch_volume": moved("redispatch") / 2,
         "awarded_flexibility": moved("redispatch", "balancing-energy"),
         "unserved": unserved,

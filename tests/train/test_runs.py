@@ -70,6 +70,7 @@ def test_an_existing_run_is_never_overwritten_unasked(flexgym):
     assert "already holds a run" in flexgym(*command, "--out", "run").err
     assert "training.steps=300" in flexgym(*command, "--out", "run", "--resume", "--steps", 99).err
     assert flexgym(*command, "--out", "run", "--resume", "--seeds", 2).status == 0
+    assert "has 2 seeds" in flexgym(*command, "--out", "run", "--resume").err
     assert policy.stat().st_mtime_ns == written
     assert flexgym(*command, "--out", "run", "--overwrite", "--steps", 99).status == 0
     assert not Path("run/learners/q-learning/seed-1").exists()

@@ -36,7 +36,11 @@ def test_a_wrong_choice_is_named_with_its_line(tmp_path):
 
 @mark.parametrize(
     ("sweep", "cause"),
-    [({"prices.cap": [3, 3]}, "two designs"), ({key: [*range(9)] for key in "abcd"}, "6,561")],
+    [
+        ({"prices.cap": [3, 3]}, "two designs"),
+        ({"grid": ["a"], "x": {"b": {"grid": "b"}}}, "both set grid"),
+        ({key: [*range(9)] for key in "abcd"}, "6,561"),
+    ],
 )
 def test_a_sweep_that_cannot_run_is_refused(sweep, cause):
     with raises(InputError, match=cause):
@@ -59,6 +63,37 @@ def test_overlapping_intervals_or_a_single_seed_cannot_tell():
     ]
 
 
+def test_a_design_is_dearer_only_if_it_is_clear_of_every_cheaper_one():
+    costs = {"wide": seeds(-300, 0, 300), "b": seeds(99, 101), "c": seeds(199, 201)}
+    assert [each.is_dearer for each in rank(costs, True, True)] == [None, False, False]
+
+
+def test_a_whole_section_does_not_replace_a_setting_within_it():
+    stages = {"stages": [{"market": "day-ahead"}, {"market": "redispatch"}]}
+    sweep = {"stages.redispatch.pricing": ["cost"], "day": {"zonal": stages}}
+    case = load_case("inc-dec", {"sweep": sweep}, variant="pricing-cost+zonal")
+    assert case.config.stages[1].pricing == "cost"
+
+
+def test_days_of_unequal_length_are_not_ranked(flexgym):
+    assert (
+        "differ in length"
+        in flexgym("train", "inc-dec", "--set", "sweep={days.periods: [4, 8]}").err
+    )
+
+
+def test_the_findings_warn_where_the_cheapest_design_trades_less(flexgym):
+    liquidity = (
+        "--set",
+        "sweep={stages.order-book.arrivals: [2, 20]}",
+        "--set",
+        "training.agents=[]",
+    )
+    said = flexgym("compare", "continuous-intraday", *liquidity, "--workers", 1).out
+    assert "With no trading, arrivals-2 costs the system least" in said
+    assert "leaves out transfers, arrivals-20 is best" in said
+
+
 def test_an_interval_is_as_wide_as_the_normal_approximation_says():
     offsets = np.random.default_rng(1).normal(0, 100, 200)
     only = rank({"a": seeds(*offsets)}, True, True)[0]
@@ -69,7 +104,7 @@ def test_the_report_says_when_it_cannot_tell(flexgym):
     same = "sweep={name: {a: {}, b: {}}}", "--set", "training.agents=[rule-based]"
     found = flexgym("compare", "inc-dec", "--set", *same, "--out", "run", "--json").json
     assert found["ranking"]["rule-based"][1]["is_dearer"] is False
-    assert "cannot tell a from b" in Path("run/report.html").read_text(encoding="utf-8")
+    assert "cannot tell b from a" in Path("run/report.html").read_text(encoding="utf-8")
     assert flexgym("evaluate", "run", "--json").json == found
 
 
@@ -95,5 +130,7 @@ def test_a_users_agent_is_a_scenario_with_its_own_seeds(flexgym):
     assert called == [0, 1]
     assert found.summary["mine"] == [found.summary["no-learning"][0]] * 2
     assert "your own agent mine" in flexgym("evaluate", found.folder).err
+    again = "compare", "inc-dec-benchmark", "--resume", "--set", "training.agents=[best-response]"
+    assert "your own agent mine" in flexgym(*again, "--seeds", 2).err
     with raises(InputError, match="no built-in agent"):
         compare("inc-dec-benchmark", agents={"td3": honest})

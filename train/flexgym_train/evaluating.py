@@ -22,11 +22,7 @@ def evaluate_run(
     run: RunFolder, workers: Workers, own_agents: Mapping[str, OwnAgent] | None = None
 ) -> Results:
     own_agents = own_agents or {}
-    if absent := [name for name in run.record.own_agents if name not in own_agents]:
-        raise InputError(
-            f"{run.path}: holds results of your own agent {absent[0]}, which this would lose. "
-            f"Call flexgym_train.compare with it again, and with resume=True."
-        )
+    run.check_own_agents(own_agents)
     jobs: dict[str, Job[Result]] = {}
     scenario_of = {}
     for variant, case in run.cases.items():

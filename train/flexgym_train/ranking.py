@@ -1,6 +1,6 @@
 """Ranks a run's variants by system cost, and says how sure that order is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from flexgym.arrays import FloatArray
 from flexgym.markets.bids import CENT
 from flexgym_train.families import family_of
-from flexgym_train.results import Results
+from flexgym_train.results import Result, Results, over_seeds
 from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import BEST_RESPONSE, LEARNERS, TRUTHFUL, Scenario
 
@@ -27,7 +27,8 @@ class Rank:
     distance: float | None = None
     distance_low: float | None = None
     distance_high: float | None = None
-    is_dearer: bool | None = None  # False where the data cannot tell
+    is_dearer: bool | None = None  # than every design before it; False where the data cannot tell
+    resource_cost: float | None = None
 
 
 Rankings = dict[str, list[Rank]]  # by agent, the leading one first
@@ -44,19 +45,23 @@ def rank_run(run: RunFolder, results: Results) -> Rankings:
         if all(Scenario(variant, agent) in results for variant in cases)
     ]
     is_paired = len({tuple(map(str, family_of(case).dates())) for case in cases.values()}) == 1
-    return {
-        agent: rank(
-            {
-                variant: np.array(
-                    [s.by_day["system_cost"] for s in results[Scenario(variant, agent)]]
-                )
-                for variant in cases
-            },
-            is_paired,
-            has_seeds=agent in (*LEARNERS, *run.record.own_agents),
-        )
-        for agent in [*shared, TRUTHFUL]
-    }
+    rankings = {}
+    for agent in *shared, TRUTHFUL:
+        seeds = {variant: results[Scenario(variant, agent)] for variant in cases}
+        costs = {v: np.array([s.by_day["system_cost"] for s in seeds[v]]) for v in cases}
+        ranks = rank(costs, is_paired, has_seeds(run, agent))
+        rankings[agent] = [replace(r, resource_cost=_resource_cost(seeds[r.design])) for r in ranks]
+    return rankings
+
+
+def has_seeds(run: RunFolder, agent: str) -> bool:
+    return agent in (*LEARNERS, *run.record.own_agents)
+
+
+def _resource_cost(seeds: list[Result]) -> float:
+    if "resource_cost" in seeds[0].summary:
+        return float(over_seeds(seeds, "resource_cost").mean())
+    return -float(over_seeds(seeds, "social_surplus").mean())
 
 
 def rank(costs: dict[str, FloatArray], is_paired: bool, has_seeds: bool) -> list[Rank]:
@@ -78,11 +83,18 @@ def rank(costs: dict[str, FloatArray], is_paired: bool, has_seeds: bool) -> list
         with_days[design] = (by_day * days).sum(axis=1)
 
     order = sorted(costs, key=lambda design: round(own[design][0], 2))
+
+    def interval(before: str, design: str) -> list[float]:
+        return np.percentile(with_days[design] - with_days[before], _ENDS).tolist()
+
+    def is_dearer(before: str, design: str) -> bool:
+        if has_seeds and min(len(costs[before]), len(costs[design])) < 2:
+            return False
+        return own[design][1] - own[before][2] > CENT and interval(before, design)[0] > CENT
+
     ranks = [Rank(order[0], *own[order[0]])]
-    for before, design in pairwise(order):
-        least, most = np.percentile(with_days[design] - with_days[before], _ENDS).tolist()
-        spread_is_known = not has_seeds or min(len(costs[before]), len(costs[design])) > 1
-        is_dearer = spread_is_known and min(own[design][1] - own[before][2], least) > CENT
-        distance = own[design][0] - own[before][0]
-        ranks.append(Rank(design, *own[design], distance, least, most, is_dearer))
+    for place, (before, design) in enumerate(pairwise(order), start=1):
+        (cost, low, high), (least, most) = own[design], interval(before, design)
+        is_clear = all(is_dearer(cheaper, design) for cheaper in reversed(order[:place]))
+        ranks.append(Rank(design, cost, low, high, cost - own[before][0], least, most, is_clear))
     return ranks

@@ -1,7 +1,7 @@
 """Turns a config and its overrides into the files that make a run folder stand on its own."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -36,6 +36,10 @@ def resolve(config: str | Path, overrides: Overrides, own_agents: Sequence[str] 
     """Reads and checks every input. What was chosen automatically is written down as a setting."""
     overrides, remarks = dict(overrides), []
     base = read_config(config, overrides)
+    if (designs := base.config.variants.values()) and (
+        idle := [key for key in overrides if all(key in changes for changes in designs)]
+    ):
+        remarks.append(f"Every variant sets {', '.join(idle)}, so that override has no effect.")
     if (agents := base.config.training.agents) != (able := _able_to_run(agents)):
         overrides["training.agents"] = able
         remarks.append(f"TD3 is left out, since it {_NEEDS_EXTRA}")
@@ -47,6 +51,8 @@ def resolve(config: str | Path, overrides: Overrides, own_agents: Sequence[str] 
     base = read_config(config, overrides)
     variants = base.config.variants or [NO_VARIANT]
     cases = {variant: load_any_case(config, overrides, variant or None) for variant in variants}
+    if base.config.rank_variants:
+        _check_days_compare(base, cases.values())
     resolved, inputs = base.config.model_dump(mode="json"), dict[str, bytes]()
     files = _store_files(base, inputs)
     _write_into(resolved, files)
@@ -82,6 +88,12 @@ def _check_agents(file: ConfigFile[Any], case: Any, own_agents: Sequence[str]) -
             raise InputError(f'The agent "{name}" {cause}.')
         if not family.takes_own_agents:
             raise InputError(f'The agent "{name}" needs a case with one strategic unit.')
+
+
+def _check_days_compare(file: ConfigFile[Any], cases: Iterable[Any]) -> None:
+    if len({case.days.periods * case.days.hours for case in cases if isinstance(case, Case)}) > 1:
+        cause = "designs whose days differ in length cannot be ranked by their cost a day."
+        raise file.document.error(("sweep",), cause)
 
 
 def _able_to_run(agents: list[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import json
 import platform
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
@@ -112,8 +112,21 @@ class RunFolder:
     def learner(self, scenario: Scenario, seed: int) -> Path:
         return self.path / "learners" / scenario.name / f"seed-{seed}"
 
+    def check_own_agents(self, given: Collection[str]) -> None:
+        if absent := [name for name in self.record.own_agents if name not in given]:
+            raise InputError(
+                f"{self.path}: holds results of your own agent {absent[0]}, which this would lose. "
+                f"Call flexgym_train.compare with it again, and with resume=True."
+            )
+
     def _check_same(self, resolved: Resolved) -> None:
-        """Only the number of seeds may change, since every other setting shapes each learner."""
+        """Only the number of seeds may grow, since every other setting shapes each learner."""
+        self.check_own_agents(resolved.own_agents)
+        for variant, case in resolved.cases.items():
+            if (had := len(self.record.seeds.get(variant, []))) > case.config.training.seeds:
+                raise InputError(
+                    f"{self.path}: has {had} seeds. Resume with --seeds {had} or more."
+                )
         if not (self.path / "config.yaml").exists():
             return
         stored, given = _flat(read_yaml(self.path / "config.yaml").data), _flat(resolved.config)

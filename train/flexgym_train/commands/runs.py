@@ -51,6 +51,8 @@ def train_or_compare(
     overrides = given({"grid": grid, "series.load": load or None}) | budget_of(seeds, steps)
     resolved = resolve(config, overrides | _parse_settings(settings or []))
     folder = out or default_folder(config, reuse=resume or overwrite)
+    if resume and not (folder / "run.json").exists():
+        printing.show_notes([f"{folder} holds no run to resume, so a new one starts."])
     again = [argument for argument in sys.argv[1:] if argument not in ("--resume", "--overwrite")]
     again += ["--out", str(folder)] * (out is None)
     with (

@@ -1,54 +1,72 @@
 """A ranking of designs in words, as a table and as a picture."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from flexgym.envs.grid_drawing import OWN, QUIET
-from flexgym_train.ranking import Rank, Rankings
+from flexgym_train.ranking import Rank, Rankings, has_seeds
 from flexgym_train.report.drawing import WIDTH, add_legend, tidy
 from flexgym_train.report.rendering import embedded
-from flexgym_train.report.wording import AGENTS, euros, number
+from flexgym_train.report.wording import euros, number
+from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import TRUTHFUL
 
 _MOST_NAMED = 6  # designs in the findings; the table has all
 
 
-def verdicts(rankings: Rankings) -> list[str]:
+def verdicts(run: RunFolder, rankings: Rankings, names: Mapping[str, str]) -> list[str]:
+    """`names` says what the report calls each agent."""
     (agent, ranks), *others = rankings.items()
     first, second = ranks[:2]
     assert second.distance is not None
-    lowest = f"With {_called(agent)}, {first.design} costs the system least: "
-    lowest += f"{euros(first.system_cost)} a day, or {euros(second.distance)} less than "
-    sentences = [f"{lowest}{second.design}."]
-    if close := [
-        f"{before.design} from {rank.design}"
+    cost, sentences = f"{euros(first.system_cost)} a day", []
+    if round(second.distance):
+        sentences.append(
+            f"With {names[agent]}, {first.design} costs the system least: {cost}, or "
+            f"{euros(second.distance)} less than {second.design}."
+        )
+    else:
+        sentences.append(
+            f"With {names[agent]}, {first.design} and {second.design} cost the same: {cost}."
+        )
+    if has_seeds(run, agent) and min(map(len, run.record.seeds.values())) < 2:
+        sentences.append("One seed gives no interval, so this run cannot tell. Use --seeds 5.")
+    elif close := [
+        f"{rank.design} from {before.design if before is first else 'those ahead of it'}"
         for before, rank in pairwise(ranks[:_MOST_NAMED])
         if not rank.is_dearer
     ]:
-        sentences.append(f"But these runs cannot tell {', or '.join(close)}.")
+        sentences.append(f"These runs cannot tell {', or '.join(close)}.")
     elif len(ranks) <= _MOST_NAMED:
         sentences.append("No intervals overlap.")
-    orders = [f"with {_called(name)}, {_order(each)}" for name, each in rankings.items()]
+    frugal = min(ranks, key=lambda rank: rank.resource_cost or 0)
+    if (waste := (first.resource_cost or 0) - (frugal.resource_cost or 0)) >= 0.5:
+        sentences.append(
+            f"The system cost counts payments. By resource cost, which leaves out transfers, "
+            f"{frugal.design} is best, and {euros(waste)} a day below {first.design}."
+        )
+    orders = [f"with {names[name]}, {_order(each)}" for name, each in rankings.items()]
     summary = f"From the cheapest, where ≈ means that the runs cannot tell: {'; '.join(orders)}."
     return [" ".join(sentences), *[summary] * (bool(others) or len(ranks) > 2)]
 
 
-def section(rankings: Rankings) -> dict[str, Any]:
+def section(rankings: Rankings, names: Mapping[str, str]) -> dict[str, Any]:
     agent, ranks = next(iter(rankings.items()))
-    table = [["Design", "System cost (€/day)", "Interval", "Above the one before", "Interval", ""]]
+    header = "System cost", "Interval", "Above the one before", "Interval", "", "Resource cost"
+    table = [["Design (€/day)", *header]]
     for rank in ranks:
-        row = [rank.design, number(rank.system_cost, 0), _span(rank.low, rank.high)]
-        if rank.distance is None:
-            table.append([*row, "", "", ""])
-        else:
-            distance = number(rank.distance, 0), _span(rank.distance_low, rank.distance_high)
-            table.append([*row, *distance, "dearer" if rank.is_dearer else "cannot tell"])
-    return {"agent": _called(agent), "table": table, "picture": embedded(_picture(rankings))}
+        row, gap = [rank.design, number(rank.system_cost, 0), _span(rank.low, rank.high)], [""] * 3
+        if rank.distance is not None:
+            verdict = "dearer" if rank.is_dearer else "cannot tell"
+            gap = [number(rank.distance, 0), _span(rank.distance_low, rank.distance_high), verdict]
+        table.append([*row, *gap, number(rank.resource_cost or 0, 0)])
+    return {"agent": names[agent], "table": table, "picture": embedded(_picture(rankings, names))}
 
 
-def _picture(rankings: Rankings) -> Figure:
+def _picture(rankings: Rankings, names: Mapping[str, str]) -> Figure:
     agent, ranks = next(iter(rankings.items()))
     figure = Figure((WIDTH, 1.3 + 0.35 * len(ranks)), layout="constrained")
     axes, rows = figure.add_subplot(), range(len(ranks))
@@ -56,18 +74,14 @@ def _picture(rankings: Rankings) -> Figure:
         honest = {rank.design: rank.system_cost for rank in rankings[TRUTHFUL]}
         costs = [honest[rank.design] for rank in ranks]
         axes.hlines(rows, costs, [rank.system_cost for rank in ranks], color=QUIET, lw=1, ls=":")
-        axes.plot(costs, rows, "o", color=QUIET, mfc="w", label=_called(TRUTHFUL))
+        axes.plot(costs, rows, "o", color=QUIET, mfc="w", label=names[TRUTHFUL])
     axes.hlines(rows, [r.low for r in ranks], [r.high for r in ranks], color=OWN, lw=9, alpha=0.35)
-    axes.plot([rank.system_cost for rank in ranks], rows, "o", color=OWN, label=_called(agent))
+    axes.plot([rank.system_cost for rank in ranks], rows, "o", color=OWN, label=names[agent])
     axes.set_yticks(rows, [rank.design for rank in ranks])
     axes.set(ylim=(len(ranks) - 0.4, -0.6), xlabel="system cost, € a day")
     tidy(axes, "x")
     add_legend(figure, 2)
     return figure
-
-
-def _called(agent: str) -> str:
-    return AGENTS.get(agent, agent)
 
 
 def _order(ranks: list[Rank]) -> str:

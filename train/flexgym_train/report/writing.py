@@ -10,6 +10,7 @@ from flexgym_train.families import family_of
 from flexgym_train.ranking import Rankings
 from flexgym_train.report.ranking import section, verdicts
 from flexgym_train.report.rendering import STYLE, filled
+from flexgym_train.report.wording import AGENTS
 from flexgym_train.results import Results
 from flexgym_train.run_folder import RunFolder
 
@@ -25,11 +26,12 @@ def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report
     case = max(run.cases.values(), key=lambda case: len(case.strategic))
     with matplotlib.rc_context(STYLE):
         content = family_of(case).page(run, results)
-        content["ranking"] = section(rankings) if rankings else None
+        names = {agent: agent for agent in rankings} | content.get("agent_names", AGENTS)
+        content["ranking"] = section(rankings, names) if rankings else None
     if rankings:  # in place of a paragraph on each design
         first, *others = content["findings"]
         warnings = [paragraph for paragraph in others if "no equilibrium" in paragraph]
-        content["findings"] = [*verdicts(rankings), first, *warnings]
+        content["findings"] = [*verdicts(run, rankings, names), first, *warnings]
     text = filled(
         content["template"],
         **content,

@@ -70,11 +70,11 @@ def _findings(run: RunFolder, results: Results) -> list[str]:
             len(ranked) > 1
         )
         lost = change(mean(seeds, "social_surplus") - social, social)
-        paragraphs.append(
-            f"With {AGENTS[agent]}, {unit} earns {where}{euros(mean(seeds, 'profit'))}, which is "
-            f"{change(mean(seeds, 'extra_profit'), mean(truthful, 'profit'))} than by bidding "
-            f"truthfully. Society then has {lost}."
-        )
+        text = f"With {AGENTS[agent]}, {unit} earns {where}{euros(mean(seeds, 'profit'))}"
+        if agent != TRUTHFUL:
+            extra = change(mean(seeds, "extra_profit"), mean(truthful, "profit"))
+            text += f", which is {extra} than by bidding truthfully. Society then has {lost}"
+        paragraphs.append(f"{text}.")
     if len(ranked) > 1:
         order = ", ".join(s.variant for s in _ranked(results, agent, "social_surplus"))
         paragraphs.append(f"By social surplus under those bids, the designs rank: {order}.")

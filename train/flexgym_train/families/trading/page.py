@@ -41,6 +41,7 @@ def content(run: RunFolder, results: Results) -> dict[str, Any]:
         figures["curves"] = learning_curves(results, learned)
     return {
         "template": "families/trading/page.html.jinja",
+        "agent_names": AGENTS,
         "findings": [text for name in run.cases for text in _findings(run, results, name)],
         "overview": _overview(results),
         "volumes": table_of_means(results, _VOLUMES, 0),

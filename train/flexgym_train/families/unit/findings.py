@@ -111,9 +111,10 @@ def _variant(results: Results, base: Scenario, variant: str) -> str:
     seeds, agent = results[scenario], AGENTS[scenario.agent]
     truthful = results[Scenario(variant, TRUTHFUL)]
     extra = change(mean(seeds, "extra_profit"), mean(truthful, "profit"))
-    text = (
-        f"Variant {variant}: with {agent}, the unit earns {extra} a day than by bidding truthfully"
-    )
+    earned = f"{extra} a day than by bidding truthfully"
+    if scenario.agent == TRUTHFUL:
+        earned = f"{euros(mean(seeds, 'profit'))} a day"
+    text = f"Variant {variant}: with {agent}, the unit earns {earned}"
     if scenario.agent == base.agent:
         before = mean(results[base], "system_cost")
         shift = change(mean(seeds, "system_cost") - before, before)
