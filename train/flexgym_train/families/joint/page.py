@@ -54,7 +54,7 @@ def content(run: RunFolder, results: Results) -> dict[str, Any]:
         figures["curves"] = joint_charts.learning_curves(results, learned, money)
     return {
         "template": "families/joint/page.html.jinja",
-        "agent_names": findings.AGENTS,
+        "agent_names": AGENTS,
         "findings": findings(run, results, variants),
         "overview": overview(first, results),
         "volumes": _volumes(results),
