@@ -43,13 +43,18 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
     if case.trader is not None:  # it pays a price of its own, and sold nothing that it lacked
         imbalance, undelivered = {"imbalance": undelivered}, nothing
     burnt = total(*(entry.cost[..., producers] for entry in day.ledger))
+    # A unit that stands for a price series has no cost but that series.
+    by_series = case.follows("price-series")
+    series = case.days.series["day_ahead_price"].take(day.conditions.slot)[..., None] * hours
     found = {
         "profit": total(*profit.values()),
         "system_cost": total(*paid.values()),
         **profit,
         **paid,
         "production_cost": burnt + undelivered * case.imbalance_price,
-        "resource_cost": total(*(entry.cost for entry in day.ledger))
+        "resource_cost": total(
+            *(np.where(by_series, e.energy * series, e.cost) for e in day.ledger)
+        )
         + undelivered * case.imbalance_price
         + paid[f"system_cost.{LOST_LOAD}"],
         "redispatch_volume": moved("redispatch") / 2,

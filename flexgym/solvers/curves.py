@@ -6,11 +6,20 @@ import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.solvers.batch import BatchSolver
+from flexgym.solvers.lone_curves import (
+    FALLING,
+    HIGHEST,
+    LOWEST,
+    RISING,
+    LoneProgram,
+    Pattern,
+    try_alone,
+)
 from flexgym.solvers.program import TOLERANCE, UNBOUNDED, Batch, Program
 
-_LOWEST, _FALLING, _RISING, _HIGHEST = range(4)  # the pieces of a curve
 _MOST_PATTERNS = 64
 _PAIRS_AT_ONCE = 16  # of patterns and members, below which one call beats several
+_FEW_FACTORS, _LONE_TRIES = 100, 6  # up to these, plain Python beats NumPy on a batch of one
 _LAST_RESORT = 1e6  # €/MWh
 
 
@@ -42,10 +51,13 @@ class CurveSolver:
     def __init__(self) -> None:
         self._patterns: list[FloatArray] = []
         self._stacked = np.empty((0, 0))
+        self._plain: list[Pattern] = []  # the last one that fitted first
 
     def solve(self, program: CurveProgram) -> tuple[FloatArray, FloatArray]:
         """(member, unit) `x`, and (member, 1 + limit) duals: a price is `duals @ (1, factors)`."""
         members, limits, units = program.factors.shape
+        if members == 1 and limits * units <= _FEW_FACTORS and (found := self._alone(program)):
+            return np.array([found[0]]), np.array([found[1]])
         x, duals = np.empty((members, units)), np.empty((members, 1 + limits))
         waiting, tried = np.arange(members), 0
         while waiting.size:
@@ -61,6 +73,7 @@ class CurveSolver:
             rest = program if len(waiting) == members else program.take(waiting)
             found_x, found_duals, optimal = _try(rest, patterns[:, None])
             if members == 1 and optimal[best := optimal.argmax(), 0]:
+                self._plain = [_plain(patterns[best], units), *self._plain][:_LONE_TRIES]
                 return found_x[best], found_duals[best]
             done = waiting[optimal.nonzero()[1]]
             x[done], duals[done] = found_x[optimal], found_duals[optimal]
@@ -68,6 +81,16 @@ class CurveSolver:
         if len(self._patterns) > _MOST_PATTERNS:
             self._keep(self._patterns[-_MOST_PATTERNS:])
         return x, duals
+
+    def _alone(self, p: CurveProgram) -> tuple[list[float], list[float]] | None:
+        parts = p.start, p.slope_up, p.slope_down, p.lowest, p.highest
+        curves = list(zip(*(part.tolist()[0] for part in parts), strict=True))
+        plain = LoneProgram(curves, p.factors.tolist()[0], p.lower.tolist()[0], p.upper.tolist()[0])
+        for index, pattern in enumerate(self._plain):
+            if found := try_alone(plain, pattern):
+                self._plain.insert(0, self._plain.pop(index))
+                return found
+        return None
 
     def _keep(self, patterns: list[FloatArray]) -> None:
         self._patterns, self._stacked = patterns, np.array(patterns)
@@ -129,8 +152,12 @@ def _pattern_of(p: CurveProgram, member: int, x: FloatArray, duals: FloatArray) 
     above = duals[0] + duals[1:] @ p.factors[member] - p.start[member]
     wanted = above / np.where(above > 0, p.slope_up[member], p.slope_down[member])
     held = np.abs(wanted - x) > 10 * TOLERANCE
-    pieces = np.where(
-        above > 0, np.where(held, _HIGHEST, _RISING), np.where(held, _LOWEST, _FALLING)
-    )
+    pieces = np.where(above > 0, np.where(held, HIGHEST, RISING), np.where(held, LOWEST, FALLING))
     binding = -np.sign(duals[1:]) * (np.abs(duals[1:]) > TOLERANCE)
     return np.append(pieces == np.arange(4)[:, None], binding)
+
+
+def _plain(pattern: FloatArray, units: int) -> Pattern:
+    sides = enumerate(pattern[4 * units :].tolist())
+    pieces = pattern[: 4 * units].reshape(4, units).argmax(axis=0).tolist()
+    return Pattern(pieces, [(limit, side) for limit, side in sides if side])

@@ -75,6 +75,14 @@ def test_a_whole_section_does_not_replace_a_setting_within_it():
     assert case.config.stages[1].pricing == "cost"
 
 
+def test_truthful_nodal_pricing_has_the_least_resource_cost(tmp_path):
+    found = compare(
+        "redispatch-designs", out=tmp_path, overrides={"training.agents": ["rule-based"]}
+    )
+    costs = {name: seeds[0]["resource_cost"] for name, seeds in found.summary.items()}
+    assert min(costs, key=costs.get) == "nodal/no-learning"
+
+
 def test_days_of_unequal_length_are_not_ranked(flexgym):
     assert (
         "differ in length"

@@ -57,7 +57,9 @@ def by_scenario(results: Results, metric: str, unit: str) -> Figure:
     figure, axes, rows = _scenario_axes(results, unit)
     values = [over_seeds(seeds, metric) for seeds in results.values()]
     means = [seeds.mean() for seeds in values]
-    axes.barh(rows, means, 0.7, color=[QUIET if s.agent == TRUTHFUL else OWN for s in results])
+    is_mixed = any(scenario.agent != TRUTHFUL for scenario in results)
+    colours = [QUIET if is_mixed and s.agent == TRUTHFUL else OWN for s in results]
+    axes.barh(rows, means, 0.7, color=colours)
     for row, seeds in zip(rows, values, strict=True):
         if len(seeds) > 1:
             axes.plot(seeds, [row] * len(seeds), "o", color=INK, ms=3)

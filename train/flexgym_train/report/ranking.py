@@ -42,15 +42,16 @@ def verdicts(run: RunFolder, rankings: Rankings, names: Mapping[str, str]) -> li
         sentences.append(f"These runs cannot tell {', or '.join(close)}.")
     elif len(ranks) <= _MOST_NAMED:
         sentences.append("No intervals overlap.")
+    paragraphs = [" ".join(sentences)]
     frugal = min(ranks, key=lambda rank: rank.resource_cost or 0)
     if (waste := (first.resource_cost or 0) - (frugal.resource_cost or 0)) >= 0.5:
-        sentences.append(
+        paragraphs.append(
             f"The system cost counts payments. By resource cost, which leaves out transfers, "
             f"{frugal.design} is best, and {euros(waste)} a day below {first.design}."
         )
     orders = [f"with {names[name]}, {_order(each)}" for name, each in rankings.items()]
     summary = f"From the cheapest, where ≈ means that the runs cannot tell: {'; '.join(orders)}."
-    return [" ".join(sentences), *[summary] * (bool(others) or len(ranks) > 2)]
+    return paragraphs + [summary] * (bool(others) or len(ranks) > 2)
 
 
 def section(rankings: Rankings, names: Mapping[str, str]) -> dict[str, Any]:
