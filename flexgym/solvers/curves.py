@@ -56,8 +56,17 @@ class CurveSolver:
     def solve(self, program: CurveProgram) -> tuple[FloatArray, FloatArray]:
         """(member, unit) `x`, and (member, 1 + limit) duals: a price is `duals @ (1, factors)`."""
         members, limits, units = program.factors.shape
-        if members == 1 and limits * units <= _FEW_FACTORS and (found := self._alone(program)):
-            return np.array([found[0]]), np.array([found[1]])
+        if members != 1 or limits * units > _FEW_FACTORS:
+            return self._together(program)
+        if found := self._alone(program):
+            return found
+        x, duals = self._together(program)
+        pattern = _plain(_pattern_of(program, 0, x[0], duals[0]), units)
+        self._plain = [pattern, *(known for known in self._plain if known != pattern)][:_LONE_TRIES]
+        return self._alone(program) or (x, duals)  # so that a repeat agrees to the last bit
+
+    def _together(self, program: CurveProgram) -> tuple[FloatArray, FloatArray]:
+        members, limits, units = program.factors.shape
         x, duals = np.empty((members, units)), np.empty((members, 1 + limits))
         waiting, tried = np.arange(members), 0
         while waiting.size:
@@ -72,9 +81,6 @@ class CurveSolver:
             patterns = self._stacked[tried : tried + max(_PAIRS_AT_ONCE // len(waiting), 1)]
             rest = program if len(waiting) == members else program.take(waiting)
             found_x, found_duals, optimal = _try(rest, patterns[:, None])
-            if members == 1 and optimal[best := optimal.argmax(), 0]:
-                self._plain = [_plain(patterns[best], units), *self._plain][:_LONE_TRIES]
-                return found_x[best], found_duals[best]
             done = waiting[optimal.nonzero()[1]]
             x[done], duals[done] = found_x[optimal], found_duals[optimal]
             waiting, tried = waiting[~optimal.any(axis=0)], tried + len(patterns)
@@ -82,14 +88,14 @@ class CurveSolver:
             self._keep(self._patterns[-_MOST_PATTERNS:])
         return x, duals
 
-    def _alone(self, p: CurveProgram) -> tuple[list[float], list[float]] | None:
+    def _alone(self, p: CurveProgram) -> tuple[FloatArray, FloatArray] | None:
         parts = p.start, p.slope_up, p.slope_down, p.lowest, p.highest
         curves = list(zip(*(part.tolist()[0] for part in parts), strict=True))
         plain = LoneProgram(curves, p.factors.tolist()[0], p.lower.tolist()[0], p.upper.tolist()[0])
         for index, pattern in enumerate(self._plain):
             if found := try_alone(plain, pattern):
                 self._plain.insert(0, self._plain.pop(index))
-                return found
+                return np.array([found[0]]), np.array([found[1]])
         return None
 
     def _keep(self, patterns: list[FloatArray]) -> None:
