@@ -24,7 +24,7 @@ _HEAD = """# Settings
 
 Every key of a [config](configs.md). `python docs/write_settings.py` writes this page.
 """
-_KINDS = {
+_KINDS: dict[str, type[BaseModel]] = {
     "Sequences with a day-ahead market": Config,
     "Sequences with a `real-time` stage": CurveConfig,
     "Sequences on a given schedule": LocalConfig,

@@ -94,7 +94,7 @@ def rank(costs: dict[str, FloatArray], is_paired: bool, has_seeds: bool) -> list
 
     ranks = [Rank(order[0], *own[order[0]])]
     for place, (before, design) in enumerate(pairwise(order), start=1):
-        (cost, low, high), (least, most) = own[design], interval(before, design)
+        (mean, low, high), (least, most) = own[design], interval(before, design)
         is_clear = all(is_dearer(cheaper, design) for cheaper in reversed(order[:place]))
-        ranks.append(Rank(design, cost, low, high, cost - own[before][0], least, most, is_clear))
+        ranks.append(Rank(design, mean, low, high, mean - own[before][0], least, most, is_clear))
     return ranks
