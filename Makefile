@@ -9,7 +9,7 @@ run: .venv/installed
 	$(BIN)/flexgym compare inc-dec
 
 test: .venv/installed
-	$(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .
