@@ -1,6 +1,7 @@
 import gzip
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from sample_files import SAMPLES, as_frame, as_workbook, read_as, zipped
@@ -10,6 +11,7 @@ from flexgym.errors import InputError
 from flexgym.io import archives, limits, stored_tables
 from flexgym.io.limits import Limit, check_batch
 from flexgym.io.table_file import read_sheets
+from flexgym.simulation import Simulator, load_any_case
 from flexgym_train.inspection import describe
 
 TABLE = (SAMPLES / "series.csv").read_text(encoding="utf-8")
@@ -109,3 +111,11 @@ def test_a_setting_that_would_exhaust_memory_or_overflow_is_refused(key, value):
 def test_a_batch_has_a_limited_size(count, cause):
     with pytest.raises(InputError, match=f"num_envs.*{cause}"):
         check_batch(count)
+
+
+def test_the_largest_scale_clears_and_a_larger_one_is_refused():
+    case = load_any_case("inc-dec", {"series.load.scale": 1000})
+    day = Simulator(case).play_by_rule(np.arange(5))
+    assert day.ledger[0].result.unserved.any()
+    with pytest.raises(InputError, match=r"series\.load\.scale"):
+        load_any_case("inc-dec", {"series.load.scale": 1e14})
