@@ -65,12 +65,7 @@ class View:
 
     def features(self, observation: Observation) -> Observation:
         """(day, size) to (day · episodes, feature)."""
-        days, size = observation.shape
-        if size != self.observation_size:
-            raise InputError(
-                f"This policy was trained on observations of {self.observation_size} values, not "
-                f"{size}: its stages, periods and forecasts must be those of its training."
-            )
+        days = self._count(observation, "the stages, periods and forecasts of its training")
         if not self.by_period:
             return observation
         rows, markets = self.rows, self.markets
@@ -93,3 +88,13 @@ class View:
         markup = np.sinh(STRETCH * action[:, : self.periods]) / np.sinh(STRETCH)
         action[:, : self.periods] = cost + markup - np.abs(markup) * cost
         return action
+
+    def _count(self, observation: Observation, needed: str) -> int:
+        """The days in a batch, whose observations must have the size that was trained on."""
+        days, size = observation.shape
+        if size != self.observation_size:
+            raise InputError(
+                f"This policy was trained on observations of {self.observation_size} values, not "
+                f"{size}: it needs {needed}."
+            )
+        return days

@@ -83,6 +83,14 @@ def test_truthful_nodal_pricing_has_the_least_resource_cost(tmp_path):
     assert min(costs, key=costs.get) == "nodal/no-learning"
 
 
+def test_a_sweep_names_each_design_whose_best_responses_do_not_settle(tmp_path):
+    settings = {"training.agents": ["best-response"]}
+    settings["sweep"] = {"training.best_response.rounds": [20, 1]}
+    findings = compare("duopoly", out=tmp_path, overrides=settings, workers=1).findings
+    warned = [text.partition(":")[0] for text in findings if "has not settled" in text]
+    assert warned == ["Variant rounds-1"]
+
+
 def test_days_of_unequal_length_are_not_ranked(flexgym):
     assert (
         "differ in length"

@@ -8,7 +8,6 @@ from flexgym.arrays import FloatArray
 from flexgym.envs.observations import Observation
 from flexgym.envs.trading.game import TraderGame
 from flexgym.envs.trading.observations import SURPLUS
-from flexgym.errors import InputError
 from flexgym.markets.bids import PRICE_TICK
 from flexgym_agents.trading.rules import orders_for
 from flexgym_agents.views import View
@@ -35,12 +34,7 @@ class TraderView(View):
 
     def features(self, observation: Observation) -> Observation:
         """All periods are alike, so it is not told which one it trades in."""
-        days, size = observation.shape
-        if size != self.observation_size:
-            raise InputError(
-                f"This policy was trained on observations of {self.observation_size} values, not "
-                f"{size}: it needs a trader with {self.periods} periods a day, on the same grid."
-            )
+        days = self._count(observation, f"{self.periods} periods a day, on the same grid")
         seen = (
             observation[:, :-1].reshape(days, self.rows, -1).swapaxes(1, 2).reshape(-1, self.rows)
         )

@@ -26,7 +26,7 @@ def init(name: Annotated[str, Argument(help="A shipped config or grid.")]) -> No
 
 
 def reproduce(
-    study: Annotated[str | None, Argument(help="By default all, which takes an hour.")] = None,
+    study: Annotated[str | None, Argument(help="By default all, which is slow.")] = None,
     seeds: Seeds = None,
     steps: Steps = None,
     data: Annotated[

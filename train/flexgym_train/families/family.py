@@ -49,7 +49,10 @@ class Family(ABC):
 
     @abstractmethod
     def page(self, run: "RunFolder", results: Results) -> dict[str, Any]:
-        """The report's `template`, with its `findings`, `overview`, `facts` and all else."""
+        """The report's `template`, with its `findings`, `overview`, `facts` and all else.
+
+        A sweep shows only the first finding and any `warnings`, and words agents by `agent_names`.
+        """
 
     def is_yardstick(self, agent: str) -> bool:
         """Whether its validation profit is drawn beside learning curves."""

@@ -29,9 +29,8 @@ def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report
         names = {agent: agent for agent in rankings} | content.get("agent_names", AGENTS)
         content["ranking"] = section(rankings, names) if rankings else None
     if rankings:  # in place of a paragraph on each design
-        first, *others = content["findings"]
-        warnings = [paragraph for paragraph in others if "no equilibrium" in paragraph]
-        content["findings"] = [*verdicts(run, rankings, names), first, *warnings]
+        lead, warnings = content["findings"][0], content.get("warnings", [])
+        content["findings"] = [*verdicts(run, rankings, names), lead, *warnings]
     text = filled(
         content["template"],
         **content,

@@ -49,6 +49,14 @@ def findings(run: RunFolder, results: Results, variants: list[str]) -> list[str]
     return paragraphs
 
 
+def unsettled_searches(run: RunFolder, results: Results) -> list[str]:
+    return [
+        f"Variant {scenario.variant}: {_how_it_ended(run.cases[scenario.variant], seeds)}"
+        for scenario, seeds in results.items()
+        if mean(seeds, "settled") < 1
+    ]
+
+
 def overview(case: Any, results: Results) -> list[list[str]]:
     unit = "€/day" if isinstance(case, Case) else "€/h"
     header = ["Scenario", *(f"{label} ({unit})" for label in _MONEY.values())]

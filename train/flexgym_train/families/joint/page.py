@@ -12,6 +12,7 @@ from flexgym_train.families.joint.findings import (
     overview,
     scenarios_in,
     span,
+    unsettled_searches,
 )
 from flexgym_train.report import charts
 from flexgym_train.report.rendering import embedded
@@ -56,6 +57,7 @@ def content(run: RunFolder, results: Results) -> dict[str, Any]:
         "template": "families/joint/page.html.jinja",
         "agent_names": AGENTS,
         "findings": findings(run, results, variants),
+        "warnings": unsettled_searches(run, results),
         "overview": overview(first, results),
         "volumes": _volumes(results),
         "pictures": {name: embedded(figure) for name, figure in figures.items()},
