@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test test-versions lint bench
+.PHONY: install run test test-commands test-versions lint docs bench
 
 install: .venv/installed
 
@@ -9,8 +9,13 @@ run: .venv/installed
 	$(BIN)/flexgym compare north-south
 
 # With bytecode, the processes that tests start need not compile FlexGym again.
+PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist worksteal
+
 test: .venv/installed
-	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not commands"
+
+test-commands: .venv/installed
+	$(PYTEST) -m commands tests/manual
 
 test-versions: .venv/installed
 	$(BIN)/pip install -q uv
@@ -22,6 +27,10 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
+
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks
 
@@ -30,6 +39,6 @@ bench: .venv/installed-bench
 	$(BIN)/pip install -q -c constraints.txt -e ".[train,data,cluster,dev]"
 	touch $@
 
-.venv/installed-bench: .venv/installed
-	$(BIN)/pip install -q -c constraints.txt -e ".[bench]"
+.venv/installed-%: .venv/installed
+	$(BIN)/pip install -q -c constraints.txt -e ".[$*]"
 	touch $@

@@ -1,16 +1,15 @@
 """The names that users' scripts and stored models rely on. A release may add, but never drop."""
 
 import ast
+import inspect
 import re
+from enum import Enum
 from importlib import import_module
-from pathlib import Path
 
+from manual_pages import PAGES
 from pytest import mark
 
-ROOT = Path(__file__).parents[1]
-MANUAL = "".join(
-    path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-)
+MANUAL = "".join(PAGES.values())
 PUBLIC = {
     "flexgym": "InputError load_case parallel_env register_market register_remedy",
     "flexgym.cases.wind_scenarios": "WindHistory",
@@ -74,3 +73,15 @@ def test_the_class_that_exported_models_name_is_defined_where_they_look_for_it()
     assert (
         import_module("flexgym_agents.export").ExportedPolicy.__module__ == "flexgym_agents.export"
     )
+
+
+@mark.parametrize("module", PUBLIC)
+def test_every_public_name_explains_each_of_its_arguments(module):
+    unexplained = []
+    for name in PUBLIC[module].split():
+        thing = getattr(import_module(module), name)
+        if not issubclass(thing if inspect.isclass(thing) else object, Exception | Enum):
+            arguments = set(inspect.signature(thing).parameters) - {"args", "kwargs"}
+            explained = re.findall(r"^ +\**(\w+):", inspect.getdoc(thing) or "", re.MULTILINE)
+            unexplained += [f"{name}({each})" for each in arguments - set(explained)]
+    assert unexplained == []

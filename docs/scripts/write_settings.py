@@ -1,4 +1,4 @@
-"""Writes settings.md from the schemas: python docs/write_settings.py"""
+"""Writes settings.md from the schemas: python docs/scripts/write_settings.py"""
 
 import json
 from collections.abc import Iterator
@@ -15,12 +15,12 @@ from flexgym.settings.remedy import REMEDY_SETTINGS
 from flexgym.settings.stage import Opening, StageSettings
 from flexgym.simulation.stages import STAGES
 
-PAGE = Path(__file__).with_name("settings.md")
+PAGE = Path(__file__).parents[1] / "reference" / "settings.md"
 Row = tuple[str, FieldInfo]
 
 _HEAD = """# Settings
 
-Every key of a [config](configs.md). `python docs/write_settings.py` writes this page.
+Every key of a [config](configs.md). `python docs/scripts/write_settings.py` writes this page.
 """
 _OTHER_DEFAULTS = [
     ("With `version: 2` and a day-ahead auction", Opening.AUCTION, 2),

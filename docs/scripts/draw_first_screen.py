@@ -1,7 +1,7 @@
 """Writes first-screen.png, the README's picture. It needs Chromium on the PATH.
 
 flexgym compare remedies --out runs/remedies
-python docs/draw_first_screen.py runs/remedies/report.html
+python docs/scripts/draw_first_screen.py runs/remedies/report.html
 """
 
 import shutil
@@ -12,7 +12,7 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-PICTURE = Path(__file__).with_name("first-screen.png")
+PICTURE = Path(__file__).parents[1] / "pictures" / "first-screen.png"
 WIDTH = 960  # pixels
 COLOURS = 32  # so few keep the file small
 
