@@ -1,1 +1,1 @@
-"""Speed and memory, as ratios from one run. See docs/speed.md."""
+"""Speed and memory, as ratios from one run. See docs/methods/speed.md."""

@@ -1,4 +1,4 @@
-"""python -m benchmarks [PART …]"""
+"""Runs the benchmarks that `python -m benchmarks [PART …]` names."""
 
 import argparse
 import os

@@ -17,8 +17,7 @@ from flexgym.markets import Bids, DayAheadMarket, Outcome, RedispatchMarket, Sch
 from flexgym.markets.auction import Auction
 from flexgym.markets.bids import CONGESTED
 from flexgym.markets.domain import Domain
-from flexgym.markets.formulation import Scope
-from flexgym.markets.matrix_clearing import MatrixClearing
+from flexgym.markets.matrix_clearing import MatrixClearing, Scope
 from flexgym.model.case import Case
 
 _DAYS_AT_ONCE = 4

@@ -51,8 +51,9 @@ def hard_actions(case: Case, generator: np.random.Generator, shape: tuple[int, .
 
 
 def largest_difference(case: Case, size: int, steps: int) -> float:
-    """In rewards, observations, awards and prices. One single environment replays every member,
-    so its solvers' history is unlike the vector's.
+    """Compare a vector's rewards, observations, awards and prices with a single environment's.
+
+    One single environment replays every member, so its solvers' history is unlike the vector's.
     """
     vector, single = VectorMarketEnv(size, case, autoreset_mode="SameStep"), MarketEnv(case)
     turns = len(single.game.simulator.turns)

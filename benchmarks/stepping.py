@@ -1,4 +1,4 @@
-"""Times one version of FlexGym in a process of its own: python stepping.py TASK.pickle
+"""Times one version of FlexGym in a process of its own, as `python stepping.py TASK.pickle`.
 
 It also runs under release 0488abc, so it imports only what that has. The result replaces the task.
 """

@@ -67,7 +67,7 @@ class Groups:
 
 
 def plain(values: FloatArray) -> FloatArray:
-    """As the one type of array for which kernels are compiled: writable doubles in C order."""
+    """Return writable doubles in C order, the one type of array that kernels are compiled for."""
     if values.flags.carray and values.dtype == np.float64:
         return values
     return np.array(values, dtype=np.float64, order="C")

@@ -1,6 +1,7 @@
 """Ways to split a connected set of buses in two, so that a given line joins the parts.
 
-A set of buses is an integer with one bit for each bus. Parallel lines are one link.
+A set of buses is an integer with one bit for each bus. A link is a pair of buses that one or more
+lines join; it has nothing to do with DC links. A mesh is a part of the area without bridges.
 """
 
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,12 @@
-"""The flow-based domain: the net positions of the zones that the critical elements allow."""
+"""The flow-based domain: the net positions of the zones that the critical elements allow.
+
+An element is a rated line, either in the intact grid or after the outage of another line. An
+outage that splits the grid is skipped. Each critical element limits both directions, with the
+margin `rating · (1 − reliability) − (base flow − PTDF · base net position)`.
+
+With one bus in each zone and no reliability margin, the domain gives the nodal market. If a phase
+shifter alone overloads a line, that also needs margins that may be negative.
+"""
 
 from dataclasses import dataclass
 
@@ -6,12 +14,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from flexgym.arrays import FloatArray, Groups, IntArray
+from flexgym.arrays import BoolArray, FloatArray, Groups, IntArray
 from flexgym.grid.network import Network
 from flexgym.grid.outages import all_outages, flow_changes
 from flexgym.grid.power_flow import PowerFlow
 
 _ROUNDING = 1e-9  # so that a factor which equals its threshold reaches it
+_FAR = 1e7  # MW: beyond any net position, so that an open domain has a furthest point too
+_EQUAL = 1e-8  # MW
 
 
 @dataclass(frozen=True, slots=True)
@@ -152,3 +162,35 @@ class Hubs:
         positions = self.places.total(injection - by_links)
         positions[..., self.count - len(self._buses) :] = by_links[..., self._buses]
         return positions
+
+
+def without_redundant(domain: FlowBasedDomain, areas: Groups) -> FlowBasedDomain:
+    """Drop the constraints that the others imply. An empty domain stays as it is.
+
+    Of two equal constraints the earlier stays. Net positions sum to zero in each of `areas`.
+
+    This serves to inspect a domain. It makes simulation slower, since clearing takes up a
+    constraint only once it is reached. It changes results only in scarcity, where each constraint
+    has its own penalty for overload.
+    """
+    from scipy.optimize import linprog  # slow to import, and seldom needed
+
+    ptdf, margin = domain.ptdf, domain.margin
+    balance = (areas.of_item == np.arange(areas.count)[:, None]).astype(float)
+
+    def furthest(direction: FloatArray, rows: BoolArray) -> float:
+        zero = np.zeros(areas.count)
+        found = linprog(-direction, ptdf[rows], margin[rows], balance, zero, bounds=(-_FAR, _FAR))
+        return -float(found.fun) if found.success else np.nan
+
+    kept, axes = np.ones(len(margin), dtype=bool), np.eye(ptdf.shape[1])
+    highest = np.array([furthest(axis, kept) for axis in axes])
+    lowest = np.array([-furthest(-axis, kept) for axis in axes])
+    if np.isnan([highest, lowest]).any():
+        return domain
+    # Most constraints miss even the box around the domain, which spares them a program each.
+    kept &= np.maximum(ptdf * highest, ptdf * lowest).sum(axis=1) > margin - 1e-3
+    for row in np.flatnonzero(kept)[::-1]:
+        kept[row] = False
+        kept[row] = not furthest(ptdf[row], kept) <= margin[row] + _EQUAL
+    return FlowBasedDomain(ptdf[kept], margin[kept])

@@ -23,7 +23,9 @@ class Outages:
 
 
 def outages(network: Network, failing: IntArray, power_flow: PowerFlow | None = None) -> Outages:
-    power_flow, each = power_flow or PowerFlow(network), np.arange(len(failing))
+    """Compute the factors for the outage of each of the `failing` lines alone."""
+    power_flow = power_flow or PowerFlow(network)
+    each = np.arange(len(failing))
     transfer = np.zeros((len(failing), len(network.buses)))
     transfer[each, network.lines.source[failing]] += 1
     transfer[each, network.lines.sink[failing]] -= 1
@@ -43,6 +45,7 @@ def all_outages(network: Network) -> Iterator[Outages]:
 
 
 def splitting_lines(network: Network) -> list[str]:
+    """The names of the lines whose outage would split the grid."""
     return [network.lines.names[line] for part in all_outages(network) for line in part.splitting]
 
 

@@ -56,12 +56,10 @@ class Partitioner:
         hours, size = len(overload), (self._buses + 7) // 8
         partitions = [self._partition(congested) for congested in self._congestion(overload)]
         most = max(map(len, partitions), default=1)
-        packed = b"".join(
-            b"".join(zone.buses.to_bytes(size, "little") for zone in zones).ljust(
-                most * size, b"\0"
-            )
-            for zones in partitions
+        by_hour = (
+            b"".join(zone.buses.to_bytes(size, "little") for zone in zones) for zones in partitions
         )
+        packed = b"".join(hour.ljust(most * size, b"\0") for hour in by_hour)
         by_zone = np.frombuffer(packed, np.uint8).reshape(hours, most, size)
         member = np.unpackbits(by_zone, axis=2, count=self._buses, bitorder="little")
         return np.arange(1, most + 1, dtype=np.intp) @ member - 1

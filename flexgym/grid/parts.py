@@ -47,6 +47,7 @@ def within_zones(grid: Grid, zones: BoolArray) -> Grid:
 
 
 def without_stores(grid: Grid) -> Grid:
+    """The same grid without its storage units."""
     is_kept, series = ~grid.units.operation.is_store, grid.series
     if series is not None:
         in_file = np.flatnonzero(is_kept[: len(series.installed)])

@@ -49,9 +49,9 @@ class PowerFlow:
                 "The grid has no unique power flow: positive and negative reactances cancel out."
             ) from None
 
-        small = count * buses <= dense_entries
         self._dense: FloatArray | None = None
-        self._dense = self.ptdf(np.arange(count)).T if small else None
+        if count * buses <= dense_entries:
+            self._dense = self.ptdf(np.arange(count)).T
         shifted = lines.susceptance * lines.phase_shift
         self._loop_flow = self._flow_change((incidence.T @ shifted)[None])[0] - shifted
 

@@ -1,4 +1,20 @@
-"""Generation shift keys: how a change of a zone's net position is taken to fall on its buses."""
+"""Generation shift keys: how a change of a zone's net position is taken to fall on its buses.
+
+Under each strategy, a bus weighs as much as:
+
+    flat               every other bus of its zone
+    units              its number of generators
+    flexible-units     its number of generators that can change their output and are not solar
+    capacity           its installed capacity
+    residual-capacity  its capacity above the minimum output
+    generation         its generation in the base case
+    net-injection      its generation less its load in the base case
+    free-capacity      its available MW that the base case leaves unused
+    free-units         its number of generators with such MW
+
+The last four change from period to period. A zone gets flat keys if its weights are zero, or
+cancel to within 1 % of their sizes.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

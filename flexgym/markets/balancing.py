@@ -9,11 +9,14 @@ from flexgym.solvers import TOLERANCE
 
 
 class BalancingMarket:
-    """Each zone buys what it needs, upward and downward apart, from its own cheapest steps.
+    """A merit order in each zone, for balancing capacity or balancing energy.
 
-    The schedule's load is the upward need and its generation the downward need. What the bids
-    cannot cover comes back as unserved and as spilled. The price is that of the last bid accepted:
-    upward where any was, else downward, else NaN.
+    Each zone covers its upward and its downward need separately, from its own cheapest bids. Lines
+    play no part, and the slopes of bids are ignored.
+
+    Args:
+        network: The buses, lines and zones, such as `case.network`.
+        limits: Unused. It is taken so that all markets are built alike.
     """
 
     def __init__(self, network: Network, limits: PriceLimits) -> None:
@@ -21,7 +24,18 @@ class BalancingMarket:
         self._bidders: tuple[bytes, bytes] | None = None
 
     def clear(self, bids: Bids, schedule: Schedule) -> Outcome:
-        self._admit(bids)
+        """Accept the cheapest bids until each zone's needs are met.
+
+        Args:
+            bids: The offers to turn up and to turn down.
+            schedule: Its load is the upward need, and its generation the downward need.
+
+        Returns:
+            The awards and prices. A zone's price is that of its last upward bid accepted, or else
+            of its last downward one, or else NaN. Upward need that no bid covers is `unserved`,
+            and such downward need is `spilled`.
+        """
+        self._sort_into_queues(bids)
         zones, queues = self._zones, self._queues
         need = np.concatenate([zones.total(schedule.load), zones.total(schedule.generation)], -1)
         cost = bids.price * bids.side
@@ -33,18 +47,19 @@ class BalancingMarket:
         covered = np.minimum(open_need, offered)
         accepted = whole + marginal * queues.spread(covered / np.maximum(offered, 1e-300))
 
-        count, lacking = zones.count, open_need - covered
-        lacking *= (lacking > TOLERANCE) / np.maximum(need, 1e-300)
-        price = np.where(np.isnan(last[..., :count]), -last[..., count:], last[..., :count])
+        lacking = open_need - covered
+        share_lacking = lacking * ((lacking > TOLERANCE) / np.maximum(need, 1e-300))
+        up, down = slice(zones.count), slice(zones.count, None)
+        price = np.where(np.isnan(last[..., up]), -last[..., down], last[..., up])
         return Outcome(
             award=accepted * bids.side,
             price=zones.spread(price),
-            unserved=zones.spread(lacking[..., :count]) * schedule.load,
-            spilled=zones.spread(lacking[..., count:]) * schedule.generation,
+            unserved=zones.spread(share_lacking[..., up]) * schedule.load,
+            spilled=zones.spread(share_lacking[..., down]) * schedule.generation,
             overload=np.zeros(need.shape[:-1]),
         )
 
-    def _admit(self, bids: Bids) -> None:
+    def _sort_into_queues(self, bids: Bids) -> None:
         """Sorts the bidders into queues: each zone's upward one, then each zone's downward one."""
         bidders = bids.bus.tobytes(), bids.side.tobytes()
         if bidders == self._bidders:

@@ -1,4 +1,4 @@
-"""Clearing by the compiled simplex method."""
+"""The compiled engine: an auction as a program for the simplex method in `solvers.simplex`."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class CompiledClearing:
     def clear(
         self, bids: Bids, schedule: Schedule, margin: FloatArray | None
     ) -> tuple[Outcome, BoolArray]:
-        """The outcome, and for which members it holds."""
+        """Return the outcome, and (member,) whether each was solved."""
         generation, load, links = schedule.generation, schedule.load, len(self._domain.links)
         found = self.solver.solve(
             DispatchBatch(

@@ -28,11 +28,14 @@ class Curves:
 
     @property
     def arrays(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The fields, in their order."""
         return self.start, self.slope_up, self.slope_down, self.lowest, self.highest
 
 
 @dataclass(frozen=True, slots=True)
 class Cleared:
+    """The result of clearing a market of curves."""
+
     award: FloatArray  # (batch, unit), MW
     price: FloatArray  # (batch, bus), €/MWh
     overload: FloatArray | None = None  # (batch,), MW; None where every limit can be kept
@@ -48,11 +51,22 @@ class Limits:
 
 
 class CurveMarket:
-    """One market, under any of three views of its grid.
+    """A market for one hour in which every unit bids a rising linear curve.
+
+    It clears under nodal pricing, under available transfer capacities (ATC) or flow-based, as in
+    chapter 2 of Rahimi Alangi, "Challenges Arising from the European Sequential Electricity Market
+    Design" (2021). Where several prices fit, the lowest holds, so an island on which nothing is
+    traded shows −10,000 €/MWh. Overload that no dispatch can remove costs 1,000,000 €/MWh.
+
+    With more than 12 rated lines or 24 units, the members of a batch clear one at a time, so a
+    large batch saves little.
 
     Args:
-        network: It may have islands and phase shifters. Its DC links carry nothing.
-        bus_of_unit: Where each curve is bid.
+        network: The grid, which may have islands and phase shifters. Its DC links carry nothing.
+        bus_of_unit: (unit,) The index of the bus at which each curve is bid.
+
+    Attributes:
+        rated: The indices of the lines that have a rating.
     """
 
     def __init__(self, network: Network, bus_of_unit: IntArray) -> None:
@@ -73,7 +87,15 @@ class CurveMarket:
         self._large = {design: LargeCurveSolver() for design in _DESIGNS}
 
     def nodal(self, curves: Curves, injection: FloatArray) -> Cleared:
-        """Every line must carry the awards on top of the (batch, bus) `injection`."""
+        """Clear within the rating of every line.
+
+        Args:
+            curves: What each unit offers. Arrays are (batch, unit).
+            injection: (batch, bus) MW that are scheduled already. The awards come on top.
+
+        Returns:
+            The (batch, unit) awards in MW and the (batch, bus) prices in €/MWh.
+        """
         flow = injection @ self._ptdf.T
         limits = Limits(self._ptdf, self._lower - flow, self._upper - flow)
         if self._is_small:
@@ -85,7 +107,15 @@ class CurveMarket:
         return self._clear_in_turn("nodal", curves, buses, rows, self._islands.count)
 
     def atc(self, curves: Curves, borders: Borders) -> Cleared:
-        """Each zone is a copper plate, even if it spans several islands."""
+        """Clear within transfer capacities. A zone has one price, even if it spans islands.
+
+        Args:
+            curves: What each unit offers. Arrays are (batch, unit).
+            borders: The transfer capacities in MW, such as `network.borders()`.
+
+        Returns:
+            The (batch, unit) awards in MW and the (batch, bus) prices in €/MWh.
+        """
         if self._zones > MOST_GROUPED_ZONES:
             return self._clear_with_exchanges(curves, borders)
         if _is_small(2 ** (self._zones - 1) - 1, len(self._bus)):
@@ -94,7 +124,16 @@ class CurveMarket:
         return self._clear_in_turn("atc", curves, self._zone, [rows] * len(curves.start), 1)
 
     def flow_based(self, curves: Curves, shift_keys: FloatArray) -> Cleared:
-        """The (batch, bus) keys add up to one in each of the network's `hubs_of`."""
+        """Clear within the flow-based limits of all rated lines.
+
+        Args:
+            curves: What each unit offers. Arrays are (batch, unit).
+            shift_keys: (batch, bus) shares that add up to one in each zone. Where a zone spans
+                islands, each of its parts has its own keys and its own price.
+
+        Returns:
+            The (batch, unit) awards in MW and the (batch, bus) prices in €/MWh.
+        """
         if self._is_small:
             return self._clear_together("flow-based", curves, self.flow_based_limits(shift_keys))
         hubs, islands = self._hubs, self._islands.count
@@ -106,17 +145,32 @@ class CurveMarket:
         return self._clear_in_turn("flow-based", curves, hubs.of_item, rows, islands)
 
     def atc_limits(self, borders: Borders) -> Limits:
-        """One for each group of zones, so only for up to `MOST_GROUPED_ZONES` of them."""
+        """Express transfer capacities as limits on the injections at the buses.
+
+        Args:
+            borders: The transfer capacities in MW.
+
+        Returns:
+            One limit for each group of zones, which is practical for up to 12 zones.
+        """
         limits = self._group_limits(borders)
         return Limits(limits.factors[:, self._zone], limits.lower, limits.upper)
 
     def flow_based_limits(self, shift_keys: FloatArray) -> Limits:
-        """Every rated line is critical, with all that the phase shifters leave of its rating."""
+        """Express the flow-based domain as limits on the injections at the buses.
+
+        Args:
+            shift_keys: (batch, bus) shares, as for `flow_based`.
+
+        Returns:
+            One limit for each rated line: what the loop flows of phase shifters leave of its
+            rating, and at least zero.
+        """
         zonal = self._hubs.total(shift_keys[:, None] * self._ptdf)
         return Limits(self._hubs.spread(zonal), *self._margins)
 
     def _group_limits(self, borders: Borders) -> Limits:
-        """By zone. Trade can be routed just if no group exports more than its borders carry."""
+        """Limit each group of zones to what its borders carry. Then all trade can be routed."""
         # The bits of each number pick a group. With the last zone in it, a group is the rest.
         numbers = np.arange(2, 2**self._zones, 2)[:, None]
         groups = (numbers >> np.arange(self._zones)[::-1] & 1).astype(float)
@@ -146,7 +200,7 @@ class CurveMarket:
         return Cleared(award, price.take(place, axis=1), overload)
 
     def _clear_with_exchanges(self, curves: Curves, borders: Borders) -> Cleared:
-        """With a variable for each border, as many zones have too many groups."""
+        """Clear with a variable for each border, since many zones would have too many groups."""
         zones = np.eye(self._zones)
         exchanges = zones[:, borders.sink] - zones[:, borders.source]
         capacity = np.minimum(borders.capacity, _UNLIMITED)
@@ -169,12 +223,12 @@ def _is_small(limits: int, units: int) -> bool:
 
 
 def _with_balances(members: FloatArray, limits: Limits) -> Limits:
-    """First, each group of (group, place) `members` has a net position of zero."""
+    """Put rows before the limits that balance each group of the (group, place) `members`."""
     zero = np.zeros(len(members))
     lower, upper = np.append(zero, limits.lower), np.append(zero, limits.upper)
     return Limits(np.vstack([members, limits.factors]), lower, upper)
 
 
 def _for_each(array: FloatArray, shape: tuple[int, ...]) -> FloatArray:
-    """With the batch as its first axis. For a batch of one, that takes no copy."""
+    """Repeat an array for each member of the batch. A batch of one needs no copy."""
     return array.reshape(shape) if shape[0] == 1 else np.full(shape, array)

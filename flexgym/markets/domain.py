@@ -11,7 +11,12 @@ from flexgym.solvers import TOLERANCE, tie_weights
 
 @dataclass(frozen=True, slots=True)
 class Domain:
-    """Each place has one price. Each area balances, apart from what crosses its borders."""
+    """The grid as an auction sees it.
+
+    A place is a set of buses with one price: a zone in a zonal market, or one bus in a nodal one.
+    An area is a set of places that must balance, apart from what crosses its borders: a zone under
+    transfer capacities, or an island in a nodal market.
+    """
 
     places: Groups  # of buses
     areas: Groups  # of places
@@ -35,7 +40,7 @@ class Domain:
         )
 
     def _to_buses(self, amount: FloatArray, key: FloatArray) -> FloatArray:
-        """In proportion to `key`, or else evenly."""
+        """Spread each place's amount in proportion to `key`, or evenly where that is zero."""
         places, key = self.places, key + 1e-100
         return places.spread(amount * (amount > TOLERANCE)) * key / places.spread(places.total(key))
 
@@ -44,8 +49,11 @@ def zonal_domain(network: Network) -> Domain:
     """Zones are copper plates that trade within their transfer capacities, and over DC links."""
     zones = len(network.zones)
     places = Groups(network.zone_of_bus, zones)
-    areas, links = Groups(np.arange(zones), zones), network.links_between_zones(network.zone_of_bus)
-    return Domain(places, areas, network.borders(), None, np.empty(0), links=links)
+    areas = Groups(np.arange(zones), zones)
+    links = network.links_between_zones(network.zone_of_bus)
+    return Domain(
+        places, areas, network.borders(), power_flow=None, rating=np.empty(0), links=links
+    )
 
 
 def nodal_domain(network: Network) -> Domain:
@@ -63,13 +71,15 @@ def nodal_domain(network: Network) -> Domain:
 
 
 def link_tie_weights(links: int) -> FloatArray:
-    """For more, then less, flow on each link. At equal cost, a link moves before a unit does."""
+    """Tie costs of more, then less, flow on each link: so low that links move before units."""
     return 0.01 * tie_weights(2 * links)
 
 
 def sheddable(load: FloatArray) -> FloatArray:
+    """The MW of load that can be shed."""
     return np.maximum(load, 0)
 
 
 def spillable(generation: FloatArray, load: FloatArray) -> FloatArray:
+    """The MW that can be spilled: scheduled generation, and negative load."""
     return np.maximum(generation, 0) + np.maximum(-load, 0)

@@ -1,14 +1,175 @@
-"""Clearing through a dense constraint matrix, with HiGHS and a cache of optimal bases."""
+"""The matrix engine: an auction as a linear or quadratic program with a dense matrix.
+
+`Formulation` builds the program, and `MatrixClearing` adds line limits and slack to it as they
+are reached. The matrix does not depend on the bids' prices or volumes, so `BatchSolver` can try
+known optimal bases on a whole batch, and needs HiGHS only for the members that none fits.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, Groups, IntArray
 from flexgym.markets.bids import CONGESTED, Bids, Outcome, PriceLimits, Schedule
-from flexgym.markets.domain import Domain, spillable
-from flexgym.markets.formulation import Formulation, Scope
-from flexgym.solvers import TOLERANCE, Solution
+from flexgym.markets.domain import Domain, link_tie_weights, sheddable, spillable
+from flexgym.solvers import TOLERANCE, UNBOUNDED, Batch, BatchSolver, Program, Solution, tie_weights
 
+_VAST = UNBOUNDED / 100  # MW
 _LINES_PER_ROUND = 20  # relieving the worst overloads removes most of the others
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    """The line limits and the slack that have mattered so far. The rest is left out."""
+
+    lines: IntArray
+    shedding: IntArray  # places
+    spilling: IntArray  # places
+
+
+class Formulation:
+    """An auction's program, for the lines and the slack in one scope.
+
+    Rows balance each area, then define the flow on each line in scope.
+
+    Columns are the bids, shedding and spilling; the last resort, up and down; exchanges across
+    borders; more, then less, flow on each DC link; and for each line its flow, counted from minus
+    its rating, and overload both ways.
+    A one-way limit has the margin that it leaves unused in place of its flow.
+    """
+
+    def __init__(self, domain: Domain, limits: PriceLimits, bids: Bids, scope: Scope) -> None:
+        self.scope = scope
+        areas, lines = domain.areas.count, len(scope.lines)
+        rows, rating = areas + lines, domain.rating[scope.lines]
+
+        # (row, place): what one MW injected at a place adds to each row.
+        self._effect = (domain.areas.of_item == np.arange(areas)[:, None]).astype(float)
+        self._rhs = np.zeros(rows)
+        if domain.one_way is not None:
+            self._effect = np.vstack([self._effect, domain.one_way[scope.lines]])
+        elif lines:
+            assert domain.power_flow is not None
+            self._effect = np.vstack([self._effect, domain.power_flow.ptdf(scope.lines)])
+            loop_flow = domain.power_flow.flows(np.zeros(domain.places.count))[scope.lines]
+            self._rhs[areas:] = -rating - loop_flow
+
+        first = np.unique(domain.areas.of_item, return_index=True)[1]
+        up = np.concatenate([scope.shedding, first])
+        down = np.concatenate([scope.spilling, first])
+        place = np.concatenate([domain.places.of_item[bids.bus], up, down])
+        self._side = np.concatenate([bids.side, np.ones(len(up)), -np.ones(len(down))])
+        self._places = Groups(place, domain.places.count)
+        edges = np.cumsum([len(bids.bus), len(scope.shedding), areas, len(scope.spilling)])
+        self._bids = slice(0, edges[0])
+        self._shedding, self._spilling = slice(*edges[:2]), slice(*edges[2:])
+        self._slack = slice(edges[0], len(place))
+
+        row, borders = np.eye(rows), domain.borders
+        line_row, links = row[:, areas:], domain.links
+        self._link_injection = links.injection(domain.places.count)
+        link_effect = self._effect @ self._link_injection.T
+        start = len(place) + len(borders.sink)
+        self._link_up = slice(start, start + len(links))
+        self._link_down = slice(start + len(links), start + 2 * len(links))
+        blocks = [  # columns, cost, upper bound
+            (self._effect[:, place] * self._side, limits.last_resort, np.inf),
+            (row[:, borders.sink] - row[:, borders.source], 0, borders.capacity),
+            (link_effect, links.cost, links.capacity),
+            (-link_effect, -links.cost, 0),
+            (-line_row, 0, 2 * rating),
+            (np.hstack([-line_row, line_row]), limits.overload, np.inf),
+        ]
+        if domain.one_way is not None:
+            blocks[-2:] = [(line_row, 0, np.inf), (-line_row, limits.overload, np.inf)]
+        matrix = np.hstack([columns for columns, _, _ in blocks])
+        self._cost = np.concatenate([np.full(c.shape[1], cost, float) for c, cost, _ in blocks])
+        self._cost[self._shedding] = self._cost[self._spilling] = limits.lost_load
+        upper = np.concatenate([np.full(c.shape[1], upper, float) for c, _, upper in blocks])
+        self._true_upper, self._upper = upper, np.minimum(upper, UNBOUNDED)
+        self._overload = slice(len(upper) - blocks[-1][0].shape[1], None)
+        self._line_rows = slice(areas, None)
+
+        # Ties go to the least volume, then to the earlier place. A little less load everywhere
+        # brings out the lowest prices.
+        weights = tie_weights(domain.places.count)
+        tie_cost = np.zeros(len(upper))
+        tie_cost[: len(place)] = weights[place]
+        tie_cost[start : self._link_down.stop] = link_tie_weights(len(links))
+        self.solver = BatchSolver(Program(matrix, tie_cost, -self._effect @ weights))
+
+    def solve(self, bids: Bids, schedule: Schedule, margin: FloatArray | None = None) -> Solution:
+        """Bids are (member, bid); the schedule (member, place); margins (member, line)."""
+        generation, load, link_flow = schedule.generation, schedule.load, schedule.link_flow
+        cost, upper = np.empty((2, len(load), len(self._cost)))
+        rhs = self._rhs - self.scheduled(schedule) @ self._effect.T
+        if margin is not None:
+            rhs[:, self._line_rows] += margin.take(self.scope.lines, axis=1)
+        is_vast = np.vdot(rhs, rhs) > _VAST**2 and np.abs(rhs).max() > _VAST
+        cost[:], upper[:] = self._cost, self._true_upper if is_vast else self._upper
+        cost[:, self._bids] = bids.price * bids.side
+        upper[:, self._bids] = bids.volume
+        if self.scope.shedding.size:
+            upper[:, self._shedding] = sheddable(load)[:, self.scope.shedding]
+        if self.scope.spilling.size:
+            upper[:, self._spilling] = spillable(generation, load)[:, self.scope.spilling]
+        curvature = None
+        if bids.slope is not None:
+            curvature = np.zeros_like(cost)
+            curvature[:, self._bids] = bids.slope
+        if link_flow is not None:
+            upper[:, self._link_up] = np.maximum(upper[:, self._link_up] - link_flow, 0)
+            upper[:, self._link_down] = link_flow
+        batch = Batch(cost, upper, rhs, curvature)
+        return self._solve_in_larger_units(batch) if is_vast else self.solver.solve(batch)
+
+    def _solve_in_larger_units(self, batch: Batch) -> Solution:
+        """Count in powers of two of a MW, so that no member comes near `UNBOUNDED`."""
+        largest = np.abs(batch.rhs).max(axis=1, keepdims=True)
+        unit = 2 ** np.ceil(np.log2(np.maximum(largest / _VAST, 1)))
+        upper = np.minimum(batch.upper / unit, UNBOUNDED)
+        curvature = None if batch.curvature is None else batch.curvature * unit
+        solution = self.solver.solve(Batch(batch.cost, upper, batch.rhs / unit, curvature))
+        return Solution(solution.x * unit, solution.duals)
+
+    def scheduled(self, schedule: Schedule) -> FloatArray:
+        """(member, place) MW that a schedule injects, its links included."""
+        injection = schedule.generation - schedule.load
+        if schedule.link_flow is not None:
+            injection += schedule.link_flow @ self._link_injection
+        return injection
+
+    def link_change(self, solution: Solution) -> FloatArray:
+        """(member, link) MW."""
+        return solution.x[:, self._link_up] - solution.x[:, self._link_down]
+
+    def accepted(self, solution: Solution) -> FloatArray:
+        """(member, bid) MW, never negative."""
+        return solution.x[:, self._bids]
+
+    def prices(self, solution: Solution) -> FloatArray:
+        """(member, place) €/MWh."""
+        return solution.duals @ self._effect
+
+    def injection(self, solution: Solution) -> FloatArray:
+        """(member, place) MW that bids, slack and links add to the schedule."""
+        injection = self._places.total(solution.x[:, : len(self._side)] * self._side)
+        if self._link_injection.size:
+            return injection + self.link_change(solution) @ self._link_injection
+        return injection
+
+    def uses_slack(self, solution: Solution) -> bool:
+        return bool(np.count_nonzero(solution.x[:, self._slack]))
+
+    def slack(self, solution: Solution, side: int) -> FloatArray:
+        """(member, place) MW shed (side +1) or spilled (side −1)."""
+        used = solution.x[:, : len(self._side)] * (self._side == side)
+        used[:, self._bids] = 0
+        return self._places.total(used)
+
+    def overload(self, solution: Solution) -> FloatArray:
+        """(member,) MW."""
+        return solution.x[:, self._overload].sum(axis=1)
 
 
 class MatrixClearing:
@@ -131,7 +292,10 @@ class MatrixClearing:
         return lines[np.argsort(-loading)[:_LINES_PER_ROUND]]
 
     def _deepest_cuts(self, excess: FloatArray) -> IntArray | None:
-        """Many one-way limits are nearly parallel, and the deepest cut settles most of them."""
+        """Return each member's most violated one-way limit, or None if no limit is reached.
+
+        Many of these limits are nearly parallel, so enforcing the deepest settles most others.
+        """
         reached = excess > self._watch_above
         if not np.count_nonzero(reached):
             return None
@@ -143,7 +307,7 @@ class MatrixClearing:
         return np.where(broken, excess / sensitivity, 0).argmax(axis=1)[broken.any(axis=1)]
 
     def _share_pro_rata(self, bids: Bids, accepted: FloatArray, prices: FloatArray) -> FloatArray:
-        """Equal steps at one place can only be accepted unevenly if they set its price."""
+        """Even out the awards of the equal steps that set a place's price. No others can tie."""
         if self._queues is None:
             return accepted
         marginal = np.abs(bids.price - prices.take(self._place, axis=1)) < 10 * TOLERANCE

@@ -8,8 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from flexgym.arrays import FloatArray, IntArray
-from flexgym.grid.flow_based import CriticalElements, FlowBasedDomain, Hubs, Monitor
-from flexgym.grid.redundancy import without_redundant
+from flexgym.grid.flow_based import (
+    CriticalElements,
+    FlowBasedDomain,
+    Hubs,
+    Monitor,
+    without_redundant,
+)
 from flexgym.grid.shift_keys import FROM_BASE_CASE, BaseCase, Strategy, shift_keys, with_bus_weights
 from flexgym.io.yaml.document import Settings
 from flexgym.markets import Bids, Outcome, Schedule

@@ -8,7 +8,7 @@ import numpy as np
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.grid import Network, PowerFlow
 from flexgym.grid.shift_keys import shift_keys
-from flexgym.markets.day_ahead import Design
+from flexgym.markets.auction import Design
 from flexgym.model.case import Case
 from flexgym.simulation.day import TradingDay
 from flexgym.simulation.flows import scheduled_flows

@@ -2,7 +2,7 @@
 
 Every column has two finite bounds. So a basis fixes the duals, each other column goes to the
 bound that its reduced cost favours, and the basis is optimal if its own columns then lie within
-their bounds. The tie rules only decide the cases in which one of these comparisons is a draw.
+their bounds. The tie rules only decide the cases in which one of these comparisons is a tie.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _ZERO = 1e-9  # for quantities that derive from the matrix alone
 
 @dataclass(frozen=True, slots=True)
 class Basis:
-    """A basis with its verdict on every draw. It holds for any costs, bounds and `rhs`."""
+    """A basis, and how it breaks every tie. Neither depends on costs, bounds or `rhs`."""
 
     columns: IntArray  # (row,)
     inverse: FloatArray  # (row, row)
@@ -30,13 +30,15 @@ class Basis:
 
 @dataclass(frozen=True, slots=True)
 class Vertex:
+    """A basis with its solution."""
+
     basis: Basis
     x: FloatArray  # (column,)
     duals: FloatArray  # (row,)
 
 
 class Pivoter:
-    """HiGHS, then the dual simplex method with the tie rules for the few steps that it leaves."""
+    """Solves one member with HiGHS, then takes dual simplex steps until the tie rules hold."""
 
     def __init__(self, program: Program) -> None:
         self._program, self._highs = program, HighsModel(program)
@@ -49,7 +51,7 @@ class Pivoter:
         columns = self._highs.optimal_basis(cost, upper, rhs)
         if vertex := self._pivot(columns, cost, upper, rhs):
             return vertex
-        # Costs that differ by about the tolerance are a draw in one basis and not in the next,
+        # Costs that differ by about the tolerance are a tie in one basis and not in the next,
         # which can send the method in circles.
         for decimals in 6, 5, 4:
             if vertex := self._pivot(columns, cost.round(decimals), upper, rhs):
@@ -95,7 +97,7 @@ class Pivoter:
             enough = np.searchsorted((relief * upper)[able].cumsum(), violation[row] - TOLERANCE)
             columns = columns.copy()
             columns[row] = able[min(int(enough), len(able) - 1)]
-        return optimal  # where rounding hides which way a draw falls, the optimum still stands
+        return optimal  # where rounding hides which way a tie falls, the optimum still stands
 
     def _factorise(self, columns: IntArray) -> Basis:
         matrix = self._program.matrix

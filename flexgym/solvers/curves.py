@@ -1,32 +1,34 @@
-"""Small quadratic programs in which every unit follows a rising curve, solved many at once."""
+"""Small quadratic programs in which every unit follows a rising curve, solved many at once.
+
+A pattern says on which piece of its curve each unit stands, and which limits bind. Given the
+pattern, the prices solve one small linear system. A batch is tried against the known patterns in
+NumPy. A batch of one is tried in plain Python, since NumPy's calls then cost more than their
+arithmetic.
+"""
 
 from dataclasses import dataclass, fields
+from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.solvers.batch import BatchSolver
-from flexgym.solvers.lone_curves import (
-    FALLING,
-    HIGHEST,
-    LOWEST,
-    RISING,
-    LoneProgram,
-    Pattern,
-    try_alone,
-)
 from flexgym.solvers.program import TOLERANCE, UNBOUNDED, Batch, Program
 
 _MOST_PATTERNS = 64
 _PAIRS_AT_ONCE = 16  # of patterns and members, below which one call beats several
 _FEW_FACTORS, _LONE_TRIES = 100, 6  # up to these, plain Python beats NumPy on a batch of one
 _LAST_RESORT = 1e6  # €/MWh
+LOWEST, FALLING, RISING, HIGHEST = range(4)  # the pieces of a curve
 
 
 @dataclass(frozen=True, slots=True)
 class CurveProgram:
-    """Minimises the area under the curves, so that `x` sums to zero and `factors @ x` stays within
-    its limits, which some `x` must allow. All arrays start with the member; slopes are positive.
+    """The program that minimises the area under the curves.
+
+    Its `x` sums to zero, and `factors @ x` stays within its limits, which some `x` must allow.
+    All arrays start with the member, and slopes are positive.
     """
 
     start: FloatArray  # (member, unit), €/MWh at x = 0
@@ -42,10 +44,27 @@ class CurveProgram:
         return CurveProgram(*(getattr(self, f.name).take(members, axis=0) for f in fields(self)))
 
 
+class Pattern(NamedTuple):
+    """A pattern in plain Python."""
+
+    pieces: list[int]  # (unit,)
+    binding: list[tuple[int, float]]  # each limit that binds, with +1 above and −1 below
+
+
+class LoneProgram(NamedTuple):
+    """One member of a `CurveProgram` in plain Python."""
+
+    curves: list[tuple[float, ...]]  # each unit's start, slopes up and down, lowest and highest
+    factors: list[list[float]]  # (limit, unit)
+    lower: list[float]
+    upper: list[float]
+
+
 class CurveSolver:
-    """Once it is known on which piece of its curve each unit stands, and which limits bind, the
-    prices solve one small linear system. Known patterns are tried on the whole batch, each result
-    is checked against the optimality conditions, and the general solver takes the misses.
+    """Solves batches of a `CurveProgram` by the patterns that it has met before.
+
+    Each result is checked against the optimality conditions. The general solver takes the members
+    that no pattern fits, and their patterns are remembered.
     """
 
     def __init__(self) -> None:
@@ -93,7 +112,7 @@ class CurveSolver:
         curves = list(zip(*(part.tolist()[0] for part in parts), strict=True))
         plain = LoneProgram(curves, p.factors.tolist()[0], p.lower.tolist()[0], p.upper.tolist()[0])
         for index, pattern in enumerate(self._plain):
-            if found := try_alone(plain, pattern):
+            if found := _try_alone(plain, pattern):
                 self._plain.insert(0, self._plain.pop(index))
                 return np.array([found[0]]), np.array([found[1]])
         return None
@@ -132,7 +151,7 @@ def solve_with_exchanges(
 
 
 def _try(p: CurveProgram, patterns: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Each result starts with (pattern, member)."""
+    """Return `x`, the duals and whether they are optimal, for each (pattern, member)."""
     members, limits, units = p.factors.shape
     lowest, falling, rising, highest = (
         patterns[..., i * units : (i + 1) * units] for i in range(4)
@@ -181,8 +200,10 @@ def _solve_generally(p: CurveProgram) -> tuple[FloatArray, FloatArray]:
 
 
 def _pattern_of(p: CurveProgram, member: int, x: FloatArray, duals: FloatArray) -> FloatArray:
-    """Which units stand on each of the four pieces; then for each limit +1 if it binds above, −1
-    if below, and 0 in between.
+    """Return a solution's pattern as one array.
+
+    It marks the units on each of the four pieces. Then it has +1 for each limit that binds above,
+    −1 for one that binds below, and 0 for the others.
     """
     above = duals[0] + duals[1:] @ p.factors[member] - p.start[member]
     wanted = above / np.where(above > 0, p.slope_up[member], p.slope_down[member])
@@ -196,3 +217,55 @@ def _plain(pattern: FloatArray, units: int) -> Pattern:
     sides = enumerate(pattern[4 * units :].tolist())
     pieces = pattern[: 4 * units].reshape(4, units).argmax(axis=0).tolist()
     return Pattern(pieces, [(limit, side) for limit, side in sides if side])
+
+
+def _try_alone(p: LoneProgram, pattern: Pattern) -> tuple[list[float], list[float]] | None:
+    """`x` and the duals, if the pattern is optimal."""
+    response, at_no_price = [], []
+    for piece, (start, up, down, lowest, highest) in zip(pattern.pieces, p.curves, strict=True):
+        if piece in (RISING, FALLING):
+            response.append(per_euro := 1 / (up if piece == RISING else down))
+            at_no_price.append(-start * per_euro)
+        else:
+            response.append(0.0)
+            at_no_price.append(highest if piece == HIGHEST else lowest)
+    rows = [[1.0] * len(response), *(p.factors[limit] for limit, _ in pattern.binding)]
+    targets = [0.0, *((p.upper if side > 0 else p.lower)[limit] for limit, side in pattern.binding)]
+    system = []
+    for row, target in zip(rows, targets, strict=True):
+        weighted = list(map(mul, row, response))
+        system.append([sum(map(mul, weighted, other)) for other in rows])
+        system[-1].append(target - sum(map(mul, row, at_no_price)))
+    if (found := _solved(system)) is None:
+        return None
+
+    duals, prices = [found[0], *[0.0] * len(p.factors)], [found[0]] * len(response)
+    for (limit, side), dual in zip(pattern.binding, found[1:], strict=True):
+        if dual * side >= TOLERANCE:
+            return None
+        duals[1 + limit] = dual
+        prices = [old + dual * factor for old, factor in zip(prices, p.factors[limit], strict=True)]
+    x = []
+    for unit, (start, up, down, lowest, highest) in enumerate(p.curves):
+        above = prices[unit] - start
+        x.append(min(above / up, highest) if above > 0 else max(above / down, lowest))
+        if not -TOLERANCE < x[-1] - at_no_price[unit] - response[unit] * prices[unit] < TOLERANCE:
+            return None
+    for row, lower, upper in zip(p.factors, p.lower, p.upper, strict=True):
+        if not lower - TOLERANCE < sum(map(mul, row, x)) < upper + TOLERANCE:
+            return None
+    return (x, duals) if abs(sum(x)) < TOLERANCE else None
+
+
+def _solved(system: list[list[float]]) -> list[float] | None:
+    """Solve a positive definite system by elimination. Return None if it is singular."""
+    least = 1e-12 * system[0][0]
+    for index, row in enumerate(system):
+        if not (pivot := row[index]) > least:
+            return None
+        row[:] = [value / pivot for value in row]
+        for other in system:
+            if other is not row:
+                factor = other[index]
+                other[:] = [old - factor * value for old, value in zip(other, row, strict=True)]
+    return [row[-1] for row in system]

@@ -39,7 +39,9 @@ class FlowFactors:
 
 @dataclass(frozen=True, slots=True)
 class DispatchProgram:
-    """What the members of a batch share. Each is the linear program
+    """What the members of a batch share.
+
+    Each member is the linear program
 
         minimise the cost of bids, transfers and slack,
         so that each area balances and each line's flow lies between its limits.

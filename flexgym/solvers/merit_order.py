@@ -6,7 +6,10 @@ from flexgym.solvers.program import TOLERANCE, Batch, Program, Solution
 
 
 class MeritOrder:
-    """Columns with coefficient 1 sell, those with −1 buy, and the row's dual is the price."""
+    """Solves programs with a single row by sorting their columns by price.
+
+    Columns with the coefficient 1 sell, those with −1 buy, and the row's dual is the price.
+    """
 
     def __init__(self, program: Program) -> None:
         self._side = program.matrix[0]

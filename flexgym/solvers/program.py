@@ -1,4 +1,7 @@
-"""The one description of a linear or quadratic program."""
+"""Linear and quadratic programs that are solved in batches.
+
+A member is one program of a batch, such as one period of one day. All members share a matrix.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +15,9 @@ UNBOUNDED = 1e8  # stands for an infinite upper bound
 
 @dataclass(frozen=True, slots=True)
 class Program:
-    """What the members of a batch share. Each one is
+    """What the members of a batch share.
+
+    Each member is the program
 
         minimise  cost · x + ½ curvature · x²   subject to   matrix @ x = rhs,  0 ≤ x ≤ upper.
 
@@ -40,6 +45,8 @@ class Batch:
 
 @dataclass(frozen=True, slots=True)
 class Solution:
+    """The optimum of each member."""
+
     x: FloatArray  # (member, column)
     duals: FloatArray  # (member, row): change of the optimal cost with `rhs`
 

@@ -5,8 +5,7 @@ from random_grids import LIMITS, random_bids, random_network, random_schedule, s
 
 from flexgym import markets
 from flexgym.arrays import Groups
-from flexgym.grid.flow_based import FlowBasedDomain, Monitor, coupled_zones
-from flexgym.grid.redundancy import without_redundant
+from flexgym.grid.flow_based import FlowBasedDomain, Monitor, coupled_zones, without_redundant
 from flexgym.grid.shift_keys import keys_from_weights
 from flexgym.markets import reference
 

@@ -1,4 +1,4 @@
-"""Follows the manual: a built-in market is one file, like this one, and one line."""
+"""The manual's example: a built-in market is one file, like this one, and one line."""
 
 from typing import Literal
 

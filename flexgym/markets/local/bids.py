@@ -24,6 +24,8 @@ DUMPING_PRICE = -500.0  # €/MWh: the price of a place in which nobody would bu
 
 @dataclass(frozen=True, slots=True)
 class DayBids:
+    """The bids for all hours of a day, each of which can be accepted in part."""
+
     bus: IntArray  # (bid,)
     side: FloatArray  # (bid,): +1 sells or turns up, −1 buys or turns down
     price: FloatArray  # (hour, bid), €/MWh; a bid costs side · price for each MWh
@@ -59,6 +61,8 @@ class EnergyLimits:
 
 @dataclass(frozen=True, slots=True)
 class DayOutcome:
+    """The result of clearing a day."""
+
     award: FloatArray  # (hour, bid), MW, with the sign of the bid's side
     price: FloatArray  # (hour, bus), €/MWh; NaN at a bus that is in no place
     overload: FloatArray  # (hour,), MW above the ratings of the lines that the market sees

@@ -13,13 +13,20 @@ _LINES_PER_ROUND = 30  # for each hour; relieving the worst overloads removes mo
 
 
 class NodalAuction:
-    """Overload costs `penalty`. A line's limit enters the program once a flow passes it."""
+    """A nodal auction that adjusts a day's schedule to relieve overloaded lines.
+
+    It serves as the nodal flexibility market and as the redispatch of Aasvær and Ryssdal,
+    "Designing a Zonal Flexibility Market and Modelling Strategic Opportunities in Combination with
+    the Intraday Market" (2023). Redispatch bids and other bids each balance among themselves.
+    Ties and prices follow the rules of `ZonalAuction`.
+
+    Args:
+        network: The buses, lines and zones, such as `case.network`.
+    """
 
     def __init__(self, network: Network) -> None:
-        self._rating, self._power_flow = (
-            network.lines.rating,
-            PowerFlow(network, DENSE_PTDF_ENTRIES),
-        )
+        self._rating = network.lines.rating
+        self._power_flow = PowerFlow(network, DENSE_PTDF_ENTRIES)
         self._solver = SparseProgram()
 
     def clear(
@@ -29,6 +36,18 @@ class NodalAuction:
         penalty: float,
         limits: EnergyLimits | None = None,
     ) -> DayOutcome:
+        """Clear all hours of a day together, at the least cost of bids and overload.
+
+        Args:
+            bids: The day's bids, with (hour, bid) prices in €/MWh and volumes in MW.
+            injection: (hour, bus) MW under the schedule so far.
+            penalty: €/MWh of flow above a line's rating.
+            limits: The participants' energy limits, which tie the hours together.
+
+        Returns:
+            The (hour, bid) awards, the (hour, bus) prices, and the MW of overload left in each
+            hour. A bus without bids, other than for redispatch, has the price NaN.
+        """
         exists = np.zeros(injection.shape, dtype=bool)
         exists[:, bids.bus[~bids.is_redispatch]] = True
         place = np.broadcast_to(bids.bus, bids.price.shape)
@@ -38,6 +57,7 @@ class NodalAuction:
         limited = np.zeros(start.shape, dtype=bool)
 
         def solve() -> tuple[FloatArray, FloatArray]:
+            """Add the limits that flows pass until none does. Return the awards and the excess."""
             while True:
                 program.solve()
                 award, positions = program.solution()

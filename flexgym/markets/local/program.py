@@ -17,9 +17,19 @@ _NOTHING = 1e-9  # MW
 
 
 class DayProgram:
-    """Has a column for each bid and hour with a volume, and one for each place's net position.
+    """A day's auction as a linear program, to which the caller adds the limits of lines.
 
-    `place` is (hour, bid), `nudges` and `exists` are (hour, place).
+    It has a column for each bid and hour with a volume, and one for each place's net position.
+    A place is what has one price: a zone or a bus.
+
+    Args:
+        program: The solver's model, which is emptied first.
+        bids: The day's bids.
+        place: (hour, bid) The place of each bid.
+        exists: (hour, place) Whether the place takes part in that hour.
+        nudges: (hour, place) Tiny MW that each place gets for free, which selects the lowest
+            prices. `remove_nudges` takes them away before the awards are read.
+        limits: The participants' energy limits, if any.
     """
 
     def __init__(
@@ -94,7 +104,7 @@ class DayProgram:
         return award, positions
 
     def share_pro_rata(self, award: FloatArray, prices: FloatArray) -> None:
-        """Equal bids at one place can only be accepted unevenly if they set its price."""
+        """Even out the awards of the equal bids that set a place's price. No others can tie."""
         bids = self._bids
         free = (bids.owner == NO_LIMITS) & ~bids.is_redispatch
         hour, bid, place = (a[free[self.bid]] for a in (self.hour, self.bid, self._place))
@@ -107,11 +117,11 @@ class DayProgram:
         award[hour, bid] = share[queue] * volume
 
     def _limit_energy(self, limits: EnergyLimits) -> None:
-        """What earlier trades have used up is at most the limit, up to rounding."""
+        """Add the energy limits, less what earlier trades have used up of them."""
         program, hours = self._program, len(self._exists)
         sold = limits.earlier.cumsum(axis=0)
 
-        who, number, hour, columns, side = self._of(np.isfinite(limits.window_up))
+        who, number, hour, columns, side = self._columns_of(np.isfinite(limits.window_up))
         length = min(WINDOW, hours)
         windows = hours - length + 1
         used = sold[length - 1 :, who] - (sold - limits.earlier)[:windows, who]
@@ -121,12 +131,12 @@ class DayProgram:
         room = np.maximum(limits.window_up[who] - used, 0)
         program.add_rows(-np.inf, room, (rows, columns[item], side[item]))
 
-        who, number, hour, columns, side = self._of(np.isfinite(limits.daily_down))
+        who, number, hour, columns, side = self._columns_of(np.isfinite(limits.daily_down))
         room = np.maximum(limits.daily_down[who] + sold[-1, who], 0)
         program.add_rows(-room, np.inf, (number, columns, side))
 
         # A battery's columns are its net sales in this market, up to each hour.
-        who, number, hour, columns, side = self._of(np.isfinite(limits.storage))
+        who, number, hour, columns, side = self._columns_of(np.isfinite(limits.storage))
         half = limits.storage[who] / 2
         lower, upper = np.minimum(-half - sold[:, who], 0), np.maximum(half - sold[:, who], 0)
         lower[-1] = upper[-1] = 0
@@ -140,8 +150,10 @@ class DayProgram:
             (each[count:], so_far[: len(each) - count], 1),
         )
 
-    def _of(self, limited: BoolArray) -> tuple[IntArray, IntArray, IntArray, IntArray, FloatArray]:
-        """These participants; and for each of their columns its owner, hour, index and side."""
+    def _columns_of(
+        self, limited: BoolArray
+    ) -> tuple[IntArray, IntArray, IntArray, IntArray, FloatArray]:
+        """These participants, and the owner, hour, index and side of each column of theirs."""
         owner = self._bids.owner[self.bid]
         theirs = np.append(limited, False)[owner]  # NO_LIMITS picks the entry at the end
         number = (np.cumsum(limited) - 1)[owner[theirs]]

@@ -10,14 +10,26 @@ from flexgym.solvers.sparse import SparseProgram
 
 
 class ZonalAuction:
-    """Sees only the lines between zones, and each zone's trade as spread by its shift keys.
+    """A zonal auction that adjusts a day's schedule, with zones that may change every hour.
 
-    Overload costs `penalty`. Without one, no flow may pass its rating or, if it starts beyond
-    that, grow further.
+    It serves as the zonal flexibility market and as the intraday auction of Aasvær and Ryssdal,
+    "Designing a Zonal Flexibility Market and Modelling Strategic Opportunities in Combination with
+    the Intraday Market" (2023). It sees only the lines between zones. A zone's trade is spread
+    over its buses by their absolute injection, and added to the real flows. The thesis spreads
+    whole net positions instead, which misses those flows.
+
+    To break ties, each bid counts 0.0001 to 0.0002 €/MWh dearer, by a fixed pattern over hours and
+    bids. Equal bids without energy limits in one zone then share pro rata, so the order of the
+    bids matters only among those with energy limits. Prices are the lowest that support the
+    awards, rounded to the cent, and −500 €/MWh where nobody would buy.
+
+    Args:
+        network: The buses, lines and zones, such as `case.network`.
     """
 
     def __init__(self, network: Network) -> None:
-        self._lines, self._power_flow = network.lines, PowerFlow(network, DENSE_PTDF_ENTRIES)
+        self._lines = network.lines
+        self._power_flow = PowerFlow(network, DENSE_PTDF_ENTRIES)
         self._solver = SparseProgram()
         self._loop_flow = self._power_flow.flows(np.zeros(len(network.buses)))
 
@@ -29,6 +41,20 @@ class ZonalAuction:
         penalty: float | None,
         limits: EnergyLimits | None = None,
     ) -> DayOutcome:
+        """Clear all hours of a day together, at the least cost of bids and overload.
+
+        Args:
+            bids: The day's bids, with (hour, bid) prices in €/MWh and volumes in MW.
+            injection: (hour, bus) MW under the schedule so far.
+            zones: (hour, bus) The number of each bus's zone, or −1 if it takes no part.
+            penalty: €/MWh of flow above the rating of a line between zones. With None, no such
+                flow may pass its rating or, if it starts beyond that, grow.
+            limits: The participants' energy limits, which tie the hours together.
+
+        Returns:
+            The (hour, bid) awards, the (hour, bus) prices, and the MW of overload that the market
+            expects to leave between zones in each hour. A bus in no zone has the price NaN.
+        """
         members = zones[:, None] == np.arange(zones.max() + 1)[:, None]  # (hour, zone, bus)
         exists = members.any(axis=2)
         nudges = bids.price_nudges(zones.shape[1])[:, : exists.shape[1]]

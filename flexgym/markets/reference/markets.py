@@ -6,8 +6,8 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.grid import Network
+from flexgym.markets.auction import Design
 from flexgym.markets.bids import Bids, Outcome, PriceLimits, Schedule
-from flexgym.markets.day_ahead import Design
 from flexgym.markets.reference import rules
 from flexgym.markets.reference.model import (
     Model,

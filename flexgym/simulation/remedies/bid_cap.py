@@ -50,6 +50,8 @@ class BidCapSettings(RemedySettings):
 
 
 class BidCap(Remedy):
+    """Moves bids to within a margin of their reference, and then between a floor and a cap."""
+
     Settings = BidCapSettings
 
     def __init__(self, settings: BidCapSettings, case: Case, stage: StageSettings) -> None:

@@ -12,9 +12,14 @@ from flexgym.settings.remedy import RemedySettings
 from flexgym.settings.stage import StageSettings
 from flexgym.simulation.day import Entry
 from flexgym.simulation.offers import Offers
-from flexgym.simulation.remedies.hybrid import of_technologies
 from flexgym.simulation.remedies.relief import Relief
-from flexgym.simulation.remedies.remedy import Remedy, Situation, paid_at_cost
+from flexgym.simulation.remedies.remedy import (
+    Remedy,
+    Situation,
+    of_technologies,
+    offer_at_cost,
+    paid_at_cost,
+)
 
 
 class CapacityBasedSettings(RemedySettings):
@@ -46,19 +51,17 @@ class CapacityBased(Remedy):
         self._has_contract = of_technologies(case, settings.technologies) & ~case.is_store
 
     def adjust(self, situation: Situation, offers: Offers) -> None:
-        has_contract = self._has_contract[offers.layout.unit]
-        np.copyto(offers.price, situation.at_cost.price, where=has_contract)
-        np.copyto(offers.volume, situation.at_cost.volume, where=has_contract)
+        offer_at_cost(situation, offers, self._has_contract)
 
     def settle(self, situation: Situation, entry: Entry) -> Entry:
-        offers, entry = entry.offered, paid_at_cost(entry, self._has_contract)
+        entry = paid_at_cost(entry, self._has_contract)
+        offers = entry.offered
         relieves = np.zeros(offers.volume.shape, dtype=bool)
         for periods, _, factor in self._relief.by_line(situation.injection(), offers):
             relieves[periods] |= factor > 0
         available = offers.by_unit(offers.volume * relieves) * self._has_contract
-        return replace(
-            entry, payment=entry.payment + available * self._price * self._case.days.hours
-        )
+        capacity_payment = available * self._price * self._case.days.hours
+        return replace(entry, payment=entry.payment + capacity_payment)
 
     def kept_margin(self, margin: FloatArray, unit: IntArray) -> FloatArray:
         return np.where(self._has_contract[unit], np.minimum(margin, self._price), margin)

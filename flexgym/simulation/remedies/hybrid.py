@@ -1,19 +1,22 @@
 """Hybrid redispatch: at cost for some units, and by bids for the others."""
 
-from fnmatch import fnmatchcase
 from typing import ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 
-from flexgym.arrays import BoolArray, FloatArray, IntArray
-from flexgym.errors import InputError, did_you_mean
+from flexgym.arrays import FloatArray, IntArray
 from flexgym.model.case import Case
 from flexgym.settings.remedy import RemedySettings
 from flexgym.settings.stage import StageSettings
 from flexgym.simulation.day import Entry
 from flexgym.simulation.offers import Offers
-from flexgym.simulation.remedies.remedy import Remedy, Situation, paid_at_cost
+from flexgym.simulation.remedies.remedy import (
+    Remedy,
+    Situation,
+    of_technologies,
+    offer_at_cost,
+    paid_at_cost,
+)
 
 
 class HybridSettings(RemedySettings):
@@ -39,7 +42,7 @@ class HybridSettings(RemedySettings):
 
 
 class Hybrid(Remedy):
-    """Storage always bids, since nobody knows its cost."""
+    """Redispatches the chosen units at cost. Storage always bids, since nobody knows its cost."""
 
     Settings = HybridSettings
 
@@ -49,9 +52,7 @@ class Hybrid(Remedy):
         self._at_cost = of_technologies(case, settings.technologies) & is_large & ~case.is_store
 
     def adjust(self, situation: Situation, offers: Offers) -> None:
-        at_cost = self._at_cost[offers.layout.unit]
-        np.copyto(offers.price, situation.at_cost.price, where=at_cost)
-        np.copyto(offers.volume, situation.at_cost.volume, where=at_cost)
+        offer_at_cost(situation, offers, self._at_cost)
 
     def settle(self, situation: Situation, entry: Entry) -> Entry:
         return paid_at_cost(entry, self._at_cost)
@@ -60,16 +61,3 @@ class Hybrid(Remedy):
         self, margin: FloatArray, cost: FloatArray, side: FloatArray, unit: IntArray
     ) -> FloatArray:
         return margin * ~self._at_cost[unit]
-
-
-def of_technologies(case: Case, patterns: list[str]) -> BoolArray:
-    """(unit,): whether its technology fits a name or pattern. With none, every unit's does."""
-    kinds = [kind.lower() for kind in case.grid.units.technology]
-    chosen = np.full(len(kinds), not patterns)
-    for pattern in patterns:
-        fits = [fnmatchcase(kind, pattern.lower()) for kind in kinds]
-        if not any(fits):
-            hint = did_you_mean(pattern, dict.fromkeys(filter(None, case.grid.units.technology)))
-            raise InputError(f'no unit has the technology "{pattern}".{hint}')
-        chosen |= fits
-    return chosen

@@ -32,7 +32,11 @@ class MitigationSettings(RemedySettings):
 
 
 class Mitigation(Remedy):
-    """Clears with the bids, and again with those that fail the conduct test at their cost."""
+    """Clears with the bids, and again with those that fail the conduct test at their cost.
+
+    If the two prices at such a bid's bus differ by more than `impact`, the second result holds in
+    that period. Under pay-as-bid, an awarded bid also counts as its own price.
+    """
 
     Settings = MitigationSettings
 
@@ -50,9 +54,10 @@ class Mitigation(Remedy):
         if not fails.any():
             return as_bid
         at_cost = clear(replace(offers, price=np.where(fails, cost, offers.price)))
-        moved = np.abs(as_bid[1].price - at_cost[1].price).take(offers.bus, axis=-1)
+        (_, outcome), (_, mitigated) = as_bid, at_cost
+        moved = np.abs(outcome.price - mitigated.price).take(offers.bus, axis=-1)
         if self._stage.pays_as_bid:  # then an awarded bid is its own price
-            is_awarded = np.abs(as_bid[1].award) > CONGESTED
+            is_awarded = np.abs(outcome.award) > CONGESTED
             moved = np.maximum(moved, np.abs(offers.price - cost) * is_awarded)
         has_impact = (fails & (moved > self._impact + PRICE_TICK / 100)).any(axis=-1, keepdims=True)
         if not has_impact.any():

@@ -56,7 +56,7 @@ class OwnRemedySettings(RemedySettings):
 
 
 class OwnRemedy(Remedy):
-    """Rivals that anticipate do not foresee it. Learners and the best response meet it in play."""
+    """Applies a user's functions. Rivals that anticipate redispatch do not foresee them."""
 
     Settings = OwnRemedySettings
 

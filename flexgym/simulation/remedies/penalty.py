@@ -34,6 +34,8 @@ class PenaltySettings(RemedySettings):
 
 
 class Penalty(Remedy):
+    """Charges each unit the expected penalty on its profit above the allowance."""
+
     Settings = PenaltySettings
 
     def __init__(self, settings: PenaltySettings, case: Case, stage: StageSettings) -> None:

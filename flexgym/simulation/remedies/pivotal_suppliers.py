@@ -31,7 +31,11 @@ class PivotalSuppliersSettings(RemedySettings):
 
 
 class PivotalSuppliers(Remedy):
-    """A firm fails where the relief that is left without the group is at most the overload."""
+    """Holds the bids of pivotal firms near their cost, line by line.
+
+    A firm is pivotal if the relief on offer, without it and the largest other firms, is at most
+    the line's overload.
+    """
 
     Settings = PivotalSuppliersSettings
 
@@ -47,12 +51,14 @@ class PivotalSuppliers(Remedy):
 
     def adjust(self, situation: Situation, offers: Offers) -> None:
         firm_of_bid = self._firm_of_unit[offers.layout.unit]
-        firms = self._firms = self._firms or Groups(firm_of_bid, len(self._case.firms))
-        fails, count = np.zeros(offers.price.shape, dtype=bool), self._settings.suppliers
+        if self._firms is None:
+            self._firms = Groups(firm_of_bid, len(self._case.firms))
+        fails = np.zeros(offers.price.shape, dtype=bool)
         for periods, overload, factor in self._relief.by_line(situation.injection(), offers):
-            supply = firms.total(offers.volume[periods] * factor)
-            largest = -np.sort(-supply, axis=1)[:, :count]
-            # Beside a firm stand the largest others, and one of the largest stands with the rest.
+            supply = self._firms.total(offers.volume[periods] * factor)
+            largest = -np.sort(-supply, axis=1)[:, : self._settings.suppliers]
+            # A firm is tested with the largest others. So each of the largest is tested with
+            # the same group, and any other firm takes the place of that group's smallest.
             group = largest[:, :-1].sum(axis=1, keepdims=True) + np.minimum(supply, largest[:, -1:])
             left = supply.sum(axis=1, keepdims=True) - group
             fails[periods] |= (left <= overload[:, None])[:, firm_of_bid] & (factor > 0)

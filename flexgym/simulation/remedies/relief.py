@@ -12,9 +12,12 @@ from flexgym.simulation.offers import Offers
 
 
 class Relief:
-    """A bid's factor is the MW by which one MW of it relieves a line, if all load makes up for it.
+    """Computes each bid's factor: the MW by which one MW of it relieves an overloaded line.
+
+    All the load of the bid's island is taken to make up for that MW, in proportion to its size.
 
     Args:
+        case: The grid and its load.
         threshold: A smaller factor counts as none.
     """
 
@@ -27,8 +30,12 @@ class Relief:
     def by_line(
         self, injection: FloatArray, offers: Offers
     ) -> Iterator[tuple[BoolArray, FloatArray, FloatArray]]:
-        """For each line and direction: the (…) periods in which it is overloaded, the (period,) MW
-        of overload in them, and the (bid,) factors."""
+        """Go through the lines that the (day, period, bus) MW of `injection` overload.
+
+        Yields:
+            For each line and direction: (day, period) whether it is overloaded, the MW of overload
+            in those periods, and each bid's factor.
+        """
         flows = self._power_flow.flows(injection)
         for direction in 1, -1:
             excess = direction * flows - self._rating

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import ClassVar
 
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray
+from flexgym.errors import InputError, did_you_mean
 from flexgym.markets import Outcome
 from flexgym.model.case import Case
 from flexgym.settings.remedy import RemedySettings
@@ -27,7 +29,11 @@ class Situation:
 
 
 class Remedy:
-    """A rule on one stage. Each of its hooks does nothing by default."""
+    """A rule against gaming on one stage. Each of its methods changes nothing by default.
+
+    The stage calls `adjust`, `clear` and `settle`, in that order. Rivals that anticipate redispatch
+    call `safe_margin` and `kept_margin`, to learn how far from their cost it still pays to bid.
+    """
 
     Settings: ClassVar[type[RemedySettings]]
 
@@ -40,21 +46,21 @@ class Remedy:
     def clear(
         self, situation: Situation, offers: Offers, clear: Clearing
     ) -> tuple[Offers, Outcome]:
-        """The offers that hold in the end, and their outcome. It may clear several times."""
+        """Call `clear`, perhaps several times, and return the final offers and their outcome."""
         return clear(offers)
 
     def settle(self, situation: Situation, entry: Entry) -> Entry:
-        """The ledger's entry, with other payments."""
+        """Return the ledger's entry with the payments that hold under this remedy."""
         return entry
 
     def safe_margin(
         self, margin: FloatArray, cost: FloatArray, side: FloatArray, unit: IntArray
     ) -> FloatArray:
-        """(…, bid) €/MWh over its cost that a unit bids, if the market would bear `margin`."""
+        """Cut a (…, bid) margin over cost, in €/MWh, to what a unit dares to bid."""
         return margin
 
     def kept_margin(self, margin: FloatArray, unit: IntArray) -> FloatArray:
-        """(…, bid) €/MWh that a unit expects to keep of a margin that it bids."""
+        """Return the (…, bid) €/MWh that a unit expects to keep of a margin that it bids."""
         return margin
 
 
@@ -68,12 +74,32 @@ def hold_near(
     np.copyto(offers.price, offers.price.clip(reference - margin, reference + margin), where=where)
 
 
+def offer_at_cost(situation: Situation, offers: Offers, units: BoolArray) -> None:
+    """Make these units offer all that they have, at their cost."""
+    theirs = units[offers.layout.unit]
+    np.copyto(offers.price, situation.at_cost.price, where=theirs)
+    np.copyto(offers.volume, situation.at_cost.volume, where=theirs)
+
+
 def paid_at_cost(entry: Entry, units: BoolArray) -> Entry:
-    """These units get just the cost of their change of output."""
+    """Return the entry with these units paid just the cost of their change of output."""
     return replace(entry, payment=np.where(units, entry.payment - entry.profit, entry.payment))
 
 
 def charged(entry: Entry, charges: FloatArray) -> Entry:
-    """The units pay the operator these (…, unit) €."""
+    """Return the entry after the units have paid the operator these (…, unit) €."""
     total = charges if entry.charges is None else entry.charges + charges
     return replace(entry, payment=entry.payment - charges, charges=total)
+
+
+def of_technologies(case: Case, patterns: list[str]) -> BoolArray:
+    """(unit,): whether its technology fits a name or pattern. With none, every unit's does."""
+    kinds = [kind.lower() for kind in case.grid.units.technology]
+    chosen = np.full(len(kinds), not patterns)
+    for pattern in patterns:
+        fits = [fnmatchcase(kind, pattern.lower()) for kind in kinds]
+        if not any(fits):
+            hint = did_you_mean(pattern, dict.fromkeys(filter(None, case.grid.units.technology)))
+            raise InputError(f'no unit has the technology "{pattern}".{hint}')
+        chosen |= fits
+    return chosen
