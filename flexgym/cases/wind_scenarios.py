@@ -1,4 +1,8 @@
-"""Wind scenarios from past forecasts and outcomes, by the Gaussian copula of Pinson et al."""
+"""Wind scenarios from past forecasts and outcomes, by the Gaussian copula of Pinson et al. (2009).
+
+Rahimi Alangi (2021) states the method for the forecasts themselves. It is applied here to their
+errors, because the thesis's paths scatter around one day's forecast.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

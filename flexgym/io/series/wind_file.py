@@ -1,4 +1,10 @@
-"""Day-ahead forecasts of wind power and their outcomes, from one file or from several."""
+"""Day-ahead forecasts of wind power and their outcomes, from one file or from several.
+
+The columns read are those that name wind or, if none does, those that name no other quantity.
+Words such as "forecast", "day ahead", "actual" or "measured" tell the two kinds apart, in the
+header or else in the file's name. A wind column without them is the outcome, and intraday
+forecasts are ignored. Onshore and offshore are added up where both kinds cover them.
+"""
 
 import re
 from collections import defaultdict

@@ -15,6 +15,8 @@ _ROUNDING = 1e-12
 
 
 class Proposer(Protocol):
+    """What the market needs of a broker, on either back end."""
+
     def propose(self, bids: Bids, schedule: Schedule, limit: FloatArray) -> Outcome: ...
 
 
@@ -44,6 +46,7 @@ class Broker:
         return self._auction.clear_within(bids, schedule, margin)
 
     def _learn(self, known: IntArray) -> None:
+        """Rebuild the auction with a row for each of these announced limits."""
         backward, line = np.divmod(known, self._lines)
         direction = 1.0 - 2 * backward
         ptdf = self._power_flow.ptdf(line) * direction[:, None]

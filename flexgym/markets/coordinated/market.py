@@ -1,8 +1,12 @@
-"""Rounds of trades between the broker and the operator, after Wu and Varaiya.
+"""Rounds of trades between a broker and the system operator, after Wu and Varaiya (1999).
 
-Method A cannot zigzag. The lines that bind a proposal are still full after its curtailment, which
-fills one more. So the next proposal is dearer, or ranks later by the tie rules, and no set of
-announced lines comes twice. For that, ties are broken from the opening schedule in every round.
+Method A ends after finitely many trades. The lines that bind a proposal are still full after its
+curtailment, which fills one more. So the next proposal is dearer, or ranks later by the tie rules,
+and no set of announced lines comes twice. For that, ties go to the least change from the opening
+schedule in every round. The final awards are therefore those of redispatch on the same bids.
+
+The Pyomo back end states the broker's problem and each curtailment as programs in voltage angles.
+It shares with this module the sequence of rounds, and the power flow that finds the full lines.
 """
 
 from dataclasses import dataclass
@@ -23,7 +27,7 @@ _ENDLESS = 10_000  # trades
 
 @dataclass(frozen=True, slots=True)
 class TradingOutcome(Outcome):
-    """Awards are net changes, and prices are those of the last proposal."""
+    """The result of all rounds. Awards are net changes, and prices those of the last proposal."""
 
     kept: FloatArray  # (...), share of the opening schedule that the first curtailment left
     surplus: FloatArray  # (..., trade), €/h of each trade as proposed; NaN after the last
@@ -33,7 +37,55 @@ class TradingOutcome(Outcome):
 
 
 class CoordinatedMarket:
-    """Method A first curtails the schedule to what the grid carries, and B takes it as it is."""
+    """Coordinated multilateral trading, which the stage `coordinated-trading` clears.
+
+    A broker, who knows every bid, proposes the most profitable trade that adds no flow to a full
+    line. The operator, who knows the grid, accepts as large a share of it as the other lines can
+    carry, and announces the lines that are then full. This repeats until a trade is accepted
+    whole. The design is that of chapter 3 of Rahimi Alangi (2021), after Wu and Varaiya (1999).
+
+    **Settlement** is FlexGym's own, as the thesis leaves it open. The first curtailment is
+    settled at the price that the bids would have without line limits. Each trade is settled at
+    the broker's price at each bus, so no bidder loses on it and buyers pay what sellers get.
+    Inelastic load sells back and buys again at these prices, so it bears the cost of congestion.
+    The operator gains or loses only on spilled output, on overloads that it prices, and where a
+    price stops at the floor or the cap.
+
+    **Beyond the thesis's grid.** Inelastic load, minimum outputs and volume that is not on offer
+    are curtailed by the same factor as the rest, and trades restore them at the value of lost
+    load. The long side of an unbalanced island is first cut pro rata, under both methods. An
+    overload that phase shifters cause on an idle grid is tolerated at the start, and under method
+    A relieving it earns the overload price. In scarcity, the broker may shed load, spill output
+    or exceed an announced limit, each at its price.
+
+    Args:
+        network: The buses and lines.
+        limits: The price floor and cap and the value of lost load, in €/MWh.
+        method: `"A"` first scales the whole schedule down until the grid carries it, and ends at
+            the nodal optimum of the bids. `"B"` starts from the schedule as it is, and only keeps
+            overloads from growing. It ends at the optimum of a grid whose overloaded lines are
+            rated at their final flows. The thesis says day-ahead flows, but by its equation
+            3.12c a line that a trade has relieved cannot be loaded again.
+        max_trades: The number of trades after which the gate closes, or None to trade to the end.
+            Under method A, an early close may leave curtailed load unserved.
+
+    Example:
+        The stage's entry in the ledger holds the result of `trade`.
+
+        >>> import numpy as np
+        >>> from flexgym.simulation import Simulator, load_case
+        >>> one_hour = {
+        ...     "grid": "six-node",
+        ...     "stages": [{"market": "day-ahead"}, {"market": "coordinated-trading"}],
+        ...     "series": {"load": [1], "solar": [1]},
+        ...     "days": {"sampling": "fixed", "periods": 1},
+        ...     "strategic": {},
+        ...     "rivals": {},
+        ... }
+        >>> day = Simulator(load_case("inc-dec", one_hour)).play_by_rule(np.array([0]))
+        >>> day.ledger[1].result.accepted[0, 0].round(2)  # the share of each trade
+        array([0.67, 0.38, 1.  ])
+    """
 
     def __init__(
         self, network: Network, limits: PriceLimits, method: Method, max_trades: int | None = None
@@ -43,12 +95,27 @@ class CoordinatedMarket:
         self._max_trades = max_trades or _ENDLESS
 
     def _parties(self, network: Network, limits: PriceLimits) -> tuple[Proposer, Operator]:
+        """Return the broker and the operator. The Pyomo back end overrides this."""
         return Broker(network, limits), Operator(network)
 
     def trade(
         self, bids: Bids, schedule: Schedule, owners: Groups, position: FloatArray
     ) -> TradingOutcome:
-        """Each owner has at most one bid a side, and holds (…, owner) MW of the schedule."""
+        """Trade in rounds until the operator accepts a proposal whole, or the gate closes.
+
+        Args:
+            bids: Offers to move up or down from the schedule, at most one a side for each owner.
+            schedule: (..., bus) MW of generation and load as the market opens.
+            owners: The owner of each bid.
+            position: (..., owner) MW of the schedule that each owner holds.
+
+        Returns:
+            An `Outcome` with the net awards and the prices of the last proposal, and five more
+            arrays. `kept` is the share of the schedule that the first curtailment left.
+            `surplus` (€/h as proposed) and `accepted` (a share) are (..., trade), with NaN after
+            the last trade. `payment` is the (..., owner) €/h received, and `consumers` the €/h
+            that inelastic load receives.
+        """
         lead = schedule.load.shape[:-1]
 
         def flat(array: FloatArray) -> FloatArray:
@@ -60,8 +127,9 @@ class CoordinatedMarket:
         plan, kept = self._opening(plans, flat(position))
         paid = self._compensation(plans, plan)
 
-        price, members = np.empty(schedule.load.shape), np.arange(len(plan))
-        history = np.full((0, 2, len(plan)), np.nan)
+        price = np.empty(schedule.load.shape)
+        members = np.arange(len(plan))  # those that still trade
+        history = np.full((0, 2, len(plan)), np.nan)  # (trade, surplus and share, member)
         while members.size and len(history) < self._max_trades:
             held = plan[members]
             change, share, price[members] = self._round(plans, held, members)
@@ -76,19 +144,22 @@ class CoordinatedMarket:
             members = members[share < 1]
 
         slack = np.abs(plan) * (np.abs(plan) > CONGESTED / 10)
-        results = (
-            plans.net_award(plan),
-            price,
-            slack[:, plans.shed],
-            slack[:, plans.spilled],
-            self._operator.overload(plans.scheduled + plans.buses.total(plan)),
-            kept,
-            history[:, 0].T,
-            history[:, 1].T,
-            owners.total(paid[:, plans.awards]),
-            paid[:, plans.shed].sum(axis=1),
+
+        def shaped(array: FloatArray) -> FloatArray:
+            return array.reshape(lead + array.shape[1:])
+
+        return TradingOutcome(
+            award=shaped(plans.net_award(plan)),
+            price=shaped(price),
+            unserved=shaped(slack[:, plans.shed]),
+            spilled=shaped(slack[:, plans.spilled]),
+            overload=shaped(self._operator.overload(plans.scheduled + plans.buses.total(plan))),
+            kept=shaped(kept),
+            surplus=shaped(history[:, 0].T),
+            accepted=shaped(history[:, 1].T),
+            payment=shaped(owners.total(paid[:, plans.awards])),
+            consumers=shaped(paid[:, plans.shed].sum(axis=1)),
         )
-        return TradingOutcome(*(array.reshape(lead + array.shape[1:]) for array in results))
 
     def _opening(self, plans: Plans, position: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The plan from which trading starts, and the share of the schedule that it keeps."""
@@ -126,5 +197,6 @@ class CoordinatedMarket:
         return change, share, proposal.price
 
     def _accept(self, injection: FloatArray, change: FloatArray, limit: FloatArray) -> FloatArray:
+        """Return the share of a change that the operator accepts, or 1 if the cut is rounding."""
         share = self._operator.accept(injection, change, limit)
         return np.where((1 - share) * np.abs(change).max(axis=1) > CONGESTED / 10, share, 1)

@@ -22,6 +22,7 @@ class Plans:
         self._lost_load = lost_load
 
     def offers(self, members: IntArray) -> tuple[Bids, Schedule]:
+        """Return the bids and the opening schedule of some members."""
         bids, schedule = self._bids, self._schedule
         return (
             Bids(bids.bus, bids.side, bids.price[members], bids.volume[members], bids.slope),
@@ -29,6 +30,7 @@ class Plans:
         )
 
     def of(self, outcome: Outcome) -> FloatArray:
+        """Return the plan that an auction's outcome amounts to."""
         return np.hstack([outcome.award, outcome.unserved, -outcome.spilled])
 
     def standstill(self, position: FloatArray) -> FloatArray:

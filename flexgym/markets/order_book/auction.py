@@ -19,8 +19,9 @@ def run_auction(book: Matcher) -> list[Trade]:
     surplus is the most that the capacities allow.
     """
     trades = []
-    while pairs := [(ask[0] + bid[0], ask[1], bid[1], ask[2], bid[2]) for ask, bid in _pairs(book)]:
-        sell, buy = (book.orders[id] for id in min(pairs)[3:])
+    while pair := min(_pairs(book), key=_priority, default=None):
+        ask, bid = pair
+        sell, buy = book.orders[ask[2]], book.orders[bid[2]]
         volume = int(min(sell.shown, buy.shown, book.borders.transferable(sell.zone, buy.zone)))
         trades.append(book.trade(sell, buy, volume, sell.price))
         book.fill(sell, volume)
@@ -29,8 +30,14 @@ def run_auction(book: Matcher) -> list[Trade]:
     return _priced(book, trades) if trades else trades
 
 
+def _priority(pair: Pair) -> tuple[int, ...]:
+    """Sort the widest spread first, then the oldest ask, then the oldest bid."""
+    (ask_rank, ask_time, ask_id), (bid_rank, bid_time, bid_id) = pair
+    return ask_rank + bid_rank, ask_time, bid_time, ask_id, bid_id
+
+
 def _pairs(book: Matcher) -> Iterator[Pair]:
-    """Matchable pairs, among which is the best."""
+    """Yield matchable pairs of an ask and a bid. Not all are yielded, but the best one is."""
     zones = product(book.queues["sell"].items(), book.queues["buy"].items())
     for (source, (asks, whole_asks)), (sink, (bids, whole_bids)) in zones:
         if source == sink and not book.slice_is_new:
@@ -51,13 +58,17 @@ def _pairs(book: Matcher) -> Iterator[Pair]:
 
 
 def _cross(one: Key | None, other: Key | None) -> bool:
+    """Tell whether the bid of the two orders is at least the ask."""
     return one is not None and other is not None and one[0] + other[0] <= 0
 
 
 def _whole_with_divisible(
     book: Matcher, whole: Queue, divisible: Queue, room: float
 ) -> Iterator[Pair]:
-    """An AON order can be worth more than one before it only if it is smaller."""
+    """Yield pairs of an AON order and a divisible order that can take it whole.
+
+    An AON order can make a better pair than one ahead of it in the queue only if it is smaller.
+    """
     while (key := whole.by_volume.first(1, room)) and _cross(key, divisible.head):
         volume = book.orders[key[2]].volume
         if (other := divisible.by_volume.first(volume, inf)) and _cross(key, other):
@@ -66,7 +77,7 @@ def _whole_with_divisible(
 
 
 def _whole_with_whole(asks: Queue, bids: Queue, room: float) -> Iterator[Pair]:
-    """Their volumes must be equal: descends both trees wherever prices cross."""
+    """Yield pairs of AON orders of equal volume, by descending both indices where prices cross."""
     sell, buy = asks.by_volume, bids.by_volume
     height = min(len(sell.levels), len(buy.levels)) - 1
     nodes = [(height, 0)]
@@ -81,28 +92,25 @@ def _whole_with_whole(asks: Queue, bids: Queue, room: float) -> Iterator[Pair]:
 
 
 def _priced(book: Matcher, trades: list[Trade]) -> list[Trade]:
-    """One price if one suits all; otherwise one for each pair of zones, within each limit."""
+    """Give all trades one price if one suits them all, or else one for each pair of zones."""
     low, high = _supporting_prices(book, trades)
     groups = defaultdict(list)
     for trade in trades:
         groups[trade.sell.zone, trade.buy.zone].append(trade)
-    prices = {
-        zones: (low + high if low <= high else sum(_supporting_prices(book, group))) // 2
-        for zones, group in groups.items()
-    }
-    return [
-        trade._replace(
-            price=min(
-                max(prices[trade.sell.zone, trade.buy.zone], trade.sell.price), trade.buy.price
-            ),
-            in_auction=True,
-        )
-        for trade in trades
-    ]
+    prices = {}
+    for zones, group in groups.items():
+        least, most = (low, high) if low <= high else _supporting_prices(book, group)
+        prices[zones] = (least + most) // 2
+    priced = []
+    for trade in trades:
+        price = prices[trade.sell.zone, trade.buy.zone]
+        within_limits = min(max(price, trade.sell.price), trade.buy.price)
+        priced.append(trade._replace(price=within_limits, in_auction=True))
+    return priced
 
 
 def _supporting_prices(book: Matcher, trades: list[Trade]) -> tuple[int, int]:
-    """The range in which all who traded are content, and nobody within reach would outbid them."""
+    """Return the range of prices that suits these trades, and that no order in reach outbids."""
     low, high = max(t.sell.price for t in trades), min(t.buy.price for t in trades)
     sources, sinks = {t.sell.zone for t in trades}, {t.buy.zone for t in trades}
     for zone in book.borders.zones:

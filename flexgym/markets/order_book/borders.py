@@ -10,7 +10,10 @@ from flexgym.markets.order_book.orders import Border
 
 
 class Borders:
-    """Trades are netted: one that runs against a border's flow frees as much capacity."""
+    """The capacity, the routing cost and the net flow of each border.
+
+    Trades are netted, so one that runs against a border's flow frees as much capacity.
+    """
 
     def __init__(
         self, zones: Sequence[str], capacities: Mapping[Border, float], costs: Mapping[Border, int]
@@ -31,7 +34,7 @@ class Borders:
         self._transferable: dict[Border, float] = {}
 
     def copy(self) -> "Borders":
-        """Changes replace the tables and never edit them, so copies can share them."""
+        """Return an independent copy. It can share the tables, as no change edits them."""
         return copy(self)
 
     def available(self, border: Border) -> float:
@@ -50,6 +53,7 @@ class Borders:
         return self._transferable[source, sink]
 
     def allocate(self, source: str, sink: str, volume: int) -> dict[Border, int]:
+        """Send a volume by the cheapest routes, and return the part that crosses each border."""
         route = self._cheapest_flow(source, sink, volume)[1]
         self._flow = {border: flow + route[border] for border, flow in self._flow.items()}
         self._transferable = {}
@@ -58,7 +62,10 @@ class Borders:
     def _cheapest_flow(
         self, source: str, sink: str, wanted: float
     ) -> tuple[float, dict[Border, int]]:
-        """Successive shortest paths. A later path may undo part of an earlier one."""
+        """Return how much of a volume can be sent, and its flow across each border.
+
+        The method is successive shortest paths, so a later path may undo part of an earlier one.
+        """
         route = dict.fromkeys(self._flow, 0)
         free = {border: max(self._capacity[border] - self._flow[border], 0) for border in route}
         sent: float = 0
@@ -76,7 +83,7 @@ class Borders:
     def _cheapest_path(
         self, source: str, sink: str, route: Mapping[Border, int], free: Mapping[Border, float]
     ) -> list[Border]:
-        """Bellman-Ford, since undoing a flow has a negative cost."""
+        """Find the cheapest open path by Bellman-Ford, as undoing a flow has a negative cost."""
         arcs = [
             (*border, -cost if route[border] < 0 else cost)
             for border, cost in self._cost.items()

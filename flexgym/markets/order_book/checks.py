@@ -1,4 +1,4 @@
-"""Why an order is refused."""
+"""Checks of the arguments that users pass to an order book."""
 
 from collections.abc import Collection
 from numbers import Integral
@@ -11,6 +11,7 @@ _RESTRICTIONS = get_args(Restriction)
 
 
 def ticks(name: str, value: object, least: int | None = None) -> int:
+    """Return a value as an `int`, or refuse it if it is not whole or lies below `least`."""
     if type(value) is not int:
         if isinstance(value, bool) or not isinstance(value, Integral):
             raise InputError(f"The {name} must be a whole number of ticks, not {value!r}.")
@@ -21,6 +22,7 @@ def ticks(name: str, value: object, least: int | None = None) -> int:
 
 
 def known_zone(zone: object, zones: Collection[str]) -> str:
+    """Return the zone if the book has it. None stands for the zone of a book with only one."""
     if isinstance(zone, str) and zone in zones:
         return zone
     if zone is None:
@@ -33,6 +35,7 @@ def known_zone(zone: object, zones: Collection[str]) -> str:
 def check_kind(
     side: object, restriction: object, price: object, peak: object, price_delta: object
 ) -> None:
+    """Refuse arguments that make no kind of order together."""
     if side not in ("buy", "sell"):
         raise InputError(f'The side is "buy" or "sell", not {side!r}.')
     if restriction not in _RESTRICTIONS:
@@ -46,6 +49,7 @@ def check_kind(
 
 
 def check_prices(order: Order, limits: tuple[int, int]) -> None:
+    """Refuse an order whose price, or that of its last slice, lies beyond the limits."""
     floor, cap = limits
     if not floor <= order.price <= cap:
         raise InputError(f"The price must lie between {floor} and {cap}, not at {order.price}.")

@@ -9,12 +9,15 @@ from flexgym.markets.order_book.queues import Key, Queue
 
 
 class Matcher:
-    """Takes only orders that have been checked."""
+    """The resting orders and the borders of a book. It takes only orders that have been checked.
+
+    Each zone keeps its own queues, and all-or-nothing (AON) orders are indexed by volume. So an
+    order never passes those that it cannot trade with, and its cost barely grows with the book.
+    """
 
     def __init__(self, borders: Borders) -> None:
         self.borders, self.clock = borders, 0
         self.orders: dict[int, Order] = {}
-        # Each zone has its own, so that orders behind a full border are never passed one by one.
         self.queues: dict[Side, dict[str, tuple[Queue, Queue]]] = {  # divisible, and AON
             side: {zone: (Queue(self.orders), Queue(self.orders)) for zone in borders.zones}
             for side in SIGN
@@ -35,7 +38,7 @@ class Matcher:
         return self.queues[order.side][order.zone][order.restriction == "AON"]
 
     def match(self, order: Order) -> tuple[Order, list[Trade]]:
-        """What is left of an order that is not in the book, and its trades at resting prices."""
+        """Match an incoming order at the resting prices. Return what is left, and the trades."""
         trades = []
         while order.volume and (found := self._counterpart(order)):
             resting, volume = found
@@ -47,7 +50,11 @@ class Matcher:
         return order, trades
 
     def match_all_or_none(self, order: Order) -> tuple[Order, list[Trade]]:
-        """Only matching tells how far capacities and slices reach, so a failure is undone."""
+        """Match a fill-or-kill order, and undo its trades if it is not filled.
+
+        Only matching tells how far capacities and slices reach, so an order that is killed costs
+        as much time as the trades that it tried.
+        """
         borders = self.borders.copy()
         left, trades = self.match(order)
         if not left.volume:
@@ -61,12 +68,14 @@ class Matcher:
         return order, []
 
     def trade(self, sell: Order, buy: Order, volume: int, price: int) -> Trade:
+        """Return the trade between two orders, and allocate its route across the borders."""
         if sell.zone == buy.zone:
             return Trade(volume, price, sell, buy, {})
         self.capacity_has_grown = True  # on the way back
         return Trade(volume, price, sell, buy, self.borders.allocate(sell.zone, buy.zone, volume))
 
     def fill(self, resting: Order, volume: int) -> None:
+        """Take a traded volume off a resting order."""
         if volume == resting.volume:
             self.queue_of(resting).remove(resting)
             return
@@ -75,9 +84,10 @@ class Matcher:
         self.queue_of(resting).replace(resting, resting.after(volume, self.clock))
 
     def _counterpart(self, order: Order) -> tuple[Order, int] | None:
-        """The first resting order that can trade with it, and for how much."""
+        """Return the first resting order that can trade with this one, and the volume."""
         best: Key | None = None
-        worst_rank, volume, wanted = -SIGN[order.side] * order.price, 0, order.shown
+        worst_rank = -SIGN[order.side] * order.price
+        volume, wanted = 0, order.shown
         for zone, (divisible, whole) in self.queues[OPPOSITE[order.side]].items():
             for queue in divisible, whole:
                 key = queue.head

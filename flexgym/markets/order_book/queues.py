@@ -57,6 +57,7 @@ class VolumeIndex:
             self.levels.append(dict(self.levels[-1]))
 
     def first(self, least: int, most: float) -> Key | None:
+        """Return the first key among the orders with a volume from `least` to `most`."""
         low, high = least, int(min(most + 1, 1 << len(self.levels) - 1))
         found = []
         for level in self.levels:
@@ -93,7 +94,7 @@ class Queue:
 
     @property
     def by_volume(self) -> VolumeIndex:
-        """Only AON orders need it, so a book without them never builds it."""
+        """The index by volume. It is built on first use, as only AON orders need it."""
         if self._index is None:
             self._index = VolumeIndex()
             for key in self._keys:
@@ -119,7 +120,7 @@ class Queue:
             self._index.remove(key, order.shown)
 
     def replace(self, old: Order, new: Order) -> None:
-        """By what is left of it."""
+        """Replace an order by what a trade has left of it."""
         if new.timestamp == old.timestamp and not self._index:
             self._orders[old.id] = new
         else:

@@ -1,4 +1,4 @@
-"""The cross-border book's quick path, for simulations that place millions of orders."""
+"""A fast order book for several zones, for simulations that place millions of orders."""
 
 from bisect import insort
 from collections.abc import Mapping, Sequence
@@ -24,6 +24,7 @@ class FreeCapacity:
             self._neighbours.setdefault(source, []).append(sink)
 
     def copy(self) -> "FreeCapacity":
+        """Return an independent copy."""
         other = copy(self)
         other.free = self.free.copy()
         return other
@@ -51,7 +52,7 @@ class FreeCapacity:
                 left[sink] += sent
 
     def _open_path(self, source: int, sink: int) -> list[tuple[int, int]]:
-        """The fewest borders with free capacity that lead there, if any do."""
+        """Return the shortest chain of borders with free capacity, or an empty one if none is."""
         previous, reached = {source: source}, [source]
         for here in reached:
             for there in self._neighbours.get(here, ()):
@@ -66,14 +67,23 @@ class FreeCapacity:
 
 
 class ZonalBook(LimitBook):
-    """Matches as `OrderBook` does across zones, but takes only valid limit orders.
+    """A fast order book for limit orders in several zones, used with `limited_by: borders`.
 
-    It needs no batch auction: a divisible order that takes the best price within reach never
-    frees capacity between two resting orders that could match.
+    It matches as `OrderBook` does, but does not check its input. It needs no batch auction: a
+    divisible order that takes the best price within reach never frees capacity between two
+    resting orders that could match. Prices and volumes are whole ticks.
 
     Args:
-        zone_of_owner: The zone in which each owner trades.
-        capacities: What is free on each border as the book opens.
+        zone_of_owner: The index of the zone in which each owner trades.
+        capacities: The volume that is free on each border as the book opens, keyed by the
+            indices (from, to). It may be infinite.
+
+    Example:
+        >>> book = ZonalBook(zone_of_owner=[0, 1], capacities={(0, 1): 25})
+        >>> book.place(number=1, owner=0, sells=True, volume=50, price=30)
+        []
+        >>> book.place(number=2, owner=1, sells=False, volume=40, price=35)
+        [(0, 25, 30)]
     """
 
     __slots__ = ("_capacity", "_zone")
@@ -83,14 +93,23 @@ class ZonalBook(LimitBook):
         self._zone, self._capacity = zone_of_owner, FreeCapacity(capacities)
 
     def copy(self) -> "ZonalBook":
+        """Return an independent book with the same orders and free capacities."""
         other = copy(self)
         other._sides = self._sides[0][:], self._sides[1][:]
         other._capacity = self._capacity.copy()
         return other
 
     def place(self, number: int, owner: int, sells: bool, volume: int, price: int) -> list[Fill]:
-        merit, others, fills = -price if sells else price, self._sides[not sells], []
-        home, at, out_of_reach = self._zone[owner], len(others) - 1, set[int]()
+        """Match a limit order as far as the borders allow, and leave the rest in the book.
+
+        The arguments and the result are those of `LimitBook.place`.
+        """
+        merit = -price if sells else price
+        others = self._sides[not sells]
+        home = self._zone[owner]
+        fills = []
+        out_of_reach: set[int] = set()
+        at = len(others) - 1
         while volume and at >= 0 and others[at][0] + merit >= 0:
             their_merit, age, resting, offered = others[at]
             if (zone := self._zone[resting]) not in out_of_reach:
@@ -109,13 +128,26 @@ class ZonalBook(LimitBook):
         return fills
 
     def transferable(self, seller: int, buyer: int, most: int) -> int:
-        """How much of `most` the borders would let one owner sell to another."""
+        """Return the volume that the borders would let one owner sell to another.
+
+        Args:
+            seller: The index of the owner who would sell.
+            buyer: The index of the owner who would buy.
+            most: The largest volume of interest, at which the result is capped.
+        """
         source, sink = self._zone[seller], self._zone[buyer]
         return most if source == sink else self._capacity.copy().send(source, sink, most)
 
     def view(self, viewer: int, sells: bool, depth: int) -> list[Fill]:
-        """The first asks, or bids, as far as they can reach this owner's zone."""
-        seen, shown = list[Fill](), dict[int, int]()
+        """Return the owner, volume and price of the best orders that can reach an owner's zone.
+
+        Args:
+            viewer: The index of the owner who looks.
+            sells: True for the asks, and False for the bids.
+            depth: The most orders to give.
+        """
+        seen: list[Fill] = []
+        shown: dict[int, int] = {}  # the volume seen so far, by zone
         for merit, _, owner, volume in reversed(self._sides[sells]):
             if len(seen) == depth:
                 break

@@ -14,7 +14,10 @@ from flexgym.markets.residual_supply.zone_state import ZoneState
 
 
 class Aggregator:
-    """Lists the vertices of a view with few ports, and searches those of one with many."""
+    """Makes one zone's supply function, from the grid model by which its operator offers.
+
+    The worst case is found from a list of all vertices if there are few ports, and else by search.
+    """
 
     def __init__(
         self, bids: Bids, view: View | None, limits: PriceLimits, rules: PlatformRules
@@ -51,7 +54,10 @@ class Aggregator:
         return self._listed.costs(zone, np.zeros(len(export), dtype=np.intp), export)
 
     def _guaranteed(self, zone: ZoneState) -> SupplyFunction:
-        """Between two points, a cost can only pass their chord at a corner of the box."""
+        """Return a function that ends where delivery does, and never lies below the cost.
+
+        Between two points, the cost can rise above their chord only where every port is at a bound.
+        """
         ends, is_stuck = deliverable(self._shortfall, zone, zone.ends(self._view))
         export, idle = zone.points(ends, self._steps), self._idle_cost(zone)
         cost = np.where(is_stuck[:, None], idle[:, None], self._listed.at_points(zone, export))

@@ -17,7 +17,11 @@ MOST_LISTED_PORTS = 8  # each one more doubles the vertices; 8 give 280 or more 
 
 @dataclass(frozen=True)
 class View:
-    """A grid model in which exports leave through ports, each within its bounds."""
+    """The grid model by which an operator offers. Exports leave it through ports, within bounds.
+
+    In the worst case, each bus with border lines is a port. The best guess has a single port,
+    which is spread over all buses outside the area. The ports' bounds form a box.
+    """
 
     lines: IntArray  # those that the operator watches
     factors: FloatArray  # (line, bus): their PTDFs

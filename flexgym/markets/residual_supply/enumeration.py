@@ -6,7 +6,7 @@ from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.markets.bids import Bids
 from flexgym.markets.residual_supply.area import View
 from flexgym.markets.residual_supply.dispatch import Dispatch, Penalties, overload
-from flexgym.markets.residual_supply.ladder import uncovered
+from flexgym.markets.residual_supply.merit_order import uncovered
 from flexgym.markets.residual_supply.zone_state import APART, Ends, ZoneState
 from flexgym.solvers import TOLERANCE
 
@@ -31,13 +31,16 @@ class Enumeration:
     def costs(
         self, zone: ZoneState, member: IntArray, export: FloatArray, split: FloatArray | None = None
     ) -> FloatArray:
-        """(case,) €/h of these exports of these members.
+        """Return the (case,) €/h of some exports.
 
         Args:
+            zone: The zone's bids, room on the lines, and need.
+            member: (case,) index into the batch.
+            export: (case,) MW.
             split: (case, port) MW at which to cost each export, in place of its dearest vertex.
         """
         vertices = len(self._view.edges[0]) if self._view and split is None else 1
-        width = len(zone.ladder.bids.bus) + zone.need.shape[1]
+        width = len(zone.merit_order.bids.bus) + zone.need.shape[1]
         size, cost = max(_ENTRIES // (width * vertices), 1), np.empty(len(member))
         for at in (slice(start, start + size) for start in range(0, len(member), size)):
             given = None if split is None else split[at]
@@ -64,10 +67,11 @@ class Enumeration:
     def _dearest(
         self, zone: ZoneState, member: IntArray, export: FloatArray, split: FloatArray | None
     ) -> FloatArray:
-        ladder, need, bids = zone.ladder, zone.need[member], zone.ladder.bids
+        merit_order, need = zone.merit_order, zone.need[member]
+        bids = merit_order.bids
         wanted = need.sum(axis=1) + export
-        activation = wanted.clip(ladder.least[member], ladder.most[member])
-        award, deficit = ladder.award(member, activation), wanted - activation
+        activation = wanted.clip(merit_order.least[member], merit_order.most[member])
+        award, deficit = merit_order.award(member, activation), wanted - activation
         price = bids.price * self._penalties.bid_weight
         cost = np.einsum("cb,cb->c", award, price[member])
         if view := self._view:
@@ -120,9 +124,8 @@ def _start_of_shortfall(
     distance[distance <= _PROBE] = 0
     while waiting.size:
         probes = np.concatenate([distance[waiting], distance[waiting] - _PROBE])
-        here, before = shortfall.costs(zone, np.tile(member[waiting], 2), side * probes).reshape(
-            2, -1
-        )
+        missing = shortfall.costs(zone, np.tile(member[waiting], 2), side * probes)
+        here, before = missing.reshape(2, -1)
         slope = np.maximum(here - before, 1e-100) / _PROBE
         step = np.where(before > TOLERANCE, here / slope, _PROBE) * (here > TOLERANCE)
         distance[waiting] -= step

@@ -10,42 +10,79 @@ from flexgym.solvers import TOLERANCE
 
 @dataclass(frozen=True, slots=True)
 class SupplyFunction:
-    """A zone's cost by its export, linear between points. It need not be convex.
+    """A residual supply function: a zone's cost by its export, for each member of a batch.
 
-    Points rise, may repeat, and include zero. A zone that exports nothing costs `idle`; any trade
-    also brings on the fixed cost.
+    It is linear between its points, and a later step may be cheaper than an earlier one. A zone
+    that exports nothing costs `idle`, and any trade also brings on the `fixed_cost`.
+
+    Attributes:
+        export: (member, point) MW beyond the foreseen need, negative for an import. The points
+            rise, may repeat, and include zero.
+        cost: (member, point) €/h, including the fixed cost.
+        idle: (member,) €/h if the zone does not trade.
+        foreseen: (member,) MW of the zone's own need that these costs cover.
+        is_proven: False if the search for the worst case used up its budget. The costs are then
+            those of real cases, but a dearer or an undeliverable one may have been missed.
+
+    Example:
+        >>> export, cost = np.array([[-10.0, 0, 20]]), np.array([[-700.0, 100, 1900]])
+        >>> function = SupplyFunction(export, cost, idle=np.zeros(1), foreseen=np.zeros(1))
+        >>> function.fixed_cost, function.steps(+1)
+        (array([100.]), (array([90.]), array([20.])))
     """
 
-    export: FloatArray  # (member, point), MW beyond the foreseen need; negative for an import
-    cost: FloatArray  # (member, point), €/h, with the fixed cost
-    idle: FloatArray  # (member,), €/h
-    foreseen: FloatArray  # (member,), MW of its own need that these costs cover
-    is_proven: bool = True  # False if a search for the worst case ended before its proof did
+    export: FloatArray
+    cost: FloatArray
+    idle: FloatArray
+    foreseen: FloatArray
+    is_proven: bool = True
 
     @property
     def fixed_cost(self) -> FloatArray:
-        """(member,) €/h."""
+        """The (member,) €/h that count as soon as the zone trades at all.
+
+        It is the worst case of a zero export, in which power may still enter by one border line
+        and leave by another.
+        """
         return self._along(np.zeros((len(self.idle), 1)))[:, 0] - self.idle
 
     def steps(self, side: int, member: int = 0) -> tuple[FloatArray, FloatArray]:
-        """€/MWh and MW of the export (+1) or import (−1) steps, in the order of acceptance."""
+        """Return the €/MWh and the MW of each step, in the order in which they are accepted.
+
+        Args:
+            side: +1 for the steps of an export, and −1 for those of an import.
+            member: The index into the batch.
+        """
         export, cost = self.export[member], self.cost[member]
         volume = np.diff(export)
         kept = (volume > 0) & ((export[:-1] + export[1:]) * side > 0)
         return (np.diff(cost)[kept] / volume[kept])[::side], volume[kept][::side]
 
     def cost_at(self, export: FloatArray) -> FloatArray:
-        """€/h at (member, any) MW between the ends."""
+        """Return the €/h of some exports. An export of zero costs `idle`.
+
+        Args:
+            export: (member, any) MW between the function's ends.
+        """
         return np.where(np.abs(export) <= TOLERANCE, self.idle[:, None], self._along(export))
 
     def repeated(self, members: int) -> "SupplyFunction":
-        """The function of one member, for many."""
+        """Return the function of a single member as a batch of equal ones.
+
+        Args:
+            members: The size of the new batch.
+        """
         arrays = self.export, self.cost, self.idle, self.foreseen
         export, cost, idle, foreseen = (array.repeat(members, axis=0) for array in arrays)
         return SupplyFunction(export, cost, idle, foreseen, self.is_proven)
 
     def reaching(self, export: FloatArray, price: float) -> "SupplyFunction":
-        """With a last step of deficit, at `price`, wherever it ends short of (member,) MW."""
+        """Return the function with a further step wherever it ends short of an export.
+
+        Args:
+            export: (member,) MW that the function must reach.
+            price: The €/MWh that the further step costs.
+        """
         below = np.maximum(self.export[:, :1] - export[:, None], 0)
         above = np.maximum(export[:, None] - self.export[:, -1:], 0)
         if not (below.any() or above.any()):
@@ -55,7 +92,7 @@ class SupplyFunction:
         return replace(self, export=np.hstack(points), cost=np.hstack(costs))
 
     def merged(self) -> "SupplyFunction":
-        """Joins neighbouring steps of one price. Only the last point may be repeated."""
+        """Return the function with neighbouring steps of one price joined into one."""
         volume = np.diff(self.export)
         price = np.diff(self.cost) / np.where(volume > 0, volume, np.nan)
         kept = np.ones(self.export.shape, dtype=bool)
@@ -65,7 +102,12 @@ class SupplyFunction:
         return replace(self, export=export, cost=cost)
 
     def lifted(self, export: FloatArray, cost: FloatArray) -> "SupplyFunction":
-        """Raised between its points just so far that no (member, any) cost lies above it."""
+        """Return the function with just enough further points that no given cost lies above it.
+
+        Args:
+            export: (member, any) MW between the function's ends.
+            cost: (member, any) €/h at those exports.
+        """
         function, members = self, np.arange(len(export))
         while export.size:
             excess = cost - function._along(export)
@@ -82,6 +124,7 @@ class SupplyFunction:
         return function
 
     def _along(self, export: FloatArray) -> FloatArray:
+        """Interpolate between the points, so that a zero export has the fixed cost too."""
         members, points = self.export.shape
         if points == 1:
             return np.broadcast_to(self.cost, export.shape)

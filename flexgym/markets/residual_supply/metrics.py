@@ -11,36 +11,59 @@ from flexgym.markets.residual_supply.platform import BalancingPlatform
 
 @dataclass(frozen=True, slots=True)
 class Metrics:
-    """One control area, in each of many samples."""
+    """What one control area offered and what delivery cost it, in each sample of `measure`.
 
-    quantity: FloatArray  # (sample,), MW of net activation
-    offer_cost: FloatArray  # (sample,), €/h
-    disaggregation_cost: FloatArray  # (sample,), €/h
-    fixed_cost: float  # €/h, summed over the area's zones
+    Attributes:
+        quantity: (sample,) MW of net activation in the area.
+        offer_cost: (sample,) €/h by its zones' supply functions.
+        disaggregation_cost: (sample,) €/h of delivering the result on the real grid.
+        fixed_cost: The €/h of its zones' fixed costs, summed.
+    """
+
+    quantity: FloatArray
+    offer_cost: FloatArray
+    disaggregation_cost: FloatArray
+    fixed_cost: float
 
     def among(self, kept: BoolArray) -> "Metrics":
+        """Return the metrics of some of the samples.
+
+        Args:
+            kept: (sample,) True for each sample to keep.
+        """
         costs = self.offer_cost[kept], self.disaggregation_cost[kept]
         return Metrics(self.quantity[kept], *costs, self.fixed_cost)
 
     @property
     def discrepancy(self) -> float:
-        """Percent by which the mean offer cost exceeds the mean disaggregation cost."""
+        """The per cent by which offers exceed the cost of delivery, or NaN if that is zero."""
         real = float(self.disaggregation_cost.sum())
-        return (
-            100 * (float(self.offer_cost.sum()) - real) / abs(real) if abs(real) > CENT else np.nan
-        )
+        offered = float(self.offer_cost.sum())
+        return 100 * (offered - real) / abs(real) if abs(real) > CENT else np.nan
 
     @property
     def falls_short(self) -> BoolArray:
+        """(sample,) True where delivery costs more than the offers said."""
         return self.offer_cost < self.disaggregation_cost - CENT
 
 
 def measure(
     platform: BalancingPlatform, bids: Bids, flows: FloatArray, needs: FloatArray, area: int = 0
 ) -> Metrics:
-    """Zones offer once, foreseeing no need. Then each of the (sample, bus) needs is balanced.
+    """Measure how well a control area's offers foretell its cost of delivering them.
 
-    Bids and flows have one member.
+    As in the tables of Karangelos and Papavasiliou, the zones offer once, without foreseeing any
+    need. Each sampled need is then balanced with those offers.
+
+    Args:
+        platform: The market.
+        bids: (1, bid) upward and downward bids, without slopes.
+        flows: (1, line) MW before balancing.
+        needs: (sample, bus) MW, positive where power is short.
+        area: The index of the control area in the platform's rules.
+
+    Returns:
+        The area's activation and costs in each sample.
     """
     samples, control_area = len(needs), platform.areas[area]
     functions = [f.repeated(samples) for f in platform.functions(bids, flows, 0 * needs[:1])]

@@ -25,7 +25,7 @@ _OPTIONS: Options = {
 def accept_by_milp(
     functions: Sequence[SupplyFunction], unforeseen: FloatArray, borders: Borders
 ) -> FloatArray:
-    """As `accept`, with one program for each member."""
+    """Return the same exports as `acceptance.accept`, from one program for each member."""
     program, export = _Program(), np.empty(unforeseen.shape)
     fixed = [function.fixed_cost for function in functions]
     fees = tie_fees(len(functions))
@@ -47,7 +47,10 @@ def accept_by_milp(
 def _add_steps(
     program: "_Program", function: SupplyFunction, member: int, fixed_cost: float
 ) -> tuple[IntArray, IntArray]:
-    """Steps that get dearer keep their order unasked. So only each such run needs a binary."""
+    """Add a function's steps to the program, and return their columns upward and downward.
+
+    The solver takes steps of rising price in order anyway, so a run of them needs only one binary.
+    """
     (up, up_mw), (down, down_mw) = function.steps(1, member), function.steps(-1, member)
     columns = program.columns(up, up_mw), program.columns(-down, down_mw)
     prices = np.concatenate([down[::-1], up])
@@ -92,7 +95,7 @@ class _Program:
         self._highs.addRow(lower, upper, len(columns), columns, values)
 
     def solve(self) -> FloatArray:
-        """The relaxation is often whole, and takes a tenth of the time."""
+        """Solve the relaxation first: it is often integral, and takes a tenth of the time."""
         x = self._run()
         binaries = np.array(self._binaries, dtype=np.int32)
         if (np.abs(x[binaries] - x[binaries].round()) < 1e-10).all():

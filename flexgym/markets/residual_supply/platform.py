@@ -14,7 +14,7 @@ from flexgym.markets.residual_supply.area import ControlArea, View
 from flexgym.markets.residual_supply.disaggregation import Disaggregator
 from flexgym.markets.residual_supply.dispatch import Room
 from flexgym.markets.residual_supply.function import SupplyFunction
-from flexgym.markets.residual_supply.ladder import Ladder, uncovered
+from flexgym.markets.residual_supply.merit_order import MeritOrder, uncovered
 from flexgym.markets.residual_supply.rules import PlatformRules
 from flexgym.markets.residual_supply.zone_state import ZoneState
 from flexgym.solvers import TOLERANCE
@@ -22,17 +22,75 @@ from flexgym.solvers import TOLERANCE
 
 @dataclass(frozen=True, slots=True)
 class Activation:
-    outcome: Outcome  # its overload is that of the whole grid
-    export: FloatArray  # (member, zone), MW
-    offer_cost: FloatArray  # (member, zone), €/h along each zone's function
-    disaggregation_cost: FloatArray  # (member, control area), €/h of bids, overload and deficit
+    """The result of `BalancingPlatform.clear`, for each member of a batch.
+
+    Attributes:
+        outcome: The awards, the prices and the need that is left open. Its `overload` is that of
+            the whole grid.
+        export: (member, zone) MW of net export.
+        offer_cost: (member, zone) €/h by each zone's supply function.
+        disaggregation_cost: (member, control area) €/h that delivery costs on the real grid, for
+            bids, overload and uncovered need.
+    """
+
+    outcome: Outcome
+    export: FloatArray
+    offer_cost: FloatArray
+    disaggregation_cost: FloatArray
 
 
 class BalancingPlatform:
-    """Zones offer functions, the market accepts their steps in order, and operators deliver.
+    """A market in which zones trade balancing energy, and operators protect their own lines.
 
-    Bids are steps, (member, bid). Flows are (member, line) MW before balancing, and needs are
-    (member, bus) MW, positive where power is short.
+    It follows Karangelos and Papavasiliou, "Grid-aware Flexibility Aggregation for Zonal
+    Balancing Markets", and clears in three steps.
+
+    1. Each zone offers a `SupplyFunction`. The least cost is convex in the changes of the border
+       flows, so the worst case lies at a vertex of their plausible range. With up to 8 border
+       buses all vertices are listed, and with up to 40 they are searched.
+    2. The market accepts the steps of least total cost, each only after those before it. An
+       upward bid that is cheaper than a downward one is activated against it. Ties go to the
+       least trade, then to the earlier zone. With up to three zones, the vertices of this
+       mixed-integer program are listed for the whole batch; with more, HiGHS solves each member.
+    3. Each operator delivers its zones' positions at the least bid cost on the real grid, and
+       assumes that all others activate in merit order. In the merit order, equal bids in a zone
+       share pro rata; out of it, equal bids at a bus do.
+
+    A zone's price is that of the last bid in its merit order: upward if any is accepted, and else
+    downward. Need that no bid covers counts at the value of lost load, and falls on the zone's
+    buses pro rata. If an area's own lines leave it in several parts, what a part cannot balance
+    also costs that value, which makes the worst case dear.
+
+    Unlike in the paper, the slack is overload on lines and not power at buses. In the stage
+    `balancing-energy` an operator knows its own need when it offers, as the paper's conclusion
+    advises; in `measure` it does not, as in the paper's tables.
+
+    Args:
+        network: The buses, lines, zones and transfer capacities. The grid must be connected.
+        limits: The price limits and the value of lost load, in €/MWh.
+        rules: How zones aggregate their bids, and who watches which lines.
+
+    Raises:
+        InputError: If the worst case is asked for an area with more than 40 border buses, or with
+            a border line that has no rating.
+
+    Example:
+        The north has 40 MW at 90 €/MWh, but its line b1-b3 has only 5 MW to spare. So in the
+        worst case, an export of 20 MW costs more than the 1,800 €/h of the merit order.
+
+        >>> from flexgym import load_case
+        >>> case = load_case("grid-aware-balancing")
+        >>> rules = PlatformRules("worst-case", control_areas=((0,),))
+        >>> platform = BalancingPlatform(case.grid.network, case.limits, rules)
+        >>> bids = Bids(  # up and down at b1, and up at b2
+        ...     bus=np.array([0, 0, 1]),
+        ...     side=np.array([1.0, -1, 1]),
+        ...     price=np.array([[90.0, 80, 120]]),
+        ...     volume=np.array([[40.0, 40, 40]]),
+        ... )
+        >>> flows = np.array([[0, 60.0, 60, 0, 0, 0, 0, 0]])
+        >>> platform.costs(0, bids, flows, export=np.array([20.0])).round()
+        array([2100.])
     """
 
     def __init__(self, network: Network, limits: PriceLimits, rules: PlatformRules) -> None:
@@ -45,22 +103,36 @@ class BalancingPlatform:
         views = [(area, self._view(area)) for area in self.areas]
         self._views = {zone: view for area, view in views for zone in area.zones}
         self._borders = borders = network.borders()
-        start, end = (
-            network.zone_of_bus[bus] for bus in (network.lines.source, network.lines.sink)
-        )
+        start = network.zone_of_bus[network.lines.source]
+        end = network.zone_of_bus[network.lines.sink]
         along = (start[:, None] == borders.source) & (end[:, None] == borders.sink)
         against = (end[:, None] == borders.source) & (start[:, None] == borders.sink)
         self._crossing = along.astype(float) - against  # (line, border)
         self._bidders: tuple[bytes, bytes] | None = None
 
     def functions(self, bids: Bids, flows: FloatArray, need: FloatArray) -> list[SupplyFunction]:
-        """What each zone offers if its operator foresees this need."""
-        return self._functions(self._ladders(bids), self._room(flows), need)
+        """Return the supply function that each zone offers.
+
+        Args:
+            bids: (member, bid) upward and downward bids, without slopes.
+            flows: (member, line) MW before balancing.
+            need: (member, bus) MW that the operators foresee, positive where power is short.
+        """
+        return self._functions(self._merit_orders(bids), self._room(flows), need)
 
     def costs(self, zone: int, bids: Bids, flows: FloatArray, export: FloatArray) -> FloatArray:
-        """€/h of any (export,) MW within a zone's function, not interpolated, for one member."""
-        ladder, need = self._ladders(bids)[zone], np.zeros((1, len(self._network.buses)))
-        return self._aggregators[zone].costs(ZoneState(ladder, self._room(flows), need), export)
+        """Return the (export,) €/h that some exports cost a zone, without interpolation.
+
+        Args:
+            zone: The index of the zone, which foresees no need of its own.
+            bids: (1, bid) upward and downward bids, without slopes.
+            flows: (1, line) MW before balancing.
+            export: (export,) MW between the ends of the zone's function, negative for an import.
+        """
+        merit_order, need = self._merit_orders(bids)[zone], np.zeros((1, len(self._network.buses)))
+        return self._aggregators[zone].costs(
+            ZoneState(merit_order, self._room(flows), need), export
+        )
 
     def clear(
         self,
@@ -69,9 +141,22 @@ class BalancingPlatform:
         need: FloatArray,
         functions: Sequence[SupplyFunction] | None = None,
     ) -> Activation:
-        """Without `functions`, every operator foresees the need in its own zones."""
-        ladders, room, lost_load = self._ladders(bids), self._room(flows), self._limits.lost_load
-        functions = functions or self._functions(ladders, room, need)
+        """Clear the market, and activate bids to deliver its result.
+
+        Args:
+            bids: (member, bid) upward and downward bids, without slopes.
+            flows: (member, line) MW before balancing.
+            need: (member, bus) MW, positive where power is short.
+            functions: What each zone has offered beforehand. By default, every operator knows the
+                need in its own zones when it offers.
+
+        Returns:
+            The awards and prices, and each zone's export and costs.
+        """
+        merit_orders = self._merit_orders(bids)
+        room = self._room(flows)
+        lost_load = self._limits.lost_load
+        functions = functions or self._functions(merit_orders, room, need)
         unforeseen = self._zones.total(need) - np.transpose([f.foreseen for f in functions])
         offered = [f.reaching(unforeseen[:, zone], lost_load) for zone, f in enumerate(functions)]
         capacity = self._borders.capacity
@@ -81,17 +166,17 @@ class BalancingPlatform:
 
         award, lacking = np.zeros(bids.price.shape), np.zeros(need.shape)
         price, offer_cost = np.empty((2, *export.shape))
-        for zone, (function, ladder) in enumerate(zip(functions, ladders, strict=True)):
+        for zone, (function, merit_order) in enumerate(zip(functions, merit_orders, strict=True)):
             taken = export[:, zone] + unforeseen[:, zone]
             offer_cost[:, zone] = offered[zone].cost_at(taken[:, None])[:, 0]
             supplied = function.foreseen + taken.clip(function.export[:, 0], function.export[:, -1])
-            supplied = supplied.clip(ladder.least, ladder.most)
-            award[:, self._of_zone[zone]] = merit = ladder.award(np.arange(len(need)), supplied)
-            price[:, zone] = ladder.price(merit)
+            supplied = supplied.clip(merit_order.least, merit_order.most)
+            merit = merit_order.award(np.arange(len(need)), supplied)
+            award[:, self._of_zone[zone]] = merit
+            price[:, zone] = merit_order.price(merit)
             deficit = function.foreseen + taken - supplied
-            lacking += uncovered(
-                deficit * (np.abs(deficit) > TOLERANCE), need * self._in_zone[zone]
-            )
+            deficit *= np.abs(deficit) > TOLERANCE
+            lacking += uncovered(deficit, need * self._in_zone[zone])
 
         award, cost = self._disaggregate(bids, award, need - lacking, room)
         for index, area in enumerate(self.areas):
@@ -103,32 +188,36 @@ class BalancingPlatform:
         return Activation(outcome, export, offer_cost, cost)
 
     def _functions(
-        self, ladders: list[Ladder], room: Room, need: FloatArray
+        self, merit_orders: list[MeritOrder], room: Room, need: FloatArray
     ) -> list[SupplyFunction]:
-        zones = zip(self._aggregators, ladders, self._in_zone, strict=True)
+        zones = zip(self._aggregators, merit_orders, self._in_zone, strict=True)
         return [
-            each.function(ZoneState(ladder, room, need * buses)) for each, ladder, buses in zones
+            each.function(ZoneState(merit_order, room, need * buses))
+            for each, merit_order, buses in zones
         ]
 
     def _disaggregate(
         self, bids: Bids, merit: FloatArray, covered: FloatArray, room: Room
     ) -> tuple[FloatArray, FloatArray]:
-        """Each operator takes it that all others activate in merit order."""
+        """Return the awards and each area's cost. An operator expects merit order elsewhere."""
         change, award = self._change(merit, covered), merit.copy()
-        left, cost = (room[0] - change, room[1] - change), np.empty((len(merit), len(self.areas)))
+        left = room[0] - change, room[1] - change
+        cost = np.empty((len(merit), len(self.areas)))
         for index, operator in enumerate(self._operators):
             award[:, operator.own], cost[:, index] = operator.deliver(bids, merit, left)
         return award, cost
 
     def _change(self, award: FloatArray, covered: FloatArray) -> FloatArray:
+        """Return the (member, line) MW that these awards and needs add to the flows."""
         return self._power_flow.flows(self._buses.total(award) - covered) - self._loop_flow
 
     def _room(self, flows: FloatArray) -> Room:
-        """Balancing need not relieve a line that it finds overloaded, but may not add to it."""
+        """Return how far each flow may change. An overload may stay, but may not grow."""
         rating = self._network.lines.rating
         return np.minimum(-rating - flows, 0), np.maximum(rating - flows, 0)
 
     def _view(self, area: ControlArea) -> View | None:
+        """Return the grid model by which an area's operator offers, or None for merit order."""
         if self._rules.aggregation == "merit-order":
             return None
         if self._rules.aggregation == "best-guess":
@@ -137,13 +226,14 @@ class BalancingPlatform:
         change = self._rules.plausible_change * self._network.lines.rating[area.border_lines]
         return area.worst_case(-change, change)
 
-    def _ladders(self, bids: Bids) -> list[Ladder]:
+    def _merit_orders(self, bids: Bids) -> list[MeritOrder]:
         if (bidders := (bids.bus.tobytes(), bids.side.tobytes())) != self._bidders:
             self._bidders = bidders
             self._admit(bids)
-        return [Ladder(_among(bids, own)) for own in self._of_zone]
+        return [MeritOrder(_among(bids, own)) for own in self._of_zone]
 
     def _admit(self, bids: Bids) -> None:
+        """Build each zone's and operator's programs, which depend on the bids' buses and sides."""
         limits, rules = self._limits, self._rules
         self._buses = Groups(bids.bus, len(self._network.buses))
         self._of_zone = [np.flatnonzero(in_zone[bids.bus]) for in_zone in self._in_zone]

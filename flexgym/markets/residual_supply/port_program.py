@@ -7,7 +7,7 @@ import numpy as np
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.markets.residual_supply.area import View
 from flexgym.markets.residual_supply.dispatch import Penalties
-from flexgym.markets.residual_supply.ladder import uncovered
+from flexgym.markets.residual_supply.merit_order import uncovered
 from flexgym.markets.residual_supply.zone_state import ZoneState
 from flexgym.solvers.sparse import SparseProgram
 
@@ -34,7 +34,7 @@ class PortProgram:
     """
 
     def __init__(self, view: View, zone: ZoneState, member: int, penalties: Penalties) -> None:
-        bids, need = zone.ladder.bids, zone.need[member]
+        bids, need = zone.merit_order.bids, zone.need[member]
         parts = np.eye(view.parts.count)[:, view.parts.of_item]
         effect = np.vstack([parts, -parts, view.factors, -view.factors])  # (limit, bus)
         least, most = (bound[member, view.lines] for bound in zone.room)

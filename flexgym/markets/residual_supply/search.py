@@ -4,6 +4,10 @@ The cost is convex in the split of an export over the ports, and finding its max
 Each dispatch that is solved gives a cut: a plane below the cost, whose highest vertex takes only a
 sort to find, at every export. Climbing from cut to cut finds the dearest vertices. Branch and bound
 then proves that none is dearer, or finds the one that is, for as long as the budget lasts.
+
+The budget counts work and not seconds, so a result does not depend on the machine. If it runs
+out, further climbs start at every point, and the function's `is_proven` is false. A proven
+function equals that of the full list.
 """
 
 from collections.abc import Iterator
@@ -59,12 +63,12 @@ class Search:
         return cost[place]
 
     def function(self, steps: int, idle: float) -> SupplyFunction:
-        """Exact at its points, and linear between them."""
+        """Return a function that is exact at its points, and linear between them."""
         points = self._points(steps)
         return self._function(points, self.costs(points), idle)
 
     def guaranteed_function(self, steps: int, idle: float) -> SupplyFunction:
-        """Ends where some split can no longer be delivered, and is nowhere below a cost."""
+        """Return a function that ends where delivery does, and never lies below the cost."""
         self._shortfall = PortProgram(self._view, self._zone, self._member, SHORTFALL)
         while not self._is_stuck:
             with suppress(_EndsMoved):
@@ -183,7 +187,7 @@ class Search:
         return self._visited[key]
 
     def _draw_in(self, shortfall: PortProgram, export: float, split: FloatArray) -> None:
-        """Moves the ends to where the cuts of this split's shortfall, and of the next, begin."""
+        """Move the function's ends inward, to where the shortfall of this split begins."""
         while True:
             solved = shortfall.solve(self._deficit(export), shortfall.per_port @ split)
             if solved.cost <= TOLERANCE:

@@ -8,7 +8,7 @@ from flexgym.arrays import FloatArray, IntArray
 from flexgym.markets.residual_supply.area import View
 from flexgym.markets.residual_supply.dispatch import Room
 from flexgym.markets.residual_supply.function import packed
-from flexgym.markets.residual_supply.ladder import Ladder
+from flexgym.markets.residual_supply.merit_order import MeritOrder
 
 APART = 1e-6  # MW: exports that are closer count as one
 
@@ -17,7 +17,7 @@ Ends = tuple[FloatArray, FloatArray]  # (member,) MW: the least and the most exp
 
 @dataclass(frozen=True, slots=True)
 class ZoneState:
-    ladder: Ladder
+    merit_order: MeritOrder
     room: Room  # (member, line)
     need: FloatArray  # (member, bus), MW that the operator foresees in this zone
 
@@ -34,7 +34,7 @@ class ZoneState:
 
     def without_deficit(self) -> Ends:
         """The exports between which the bids cover the need as well."""
-        return self.ladder.least - self.own, self.ladder.most - self.own
+        return self.merit_order.least - self.own, self.merit_order.most - self.own
 
     def deficit(self, member: IntArray | int, export: FloatArray) -> FloatArray:
         """MW of need that the bids leave open at these exports; negative for a surplus."""
@@ -47,7 +47,8 @@ class ZoneState:
         The corners keep an uncongested function exact.
         """
         least, most = ends[0][:, None], ends[1][:, None]
-        corners = np.column_stack([self.ladder.least, self.ladder.rungs]) - self.own[:, None]
+        activation = np.column_stack([self.merit_order.least, self.merit_order.step_ends])
+        corners = activation - self.own[:, None]
         shares = np.arange(1, steps + 1) / steps
         points = np.hstack([corners.clip(least, most), least * shares, 0 * most, most * shares])
         points = np.sort(np.where(np.abs(points) > APART, points, 0), axis=1)

@@ -16,6 +16,8 @@ WIND, LOST_LOAD = -2, -1  # the last two participants; shedding load counts as p
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """What each participant is to produce after some of the markets, and the cost so far."""
+
     output: FloatArray  # (scenario, participant), MW
     marginal_cost: FloatArray  # (scenario, participant), €/MWh at which the next curves start
     cost: FloatArray  # (scenario,), € so far
@@ -25,8 +27,10 @@ class Plan:
 
 
 class CopperPlate:
-    """A change costs the area under its curve, which starts a premium away from where the last
-    one ended. Summed over the markets, that is equation 4.13 of Rahimi Alangi's thesis.
+    """The markets of a system without line limits.
+
+    A change costs the area under its curve, which starts a premium away from where the last one
+    ended. Summed over the markets, that is equation 4.13 of Rahimi Alangi (2021).
     """
 
     def __init__(self, fleet: Fleet, load: float) -> None:
@@ -41,6 +45,7 @@ class CopperPlate:
         self._auction = Auction(domain, PriceLimits(-slack, slack, slack))
 
     def day_ahead(self, wind: FloatArray) -> Plan:
+        """Return the cheapest plan for each of (scenario,) MW of wind."""
         fleet = self._fleet
         must_run = np.zeros((len(wind), 1)).clip(fleet.minimum, fleet.capacity)
         cost = (must_run * (fleet.cost + fleet.slope * must_run / 2)).sum(axis=1)

@@ -14,28 +14,49 @@ ByMarket = float | Sequence[float]
 
 @dataclass(frozen=True, slots=True)
 class Flexibility:
-    """What a change of plan costs on top of the day-ahead curve.
+    """What a participant's late change of plan costs, on top of its day-ahead cost curve.
 
-    Each field is one number for all markets, or one for each auction time and then for real time.
+    Each of the four costs is one number for all markets, or a list with one for each auction time
+    and then one for real time.
+
+    Attributes:
+        up: The €/MWh that it asks in addition for selling or regulating up.
+        down: The €/MWh that it pays less for buying back or regulating down.
+        up_slope: The €/MW²h by which its upward curve is steeper.
+        down_slope: The €/MW²h by which its downward curve is steeper.
+        markets: How many of those markets it is in time for, or None for all. With 2, a slow
+            unit can trade only at the first two auction times.
     """
 
-    up: ByMarket = 0.0  # €/MWh more for selling or regulating up
-    down: ByMarket = 0.0  # €/MWh less for buying back or regulating down
-    up_slope: ByMarket = 0.0  # €/MW²h by which the upward curve is steeper
-    down_slope: ByMarket = 0.0  # €/MW²h
-    markets: int | None = None  # how many of those markets it is still in time for; None for all
+    up: ByMarket = 0.0
+    down: ByMarket = 0.0
+    up_slope: ByMarket = 0.0
+    down_slope: ByMarket = 0.0
+    markets: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Participant:
-    """A generator, or elastic demand with an output from a negative `minimum` up to zero."""
+    """A generator or an elastic consumer in a `TimingCase`.
+
+    Its marginal cost is `cost + slope · output`. A consumer has a negative `minimum` and a
+    `capacity` of zero.
+
+    Attributes:
+        name: Its name in error messages.
+        capacity: Its highest output in MW.
+        cost: Its marginal cost at zero output, in €/MWh.
+        flexibility: What a later change costs. With None, it trades only day-ahead.
+        slope: The rise of its marginal cost with output, in €/MW²h.
+        minimum: Its lowest output in MW.
+    """
 
     name: str
-    capacity: float  # MW
-    cost: float  # €/MWh at zero output
-    flexibility: Flexibility | None = None  # None trades day-ahead only
-    slope: float = 0.0  # €/MW²h
-    minimum: float = 0.0  # MW
+    capacity: float
+    cost: float
+    flexibility: Flexibility | None = None
+    slope: float = 0.0
+    minimum: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,11 +73,13 @@ class Fleet:
 
 
 def fleet_of(participants: Sequence[Participant], auctions: int) -> Fleet:
+    """Check the participants, and return them as arrays for a tree of so many auction times."""
     columns = zip(*(_arrays(each, auctions + 1) for each in participants), strict=True)
     return Fleet(*(np.stack(column, axis=-1) for column in columns))
 
 
 def _arrays(participant: Participant, markets: int) -> tuple[FloatArray, ...]:
+    """Return one participant's part of each field of a `Fleet`."""
     place, flexibility = f'Participant "{participant.name}"', participant.flexibility
     flexibility = flexibility or Flexibility(markets=0)
     minimum = numbers(participant.minimum, f"{place}, minimum", 0)

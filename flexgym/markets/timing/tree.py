@@ -12,11 +12,29 @@ from flexgym.markets.timing.checks import numbers, whole
 
 
 class ScenarioTree:
-    """Scenarios of the wind at delivery in MW, in the order of the tree's leaves.
+    """Scenarios of the wind at delivery, and the times at which they can be told apart.
 
-    At each time at which an auction could be held, every node splits its scenarios into
-    `branches` runs of equal length, as near as can be. Real time tells the rest apart.
-    Scenarios are equally likely unless `weights` says otherwise.
+    Day-ahead, all scenarios share one node. At each time at which an auction could be held, every
+    node splits its scenarios into runs of equal length, as near as can be. Real time tells the
+    rest apart.
+
+    Args:
+        wind: (scenario,) MW at delivery, in the order of the tree's leaves.
+        branches: For each auction time, the number of branches into which every node splits.
+        weights: (scenario,) positive numbers in proportion to the probabilities. By default all
+            scenarios are equally likely.
+
+    Raises:
+        InputError: If a number is invalid, or there are more nodes than scenarios.
+
+    Example:
+        At the one auction time it is known whether the wind will be low or high.
+
+        >>> tree = ScenarioTree([100, 200, 500, 600], branches=[2])
+        >>> tree.expected_wind(0), tree.expected_wind(1)
+        (array([350.]), array([150., 550.]))
+        >>> tree.uncertainty(1)
+        50.0
     """
 
     def __init__(
@@ -31,9 +49,19 @@ class ScenarioTree:
 
     @classmethod
     def bucketed(cls, signals: ArrayLike, wind: ArrayLike, branches: int) -> Self:
-        """From sampled paths: what each shows at each auction time, and its wind at delivery.
+        """Build a tree from sampled paths.
 
-        `signals` is (path, auction). At each time, a node sorts its paths by their signal.
+        At each auction time, every node sorts its paths by their signal and splits them into
+        equal buckets.
+
+        Args:
+            signals: (path, auction): what each path shows at each auction time, such as the wind
+                of that hour.
+            wind: (path,) MW at delivery.
+            branches: The number of buckets into which every node splits.
+
+        Raises:
+            InputError: If the shapes differ, or there are more nodes than paths.
         """
         seen, outcome = numbers(signals, "signals", 2), numbers(wind, "wind", 1, least=0)
         if len(seen) != len(outcome):
@@ -45,20 +73,30 @@ class ScenarioTree:
 
     @property
     def auctions(self) -> int:
+        """The number of times at which an auction could be held."""
         return len(self.nodes) - 1
 
     def expected_wind(self, time: int) -> FloatArray:
-        """(node,) MW at delivery, given what is known at that time."""
+        """Return the (node,) MW that are expected at delivery, given what is known at a time.
+
+        Args:
+            time: 0 for day-ahead, and 1 for the earliest auction time.
+        """
         node = self.nodes[time]
         return np.bincount(node, self.probability * self.wind) / np.bincount(node, self.probability)
 
     def uncertainty(self, time: int) -> float:
-        """MW: the standard deviation of the wind about what is expected at that time."""
+        """Return the standard deviation in MW of the wind about what is expected at a time.
+
+        Args:
+            time: 0 for day-ahead, and 1 for the earliest auction time.
+        """
         error = self.wind - self.expected_wind(time)[self.nodes[time]]
         return float(np.sqrt(self.probability @ error**2))
 
 
 def _nodes(scenarios: int, branches: Sequence[int]) -> IntArray:
+    """Return the (time, scenario) node in which each scenario lies."""
     counts = [1]
     for split in branches:
         counts.append(counts[-1] * whole(split, "branches", 1))

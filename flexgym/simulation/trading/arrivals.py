@@ -10,7 +10,11 @@ _STREAM = 3  # those below draw the days and their series
 
 
 class Arrivals:
-    """A generator or a consumer with equal chances, then any one of them with equal chances."""
+    """The random order in which units come to each period's book.
+
+    An arrival is a generator or an elastic consumer with equal chances, and then any unit of that
+    kind with equal chances. Batteries do not come.
+    """
 
     def __init__(self, case: Case, count: int, smallest: float, seed: tuple[int, int]) -> None:
         units = case.grid.units
@@ -24,7 +28,7 @@ class Arrivals:
         self._seed = [case.config.days.seed, _STREAM, *seed]
 
     def at(self, slot: int) -> list[Arrival]:
-        """Fixed by the case and the period, whatever was played before or beside it."""
+        """Return one period's arrivals, which depend only on the seeds and the period."""
         who, side, volume = np.random.default_rng([*self._seed, slot]).random((self.count, 3)).T
         units = self._units.take(self._up_to.searchsorted(who))
         return list(zip(units.tolist(), (side < 0.5).tolist(), volume.tolist(), strict=True))

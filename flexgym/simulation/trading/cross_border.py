@@ -1,4 +1,9 @@
-"""Continuous trading within the transfer capacities that earlier markets left."""
+"""Continuous trading within the transfer capacities that earlier markets left.
+
+A border's free capacity is its transfer capacity, less what the zones' net positions use. After a
+nodal or flow-based market, a border that the positions exceed counts as full. Net positions are
+rounded to 0.1 MW, so a border can be exceeded by about that much. No line is checked.
+"""
 
 from math import inf
 
@@ -16,9 +21,9 @@ _ROUNDING = 1e-4  # of a tick
 
 
 class BorderSession(Session):
-    """The book matches only what the borders carry, and trades are firm.
+    """A session whose book matches only what the borders carry, so that nothing lapses.
 
-    So that it can deliver, a unit that comes again withdraws its earlier order.
+    Trades are firm. So that it can deliver, a unit that comes again withdraws its earlier order.
     """
 
     book: ZonalBook

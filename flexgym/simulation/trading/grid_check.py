@@ -12,7 +12,7 @@ _REMEMBERED = 2_000_000  # limits, summed over the pairs of buses
 
 
 class Transfer:
-    """What one tick from one bus to another does to each limit."""
+    """A trade between two buses: the MW that each tick of it adds to each limit of the grid."""
 
     def __init__(self, shift: FloatArray, is_possible: bool) -> None:
         self.shift = shift * VOLUME_TICK
@@ -23,7 +23,7 @@ class Transfer:
         self._tightest = 0, 0.0
 
     def allowed(self, headroom: FloatArray, wanted: int) -> int:
-        """Ticks. A line that is overloaded already may only be relieved."""
+        """Return how many of the wanted ticks fit. An overloaded line may only be relieved."""
         if not self._is_limited:
             return wanted if self.is_possible else 0
         # Most refusals come from the line that was tightest last time, and one look is quicker.
@@ -37,7 +37,7 @@ class Transfer:
 
 
 class GridCheck:
-    """A limit is one direction of a line that has a rating."""
+    """The operator's model of the grid. A limit is one direction of a line that has a rating."""
 
     def __init__(self, grid: Grid) -> None:
         self._power_flow, self._buses = PowerFlow(grid.network), len(grid.network.buses)
@@ -54,6 +54,7 @@ class GridCheck:
         return headroom.round(7) + CONGESTED / 2
 
     def transfer(self, seller: int, buyer: int) -> Transfer:
+        """Return the effect on the limits of a sale from one unit to another."""
         ends = self._bus_of_unit[seller], self._bus_of_unit[buyer]
         if (transfer := self._transfers.get(ends)) is None:
             if len(self._transfers) * self.limits > _REMEMBERED:

@@ -1,4 +1,13 @@
-"""One period's trading, from the empty book to gate closure."""
+"""One period's continuous trading, from the empty book to gate closure.
+
+Units arrive one by one. Each takes the side that was drawn for it, or the only side on which it
+has room for the smallest order. Its volume is drawn evenly up to that room, and its price is its
+marginal cost. Orders stay until they are matched, but a unit with a sloped cost asks the cost of
+its last MW, and so withdraws its earlier order. Ticks are 0.01 €/MWh and 0.1 MW.
+
+Chapter 5 of Rahimi Alangi (2021) does not say whether earlier orders stay, or what becomes of a
+match that a unit can no longer honour. These rules are FlexGym's reading.
+"""
 
 from dataclasses import dataclass
 from math import ceil, floor
@@ -15,7 +24,7 @@ Placed = tuple[int, bool, int]  # an order's number, whether it sells, and its p
 
 @dataclass(frozen=True, slots=True)
 class Opening:
-    """What no trade changes. Lists run over the units; prices and volumes are ticks."""
+    """What is fixed when a session opens. Lists run over units; prices and volumes are ticks."""
 
     arrivals: list[Arrival]
     smallest: int
@@ -28,8 +37,11 @@ class Opening:
 
 
 class Session:
-    """The book matches blindly. The operator then cuts each match to what the lines allow and
-    both units can still deliver, and the rest of that match lapses."""
+    """An order book that ignores the grid, and an operator who checks each of its matches.
+
+    The operator cuts a match to what the lines allow and both units can still deliver. The rest
+    of that match lapses.
+    """
 
     replaces_orders = False  # whether any unit that comes again withdraws its earlier order
 
@@ -49,17 +61,20 @@ class Session:
         return other
 
     def run(self, until: int) -> None:
-        """Lets units arrive until this many have."""
+        """Let units arrive and place their orders, until `until` have come since the opening."""
+        # This loop places millions of orders, so what it reads is looked up once.
         opening, sold, place = self.opening, self.sold, self.book.place
         most, least, costs, slopes = opening.most, opening.least, opening.cost, opening.slope
-        smallest, (lowest, highest), number = opening.smallest, opening.price_range, self._orders
+        lowest, highest = opening.price_range
+        smallest, number = opening.smallest, self._orders
         replaces = self.replaces_orders
         for unit, would_sell, share in opening.arrivals[self.arrived : until]:
             up, down = most[unit] - sold[unit], sold[unit] - least[unit]
             sells = down < smallest or (would_sell and up >= smallest)
             if (room := up if sells else down) < smallest:
                 continue
-            volume, cost = smallest + int(share * (room - smallest + 1)), costs[unit]
+            volume = smallest + int(share * (room - smallest + 1))
+            cost = costs[unit]
             if slope := slopes[unit]:  # it asks what its last MW costs
                 cost += slope * (sold[unit] + (volume if sells else -volume))
             price = ceil(cost - _ROUNDING) if sells else floor(cost + _ROUNDING)
@@ -74,7 +89,7 @@ class Session:
         self.arrived, self._orders = until, number
 
     def place(self, unit: int, volume: int, price: int) -> int:
-        """Places an order, which sells if its volume is positive, and gives its number."""
+        """Place an order, which sells if its volume is positive, and return its number."""
         self._orders = number = self._orders + 1
         if volume:
             sells = volume > 0
@@ -82,7 +97,7 @@ class Session:
         return number
 
     def run_with_order(self, until: int, unit: int, volume: int, price: int) -> None:
-        """The order stands only while those units arrive."""
+        """Place an order, let units arrive as `run` does, and withdraw what is left of it."""
         if not volume:
             self.run(until)
             return
@@ -103,6 +118,7 @@ class Session:
         return volume and opening.check.transfer(seller, buyer).allowed(self.headroom, volume)
 
     def _confirm(self, unit: int, sells: bool, fills: list[Fill]) -> None:
+        """Book as much of each match as can be delivered, and count the rest as lapsed."""
         for other, matched, price in fills:
             if other == unit:
                 continue

@@ -1,4 +1,9 @@
-"""The day loop of a trader with a forecast error."""
+"""The trading day of a trader with a forecast error.
+
+The trader's output differs from what it sold a day ahead by a normal error in each period. Its
+forecast of that error is a random walk, which moves before each order. What it has not traded away
+at gate closure is settled at the day-ahead price, less or plus the imbalance spread.
+"""
 
 from dataclasses import replace
 
@@ -18,7 +23,7 @@ _STREAM = 4
 
 
 class TraderSimulator(Simulator):
-    """Its one turn is the last order book, which is played step by step."""
+    """A simulator that stops at the last order book, which the trader plays order by order."""
 
     def __init__(self, case: Case, backend: str = "highs") -> None:
         super().__init__(case, backend)

@@ -1,4 +1,4 @@
-"""Sets published figures beside computed ones."""
+"""The studies of `flexgym reproduce`, which set a paper's figures beside computed ones."""
 
 from collections.abc import Callable
 from pkgutil import resolve_name
@@ -24,6 +24,6 @@ TAKE_DATA = "auction-timing", "residual-supply", "zonal-flexibility"
 
 
 def study_named(name: str) -> Callable[[Budget], list[Figure]]:
-    """Each is the function of its name, in the module of its name."""
+    """Return a study's function, which has the study's name, as its module does."""
     module = name.replace("-", "_")
     return resolve_name(f"{__name__}.{module}:{module}")

@@ -1,5 +1,13 @@
-"""Rahimi Alangi, "Challenges Arising from the European Sequential Electricity Market Design",
-chapter 4.
+"""The study `auction-timing`: when to hold one intraday auction.
+
+It follows chapter 4 of Rahimi Alangi (2021), "Challenges Arising from the European Sequential
+Electricity Market Design".
+
+The thesis's trees and cost cases stand in figures that were not available. The symmetric tree and
+cost cases 1 to 6 come from its text, and the asymmetric tree from the volumes of Table B1. Cases 7
+to 9 are solved from Table 4.2, so its 12 rows for them cannot fail; those of Table 4.5 use the
+other tree, and do test them. For Tables 4.6 and 4.7 the thesis used Nord Pool's series for Denmark
+in 2018, which are not at hand.
 """
 
 from itertools import product

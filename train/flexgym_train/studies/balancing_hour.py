@@ -1,4 +1,10 @@
-"""One hour of a grid just before balancing, as one control area sees it."""
+"""One hour of a grid just before balancing, as one control area sees it.
+
+The hour starts from the nodal dispatch. If the area's fullest line has more than 5 % to spare, all
+its ratings shrink until it has just that. The bids are all room that the units have left, at cost,
+with a sloped unit in five blocks. The 1,000 sampled imbalances are normal at each bus, with a
+standard deviation of 5 % of its load.
+"""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

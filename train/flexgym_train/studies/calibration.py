@@ -1,4 +1,4 @@
-"""Recovers known costs and shift keys from outcomes that FlexGym's own market gave."""
+"""The study `calibration`: known costs and shift keys, recovered from simulated outcomes."""
 
 from dataclasses import replace
 from typing import get_args
@@ -83,7 +83,7 @@ def _curves(market: Simulated, method: Method) -> dict[str, CostCurve]:
 
 
 def _cost_error(market: Simulated, method: Method) -> float:
-    """Per cent, at either end of the output that was seen. NaN if a curve is not found."""
+    """Return the largest error in per cent, at the ends of the output seen. NaN if a fit fails."""
     units, errors = market.grid.units, []
     for unit, (name, curve) in enumerate(_curves(market, method).items()):
         if name not in _HIDDEN_COSTS:
@@ -105,7 +105,7 @@ def _key_error(market: Simulated) -> float:
 
 
 def _near(quantity: str, true: float, found: float) -> Figure:
-    """To 1 %, or to one of its unit where the truth is zero."""
+    """Return a row that is reproduced within 1 %, or within 1 where the true value is zero."""
     agrees = abs(found - true) <= (_TOLERANCE * abs(true) or 1)
     computed = round(float(found), 4) if np.isfinite(found) else None
     return Figure(quantity, float(true), computed, "reproduced" if agrees else "differs")

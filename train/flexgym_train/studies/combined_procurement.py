@@ -1,5 +1,7 @@
-"""Zobernig et al., "Approaches to procurement of balancing and redispatch and associated
-incentives of flexibility providers", sections 5.2 and 5.3. The loads, line ratings, reserve
+"""The study `combined-procurement`: balancing reserve that also serves redispatch.
+
+It follows sections 5.2 and 5.3 of Zobernig et al. (2025), "Approaches to procurement of balancing
+and redispatch and associated incentives of flexibility providers". The loads, line ratings, reserve
 volumes and series are FlexGym's own.
 """
 
@@ -94,13 +96,13 @@ def virtual_power_plant(budget: Budget) -> list[Figure]:
 
 
 def _change(results: Results, agent: str, variant: str, base: str, metric: str) -> FloatArray:
-    """For each seed, in percent."""
+    """Return each seed's change of a metric from the base to the variant, in per cent."""
     new, old = (over_seeds(results[Scenario(name, agent)], metric) for name in (variant, base))
     return percent(new - old, abs(old))
 
 
 def _earnings(seeds: list[Result]) -> list[tuple[str, str, FloatArray]]:
-    """The profit, and how much of it is not from selling energy day-ahead. Each has its unit."""
+    """Return the name, unit and values of the profit, and of its parts from grid services."""
     profit = over_seeds(seeds, "profit")
     services = np.sum([over_seeds(seeds, f"profit.{market}") for market in _GRID_SERVICES], axis=0)
     return [

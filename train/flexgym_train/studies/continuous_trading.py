@@ -1,4 +1,8 @@
-"""Rahimi Alangi's thesis, chapter 5: continuous trading with a grid check on six nodes."""
+"""The study `continuous-trading`: random orders with a grid check, on six nodes.
+
+It follows chapter 5 of Rahimi Alangi (2021), "Challenges Arising from the European Sequential
+Electricity Market Design".
+"""
 
 import numpy as np
 

@@ -1,5 +1,9 @@
-"""Rahimi Alangi, "Challenges Arising from the European Sequential Electricity Market Design",
-chapter 3. Digits beyond those that the paper prints come from an independent model.
+"""The study `coordinated-trading`: a broker's trades on six nodes.
+
+It follows chapter 3 of Rahimi Alangi (2021), "Challenges Arising from the European Sequential
+Electricity Market Design". Digits beyond those that the thesis prints come from an independent
+model. The line ratings stand in a figure that was not available, so they were chosen to fit these
+same results.
 """
 
 from collections.abc import Mapping

@@ -22,6 +22,8 @@ Budget = Overrides  # the seeds and steps of those studies that train
 
 @dataclass(frozen=True, slots=True)
 class Figure:
+    """One row of a study: a published figure beside the computed one."""
+
     quantity: str
     published: float | None  # None where the paper gives no number
     computed: float | None
@@ -30,6 +32,7 @@ class Figure:
 
 
 def seeds_of(budget: Budget, default: int) -> range:
+    """Return the seeds that `--seeds` asks for, or else the study's default number of them."""
     seeds = budget.get("training.seeds", default)
     assert isinstance(seeds, int)
     return range(seeds)
@@ -43,6 +46,7 @@ def data_of(budget: Budget) -> list[Path]:
 
 
 def checked(quantity: str, published: float, computed: float) -> Figure:
+    """Return a row that counts as reproduced if the two figures agree to one in a million."""
     agrees = isclose(computed, published, rel_tol=1e-6, abs_tol=1e-6)
     return Figure(
         quantity, published, round(float(computed), 6), "reproduced" if agrees else "differs"
@@ -58,11 +62,12 @@ def on_other_data(quantity: str, published: float | None, computed: FloatArray) 
 
 
 def percent(part: FloatArray, whole: FloatArray) -> FloatArray:
-    """NaN where the whole is nothing."""
+    """Return a part in per cent of a whole, or NaN where the whole is zero."""
     return 100 * part / np.where(np.abs(whole) > 1e-9, whole, np.nan)
 
 
 def compare(config: str, overrides: Overrides) -> Results:
+    """Train and evaluate a config as `flexgym compare` does, in a temporary folder."""
     with (
         TemporaryDirectory() as folder,
         RunFolder.create(Path(folder), resolve(config, overrides)) as run,

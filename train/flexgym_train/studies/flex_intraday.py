@@ -1,6 +1,8 @@
-"""Aasvær and Ryssdal, "Designing a Zonal Flexibility Market and Modelling Strategic Opportunities
-in Combination with the Intraday Market", the second paper. The grid, schedules and orders are
-synthetic, and the slope of the agents' cost, which the thesis omits, is FlexGym's own.
+"""The study `flex-intraday`: many learners in a flexibility market and an intraday market.
+
+It follows the second paper of Aasvær and Ryssdal (2023), "Designing a Zonal Flexibility Market and
+Modelling Strategic Opportunities in Combination with the Intraday Market". The grid, schedules and
+orders are synthetic, and the slope of the agents' cost, which the thesis omits, is FlexGym's own.
 """
 
 from flexgym.arrays import FloatArray

@@ -1,5 +1,8 @@
-"""Zobernig et al., "Approaches to procurement of balancing and redispatch and associated
-incentives of flexibility providers", section 5.1. The loads and line ratings are FlexGym's own.
+"""The study `inc-dec`: one unit that learns to game redispatch.
+
+It follows section 5.1 of Zobernig et al. (2025), "Approaches to procurement of balancing and
+redispatch and associated incentives of flexibility providers". The loads and line ratings are
+FlexGym's own.
 """
 
 from flexgym.arrays import FloatArray

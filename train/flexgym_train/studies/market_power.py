@@ -1,5 +1,8 @@
-"""Rahimi Alangi, "Challenges Arising from the European Sequential Electricity Market Design",
-chapter 2. Where the paper prints no figure, the expected one comes from an independent model.
+"""The study `market-power`: a strategic generator under nodal and zonal designs.
+
+It follows chapter 2 of Rahimi Alangi (2021), "Challenges Arising from the European Sequential
+Electricity Market Design". Where the thesis prints no figure, the expected one comes from an
+independent model.
 """
 
 from itertools import product
@@ -82,7 +85,7 @@ def _play(simulator: Simulator, slope: float) -> TradingDay:
 
 
 def _near(quantity: str, expected: float, computed: float) -> Figure:
-    """Prices are stated to the cent."""
+    """Return a row that allows for rounding, as the thesis states its prices to the cent."""
     agrees = isclose(computed, expected, rel_tol=1e-5, abs_tol=0.0051)
     return Figure(quantity, float(expected), float(computed), "reproduced" if agrees else "differs")
 

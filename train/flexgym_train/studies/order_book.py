@@ -1,4 +1,9 @@
-"""Rahimi Alangi's thesis, section 1.1: the examples of the shared order book."""
+"""The study `order-book`: the examples of Europe's shared order book.
+
+It follows section 1.1 of Rahimi Alangi (2021), "Challenges Arising from the European Sequential
+Electricity Market Design". The bids of the second zone stand only in a figure that was not
+available, and are left out.
+"""
 
 from flexgym.markets.order_book import OrderBook, Quote
 from flexgym_train.studies.figures import Budget, Figure, checked

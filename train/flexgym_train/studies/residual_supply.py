@@ -1,5 +1,9 @@
-"""Karangelos and Papavasiliou, "Grid-aware Flexibility Aggregation for Zonal Balancing Markets",
-Tables I to III. The grids, bids and schedules are FlexGym's own, or the user's.
+"""The study `residual-supply`: whether a zone's offers cover the cost of delivering them.
+
+It follows Tables I to III of Karangelos and Papavasiliou, "Grid-aware Flexibility Aggregation for
+Zonal Balancing Markets". The grids, bids and schedules are FlexGym's own, or the user's:
+`balancing_grids` makes the grids, and `balancing_hour` the state before balancing. The functions
+have 50 steps each way, and are not guaranteed.
 """
 
 import numpy as np

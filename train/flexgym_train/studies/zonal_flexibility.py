@@ -1,5 +1,8 @@
-"""Aasvær and Ryssdal, "Designing a Zonal Flexibility Market and Modelling Strategic Opportunities
-in Combination with the Intraday Market", the first paper: on a synthetic case, or on their files.
+"""The study `zonal-flexibility`: what a zonal flexibility market saves.
+
+It follows the first paper of Aasvær and Ryssdal (2023), "Designing a Zonal Flexibility Market and
+Modelling Strategic Opportunities in Combination with the Intraday Market", on a synthetic case or
+on the authors' files.
 """
 
 from pathlib import Path

@@ -7,11 +7,12 @@ from flexgym.markets.bids import Bids
 from flexgym.solvers import TOLERANCE
 
 
-class Ladder:
-    """Starts with every downward bid accepted. Each rung gives one up, or takes an upward bid.
+class MeritOrder:
+    """A zone's bids as one rising curve of net activation.
 
-    So an upward bid that is cheaper than a downward one is activated against it. Equal bids share
-    pro rata, and at one price downward bids are given up first.
+    The curve starts with every downward bid accepted. Each step gives one of them up, or takes an
+    upward bid. So an upward bid that is cheaper than a downward one is activated against it. Equal
+    bids share pro rata, and at one price downward bids are given up first.
     """
 
     def __init__(self, bids: Bids) -> None:
@@ -29,14 +30,14 @@ class Ladder:
         starts = np.where(is_first, ends - sorted_volume, -np.inf)
         ends = np.where(is_last, ends, np.inf)
         # (member, bid) MW of net activation between which a bid and its equals are marginal
-        self._start, self.rungs = np.empty((2, *volume.shape))
+        self._start, self.step_ends = np.empty((2, *volume.shape))
         self._start.put(order, np.maximum.accumulate(starts, axis=1))
-        self.rungs.put(order, np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1])
+        self.step_ends.put(order, np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1])
 
     def award(self, member: IntArray, activation: FloatArray) -> FloatArray:
         """(case, bid) MW for a net activation of (case,) MW."""
         start = self._start[member]
-        share = (activation[:, None] - start) / np.maximum(self.rungs[member] - start, 1e-100)
+        share = (activation[:, None] - start) / np.maximum(self.step_ends[member] - start, 1e-100)
         return self.bids.volume[member] * share.clip(0, 1) - self._downward[member]
 
     def price(self, award: FloatArray) -> FloatArray:
