@@ -103,6 +103,11 @@ class CoordinatedMarket:
     ) -> TradingOutcome:
         """Trade in rounds until the operator accepts a proposal whole, or the gate closes.
 
+        The outcome has five further arrays. `kept` is the share of the schedule that the first
+        curtailment left. `surplus` (€/h as proposed) and `accepted` (a share) are (..., trade),
+        with NaN after the last trade. `payment` is the (..., owner) €/h received, and `consumers`
+        the €/h that inelastic load receives.
+
         Args:
             bids: Offers to move up or down from the schedule, at most one a side for each owner.
             schedule: (..., bus) MW of generation and load as the market opens.
@@ -110,11 +115,7 @@ class CoordinatedMarket:
             position: (..., owner) MW of the schedule that each owner holds.
 
         Returns:
-            An `Outcome` with the net awards and the prices of the last proposal, and five more
-            arrays. `kept` is the share of the schedule that the first curtailment left.
-            `surplus` (€/h as proposed) and `accepted` (a share) are (..., trade), with NaN after
-            the last trade. `payment` is the (..., owner) €/h received, and `consumers` the €/h
-            that inelastic load receives.
+            An `Outcome` with the net awards and the prices of the last proposal.
         """
         lead = schedule.load.shape[:-1]
 
