@@ -1,4 +1,8 @@
-"""Clears cost curves: each zone alone, all zones together, or within a flow-based domain."""
+"""Clears cost curves: each zone alone, all zones together, or within a flow-based domain.
+
+A zone that is priced alone, and whose demand ends between two of its own steps, gets the lower
+step.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,16 @@
-"""The cost curves of one stretch of hours, and what these hours cannot tell."""
+"""The cost curves of one stretch of hours, and what these hours cannot tell.
+
+A technology's lowest and highest output stand for its limits. Output near either bounds the cost
+from one side only. `REASONS` explains each status, which decides what a case gets:
+
+- `identified` needs three marginal hours at different outputs, and gets its curve.
+- `level` gets a flat cost, and `step` the middle of the prices that bracket its cost.
+- `constant` runs at its one output. `idle` is absent, or stands at the highest price if its
+  capacity is known.
+- `unresponsive` means that no curve fits exactly, and that output correlates with the price by less
+  than three standard errors. It runs at its mean.
+- `weather` is solar, which follows its series, and wind or run-of-river, which run at their mean.
+"""
 
 from dataclasses import dataclass, replace
 from math import inf, nan

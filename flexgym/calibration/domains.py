@@ -1,4 +1,13 @@
-"""How far two flow-based domains lie apart, and which net positions a domain includes."""
+"""How far two flow-based domains lie apart, and which net positions a domain includes.
+
+Both measures are the thesis's. A domain is projected onto the net positions of two zones. Its
+distance from the published domain sums the way from each corner to the nearest published corner, in
+MW and relative to those corners' distances from the origin. It is not symmetric.
+
+Inclusion is the share of hours whose observed net positions lie within a tolerance of the domain.
+It is measured in each projection, and with all hubs at once, which is stricter. The hubs of a DC
+link, such as `ALBE` and `ALDE`, keep their observed net positions.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""Finds the line, the outage and the direction that a published row of PTDFs stands for."""
+"""Finds the line, the outage and the direction that a published row of PTDFs stands for.
+
+A row names a line by its name, or by the code in square brackets that ends its name. Rows of other
+lines are left out. A row takes the direction that fits best. If the file names no outages, it also
+takes the best of the intact grid and the twelve outages that the line feels most. Matching and
+fitting alternate.
+"""
 
 import re
 from collections import defaultdict

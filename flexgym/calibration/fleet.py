@@ -1,4 +1,8 @@
-"""An ordinary grid, with its series, from cost curves."""
+"""An ordinary grid, with its series, from cost curves.
+
+Installed capacity that never ran becomes a unit `… (unseen)`, whose cost starts at the highest
+price observed. Wind runs at its mean, and the load takes up its swings.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,13 @@
-"""Forecasts of prices and net positions from cost curves and from their recent residuals."""
+"""Forecasts of prices and net positions from cost curves and from their recent residuals.
+
+A residual is the observed value less the curves' value. The price forecast takes three quarters of
+the price that all zones have in one merit order, and one quarter of the zone's own. It adds 0.6 of
+the residual that the same hour had yesterday, and 0.3 of that hour's mean residual over the past
+week.
+
+Net positions clear within the range that held nine in ten of the fitted ones. Half of yesterday's
+residual and half of the week's are added.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""What each technology pays for its heat: the price of its fuel, with the CO₂ that it emits."""
+"""What each technology pays for its heat: the price of its fuel, with the CO₂ that it emits.
+
+A column of prices applies to the technology that it names, or else to all that burn its fuel.
+Without a price of CO₂, the unit of a fuel's price does not matter. With one, lignite costs 5 €/MWh
+unless it has a column.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,18 @@
 """Inverse optimisation: the linear marginal costs under which observed output is nearest optimal.
 
-Output is optimal at a price if no technology that could produce more costs less than the price,
-and none that could produce less costs more. Each method measures the breach in its own way.
+Output is optimal at a price if no technology that could produce more costs less than the price, and
+none that could produce less costs more. Each method measures the breach in its own way:
+
+- `l1` and `l2` minimise, for each technology, the absolute or squared distance from the observed
+  price to the nearest price at which its output is optimal.
+- `l1-gap` and `l2-gap` minimise, for each zone, that norm of the distance to one common price, plus
+  `gap_weight` times the duality gap at this price for each MW of range. Noise biases them, because
+  they weigh the two sides of a breach by the room that each leaves.
+
+This differs from the thesis in two ways. All hours share their coefficients, so the plain norms
+give each technology its own supporting price; one common price would leave only flat curves
+feasible. Net positions count as given, so the domain's multipliers drop out and each zone is fitted
+alone.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,14 @@
-"""A DC network from JAO's static grid model, with a list of what could not be connected."""
+"""A DC network from JAO's static grid model, with a list of what could not be connected.
+
+- A bus is a voltage level of a substation, and a transformer goes to the substation in its name.
+- A tie line that both operators list counts once, with the larger reactance and the lower limit. If
+  they list it under different codes and substations, it counts twice.
+- A rating is √3 · voltage · the fixed current limit, or else the lowest seasonal one.
+- A phase shifter adds its reactance to the line that its comment names.
+- A transformer whose impedance would be under 6 % is taken to be stated on its low side.
+
+No line is invented to mend a gap.
+"""
 
 import re
 from collections import defaultdict

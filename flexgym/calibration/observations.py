@@ -1,4 +1,14 @@
-"""Prices, generation and what drives them, on one even grid of hours."""
+"""Prices, generation and what drives them, on one even grid of hours.
+
+- Fuel prices and availability are scaled to average one over the fitted hours.
+- The price level, which costs without a fuel price follow, is the zones' mean power price over the
+  days that ended 24 hours earlier. It is not in the thesis.
+- Outages shrink a curve by their share of the installed capacity. If that is unknown, it is the
+  most that ran or was out at once.
+- Trade with zones that are not calibrated may become two more technologies, imports and exports,
+  which the borders' capacities scale. Their flow is demand plus net position less generation, so it
+  also holds any generation that goes unreported.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

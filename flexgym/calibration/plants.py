@@ -1,4 +1,9 @@
-"""Puts a network's buses on the map, and listed power plants on its buses."""
+"""Puts a network's buses on the map, and listed power plants on its buses.
+
+Each plant joins the nearest bus of its zone at which plants fill at most half of the lines' summed
+ratings. This needs bus positions in degrees east and north. A bus that the list of substations
+lacks lies in the middle of its neighbours.
+"""
 
 import re
 from collections import defaultdict

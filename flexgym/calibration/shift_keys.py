@@ -1,4 +1,12 @@
-"""Infers generation shift keys from published zonal PTDFs."""
+"""Infers generation shift keys from published zonal PTDFs.
+
+The keys bring the grid's PTDFs nearest to the published ones, by least squares. They are not
+negative, and sum to one in each zone. Each row is taken less its mean over the zones, so the
+publisher's reference bus does not matter.
+
+Noise draws the weights towards an even split. A weight is not identifiable if a change of it leaves
+every PTDF as it is, or if its standard error is no less than the even share.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,13 @@
-"""The network on which calibrated units stand, and where they stand on it."""
+"""The network on which calibrated units stand, and where they stand on it.
+
+A unit of the user's grid takes the curve of its technology, in proportion to its capacity. Zones
+that are not calibrated are cut off, and trade with them counts as load. Without a grid, each zone
+is one bus, which trades through a hub as far as its net positions show.
+
+What no list of plants locates goes to made-up sites. They fill a zone's buses in proportion to the
+grid's own generators, or else to the ratings of their lines. Load keeps the grid's pattern within a
+zone, or else follows these ratings too.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace

@@ -1,4 +1,10 @@
-"""The candidates from which shift keys are mixed: single buses, or strategies hour by hour."""
+"""The candidates from which shift keys are mixed: single buses, or strategies hour by hour.
+
+The thesis mixes strategies. All but `net-injection` are candidates, with the nodal dispatch of the
+grid's own load as the base case. Given generation or outages, each technology's are shared among
+its units by capacity, and that is the hour's base case. The grid should then hold all installed
+capacity.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace

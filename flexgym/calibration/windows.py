@@ -1,4 +1,9 @@
-"""Fits cost curves window by window, and averages them."""
+"""Fits cost curves window by window, and averages them.
+
+By default one window holds all hours, because a curve from a short window must be stretched over
+output that it never saw. The thesis fits windows of ten days. Their curves are averaged by their
+marginal hours, and each window weighs `memory` times the next.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

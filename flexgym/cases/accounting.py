@@ -1,4 +1,9 @@
-"""Notes on each setting that a user gave, and that cannot act in the case or is implausible."""
+"""Notes on each setting that a user gave, and that cannot act in the case or is implausible.
+
+A setting counts as given if it differs from its default or an override names it, so the full config
+in a run folder brings no further notes. If a config sets zones or a transfer capacity, the
+day-ahead market is cleared under truthful bids, and a note names each border that never binds.
+"""
 
 import json
 from collections.abc import Iterator

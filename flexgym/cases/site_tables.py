@@ -1,4 +1,10 @@
-"""Tables of series whose columns belong to units, buses, zones, regions or technologies."""
+"""Tables of series whose columns belong to units, buses, zones, regions or technologies.
+
+The headers tell which of these a table goes by, unless `by` says so. A header that names nothing in
+the grid is an error. Under `load`, `wind` or `solar`, a lone column is the whole system's series,
+unless its header is a site's name or close to one. Where a table's MW exceed a unit's capacity, the
+table holds, with a note.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

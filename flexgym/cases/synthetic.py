@@ -1,4 +1,8 @@
-"""Invented series with the rhythms of a Central European year. They are no measurements."""
+"""Invented series with the rhythms of a Central European year. They are no measurements.
+
+The activation of reserve is normally distributed, with a standard deviation of 4 % of the peak
+load.
+"""
 
 import numpy as np
 

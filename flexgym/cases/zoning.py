@@ -1,4 +1,9 @@
-"""Reads a config's grid, and draws its zones and transfer capacities anew where asked."""
+"""Reads a config's grid, and draws its zones and transfer capacities anew where asked.
+
+`split_zones.by_prices` clusters the buses by Ward's method on the nodal prices of up to 1,500
+periods of the training days. A bus merges only with neighbours in its own zone.
+`flexgym.simulation.transfer_capacities` works out what a new border can carry.
+"""
 
 from dataclasses import replace
 from functools import cache

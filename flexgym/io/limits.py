@@ -1,4 +1,7 @@
-"""How large an input may be. Each limit is checked before the work that it guards."""
+"""How large an input may be. Each limit is checked before the work that it guards.
+
+`python -m benchmarks reading` times the refusals under a memory cap of 2 GB.
+"""
 
 from typing import NamedTuple
 

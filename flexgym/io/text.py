@@ -1,4 +1,9 @@
-"""Reads a text file, however it was saved."""
+"""Reads a text file, however it was saved.
+
+UTF-8, UTF-16 and UTF-32 are read with or without a byte-order mark. Windows-1250 to 1254 and 1257
+are told apart by their letters. A note names that choice, since a few accents can fit two of them.
+East Asian text must be saved as UTF-8.
+"""
 
 import codecs
 import os

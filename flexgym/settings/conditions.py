@@ -1,7 +1,9 @@
 """What a setting needs in order to act, and which of its values are plausible.
 
-Each stands beside its field, as in `use_reserve: Annotated[bool, Need.RESERVE] = False`. One on a
-section holds for all that is in it. `flexgym.cases.accounting` turns those that fail into notes.
+A new setting states its conditions beside its field, as in `use_reserve: Annotated[bool,
+Need.RESERVE] = False`. A condition on a section holds for all that is in it.
+`flexgym.cases.accounting` turns those that fail into notes. `tests/cases/test_every_setting.py`
+changes every setting, and fails on one that neither acts nor brings a note.
 """
 
 from dataclasses import dataclass

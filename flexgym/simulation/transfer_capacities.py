@@ -1,4 +1,17 @@
-"""Transfer capacities that the grid can carry, from the nodal dispatch of training days."""
+"""Transfer capacities that the grid can carry, from the nodal dispatch of training days.
+
+Each direction of a border gets one figure for the whole year:
+
+1. The same periods are cleared under truthful bids, once nodally and once by zones with the summed
+ratings of their tie lines.
+2. The capacity is the limit on the zonal flow that leaves the least absolute difference to the
+nodal flow.
+3. In a direction that the grid never limits, it is the trade at which the first tie line is full.
+4. If a zone would then shed load or spill on a day on which a nodal market does not, capacities
+rise until it does not.
+
+Congestion within a zone remains, and so does some redispatch.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

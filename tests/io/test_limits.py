@@ -1,4 +1,5 @@
 import gzip
+import re
 from pathlib import Path
 
 import numpy as np
@@ -23,11 +24,12 @@ def _part(root, content):
     return zipped({"xl/a.xml": f'<?xml version="1.0"?><{root}>{content}</{root}>'})
 
 
-def test_the_manual_states_every_limit():
-    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
-    stated = [limit.most for limit in vars(limits).values() if isinstance(limit, Limit)]
-    for most in [*stated, *limits.LARGEST_SETTINGS.values()]:
-        assert f" {most:,}" in manual.partition("## Limits")[2]
+def test_every_limit_that_the_manual_states_is_one_of_the_readers():
+    page = (Path(__file__).parents[2] / "docs/reference/series.md").read_text(encoding="utf-8")
+    stated = set(re.findall(r"\d[\d,]*\d", page.partition("## Limits")[2]))
+    known = {f"{limit.most:,}" for limit in vars(limits).values() if isinstance(limit, Limit)}
+    assert stated
+    assert stated <= known
 
 
 @pytest.mark.parametrize(

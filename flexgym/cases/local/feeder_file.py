@@ -1,4 +1,8 @@
-"""A user's radial distribution grids: a workbook with a table of nodes and one of lines."""
+"""A user's radial distribution grids: a workbook with a table of nodes and one of lines.
+
+The lines form trees. The one name in each tree that is not a node is its host, and the tree's load
+shares sum to 1 or to 100. Coordinates in the file are not used.
+"""
 
 from collections import defaultdict
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""Radial distribution grids, and how they hang on a transmission grid."""
+"""Radial distribution grids, and how they hang on a transmission grid.
+
+A host's load moves to its feeder by share, and its production stays. Lines follow Appendix 1D of
+Aasvær and Ryssdal's thesis. They have 0.379 Ω/km, and one of ten ratings by their flow at noon of
+the schedule's first day: up to 125 MW below 100 kV, and up to 250 MW above.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,10 @@
-"""Which of a grid's buses get a user's feeders."""
+"""Which of a grid's buses get a user's feeders.
+
+A host is the bus that `feeders.hosts` names, or else the bus of the same name. The remaining hosts
+go to the buses with load that are nearest to the first host placed. If none is placed, they go to
+the neighbourhood whose peak loads are nearest to 100 MW. Feeders of higher voltage take the larger
+loads.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""A day-ahead schedule from a grid's own units, dispatched at cost as if lines had no limits."""
+"""A day-ahead schedule from a grid's own units, dispatched at cost as if lines had no limits.
+
+The price is the marginal cost. A grid whose own series hold whole days of hours brings its loads,
+availabilities and costs, in days of UTC. Any other grid gets the year 2023, with its loads as the
+peak of the synthetic load shape. A grid without costs runs all units at one share of their range.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,9 @@
-"""A user's intraday orders."""
+"""A user's intraday orders.
+
+The time is the start of the hour of delivery, and orders on days that the schedule lacks are left
+out. The price is the whole limit price, not a premium. A trader has the same bus in all its rows.
+Its second order in an hour goes to a new trader, `NAME (2)`, and so on.
+"""
 
 from collections import Counter
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""A user's day-ahead schedule: production and load by time and bus."""
+"""A user's day-ahead schedule: production and load by time and bus.
+
+Steps shorter than an hour are averaged. Production and load must not be negative. A missing row
+counts as zero, and an empty cell is a gap unless the bus never has a value. The price needs one row
+in each period, and differing rows are averaged. Without that column, the price is synthetic.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

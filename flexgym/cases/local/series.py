@@ -1,4 +1,15 @@
-"""A user's series of load and prices, as whole days of hours."""
+"""A user's series of load and prices, as whole days of hours.
+
+The case has the days of 24 hours that the series share, and a load of zero counts as missing. Only
+the chosen days are built, so synthetic orders and sunshine change with `days.start` and
+`days.count`.
+
+- On a user's grid, the load is divided by its peak, and replaces both the synthetic shape and the
+  grid's own series. On a synthetic grid, each hour is scaled to it and the ratings stay. Beside a
+  schedule's file it is refused.
+- The price replaces the schedule's. Only the limits in a file of orders are set against it, since
+  all other prices are premiums.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""Participants no larger than their feeders can carry."""
+"""Participants no larger than their feeders can carry.
+
+The participants behind each feeder line shrink pro rata until they can offer at most
+`offers.feeder_share` of its rating, in either direction and with the most noise. The config
+`zonal-flexibility-sized` takes a fifteenth, so that even 15 times the flexibility fits.
+"""
 
 from dataclasses import replace
 

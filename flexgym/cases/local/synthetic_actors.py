@@ -1,4 +1,14 @@
-"""Invented flexibility providers, intraday traders and orders, for any grid."""
+"""Invented flexibility providers, intraday traders and orders, for any grid.
+
+- Participants sit on the area's feeder buses, or else on its buses with load, in proportion to
+  load. A user's grid gets about two for every three buses, from 8 to 135. Their sizes run from 2 to
+  20 MW, and their cost scaling is uniform from 0.5 to 1.5.
+- Traders sit on transmission buses, in proportion to production: 30 % in the area, and the others
+  evenly over the zones. There are about two for every three buses, from 12 to 160.
+- A trader has an order of 1 to 60 MW in 10 to 35 % of the hours. Limit prices scatter round an
+  hourly premium on the day-ahead price. The premium is autocorrelated, has a standard deviation of
+  about 4 €/MWh, and is more volatile in some weeks. When it is high, more traders buy.
+"""
 
 import numpy as np
 

@@ -1,4 +1,16 @@
-"""An invented meshed grid with radial feeders. It resembles no real one."""
+"""An invented meshed grid with radial feeders. It resembles no real one.
+
+`synthetic-446` has the size of the case in Aasvær and Ryssdal's thesis: 250 transmission buses, 574
+lines and 5 zones, and 20 feeders with 196 buses. `synthetic-small` has 14 buses, 24 lines and 3
+zones, and 4 feeders with 16 buses.
+
+Buses lie about 35 km apart, and are joined to their near neighbours. Feeders hang on neighbouring
+buses of the zone `Z1`, and carry their hosts' whole load.
+
+A rating is at least 1.3 times the line's peak flow in a sample of every fifth hour, except at the
+bottlenecks, which are drawn among the busiest lines. Each bottleneck in the area is overloaded in
+about 28 % of the hours (40 % in the small grid), and each elsewhere in about 4 %.
+"""
 
 from dataclasses import dataclass, replace
 

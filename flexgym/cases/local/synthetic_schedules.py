@@ -1,4 +1,9 @@
-"""An invented year of day-ahead results for the synthetic grids."""
+"""An invented year of day-ahead results for the synthetic grids.
+
+It covers every hour of 2023. Load has a daily, a weekly and a seasonal rhythm, a drift for each
+substation and noise for each bus. The area produces 45 % of its load over the year, and plants
+elsewhere balance each hour. The price follows load, sunshine and a drifting fuel cost.
+"""
 
 import numpy as np
 

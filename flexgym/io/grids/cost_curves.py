@@ -1,4 +1,9 @@
-"""Generators with polynomial or piecewise-linear costs, as units with straight marginal costs."""
+"""Generators with polynomial or piecewise-linear costs, as units with straight marginal costs.
+
+A piecewise-linear cost becomes one unit for each segment: `coal`, `coal (2)` and so on. They share
+an owner, which is the generator's name if the file gives none. This is exact if the cost is convex.
+Otherwise the cheaper segments run first, and a note says so.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,6 +1,14 @@
 """The values that a MATLAB file assigns to the fields of a struct. Nothing is run.
 
-Each statement is understood, or cannot change the struct and gets a note, or is refused.
+No statement is passed over in silence:
+
+- Arithmetic on numbers and on parts of the tables is worked out, with a note. An example is
+  `mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3`, by which distribution cases convert kW.
+  MATPOWER's column names, `sqrt`, `abs` and the trigonometric functions are known.
+- Of an `if` on a known number, the branch that holds is followed.
+- Anything else that could change the tables is refused, such as a function call, a loop or a
+  script.
+- Code that cannot change them gets a note.
 """
 
 import re

@@ -1,4 +1,20 @@
-"""Grids in MATPOWER's case format, version 2, under MATPOWER's DC conventions."""
+"""Grids in MATPOWER's case format, version 2, under MATPOWER's DC conventions.
+
+A case needs `baseMVA`, `bus`, `gen`, `branch` and `gencost`. Dollars are taken as euros.
+
+- Buses and areas become buses and zones, each named by its number. A bus's load is `Pd` plus the
+  shunt conductance `Gs`.
+- A branch is a line named `from-to`, and a parallel one is `from-to (2)`. Its susceptance is
+  `baseMVA / (x · tap)`, where a tap of 0 means 1. Phase shifts apply. A `rateA` of 0 means no
+  limit, and a reactance of 0 is refused.
+- A `dcline` is a link named `dc from-to` between `PMIN` and `PMAX`, with `LOSS1` and the linear
+  term of `dclinecost`. `LOSS0`, and a flow that must run, count as load. MATPOWER itself uses DC
+  lines only after `toggle_dcline`.
+- What is out of service, or at an isolated bus (type 4), is left out. The rest keep their names.
+- Angle limits and other fields are not modelled, and get a note.
+
+`matpower_units` reads the generators, and `matlab_file` parses the file.
+"""
 
 from collections.abc import Collection
 from pathlib import Path

@@ -1,4 +1,14 @@
-"""The generators of a MATPOWER case, with their costs."""
+"""The generators of a MATPOWER case, with their costs.
+
+- A generator is a unit named `gen-N` after its row, between `Pmin` and `Pmax`. With a negative
+  `Pmin` it can consume. Its technology is `genfuel`, or else `gentype`.
+- A polynomial cost is exact up to the square, with its constant term. Higher degrees and negative
+  squares are refused.
+- Its ramp, both ways, is the first of `RAMP_30`, `RAMP_10` and `RAMP_AGC` that is not 0, scaled to
+  an hour.
+- Under commitment, a generator with a start-up cost may be off. Its `Pmin` is then its stable
+  minimum, and the constant term of its cost is due only while it runs. The others always run.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

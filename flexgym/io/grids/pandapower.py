@@ -1,4 +1,13 @@
-"""Grids in pandapower's format, with the profiles that SimBench adds to it."""
+"""Grids in pandapower's format, with the profiles that SimBench adds to it.
+
+The file is one that `pandapower.to_json` wrote, with version 2 or 3.
+
+- A `gen`, `ext_grid` or `sgen` is a unit between `min_p_mw` and `max_p_mw` if it is controllable,
+  and is otherwise fixed at `p_mw · scaling`. Its `type` is its technology.
+- `poly_cost` and `pwl_cost` are read as MATPOWER's costs are.
+- `load`, `shunt`, `ward`, `xward` and `motor` are load. A controllable load is elastic demand.
+- Any other table or column that could bear on active power is not modelled, and gets a note.
+"""
 
 import re
 from collections.abc import Collection

@@ -1,4 +1,12 @@
-"""The buses, switches and branches of a pandapower network, as its DC power flow sees them."""
+"""The buses, switches and branches of a pandapower network, as its DC power flow sees them.
+
+- Buses that closed switches join are one bus, named after the first. An open switch takes its
+  branch out. The zone is the column `zone`.
+- `line`, `impedance`, `trafo` and `trafo3w` become lines, with the taps, phase shifts and T model
+  of `rundcpp`. Ratings are scaled by `df` and `max_loading_percent`. A three-winding transformer is
+  three lines around a bus `NAME star`.
+- A `dcline` is a link of `max_p_mw` in both directions, with `loss_percent`.
+"""
 
 import json
 from typing import NamedTuple

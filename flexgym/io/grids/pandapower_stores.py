@@ -1,4 +1,8 @@
-"""The storage table of a pandapower network."""
+"""The storage table of a pandapower network.
+
+A store holds between `min_e_mwh` and `max_e_mwh`, and starts at `soc_percent`. Its power is from
+`min_p_mw` to `max_p_mw`, or else `sn_mva`. Its set point is not used.
+"""
 
 from itertools import compress
 

@@ -1,4 +1,23 @@
-"""Grids in POMATO's format: a folder with one CSV file for each table."""
+"""Grids in POMATO's format: a folder with one CSV file for each table.
+
+The folder is recognised by its `nodes.csv` or `plants.csv`. `pomato_network` reads the network.
+
+- `plants.csv` needs `index`, `node`, `g_max` and `mc_el`. A plant's owner is its `company`. Its
+  technology is its `fuel`, or for wind, sun and water its `technology`. A plant without a node is
+  left out, and so is one whose `status` says that it is planned or shut down.
+- A plant with `storage_capacity` is a store that pumps up to `d_max`, with `eta` as its round trip.
+  The files give no level, so each day ends as it began.
+- `demand_el.csv` has a column for each node, or the columns `timestep`, `node` and `demand_el`.
+  Steps go by their number, and are dated by `utc_timestamp` or `datetime`.
+- `availability.csv` is optional, and laid out likewise by `plant`. It holds the share of `g_max`
+  that is available. In the grid's one period, solar plants follow the config's solar series, and
+  other plants have their mean availability.
+- `inflows.csv` is optional too, and holds what flows into each store. If storage is not read, such
+  a plant gives only its inflow, so a region that lives on its reservoirs may shed load.
+- Without `demand_el.csv` or `availability.csv`, the file ending in `_da` is read, or else that in
+  `_rt`. Where both are there, their difference is the forecast error.
+- Heat, and any other file or column, is not modelled and gets a note.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

@@ -1,4 +1,15 @@
-"""The nodes, lines, DC lines and transfer capacities of a POMATO folder."""
+"""The nodes, lines, DC lines and transfer capacities of a POMATO folder.
+
+- `nodes.csv` needs `index` and `zone`, and may have `lon` and `lat`.
+- `lines.csv` needs `index`, `node_i`, `node_j`, `x_pu` or `x`, and `capacity` or `maxflow`. A
+  capacity of 10⁷ MW or more means no limit. Where `contingency` is false, a flow-based market
+  leaves out that line's outage. Planned and closed lines are left out, unless a node would be cut
+  off.
+- `dclines.csv` is optional, has no reactance, and gives links without losses.
+- `ntc.csv` is optional, with `zone_i`, `zone_j` and `ntc`. It limits all trade across a border. DC
+  lines take their share first, and are cut to it if they are larger. The rest is the transfer
+  capacity.
+"""
 
 from dataclasses import replace
 

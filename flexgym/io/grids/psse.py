@@ -1,4 +1,14 @@
-"""Grids in PSS/E's raw format, versions 29 to 35, under the DC power flow."""
+"""Grids in PSS/E's raw format, versions 29 to 35, under the DC power flow.
+
+- Buses go by their numbers, and areas are the zones. Loads and fixed shunts are load at nominal
+  voltage.
+- Branches, switching devices and transformers are lines with their first rating, their ratios and
+  their phase shifts. A three-winding transformer is three lines around a bus of its own.
+- A generator is a unit named `gen-BUS-ID`, between `PB` and `PT`, with its first owner. The format
+  has no costs, so each costs 0 until a config gives it one.
+- Two-terminal and VSC DC lines stay at their set points, as a load at each end and without losses.
+- Impedance correction, multi-terminal DC, FACTS and other devices are not modelled, and get a note.
+"""
 
 from collections import Counter
 from math import radians, sqrt

@@ -1,4 +1,9 @@
-"""Names all that a PyPSA network holds, and that is neither read nor without bearing."""
+"""Writes a note on everything in a PyPSA network that could matter and is not modelled.
+
+This covers shunts, global constraints, `e_sum_min`, ramps and commitment of links, set points of
+storage, costs of spilling and of holding energy, the range of a phase shifter, a link's third bus,
+and any unknown table, column or series.
+"""
 
 import numpy as np
 

@@ -1,4 +1,13 @@
-"""The lines and transformers of a PyPSA network, under PyPSA's linear power flow conventions."""
+"""The lines and transformers of a PyPSA network, under PyPSA's linear power flow conventions.
+
+- A line's reactance is `x` in ohms at the `v_nom` of `bus0`, or follows from `type`, `length` and
+  `num_parallel`. Between DC buses, `r` takes its place.
+- The rating is `s_nom · s_max_pu`, or less if `v_ang_max` binds. An `s_nom` of 0 means no limit.
+- A transformer is a line with `x` per unit on `s_nom`, `tap_ratio` and `phase_shift`, or with
+  `type`, `tap_position` and `num_parallel`. If any shares its name with a line, all are called
+  `transformer NAME`.
+- PyPSA's standard AC types are known, and so are those in `line_types` and `transformer_types`.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple

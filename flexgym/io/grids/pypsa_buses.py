@@ -1,4 +1,9 @@
-"""The buses of a PyPSA network, and which of them a market for electricity needs."""
+"""The buses of a PyPSA network, and which of them a market for electricity needs.
+
+A bus is drawn at `x`, `y`. Its zone is the column `zone`, or else `country`, or else `all`. A bus
+that is not AC is kept if links join it to the AC buses, unless it serves only a `Store`. A bus that
+carries no electricity, such as gas or heat, is a zone of its own.
+"""
 
 import re
 from dataclasses import dataclass

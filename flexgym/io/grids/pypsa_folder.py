@@ -1,4 +1,17 @@
-"""Grids as PyPSA's `export_to_csv_folder` and `export_to_netcdf` write them."""
+"""Grids as PyPSA's `export_to_csv_folder` and `export_to_netcdf` write them.
+
+Buses and generators must be there, and an absent column has PyPSA's default. The other `pypsa_`
+modules each read one kind of component, and give its rules. These hold for the whole network:
+
+- A load's `p_set` is summed by bus.
+- Series are read for loads, and for the `p_min_pu`, `p_max_pu`, `p_set` and `marginal_cost` of
+  generators. Each snapshot counts for its `objective` weighting. Lines and links keep their mean.
+- With investment periods, a generator runs only from its `build_year` and for its `lifetime`. The
+  network is that of the snapshot with the most load.
+- An extendable component has its `p_nom_opt` or `s_nom_opt` in a solved network, and otherwise its
+  `p_nom` or `s_nom`.
+- Inactive components are left out, and a network with scenarios is refused.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

@@ -2,6 +2,9 @@
 
 Each has one flow p. Its buses get p times a rate: -1 and the efficiency, for a link. Since p may
 be negative, the way back gains what the way forward loses, and earns what that costs.
+
+The flow lies between `p_min_pu` and `p_max_pu` of `p_nom`. A process has `rate0` and `rate1` in
+place of the efficiency. A flow that must run counts as load at both ends.
 """
 
 from typing import NamedTuple

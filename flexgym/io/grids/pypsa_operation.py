@@ -1,6 +1,15 @@
 """The ramps, energy limits and commitment of a PyPSA network's generators.
 
 PyPSA counts ramps and times in snapshots, and FlexGym in hours.
+
+- A ramp limit that varies stays at its least. `ramp_limit_start_up` and `ramp_limit_shut_down` hold
+  under central commitment. `p_init` is not read.
+- PyPSA also bars a stop from below `ramp_limit_start_up − ramp_limit_up`, and a start to below
+  `ramp_limit_shut_down − ramp_limit_down`. FlexGym does not, and a note names the plants for which
+  that matters.
+- `e_sum_max` is the daily energy limit, if the snapshots add up to 24 hours.
+- The `p_min_pu` of a committable generator is its stable minimum. One that can consume is not
+  committed.
 """
 
 from collections.abc import Collection

@@ -1,4 +1,12 @@
-"""The storage units and stores of a PyPSA network."""
+"""The storage units and stores of a PyPSA network.
+
+- A storage unit is a store of `max_hours · p_nom`, with both efficiencies, `standing_loss`,
+  `inflow`, `marginal_cost` and `state_of_charge_initial`.
+- A `Store` holds between `e_min_pu` and `e_max_pu` of `e_nom`, with no limit on its power. Behind
+  one charging and one discharging link, it stands at their other bus and takes their ratings and
+  efficiencies. One whose limits vary is left out.
+- If either is cyclic, it returns to its level each day. PyPSA asks that only of the whole series.
+"""
 
 from collections.abc import Sequence
 from itertools import compress

@@ -1,4 +1,9 @@
-"""The generators of a PyPSA network, in every snapshot."""
+"""The generators of a PyPSA network, in every snapshot.
+
+A generator is a unit between `p_min_pu` and `p_max_pu` of `p_nom`, or held at `p_set`. It has a
+`sign`, and a linear, quadratic or piecewise `marginal_cost`. A committable one may go down to zero.
+Its technology is its `carrier`, and its owner is the column `owner`, `company` or `firm`.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

@@ -1,4 +1,14 @@
-"""Grids in the format of RTS-GMLC's `SourceData`, with their day-ahead series."""
+"""Grids in the format of RTS-GMLC's `SourceData`, with their day-ahead series.
+
+- `bus.csv` gives the buses, with `Area` as their zone.
+- Lines in `branch.csv` are rated at `Cont Rating`. Those in `dc_branch.csv` are links without
+  losses, which carry `MW Load` either way.
+- `gen.csv` gives the units, with `Category` as their technology. The cost is the heat rate curve
+  times the fuel price, plus `VOM`, and dollars are taken as euros. Without commitment, a plant runs
+  from 0 to `PMax MW` on the convex hull of that curve, so costs lie below those of a model that
+  commits units.
+- Reserves are not modelled, and get a note.
+"""
 
 import re
 from collections.abc import Collection

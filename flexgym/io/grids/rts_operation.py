@@ -1,4 +1,12 @@
-"""The storage, ramps and commitment of RTS-GMLC's plants."""
+"""The storage, ramps and commitment of RTS-GMLC's plants.
+
+Plants have `Ramp Rate MW/Min`, `PMin MW` as their stable minimum, and the minimum times. Every
+start costs as much as a cold one, as in the data set's own MATPOWER case. Under commitment the heat
+rate curve holds as stated, and its no-load cost is due while the plant runs.
+
+`storage.csv` gives the battery, which loses the same share each way, and the store of the solar
+thermal plant. Hydro plants keep their series.
+"""
 
 from collections.abc import Collection
 

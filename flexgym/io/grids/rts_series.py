@@ -1,4 +1,12 @@
-"""The series to which RTS-GMLC's `timeseries_pointers.csv` leads."""
+"""The series to which RTS-GMLC's `timeseries_pointers.csv` leads.
+
+These are the `DAY_AHEAD` series of `PMax MW`, of `PMin MW` and of each area's load, which is spread
+by the buses' `MW Load`. Their files must lie in the folder that holds `SourceData`. Without its
+store, the solar thermal plant uses its inflow at once.
+
+The forecast error is the mean of the `REAL_TIME` series over each period, less the day-ahead value.
+It is zero where that file is absent.
+"""
 
 import posixpath
 import re

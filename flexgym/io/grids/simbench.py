@@ -1,6 +1,21 @@
 """SimBench's benchmark grids, from the CSV files that the `simbench` package carries.
 
 The package itself is never imported: that takes seconds, and ties FlexGym to its pandas.
+
+Every code works except `complete_data`, which is not a grid. The result is kept in the user's cache
+folder (`~/.cache/flexgym` on Linux), which may be deleted at any time. The data are under the Open
+Database License.
+
+- The network is read as in pandapower's format, and has one zone.
+- A power plant is a unit from 0 to its capacity, with its fuel as technology. Its minimum output
+  and stated dispatch are not used. Every unit costs 0 until a config gives it a cost.
+- A renewable or an import is a unit from 0 to its profile. `mixed renewables` stand for the grids
+  below. Loads and exports follow their profiles.
+- A DC line is a link with its loss. SimBench rates none, so they have no limit.
+- An external grid, which exists below extra-high voltage, buys and sells without limit.
+- A store holds `eStore`, with the power `sR`, the efficiency `etaStore` each way, and its
+  self-discharge. Its profile is not used.
+- Times are German clock times, and days start at midnight in `Europe/Berlin`.
 """
 
 from collections.abc import Collection, Iterator

@@ -1,4 +1,9 @@
-"""Grids in FlexGym's own YAML format."""
+"""Grids in FlexGym's own YAML format.
+
+The classes below are its schema. Links, technologies and owners came with `version: 2`, and files
+of version 1 are still read. Two zones without a transfer capacity are joined by the summed ratings
+of their tie lines. A link between zones trades on top of the transfer capacity.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

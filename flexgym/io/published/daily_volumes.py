@@ -1,6 +1,9 @@
 """Production and load by bus, in a workbook for each day with a sheet for each hour.
 
 Aasvær and Ryssdal publish their day-ahead volumes in this form.
+
+A workbook has its date in its name, as `17.11.2022` or `2022-11-17`. Its sheets are numbered from 1
+or from 0, and have the columns `bus`, `production` and `load`.
 """
 
 import re

@@ -1,4 +1,9 @@
-"""Prices of fuels and of CO₂, each with the unit that its header states."""
+"""Prices of fuels and of CO₂, each with the unit that its header states.
+
+The file has a column for each fuel or technology, and one named `CO2` or `EUA`. A quotation holds
+until the next, for at most 35 days. Prices in another currency count as euros, which only shifts
+their weight against CO₂.
+"""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""What JAO's tables have in common: a PTDF column for each hub, and many rows for each time."""
+"""What JAO's tables have in common: a PTDF column for each hub, and many rows for each time.
+
+A hub whose PTDF column is empty is left out, since JAO fills only those of the region. Rows for
+which `presolved` is false are left out too, since they do not shape the domain.
+"""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,10 @@
-"""Which of a table's columns holds a quantity."""
+"""Which of a table's columns holds a quantity.
+
+Actual values win over forecasts, and a price in euros wins over the same price in another currency.
+Residual load, installed capacity and the congestion part of a price are not taken for the quantity
+that they name. Wind is the column of all wind, or else the onshore plus the offshore wind of one
+place. Where several columns remain, the error lists them.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""Tables with a series for each unit, bus, zone or technology."""
+"""Tables with a series for each unit, bus, zone or technology.
+
+The series stand in a column each, or in rows with a column of names or bus numbers. Each is named
+by its header without the unit in brackets, and all share the same times.
+"""
 
 import re
 from collections import Counter
@@ -50,7 +54,7 @@ def read_columns(
             Prices become €/MWh. Prices per tonne and numbers without a unit stay as they are.
         columns: Each is a whole header, or else a part of only one. None reads all.
         section: The config's key for these settings, such as `series.wind`, for messages.
-        reading: How to read the files, such as `timezone`; docs/files.md lists the settings.
+        reading: How to read the files, such as `timezone`. `Options` explains each.
 
     Returns:
         Each series, by the name asked for, or else by its header without a unit in brackets.

@@ -31,7 +31,7 @@ def read_series(
         quantity: Decides the column and the unit.
         step_minutes: The length of a step in the result.
         column: A header or a part of one, where the quantity alone does not tell the column.
-        reading: How to read the files, such as `timezone`; docs/files.md lists the settings.
+        reading: How to read the files, such as `timezone`. `Options` explains each.
     """
     if not paths:
         raise InputError(f"The series {quantity} names no file.")

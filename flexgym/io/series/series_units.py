@@ -1,4 +1,15 @@
-"""From the unit in a column's header to MW, €/MWh or €/MW/h."""
+"""From the unit in a column's header to MW, €/MWh or €/MW/h.
+
+- Load, solar, wind and activation are converted from kW and GW, and from kWh, MWh or GWh per
+  period. Percentages become shares. Activation is positive upward, and upward and downward columns
+  are netted.
+- Energy prices are converted from ct/kWh and €/kWh.
+- Reserve prices are converted from €/MW per period. Up reads the `POS_` products, and down the
+  `NEG_` ones.
+- A fuel or carbon price may be per tonne. One per therm, barrel or gigajoule is refused.
+
+A column without a unit is taken to be in the target's, with a note.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,22 @@
-"""What the user has said about how to read a table, and how to say more."""
+"""What the user has said about how to read a table, and how to say more.
+
+Where the user has said nothing, the readers decide as follows:
+
+- `unit` is the one in the header, the cells, a column of units or the title.
+- `currency` is the one in a column of currencies, or else in the header, the cells or the title, or
+  else euros.
+- Without an `exchange_rate`, a price in another currency is refused. A config of version 1 runs,
+  with a note.
+- `timezone` is the one in the stamps, a column of zones or the header. SMARD and regelleistung.net
+  are in Central European time. Other times are taken as UTC, unless they show a change of the
+  clocks.
+- `marked_hour` follows from the order of the rows. In shuffled rows the second of autumn's two
+  hours carries the mark, unless all of summer is marked.
+- `day_first` is the order in which all dates are valid, and then the one that makes the days
+  consecutive. Dotted dates and ENTSO-E's have the day first.
+- `decimal` is the mark that the column's numbers prove, and then the file's. Where every number is
+  like `1.234`, SMARD's files follow their language, and comma-separated files have a point.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,17 @@
-"""One way in for every table: CSV, Excel or Parquet, packed or not, recognised by its content."""
+"""One way in for every table: CSV, Excel or Parquet, packed or not, recognised by its content.
+
+Every table goes through this reader, also those in a grid's folder. `.xls`, `.ods`, XML and JSON
+are not read. The other modules of this package see to the following:
+
+- The separator is a comma, a semicolon, a tab, `|` or spaces.
+- Numbers have a decimal point or comma. Thousands are parted by the other mark, a space or `'`.
+- A value is missing if its cell is empty, or holds `-`, `n/e`, `N/A`, `NaN`, `null` or a
+  spreadsheet's error. It is never taken as zero.
+- Title rows, unit rows, empty rows and a row of totals are skipped.
+- Headers and names match in any letter case, unless only the case tells two names apart.
+- Of several sheets or packed files, the first with the needed columns is read. For a series, the
+  packed files are joined.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,11 @@
-"""Values over periods of any length, and their way onto one even grid of times."""
+"""Values over periods of any length, and their way onto one even grid of times.
+
+Rows that repeat a time are merged if they agree, and refused if they do not. The same holds for
+overlapping files. Shorter steps are averaged, and a longer one holds its value throughout.
+
+A price holds through absent rows for less than a day, but an empty cell is always a gap. Gaps of up
+to three hours are interpolated linearly. Longer gaps, and those at either end, stay gaps.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""What a time stamp leaves open: which end of its period it is, and which of autumn's two hours."""
+"""What a time stamp leaves open: which end of its period it is, and which of autumn's two hours.
+
+A time ends its period if its header or the title says so, if it is AEMO's `SETTLEMENTDATE`, if days
+have 24:00 and no 00:00, or if steps shorter than an hour run from one step after midnight to
+midnight. Hours from 01:00 to 00:00 may be either, and get a note.
+"""
 
 import re
 

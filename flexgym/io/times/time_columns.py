@@ -1,4 +1,8 @@
-"""Reads the clock time of each row from the columns that state it."""
+"""Reads the clock time of each row from the columns that state it.
+
+A time may be one column, a range, a date beside a time or an hour number, columns of year, month
+and day, a row for each day with a column for each hour, a Unix time or a spreadsheet's day number.
+"""
 
 import re
 from dataclasses import dataclass, replace

@@ -1,4 +1,13 @@
-"""From the times on a file's clock to UTC, through both changes of the clocks."""
+"""From the times on a file's clock to UTC, through both changes of the clocks.
+
+Offsets in the stamps, and headers that say `UTC`, `CET/CEST` or a place, prevail over the user's
+`timezone`. A bare `CET` or `GMT+1` does not, since exports use these both with and without daylight
+saving.
+
+A row in spring's skipped hour is dropped. Autumn's two hours are told apart by their offsets or
+zones, by `2A` and `2B`, by a mark such as `DST`, `*` or `X`, by a column such as `DSTFlag`, or by
+their order. Hours may also be numbered through, to 23 and 25.
+"""
 
 from datetime import UTC, timedelta, timezone, tzinfo
 from itertools import pairwise

@@ -1,4 +1,8 @@
-"""A YAML loader with few surprises: only plain spellings become numbers, and size is bounded."""
+"""A YAML loader with few surprises: only plain spellings become numbers, and size is bounded.
+
+`NO`, `on`, `010` and `12:30` are text, and `1e4` is a number. Anchors and `<<` merges work.
+Repeated keys and tags are refused.
+"""
 
 import re
 from collections.abc import Iterable

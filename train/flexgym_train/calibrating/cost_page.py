@@ -1,4 +1,9 @@
-"""The errors of a cost fit on hours that it did not use, in figures and in words."""
+"""The errors of a cost fit on hours that it did not use, in figures and in words.
+
+An error is the mean distance from the observed price over the mean size of that price, since prices
+near zero would rule a mean of ratios. Errors of flows are shares of the largest observed flow, as
+in the thesis.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict
