@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from flexgym.settings.config import Config
 from flexgym.settings.defaults import Defaults, defaults_of
 from flexgym.settings.remedy import REMEDY_SETTINGS
+from flexgym.settings.series import SeriesSource
 from flexgym.settings.stage import Opening, StageSettings
 from flexgym.simulation.stages import STAGES
 
@@ -20,7 +21,9 @@ Row = tuple[str, FieldInfo]
 
 _HEAD = """# Settings
 
-Every key of a [config](configs.md). `python docs/scripts/write_settings.py` writes this page.
+This page lists every key of a [config](configs.md). A dot stands for a level of the YAML file, so
+`days.count` is written as `days: {count: 14}`. An empty default means that the key is not set.
+`python docs/scripts/write_settings.py` writes the page from the code.
 """
 _OTHER_DEFAULTS = [
     ("With `version: 2` and a day-ahead auction", Opening.AUCTION, 2),
@@ -31,11 +34,12 @@ _OTHER_DEFAULTS = [
 
 def page() -> str:
     sections: dict[str, list[Row]] = {}
-    for key, field in _rows(Config):
+    for key, field in _rows(Config, seen={SeriesSource: "[every series](#keys-of-every-series)"}):
         sections.setdefault(key.partition(".")[0] * ("." in key), []).append((key, field))
     parts = [_HEAD]
     for section, rows in sections.items():
         parts += [f"## `{section}`\n"] * bool(section) + [_table(rows)]
+    parts += ["## Keys of every series\n", _table(list(_rows(SeriesSource)))]
     parts.append("## Other defaults\n")
     for title, opening, version in _OTHER_DEFAULTS:
         values = ", ".join(_flat(defaults_of(opening, version)))
@@ -57,7 +61,7 @@ def _rows(
     skipped: set[str] | None = None,
     seen: dict[type, str] | None = None,
 ) -> Iterator[Row]:
-    """A section that stands in several places is spelt out at the first."""
+    """Each key with its field. `seen` says where each kind of section is already spelt out."""
     seen = {} if seen is None else seen
     for name, field in schema.model_fields.items():
         key, sections = prefix + (field.alias or name), _parts(field.annotation, BaseModel)
@@ -86,14 +90,23 @@ def _rows(
                     yield from _rows(rule, f"remedies.{remedy}.", {"remedy"})
         elif not sections:
             yield key, field
-        elif first := seen.get(sections[0]):
-            text = f"{field.description or ''} Has the keys of `{first}`."
-            yield f"{key}.*", FieldInfo(default=None, description=text.strip())
         else:
-            seen[sections[0]] = key
-            if field.description:
-                yield f"{key}.*", FieldInfo(default=None, description=field.description)
-            yield from _rows(sections[0], f"{key}.", seen=seen)
+            yield from _section_rows(key, field.description or "", sections[0], seen)
+
+
+def _section_rows(
+    key: str, about: str, section: type[BaseModel], seen: dict[type, str]
+) -> Iterator[Row]:
+    """Keys that a section shares with an earlier one are not repeated."""
+    shared: set[str] = set()
+    if base := next((each for each in section.__mro__ if each in seen), None):
+        about = f"{about} It has the keys of {seen[base]}.".strip()
+        redefined = set() if base is section else set(section.__annotations__)
+        shared = set(section.model_fields) & set(getattr(base, "model_fields", ())) - redefined
+    seen.setdefault(section, f"`{key}`")
+    if about:
+        yield f"{key}.*", FieldInfo(default=None, description=about)
+    yield from _rows(section, f"{key}.", shared, seen)
 
 
 def _table(rows: list[Row]) -> str:

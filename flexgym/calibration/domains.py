@@ -78,8 +78,12 @@ class Projections:
 
 
 def distance(corners: FloatArray, reference: FloatArray) -> tuple[float, float]:
-    """From each corner to the reference's nearest, summed: in MW, and as a share of those
-    nearest corners' distances from the origin. NaN if either is empty or open."""
+    """The summed distance from each corner to the nearest corner of the reference.
+
+    Returns:
+        That sum in MW, and as a share of those nearest corners' distances from the origin. Both
+        are NaN if either domain is empty or unbounded.
+    """
     if not (len(corners) and len(reference)) or np.abs([*corners, *reference]).max() > FAR / 10:
         return np.nan, np.nan
     apart = np.linalg.norm(corners[:, None] - reference, axis=2)

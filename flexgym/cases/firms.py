@@ -91,6 +91,8 @@ def _sites(grid: Grid) -> list[str]:
     """(unit,): its bus, or the first bus at the same coordinates, such as another voltage's."""
     network, bus = grid.network, grid.units.bus
     if network.coordinates is not None:
-        _, first, place = np.unique(network.coordinates, True, True, axis=0)
+        _, first, place = np.unique(
+            network.coordinates, return_index=True, return_inverse=True, axis=0
+        )
         bus = first[place.ravel()][bus]
     return [network.buses[each] for each in bus]

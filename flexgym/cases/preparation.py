@@ -1,4 +1,4 @@
-"""Completes a case with what only a simulation can tell: who games, if its config names nobody."""
+"""Loads a case, and chooses its strategic player by simulation if the config names none."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +19,21 @@ from flexgym.simulation.survey import survey
 def load_case(
     config: str | Path, overrides: Overrides | None = None, variant: str | None = None
 ) -> Case:
-    """The case of a config, with a player and with notes on its settings."""
+    """Read a config and all the files that it names, and build its case.
+
+    If the config names no strategic player, one is chosen, and a note says which.
+
+    Args:
+        config: The path of a config file, or the name of a shipped config.
+        overrides: Settings to change, by dotted key, such as `{"days.count": 14}`.
+        variant: The name of one of the config's `variants`. It applies after the overrides.
+
+    Returns:
+        The case. Its `notes` say what was converted or left out, and which settings cannot act.
+
+    Raises:
+        InputError: If a setting or a file is faulty. The message names the place and the cause.
+    """
     file = read_config(config, overrides, variant)
     return with_settings_accounted(file, _complete(file))
 
@@ -28,7 +42,7 @@ load_any_case = load_case
 
 
 def _complete(file: ConfigFile) -> Case:
-    """With a player, even if the config names none: a unit in version 1, and else a firm."""
+    """The case with a player. If the config names none, it is a firm, or in version 1 a unit."""
     case = build_case(file)
     if case.players or case.bidding is not Bidding.PRICES:
         return case
@@ -47,7 +61,7 @@ def _complete(file: ConfigFile) -> Case:
 
 
 def _turned_down_most(case: Case) -> tuple[Party, str]:
-    """With the reason for the choice."""
+    """The player that is turned down most, or else produces most, and the reason for a note."""
     found, able = survey(case), _able(case)
     parties = [case.firm(name) for name in case.firms]
     if case.config.version < 2:

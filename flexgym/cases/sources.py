@@ -51,9 +51,8 @@ class Dated:
             times = calendar.utc.ravel() + np.timedelta64(offset, "m")
             row = np.searchsorted(self.starts, times, side="right") - 1
             total += self.values[row]
-            total[(row < 0) | (times >= self.starts[row] + np.timedelta64(self.minutes, "m"))] = (
-                np.nan
-            )
+            ends = self.starts[row] + np.timedelta64(self.minutes, "m")
+            total[(row < 0) | (times >= ends)] = np.nan
         return total / len(offsets)
 
 

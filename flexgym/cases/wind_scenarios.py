@@ -30,18 +30,34 @@ _LEAST_CORRELATION = 0.3  # day-ahead forecasts reach about 0.9
 
 
 class WindHistory:
-    """Day-ahead forecasts and outcomes in MW, each (day, hour).
+    """Past forecasts and outcomes of wind power, from which scenarios of a day are drawn.
 
-    Scenarios stay between zero and `capacity`, by default the largest value seen.
+    A scenario is a day's forecast plus errors like those of the past. Each hour keeps its own
+    distribution of errors, and a Gaussian copula keeps the correlation between the hours
+    (Pinson et al.).
+
+    Args:
+        forecast: (day, hour) day-ahead forecasts in MW, for at least 30 days.
+        outcome: (day, hour) MW that were produced.
+        capacity: The most MW that a scenario may have; by default the largest value seen.
+
+    Attributes:
+        notes: What `read` chose, filled or left out, in whole sentences.
+
+    Raises:
+        InputError: If the shapes differ, or there are too few days.
+
+    Example:
+        >>> history = WindHistory.synthetic(days=60)
+        >>> history.scenarios(paths=100).shape
+        (100, 24)
     """
 
     def __init__(
         self, forecast: ArrayLike, outcome: ArrayLike, capacity: float | None = None
     ) -> None:
-        self.forecast, self.outcome = (
-            numbers(forecast, "forecast", 2),
-            numbers(outcome, "outcome", 2),
-        )
+        self.forecast = numbers(forecast, "forecast", 2)
+        self.outcome = numbers(outcome, "outcome", 2)
         if self.forecast.shape != self.outcome.shape:
             shapes = f"{self.outcome.shape}, but the forecast {self.forecast.shape}"
             raise InputError(f"outcome: has the shape {shapes}.")
@@ -54,7 +70,7 @@ class WindHistory:
         self.capacity = float(
             numbers(peak if capacity is None else capacity, "capacity", 0, least=0)
         )
-        self.notes: tuple[str, ...] = ()  # what was chosen, filled or left out, in whole sentences
+        self.notes: tuple[str, ...] = ()
 
     @classmethod
     def read(
@@ -67,7 +83,24 @@ class WindHistory:
         day_first: bool | None = None,
         decimal: str | None = None,
     ) -> Self:
-        """From files or folders, cut into UTC days. `forecast` and `outcome` name columns."""
+        """Read forecasts and outcomes from files, and cut them into days of UTC.
+
+        Args:
+            *paths: Files, or folders of files, that together hold both series.
+            forecast: The header of the forecasts' column, if it is not recognised.
+            outcome: The header of the outcomes' column, likewise.
+            capacity: The most MW that a scenario may have; by default the largest value seen.
+            timezone: The time zone of times that state none, such as `Europe/Oslo`.
+            day_first: Whether 01/02/2023 is in February, if the dates leave that open.
+            decimal: The decimal mark, if the numbers leave that open.
+
+        Returns:
+            The history of the days that have both series for all their hours.
+
+        Raises:
+            InputError: If a file cannot be read, if fewer than 30 days are complete, or if the two
+                columns do not look like a forecast and its outcome.
+        """
         named = {k: name for k, name in {"forecast": forecast, "outcome": outcome}.items() if name}
         files = [Path(path).expanduser() for path in paths]
         expected, actual = read_wind(files, named, _Arguments(timezone, day_first, decimal))
@@ -79,7 +112,7 @@ class WindHistory:
             if not complete.any():
                 raise InputError("No day has both forecast and outcome for all its hours.")
             history = cls(table[0, complete], table[1, complete], capacity)
-            history._check_kinship()
+            history._check_plausible()
         except InputError as error:
             raise InputError(f"{listed([str(file) for file in files])}: {error}") from None
         history.notes = expected.notes
@@ -89,7 +122,16 @@ class WindHistory:
 
     @classmethod
     def synthetic(cls, seed: int = 0, days: int = 365, capacity: float = 5700.0) -> Self:
-        """Made-up weather through a power curve, with a forecast whose errors last for hours."""
+        """Invent a history: random weather through a power curve, with errors that last for hours.
+
+        Args:
+            seed: Fixes the weather and the errors.
+            days: The number of days, at least 30.
+            capacity: The installed MW.
+
+        Returns:
+            The invented history.
+        """
         noise = np.random.default_rng(seed).standard_normal((2, whole(days, "days", 1) * _HOURS))
         weather, error = (
             lfilter([np.sqrt(1 - memory**2)], [1, -memory], draws).reshape(days, _HOURS)
@@ -99,9 +141,18 @@ class WindHistory:
         return cls(capacity * expit(level), capacity * expit(level + 0.35 * error), capacity)
 
     def scenarios(self, paths: int = 1000, day: int = -1, seed: int = 0) -> FloatArray:
-        """(path, hour) MW: that day's forecast plus errors like those of the past.
+        """Draw scenarios of one day's wind power.
 
-        Each hour keeps its own distribution of errors, and the hours keep their correlation.
+        Args:
+            paths: The number of scenarios.
+            day: The index of the day whose forecast they scatter around; by default the last.
+            seed: Fixes the draws.
+
+        Returns:
+            (path, hour) MW, between zero and the capacity.
+
+        Raises:
+            InputError: If the history has no such day.
         """
         days = len(self.forecast)
         if day not in range(-days, days):
@@ -128,7 +179,23 @@ class WindHistory:
         day: int = -1,
         seed: int = 0,
     ) -> ScenarioTree:
-        """Hours count from 1. An auction after an hour knows the wind of that hour."""
+        """Draw scenarios, and group them into a tree of what each intraday auction knows.
+
+        Args:
+            auctions: The hours after which an auction is held, counted from 1. Each auction knows
+                the wind of its hour.
+            delivery: The hour whose wind is delivered. It must follow the last auction.
+            branches: The number of groups into which each auction splits the scenarios.
+            paths: The number of scenarios.
+            day: The index of the day whose forecast they scatter around; by default the last.
+            seed: Fixes the draws.
+
+        Returns:
+            The tree, for a `TimingCase`.
+
+        Raises:
+            InputError: If the hours do not rise, or lie outside the day.
+        """
         hours = [whole(hour, "auctions and delivery", 1) for hour in (*auctions, delivery)]
         if len(hours) < 2 or hours != sorted(set(hours)) or delivery > self.forecast.shape[1]:
             raise InputError(
@@ -138,15 +205,14 @@ class WindHistory:
         wind = self.scenarios(paths, day, seed)[:, np.array(hours) - 1]
         return ScenarioTree.bucketed(wind[:, :-1], wind[:, -1], branches)
 
-    def _check_kinship(self) -> None:
+    def _check_plausible(self) -> None:
         """Headers can mislead, so the values must also look like a forecast and its outcome."""
         forecast, outcome = self.forecast.ravel(), self.outcome.ravel()
         if np.array_equal(forecast, outcome):
             raise InputError("The forecast equals the outcome in every hour.")
         varies = np.ptp(forecast) and np.ptp(outcome)
-        if (
-            correlation := np.corrcoef(forecast, outcome)[0, 1] if varies else 0
-        ) < _LEAST_CORRELATION:
+        correlation = np.corrcoef(forecast, outcome)[0, 1] if varies else 0
+        if correlation < _LEAST_CORRELATION:
             raise InputError(
                 f"The forecast and the outcome correlate at only {correlation:.2f}, so they are "
                 "hardly of the same wind farms."

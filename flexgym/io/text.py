@@ -61,7 +61,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES, notes: list[str] | None = None) -> str:
-    """The text of a file, with `\\n` for line ends and no byte-order mark."""
+    """The text of a file, with Unix line ends and no byte-order mark."""
     return decode(read_bytes(path, limit), path, notes)
 
 

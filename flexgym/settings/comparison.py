@@ -14,13 +14,14 @@ Choices = Annotated[list[object] | dict[VariantName, dict[str, object]], Field(m
 
 class Comparison(Settings):
     version: Annotated[Literal[1, 2], Need.VERSION_2] = 1
-    """Of the config format. It decides the defaults."""
+    """The version of the config format, which decides the defaults."""
     description: str = ""
     """The report's title."""
     variants: dict[VariantName, dict[str, object]] = {}
-    """Designs to compare. Each is a name with the settings that it changes, as for `--set`. The
-    name of a shipped config, such as `remedies`, stands for its designs."""
+    """The designs to compare. Each has a name, and the settings that it changes by their dotted
+    keys. Give the name of a shipped config, such as `remedies`, to compare its designs instead."""
     sweep: dict[str, Choices] = {}
-    """Choices to cross: a setting with its values, or a name with designs as in `variants`."""
+    """Makes a variant of every combination of some choices. A choice is a setting with a list of
+    its values, or a name with several designs as in `variants`."""
     rank_variants: Annotated[bool, Only("variants")] = False
     """Whether `compare` ranks the variants by their costs. A sweep's are always ranked."""

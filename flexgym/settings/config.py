@@ -48,13 +48,15 @@ class TraderSettings(Settings):
     bus: str | None = None
     """Where it feeds in and takes out; by default the bus with the most load and demand."""
     error: float = Field(default=30, ge=0, le=1e6)
-    """MW: the standard deviation of its output from what it sold a day ahead, in each period."""
+    """The standard deviation, in MW, of the difference between its output and what it sold a day
+    ahead."""
     unforeseen: float = Field(default=0.05, ge=0, le=1)
     """Share of the error's variance that no forecast reveals before gate closure."""
     orders: int = Field(default=8, ge=1, le=1000)
-    """Steps of an episode. Before each, its forecast improves and it may place one order."""
+    """The number of steps in an episode. Before each, its forecast improves and it may place one
+    order."""
     largest_order: float = Field(default=100, ge=0.1, le=1e6)
-    """MW."""
+    """The largest volume of one order, in MW."""
     imbalance_spread: float = Field(default=15, ge=0.01, le=10_000)
     """€/MWh: a shortage costs this much more than the day-ahead price, and a surplus earns this
     much less. Its limit prices lie between the two."""
@@ -69,16 +71,19 @@ FuelName = Annotated[str, Field(pattern=r"^[^.]+$")]  # a dot would split it in 
 
 class DaySettings(Settings):
     sampling: Annotated[Literal["seasonal", "fixed"], Need.AUCTION] = "seasonal"
-    """`fixed` is one day, the same in training and in the test."""
+    """`seasonal` plays the days of the series. `fixed` plays a single day, the same in training and
+    in the test."""
     periods: Annotated[PositiveInt | None, Need.AUCTION] = 4
     """The day is cut into this many intervals, and one period is drawn from each. Null, the default
     of version 2, plays whole days, of 23 or 25 hours where the clocks change."""
     period_minutes: Annotated[Literal[15, 30, 60], Need.AUCTION] = 60
-    """The length of a period."""
+    """The length of a period, in minutes."""
     held_out_weeks: Annotated[int, Only("sampling", "seasonal")] = Field(default=2, ge=0, le=4)
-    """Weeks of each season for validation, and as many for the test. With 0, all days serve all."""
+    """The weeks of each season that serve for validation. As many more serve for the test. With 0,
+    training, validation and the test all use every day."""
     timezone: Annotated[str | None, Need.DATED_SERIES] = "UTC"
-    """Whose midnight starts a day. Null, the default of version 2, is the grid's own, or UTC."""
+    """The time zone in which days run from midnight to midnight. Null, the default of version 2,
+    means the grid's own, or else UTC."""
     start: Annotated[date | None, Only("sampling", "seasonal")] = None
     """The first day to play; by default the first of the series."""
     end: Annotated[date | None, Only("sampling", "seasonal")] = None
@@ -113,26 +118,29 @@ class DaySettings(Settings):
 
 class PriceSettings(Settings):
     floor: float | None = None
-    """€/MWh; by default minus half the cap, or lower if a rival bids lower."""
+    """The lowest bid, in €/MWh. By default it is minus half the cap, or lower if a rival bids
+    lower."""
     cap: float | None = None
-    """€/MWh; by default twice the dearest unit's cost, or more if a rival bids more."""
+    """The highest bid, in €/MWh. By default it is twice the dearest unit's cost, or more if a rival
+    bids more."""
     lost_load: float = Field(default=10_000, gt=0, le=100_000)
-    """€/MWh of unserved load."""
+    """The cost of load that is not served, in €/MWh."""
     imbalance: Annotated[NonNegativeFloat | None, Need.SHORTFALL] = None
-    """€/MWh for a position that is not delivered; by default from floor to cap."""
+    """The charge, in €/MWh, for a position that is not delivered. By default it is the cap minus
+    the floor."""
 
 
 class BatterySettings(Settings):
     name: str = "battery"
-    """As a unit."""
+    """Its name among the grid's units."""
     bus: str | None = None
-    """By default the bus with the largest load."""
+    """Where it stands; by default at the bus with the largest load."""
     power: PositiveFloat
-    """MW, charging or discharging."""
+    """The most MW that it can charge or discharge."""
     energy: PositiveFloat
-    """MWh."""
+    """The most MWh that it can hold."""
     efficiency: float = Field(default=0.95, gt=0, le=1)
-    """Each way."""
+    """The efficiency of charging, and also that of discharging."""
     initial_charge: float = Field(default=0.5, ge=0, le=1)
     """Share of `energy` with which each day starts."""
     stored_value: NonNegativeFloat
@@ -145,27 +153,26 @@ class ForecastErrorSettings(Settings):
     """The standard deviation of each observed forecast's error, as a share of the true value."""
 
     load: Annotated[float, Only("forecasts", "load")] = Field(default=0, ge=0, le=1)
-    """The standard deviation of the observed forecast's error, as a share of the true value.
-    In version 2: 0.03."""
+    """The error of the load forecast. In version 2: 0.03."""
     wind: Annotated[float, Only("forecasts", "wind")] = Field(default=0, ge=0, le=1)
-    """In version 2: 0.15."""
+    """The error of the wind forecast. In version 2: 0.15."""
     solar: Annotated[float, Only("forecasts", "solar")] = Field(default=0, ge=0, le=1)
-    """In version 2: 0.15."""
+    """The error of the solar forecast. In version 2: 0.15."""
     day_ahead_price: Annotated[float, Only("forecasts", "day_ahead_price")] = Field(
         default=0, ge=0, le=1
     )
-    """In version 2: 0.15."""
+    """The error of the price forecast. In version 2: 0.15."""
 
 
 class StrategicSettings(Settings):
     units: list[str] = []
-    """Units that each bid for their own profit. With no firm or battery either, the agent is the
-    unit that truthful bidding turns down most; in version 2, the first firm of the screen. They
-    may be traders of `orders` instead."""
+    """Units, or traders of `orders`, that each have an agent bidding for their own profit. If the
+    config names no unit, firm or battery, version 2 takes the firm that the screen ranks first, and
+    version 1 the unit that is turned down most under truthful bids."""
     firms: Annotated[list[str], Need.PLANT_BIDS] = []
-    """Firms, each of which bids all its units for their joint profit."""
+    """Firms that each have an agent bidding all their units for their joint profit."""
     price_steps: Annotated[int, Need.PLANT_BIDS] = Field(default=1, ge=1, le=10)
-    """Prices in a unit's bid, each for an equal part of its volume."""
+    """The number of prices in a unit's bid. Each applies to an equal part of its volume."""
     battery: Annotated[BatterySettings | None, Need.AUCTION] = None
     """Adds a battery to the grid. It is always strategic."""
     trader: Annotated[TraderSettings | None, Need.AUCTION] = None
@@ -173,75 +180,82 @@ class StrategicSettings(Settings):
     share: Annotated[float, Need.PLANT_BIDS, Need.DIVISIBLE_UNIT] = Field(default=1, gt=0, le=1)
     """The part of each unit that is strategic. A rival at the same bus bids the rest at cost."""
     markets: list[str] | None = Field(default=None, min_length=1)
-    """The stages in which it chooses its bids; by default all. Elsewhere it bids its cost,
-    and a trader stays out."""
+    """The stages in which the agent chooses its bids; by default all. In other stages a unit bids
+    its cost, and a trader stays out."""
     prices_only: Annotated[bool, Need.PLANT_BIDS] = False
-    """Actions hold no volumes, and all room is on offer."""
+    """Whether actions hold prices only. The unit then always offers all the volume that it has."""
     ghost_share: Annotated[float, Need.PLANT_BIDS] = Field(default=0, ge=0, le=1)
-    """Energy that it may offer beyond what it has, as a share of its capacity."""
+    """How much energy a unit may offer beyond what it can deliver, as a share of its capacity."""
     forecasts: Annotated[list[Forecast], Unless("trader"), Need.PLANT_BIDS] = ["solar"]
-    """The series that it observes. In version 2: load, wind and solar."""
+    """The series whose forecasts the agent observes. In version 2: load, wind and solar."""
     forecast_error: Annotated[ForecastErrorSettings, Unless("trader"), Need.PLANT_BIDS] = (
         ForecastErrorSettings()
     )
-    """How far those forecasts are off. The markets clear on the true series."""
+    """The standard deviation of each observed forecast's error, as a share of the true value. It
+    changes only what the agent sees, and not what the markets clear."""
     count: Annotated[NonNegativeInt, Need.LOCAL_MARKET, Need.UNNAMED_AGENTS] = 0
-    """Agents for the first traders in the flexibility area, where `units` names none. On a given
-    schedule: 40."""
+    """If `units` names nobody, agents bid for this many of the traders in the flexibility area. On
+    a given schedule: 40."""
     cost_slope: Annotated[NonNegativeFloat, Need.TRADERS] = 0.5
     """€/MWh by which a trader's marginal cost rises for each MW beyond its rebalancing need."""
     continuous: Annotated[bool, Need.TRADERS] = False
-    """Real-valued actions and observations for traders, in place of the discrete ones."""
+    """Whether traders have real-valued actions and observations, in place of discrete ones."""
     slopes: Annotated[tuple[PositiveFloat, PositiveFloat], Need.SLOPES] = (0.005, 1)
     """The flattest and the steepest supply curve that a generator may bid, in €/MW²h. The default
-    is fitted to the grid if a slope is assumed there, or if `units` names no generator."""
+    is adapted to the grid if some of its units have no slope of their own, or if `units` names no
+    generator."""
     normalize_actions: Annotated[bool, Need.SLOPES] = True
-    """Actions in [−1, 1], in place of slopes in €/MW²h."""
+    """Whether actions lie in [−1, 1], in place of being slopes in €/MW²h."""
 
 
 class RivalSettings(Settings):
     default: Annotated[Strategy, Need.RIVAL, Need.BIDDING_REDISPATCH] = "cost"
-    """How units bid for which no agent does."""
+    """The strategy of the units that have no agent. They bid their `cost`, `anticipate` redispatch
+    by bidding the nodal price that they expect, follow a `price-series`, or play an `equilibrium`
+    among their firms."""
     units: Annotated[dict[str, Strategy], Need.RIVAL, Need.BIDDING_REDISPATCH] = {}
-    """Another strategy, by unit name."""
+    """Strategies for single units, by their names, in place of the default."""
     markups: Annotated[list[Markup], Need.EQUILIBRIUM] = Field(
         default=[0.05, 0.1], min_length=1, max_length=10
     )
-    """What firms may bid in an `equilibrium`, beside their cost: shares of the way from it to the
-    price cap, and to the floor."""
+    """The bids among which firms choose in an `equilibrium`, beside their cost. 0.1 stands for two
+    bids: a tenth of the way from the cost to the price cap, and a tenth of the way to the floor."""
 
 
 class Config(GridSettings):
     schedule: Annotated[str | None, Need.SCHEDULE] = None
-    """In place of a day-ahead market: a file with its result, a folder with a workbook for each
-    day, or `synthetic`."""
+    """The day-ahead result of a case without a day-ahead market: a file, a folder with a workbook
+    for each day, or `synthetic`."""
     stages: list[AnyStageSettings]
     """The markets of a day, in their order."""
     firms: Annotated[dict[str, list[str]], Need.AUCTION] = {}
-    """Each firm's units, by name or pattern, or as `owner:`, `bus:` or `technology:` and a pattern.
-    They prevail over the grid's owners."""
+    """The units that each firm owns, by name or pattern. A pattern after `owner:`, `bus:` or
+    `technology:` matches that property instead. These owners prevail over the grid's."""
     owners: Annotated[str | None, Need.AUCTION] = None
     """A table with the columns `unit` and `owner`, which is read as `firms` is."""
     firms_by_site: Annotated[bool, Need.AUCTION, Need.UNOWNED_PLANTS] = False
-    """Whether the plants of one site that have no owner form a firm. Wind and solar stay apart."""
+    """Whether plants without an owner form one firm for each site, which is all buses with the same
+    coordinates. Wind and solar units are not included."""
     regions: Annotated[str | None, Need.AUCTION, Need.REGIONAL_SERIES] = None
     """A table with the columns `bus` and `region`, for series by region."""
     fuels: Annotated[dict[FuelName, FuelSettings], Need.AUCTION, Need.FUEL_USE] = {}
-    """By name, for `technologies`."""
+    """The fuels that `technologies` refers to, by name."""
     co2_price: Annotated[Price, Need.AUCTION, Need.EMISSIONS] = 0.0
-    """€ for each tonne: a number, or a series with the keys of `series.day_ahead_price`."""
+    """The price of CO₂ in € for each tonne, as a number or a series."""
     technologies: Annotated[dict[str, TechnologySettings], Need.AUCTION] = {}
-    """By name or pattern: what the units of each cost, and how much of them is available."""
+    """The cost and availability of units, by the name of their technology or a pattern."""
     operation: Annotated[OperationSettings, Need.AUCTION] = OperationSettings()
     """Storage, ramps and commitment."""
     support: Annotated[dict[str, SupportSettings], Need.AUCTION] = {}
     """Support schemes, by a name or pattern of their units, as in `firms`."""
     forecast_errors: Annotated[ErrorSettings, Need.AUCTION, Need.FORECAST_ERRORS] = ErrorSettings()
-    """Of the day-ahead forecasts. Later markets clear on better ones."""
+    """The errors of the day-ahead forecasts on which the markets clear. Later markets clear on
+    better forecasts."""
     participants: Annotated[str | None, Need.LOCAL_MARKET] = None
-    """A file with those who offer flexibility, or `synthetic`. With none, the grid's units do."""
+    """A file of those who offer flexibility, or `synthetic`. Without either, the grid's units offer
+    it."""
     orders: Annotated[str | None, Need.LOCAL_MARKET] = None
-    """A file with the intraday orders, or `synthetic`. With none, the grid's units trade."""
+    """A file of intraday orders, or `synthetic`. Without either, the grid's units trade."""
     area: Annotated[list[str], Need.LOCAL_MARKET] = []
     """Buses or zones of the flexibility area; by default the feeders, or else the whole grid."""
     feeders: Annotated[FeederSettings | None, Need.CALENDAR] = None

@@ -12,7 +12,8 @@ from flexgym.settings.conditions import FACTOR, Need, Unless
 
 class SplitSettings(Settings):
     by_prices: int | None = Field(default=None, ge=1, le=100)
-    """How many zones to add, where the nodal prices of training days differ most."""
+    """The number of zones to add. They are cut where the nodal prices of training days differ
+    most."""
     along: list[tuple[float, float]] | None = Field(default=None, min_length=2)
     """The corners of a line in the grid's coordinates, such as `[[6, 51], [15, 51]]`. It runs on
     beyond both ends, and splits every zone that it crosses."""
@@ -29,15 +30,16 @@ class SplitSettings(Settings):
 
 class GridSettings(Comparison):
     grid: str
-    """A grid file or folder, or the name of a shipped grid. `germany` brings the costs and firms
-    of that config. A given schedule also takes `synthetic-446`, `synthetic-small`, or
-    `copper-plate`, which joins the hosts of `feeders`."""
+    """A grid file or folder, a SimBench code, or the name of a shipped grid. `germany` also brings
+    the costs and firms of that config. A case on a given schedule also takes `synthetic-446`,
+    `synthetic-small` or `copper-plate`."""
     line_rating_factor: Annotated[PositiveFloat, Need.RATED_LINES, FACTOR] = 1
     """Multiplies every line's rating."""
     only_zones: Annotated[list[str], Need.UNITS] = []
     """Cuts the grid down to these of its zones, without the lines and links that leave them."""
     zones: Annotated[dict[str, list[str]], Need.UNITS, Need.ZONAL_MARKET] = {}
-    """Bidding zones with the buses, or whole zones of the grid, that move into them."""
+    """Redraws the bidding zones. Each entry names a zone, and the buses or whole zones of the grid
+    that move into it."""
     split_zones: Annotated[SplitSettings | None, Need.AUCTION, Need.ZONAL_MARKET] = None
     """Splits bidding zones, after `zones` has drawn them."""
     border_capacity: Annotated[
@@ -47,11 +49,13 @@ class GridSettings(Comparison):
         Need.TRANSFER_LIMITS,
         Unless("transfer_capacity"),
     ] = None
-    """For borders whose capacity the grid does not state: what a nodal dispatch carries across, or
-    the tie lines' summed ratings. By default `carried` for those that `split_zones` makes, and in
-    version 2 for those that `zones` makes."""
+    """How a border gets its transfer capacity if the grid states none. `carried` is what a nodal
+    dispatch carries across it, and `ratings` is the sum of its lines' ratings. The default is
+    `carried` for borders that `split_zones` makes, and in version 2 for those that `zones`
+    makes."""
     transfer_capacity: Annotated[NonNegativeFloat | None, Need.BORDERS, Need.TRANSFER_LIMITS] = None
-    """MW across every border, each way. By default the grid's, or else as in `border_capacity`."""
+    """The MW that may be traded across every border, each way. By default the grid's own figures
+    hold, or else `border_capacity` decides."""
     transfer_capacity_factor: Annotated[
         NonNegativeFloat, Need.BORDERS, Need.TRANSFER_LIMITS, Need.CAPACITY_TO_SCALE, FACTOR
     ] = 1

@@ -16,7 +16,8 @@ class FeederSettings(Settings):
     file: str
     """A workbook with the sheets Nodes and Lines."""
     hosts: dict[str, str] = {}
-    """The grid's bus for each host in the file; by default, neighbouring buses with load."""
+    """For each host that the file names, the bus of the grid on which its feeder hangs. By default
+    this is the bus of the same name, or else a nearby bus with load."""
 
 
 class TableSettings(Settings):
@@ -35,12 +36,12 @@ class OfferSettings(Settings):
     """Shrinks the participants behind each feeder line until they can offer at most this share of
     its rating in either direction, before `volume_factor`."""
     noise: Annotated[bool, Need.PARTICIPANTS] = True
-    """Whether prices and volumes vary from hour to hour."""
+    """Whether the participants' prices and volumes vary at random from hour to hour."""
     window_share: Annotated[NonNegativeFloat, Need.PARTICIPANTS, Need.AGGREGATORS, SHARE] = 0.2
     """An aggregator sells at most this share of its size, on average over any six hours."""
     daily_share: Annotated[NonNegativeFloat, Need.PARTICIPANTS, Need.AGGREGATORS, SHARE] = 0.1
-    """It buys at most this share of its size, on average over the day."""
+    """An aggregator buys at most this share of its size, on average over the day."""
     redispatch_cost: Annotated[PositiveFloat, Need.REDISPATCH] = 50
-    """€/MWh, upward and downward."""
+    """The fixed cost of redispatch in a local case, in €/MWh, upward and downward."""
     overload_cost: Annotated[PositiveFloat, Need.PRICED_OVERLOAD] = 10_000
-    """€/MWh of overload that redispatch leaves."""
+    """The penalty on overload that remains after redispatch, in €/MWh."""

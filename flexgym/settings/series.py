@@ -33,31 +33,37 @@ class SeriesSource(Settings):
     """Files, or the same values on every day. With neither, the series is synthetic."""
 
     files: list[str] = []
-    """Joined into one series."""
+    """One file, or several that are joined into one series."""
     values: list[float] | None = None
-    """The same on every day: one for each period."""
+    """In place of files: one value for each period, the same on every day."""
     scale: float = Field(default=1, gt=0, le=1000)
-    """Multiplies the result."""
+    """Multiplies the series."""
     column: Annotated[str | None, Only("files")] = None
-    """A header, or a part of one."""
+    """The header of the column to read, or a part of it. By default the only column, or the one
+    whose header names the quantity."""
     timezone: Annotated[str | None, Only("files")] = None
-    """Of times that name none, such as Europe/Vienna."""
+    """The time zone of times that state none, such as Europe/Vienna."""
     day_first: Annotated[bool | None, Only("files")] = None
     """Whether 01/02/2023 is in February."""
     decimal: Annotated[Literal[".", ","] | None, Only("files")] = None
     """The decimal mark."""
     stamps: Annotated[Literal["start", "end"] | None, Only("files")] = None
-    """Which end of its period a time is; by default its start, unless the file shows otherwise."""
+    """Whether a time marks the start or the end of its period. By default it is the start, unless
+    the file shows otherwise."""
     marked_hour: Annotated[Literal["first", "second"] | None, Only("files")] = None
-    """Which of autumn's two hours carries a mark such as DST; by default the rows' order tells."""
+    """When the clocks go back, an hour occurs twice. This says which of the two carries a mark such
+    as DST. By default the order of the rows decides."""
     missing_rows: Annotated[Literal["hold", "interpolate"] | None, Only("files")] = None
-    """What an absent row stands for. By default a price holds, and other series have a gap."""
+    """How absent rows are filled. By default a price holds its last value, and other series are
+    interpolated over short gaps."""
     unit: Annotated[str | None, Only("files")] = None
-    """In place of the one that the file states, such as kW or ct/kWh."""
+    """The unit of the values, such as kW or ct/kWh. It prevails over the one that the file
+    states."""
     currency: Annotated[str | None, Only("files")] = None
-    """Of prices, in place of the one that the file states, such as PLN."""
+    """The currency of prices, such as PLN. It prevails over the one that the file states."""
     exchange_rate: Annotated[PositiveFloat | dict[str, PositiveFloat] | None, Only("files")] = None
-    """Euros for one unit of the prices' currency, or of each currency by its code."""
+    """The euros that one unit of the currency is worth. For several currencies, write `{GBP: 1.17,
+    USD: 0.92}`."""
 
     @field_validator("files", mode="before")
     @classmethod
@@ -75,17 +81,18 @@ class SiteSeries(SeriesSource):
     """One series for the whole system, or a table with a column for each site or group of sites."""
 
     by: Annotated[SiteKind | None, Need.AUCTION, Only("files")] = None
-    """What the table's headers name. Version 2 tells by itself."""
+    """What the headers of a table by site name. Version 2 detects this by itself."""
     columns: Annotated[dict[str, str], Need.AUCTION, Only("files")] = {}
-    """The header for each name, where headers are not the names. Other columns are left out."""
+    """Maps names in the grid to the table's headers, where the two differ. Other columns are left
+    out."""
     values_are: Annotated[Literal["MW", "shares"] | None, Need.AUCTION, Only("files")] = None
-    """In a table; shares are of a unit's capacity or a bus's load. By default, shares if no value
-    is above 1. The sites of a group divide its MW by their capacity or their mean load."""
+    """Whether a table holds MW, or shares of a unit's capacity or a bus's load. By default it holds
+    shares if no value is above 1."""
 
 
 class UnitSeries(SiteSeries):
     technology: str | None = None
-    """A name or pattern: the table holds for such units alone."""
+    """Limits the table to the units whose technology has this name or matches this pattern."""
 
 
 def _as_list(sources: object) -> object:
@@ -101,7 +108,7 @@ Price = Annotated[float | SeriesSource, BeforeValidator(spell_out_series)]
 
 class FuelSettings(Settings):
     price: Price
-    """€/MWh of fuel: a number, or a series with the keys of `series.day_ahead_price`."""
+    """The price in €/MWh of fuel, as a number or a series."""
     emissions: Annotated[
         NonNegativeFloat, Need.CO2_PRICE, Plausible(0, 1.5, "in tonnes for each MWh of fuel")
     ] = 0
@@ -110,34 +117,38 @@ class FuelSettings(Settings):
 
 class TechnologySettings(Settings):
     fuel: str | None = None
-    """One of `fuels`. Without a fuel or a variable cost, units keep the grid's costs."""
+    """The name of one of `fuels`. Without a fuel or a variable cost, units keep the grid's
+    costs."""
     efficiency: Annotated[float, Only("fuel")] = Field(default=1, gt=0, le=1)
     """MWh of electricity from one MWh of fuel."""
     variable_cost: float | None = None
     """€/MWh, on top of fuel and CO₂."""
     availability: float = Field(default=1, ge=0, le=1)
-    """Share of what its units could produce that they can offer."""
+    """The share of their possible output that the units can offer, which allows for outages."""
 
 
 class SeriesSettings(Settings):
     from_grid: Annotated[bool, Need.AUCTION, Need.GRID_SERIES] = False
-    """Whether sites for which nothing is given here follow the grid's own series, or else synthetic
-    ones. True in version 2."""
+    """Whether buses and units follow the grid's own series where the config gives none. Otherwise
+    they follow synthetic ones. True in version 2."""
     load: Annotated[SiteSeries, Need.LOAD] = SiteSeries()
-    """Multiplies the grid's load. One column is divided by its peak."""
+    """The load. A single column is divided by its peak, and multiplies the grid's load."""
     solar: Annotated[SiteSeries, Need.AUCTION, Need.SOLAR] = SiteSeries()
-    """Multiplies the capacity of solar units. One column is divided by its peak."""
+    """Solar output. A single column is turned into shares, and multiplies the capacity of solar
+    units."""
     wind: Annotated[SiteSeries, Need.AUCTION, Need.WIND] = SiteSeries()
-    """The same for units whose technology is wind. In version 1, only if it is given."""
+    """Wind output, which is read as `solar` is. In version 1, wind varies only if this is given."""
     availability: Annotated[UnitTables, Need.AUCTION] = []
-    """Tables of what any units can produce. They prevail over `solar` and `wind`."""
+    """Tables of what units of any technology can produce. They prevail over `solar` and `wind`."""
     cost: Annotated[UnitTables, Need.AUCTION] = []
     """Tables of units' marginal costs in €/MWh. They prevail over `technologies`."""
     day_ahead_price: Annotated[SeriesSource, Need.PRICE_SERIES] = SeriesSource()
-    """€/MWh, at which `price-series` rivals bid energy. It replaces a given schedule's price."""
+    """The price in €/MWh at which rivals with the strategy `price-series` bid energy. It also
+    replaces the price of a given schedule."""
     reserve_price_up: Annotated[SeriesSource, Need.RESERVE, Need.PRICE_SERIES] = SeriesSource()
-    """€/MW/h, at which they bid upward reserve."""
+    """The price in €/MW/h at which `price-series` rivals bid upward reserve."""
     reserve_price_down: Annotated[SeriesSource, Need.RESERVE, Need.PRICE_SERIES] = SeriesSource()
-    """€/MW/h, at which they bid downward reserve."""
+    """The price in €/MW/h at which `price-series` rivals bid downward reserve."""
     activation: Annotated[SeriesSource, Need.BALANCING] = SeriesSource()
-    """MW by which the system is short. A file shrinks or grows with the load's file."""
+    """The imbalance that reserve must cover, in MW, positive if the system is short. If both this
+    and the load come from files, it is scaled to the grid as the load is."""

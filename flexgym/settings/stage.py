@@ -60,7 +60,7 @@ class StageSettings(Settings):
     market: str
     """The kind of stage."""
     name: Name | None = None
-    """Needed only to tell two stages of one market apart."""
+    """The stage's name, which is needed only to tell two stages of one market apart."""
     remedies: list[AnyRemedySettings] = []
     """Rules against gaming, which apply in their order."""
 

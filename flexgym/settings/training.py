@@ -15,11 +15,12 @@ class Td3Settings(Settings):
     layers: list[PositiveInt] = Field(default=[64, 64], min_length=1)
     """Neurons in each hidden layer of the actor and of the critics."""
     learning_rate: Annotated[PositiveFloat, Plausible(0, 0.1, "the size of a gradient step")] = 4e-3
-    """At the start; it falls to a tenth."""
+    """The learning rate at the start of training. It falls to a tenth by the end."""
     batch_size: PositiveInt = 256
     """Transitions in one gradient step."""
     steps_per_update: PositiveInt = 32
-    """Environment steps for each gradient step; one learner plays as many days side by side."""
+    """Environment steps for each gradient step. A single learner plays this many days side by
+    side."""
     noise: Annotated[
         tuple[NonNegativeFloat, NonNegativeFloat],
         Plausible(0, 2, "a deviation of actions in [-1, 1]"),
@@ -28,56 +29,61 @@ class Td3Settings(Settings):
     neighbours: Annotated[int, Need.LONE_BIDDER, Need.SEPARATE_PERIODS] = Field(
         default=0, ge=0, le=100
     )
-    """Prices on each side of the actor's, among which the critics choose. With 0, the actor's bid
-    is played as it is. In version 2: 12."""
+    """The critics choose the best among the actor's price and this many prices on each side of it.
+    With 0, the actor's bid is played as it is. In version 2: 12."""
     buffer_size: PositiveInt = 1_000_000
-    """Transitions; where periods are learned apart, a step gives one for each."""
+    """The transitions that the replay buffer holds. If periods are independent, a step adds one for
+    each period."""
     recent_rounds: Annotated[PositiveInt, Need.SEVERAL_PLAYERS] = 20
-    """With several strategic units: rounds whose transitions are replayed."""
+    """With several strategic players, only the transitions of this many recent rounds are
+    replayed."""
 
 
 class QLearningSettings(Settings):
     markups: PositiveInt = 10
-    """Prices to choose from between the cost and the cap, and as many down to the floor.
-    In version 2: 20."""
+    """The number of prices to choose from between the cost and the cap. There are as many between
+    the cost and the floor. In version 2: 20."""
     refinement: Annotated[int, Need.LONE_BIDDER] = Field(default=1, ge=1, le=20)
-    """Finer steps into which the way between two of those prices is cut. Exploration tries them
+    """Cuts the interval between two of those prices into this many finer steps, which are explored
     only near the best bid so far. In version 2: 4."""
     bins: PositiveInt = 3
-    """Classes into which each observed quantity is sorted; 8 in version 2."""
+    """The number of bins into which each observed quantity is sorted. In version 2: 8."""
     exploration: Annotated[tuple[NonNegativeFloat, NonNegativeFloat], _CHANCE] = (1.0, 0.05)
     """Chance of a random bid, at the start and at the end."""
     recent_rounds: Annotated[PositiveInt, Need.SEVERAL_PLAYERS] = 20
-    """With several strategic units: rounds after which a reward weighs 1/e."""
+    """With several strategic players, old rewards are forgotten: after this many rounds, a reward
+    has 1/e of its weight."""
 
 
 class PolicyIterationSettings(Settings):
     bids: int = Field(default=32, ge=2, le=256)
-    """The most bids in each market's menu."""
+    """The most bids among which the policy chooses in each market."""
     examples: PositiveInt = 300
-    """Training periods whose best response gives the candidates for the menus. Where periods are
-    coupled, at least 16 days."""
+    """The number of training periods whose best responses supply those bids. If periods are
+    coupled, at least 16 days are used."""
     sweeps: PositiveInt = 3
-    """Rounds, each of which improves every market's menu and network once."""
+    """The number of iterations. Each improves the bids and the network of every market once."""
 
 
 class BestResponseSettings(Settings):
     restarts: Annotated[int, Field(ge=0, le=1000), Need.PLANT_BIDS] = 0
     """Further searches from random bids, for a firm with several sites or a battery in auctions."""
     rounds: Annotated[PositiveInt, Need.SEVERAL_PLAYERS] = 20
-    """With several strategic units: how often each may answer the others before the search ends."""
+    """With several strategic players, the most times that each may respond to the others."""
     tolerance: Annotated[NonNegativeFloat, SHARE] = 0.001
-    """A unit keeps its bids unless others earn it a cent more, and this share of its profit."""
+    """A player changes its bids only if that raises its profit by this share, and by at least a
+    cent."""
 
 
 class MilpSettings(Settings):
     time_limit: PositiveFloat = 10
-    """Seconds for a day's plan. After them, the best plan so far is played."""
+    """The seconds that the solver has for a day. When they are up, the best plan so far is
+    played."""
     gap: float | None = Field(default=None, ge=0, lt=1)
     """The share of the highest possible profit that a plan may miss. By default 0, and 0.0001 for
     days of more than 25 periods."""
     price_taker: bool = False
-    """Plan as if the plant's volume did not move the day-ahead price."""
+    """Whether to plan as if the plant's volume did not move the day-ahead price."""
 
 
 class TrainingSettings(Settings):
@@ -85,35 +91,40 @@ class TrainingSettings(Settings):
     """The scenarios to compare. Truthful bidding is always among them. In version 2:
     no-learning, everyone-anticipates, q-learning and best-response."""
     every_day: Annotated[list[Name], Need.CALENDAR] = []
-    """Scenarios whose figures for a year come from playing every day, and not from scaling up the
-    test days. None may learn. In version 2: no-learning, everyone-anticipates and rule-based."""
+    """Scenarios that play every day to get their figures for a year, in place of scaling up the
+    test days. Learners cannot be among them. In version 2: no-learning, everyone-anticipates and
+    rule-based."""
     seeds: Annotated[PositiveInt, Need.LEARNER] = 2
     """Independent runs of each learner."""
     steps: Annotated[PositiveInt, Need.LEARNER] = 160_000
-    """Environment steps for each run; 10,000 in version 2, whose days are whole."""
+    """Environment steps for each run of a learner. In version 2, whose days are longer: 10,000."""
     rounds: Annotated[PositiveInt, Need.LEARNER] = 200
-    """The most rounds that those steps are cut into; 25 in version 2. Each is validated."""
+    """Training is cut into at most this many rounds, and the policy is validated after each. In
+    version 2: 25."""
     rule_markup: Annotated[
         NonNegativeFloat, Only("agents", "rule-based"), Plausible(0, 5, "a share of the cost")
     ] = 0.2
     """How far the rule-based gamer bids from its cost, as a share of that cost."""
     learning_rate: Annotated[float, Need.TRADERS, Need.LEARNER] = Field(default=0.1, gt=0, le=1)
-    """In traders' Q-learning: the weight of a new reward in a Q-value."""
+    """The learning rate of the intraday traders' Q-learning."""
     discount: Annotated[float, Need.TRADERS, Need.LEARNER] = Field(default=0.8, ge=0, le=1)
-    """In traders' Q-learning: the weight of the next market's value."""
+    """The discount factor of the intraday traders' Q-learning, from one market to the next."""
     decay: Annotated[
         NonNegativeFloat, Need.TRADERS, Need.LEARNER, Plausible(0, 1, "a rate for each day")
     ] = 0.0006
-    """In traders' Q-learning: after τ days, an agent explores with a chance of exp(−decay · τ)."""
+    """How fast the intraday traders stop exploring: after τ days, they explore with a chance of
+    exp(−decay · τ)."""
     regret_days: Annotated[NonNegativeInt, Need.TRADERS] = 3
     """Test days on which traders' regret is measured."""
     regret_agents: Annotated[PositiveInt, Need.SEVERAL_PLAYERS] = 4
-    """Traders for which it is measured, and players for which a deviator is trained."""
+    """The number of traders whose regret is measured, and of players for which a deviator is
+    trained."""
     deviator_budget: Annotated[
         NonNegativeFloat, Need.LEARNER, Plausible(0, 10, "a share of training.steps")
     ] = 0
-    """Steps for each deviator that measures the gain without hindsight, as a share of `steps`.
-    With 0 none is trained. In version 2: 0.25."""
+    """A deviator is a fresh learner that tests how much one player could gain against the others'
+    final policies. This is its budget, as a share of `steps`. With 0, none is trained. In version
+    2: 0.25."""
     td3: Annotated[Td3Settings, Only("agents", "td3")] = Td3Settings()
     """The TD3 learner."""
     q_learning: Annotated[QLearningSettings, Only("agents", "q-learning")] = QLearningSettings()
@@ -121,7 +132,7 @@ class TrainingSettings(Settings):
     policy_iteration: Annotated[PolicyIterationSettings, Only("agents", "policy-iteration")] = (
         PolicyIterationSettings()
     )
-    """The learner that chooses among bids."""
+    """Policy iteration, which learns to choose among bids taken from best responses."""
     best_response: Annotated[
         BestResponseSettings, Only("agents", "best-response", "equilibrium", "policy-iteration")
     ] = BestResponseSettings()

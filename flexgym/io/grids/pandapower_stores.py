@@ -16,7 +16,7 @@ from flexgym.io.grids.stores import store_units
 
 
 def read_stores(net: Net, bus: IntArray, running: BoolArray) -> Units:
-    """pandapower counts charging as positive. The markets replace any set point or profile."""
+    """The stores as units. Signs are turned, since pandapower counts charging as positive."""
     table = net["storage"]
     most, least = table.numbers("max_e_mwh", 0), table.numbers("min_e_mwh", 0)
     table.refuse(running & (least > most), "its min_e_mwh is above its max_e_mwh.")

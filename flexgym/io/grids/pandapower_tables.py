@@ -158,7 +158,7 @@ def _frames(
 
 
 def _unwrapped(field: dict[str, object], place: object) -> object:
-    """pandapower stores an object either as JSON or as a text that holds JSON."""
+    """The content of an object, which pandapower stores as JSON or as a text that holds JSON."""
     inner = field.get("_object")
     return _parse(inner, place) if isinstance(inner, str) else inner
 

@@ -15,7 +15,8 @@ class UnitOperation(Settings):
     """What is left out stays as it is."""
 
     energy: PositiveFloat | None = None
-    """MWh. It makes the unit a store, which charges down to its negative minimum."""
+    """The most MWh that it can hold. This makes the unit a store, which charges at up to minus its
+    `minimum`."""
     charge_efficiency: float | None = Field(default=None, gt=0, le=1)
     """MWh stored for each MWh bought; by default 1."""
     discharge_efficiency: float | None = Field(default=None, gt=0, le=1)
@@ -23,19 +24,21 @@ class UnitOperation(Settings):
     standing_loss: float | None = Field(default=None, ge=0, lt=1)
     """Share of the level that is lost in an hour."""
     initial_level: NonNegativeFloat | Literal["cyclic"] | None = None
-    """MWh before the first day; by default 0. With `cyclic`, each day ends as it began."""
+    """The MWh that it holds before the first day; by default 0. With `cyclic`, each day ends as it
+    began."""
     end_level: NonNegativeFloat | None = None
-    """MWh at the end of each day; by default any."""
+    """The MWh that it must hold at the end of each day; by default any."""
     stored_value: NonNegativeFloat | None = None
     """€/MWh that stored energy is worth at the end of a day; by default 0."""
     ramp_up: PositiveFloat | None = None
     """MW by which the output can rise in an hour."""
     ramp_down: PositiveFloat | None = None
-    """MW by which it can fall in an hour."""
+    """MW by which the output can fall in an hour."""
     daily_energy: NonNegativeFloat | None = None
     """The most MWh that it can produce in a day."""
     notice: NonNegativeFloat | None = None
-    """Hours. It stays out of a market whose `lead_hours` are fewer."""
+    """The hours of notice that it needs to change its output. It stays out of a market whose
+    `lead_hours` are fewer."""
     stable_minimum: NonNegativeFloat | None = None
     """The least MW while it runs. Unlike with `minimum`, it may be off."""
     start_cost: NonNegativeFloat | None = None
@@ -49,7 +52,8 @@ class UnitOperation(Settings):
     min_down: NonNegativeFloat | None = None
     """Hours for which it must stay off after a stop."""
     hours_on: float | None = None
-    """For which it has run before the first day, or if negative, has been off; by default long."""
+    """The hours for which it has run before the first day, or if negative, has been off. By default
+    it has run long enough to stop at once."""
 
     def applied_to(self, operation: Operation, units: BoolArray) -> Operation:
         """With these values for these units."""
