@@ -34,7 +34,7 @@ class WindHistory:
 
     A scenario is a day's forecast plus errors like those of the past. Each hour keeps its own
     distribution of errors, and a Gaussian copula keeps the correlation between the hours
-    (Pinson et al.).
+    (Pinson et al., 2009).
 
     Args:
         forecast: (day, hour) day-ahead forecasts in MW, for at least 30 days.
