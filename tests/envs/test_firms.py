@@ -55,6 +55,23 @@ def test_inspect_lists_a_configs_firms_and_players(tmp_path, flexgym):
     assert "Installed (MW)" in flexgym("inspect", config).out
 
 
+@mark.parametrize(
+    ("content", "expected"),
+    [
+        ("Plant;Company\na;Town\nb;Town\nc;\n", {"kind": "owners", "rows": 2, "distinct_owner": 1}),
+        ("bus,region\n1,east\n2,west\n", {"kind": "regions", "distinct_region": 2}),
+        (
+            "time,operator,unit,load\n2023-01-13 00:00,A,MW,5\n2023-01-13 01:00,A,MW,6\n",
+            {"kind": "series"},
+        ),
+    ],
+)
+def test_inspect_tells_owners_and_regions_from_a_series(tmp_path, flexgym, content, expected):
+    (path := tmp_path / "table.csv").write_text(content)
+    assert expected.items() <= flexgym("inspect", path, "--json").json.items()
+    assert expected["kind"].capitalize() in flexgym("inspect", path).out
+
+
 def test_a_table_of_owners_that_names_none_is_refused(tmp_path):
     (tmp_path / "owners.csv").write_text("unit,owner\ncoal,\n")
     with pytest.raises(InputError, match="no row names a unit with its owner"):

@@ -20,8 +20,9 @@ from flexgym.io.series.measuring import check_exchange_rates, stated_currency
 from flexgym.io.series.series_file import read_quantity
 from flexgym.io.series.series_table import SeriesTable, read_tables
 from flexgym.io.series.series_units import TARGETS
+from flexgym.io.tables.assignments import OWNERS, REGIONS, read_assignments
 from flexgym.io.tables.options import Options, Reading
-from flexgym.io.tables.record_layout import find_records
+from flexgym.io.tables.record_layout import find_records, layout_below
 from flexgym.io.tables.records import Columns, Records, text_of
 from flexgym.io.tables.table_file import Sheet, read_files, read_sheets
 from flexgym.io.times.periods import Periods, commonest, resample
@@ -35,11 +36,14 @@ from flexgym_train.printing import Description
 _SEARCHED_ROWS = 50
 _TIMED = {"orders": order_file.COLUMNS, "schedule": schedule_file.COLUMNS}
 _UNTIMED = {"feeders": feeder_file.NODES, "participants": participant_file.COLUMNS}
+_ASSIGNMENTS = {"owners": OWNERS, "regions": REGIONS}
 _SETTINGS_THAT_ACT = {
     "series": ("timezone", "day_first", "decimal", "stamps", "marked_hour"),
     "domains": ("timezone", "day_first"),
     "grid": (),
     "config": (),
+    "owners": (),
+    "regions": (),
 }
 _TEXTS = "bus", "trader", "participant", "type", "side"
 _UNREAD_GRIDS = {".raw": "PSS/E", ".mat": "binary MATLAB", ".uct": "UCTE"}
@@ -117,9 +121,32 @@ def _describe_table(path: Path, options: Options) -> Description:
         return {"kind": "feeders", **_describe_feeders(path, feeder_file.NODES, options)}
     if any(is_margin(text_of(cell)) for header in headers for cell in header):
         return _describe_domains(path, options)
+    for kind, columns in _ASSIGNMENTS.items():
+        if _holds_assignments(first, columns):
+            return {"kind": kind, **_describe_assignments(path, columns)}
     if name != str(path):
         return _describe_series(read_tables(path, options))
     return _describe_series([SeriesTable(path, options, chain([first], sheets))])
+
+
+def _holds_assignments(sheet: Sheet, columns: Columns) -> bool:
+    """A series may have columns such as `unit` and `operator` too, but it also has dates."""
+    for top, header in enumerate(sheet.rows[:_SEARCHED_ROWS]):
+        if not columns.lacking(header):
+            return not any(field.has_dates for field in layout_below(sheet, top, []).fields)
+    return False
+
+
+def _describe_assignments(path: Path, columns: Columns) -> Description:
+    notes: list[str] = []
+    rows = read_assignments(path, columns, notes)
+    member, group = columns.required
+    return {
+        "rows": len(rows),
+        f"distinct_{member}": len({row.member for row in rows}),
+        f"distinct_{group}": len({row.group for row in rows}),
+        "notes": notes,
+    }
 
 
 def _describe_series(tables: list[SeriesTable]) -> Description:

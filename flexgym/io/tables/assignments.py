@@ -9,18 +9,20 @@ from flexgym.io.tables.record_layout import find_records
 from flexgym.io.tables.records import Columns
 from flexgym.io.tables.table_file import read_sheets
 
-_OWNERS = Columns(
+OWNERS = Columns(
     ("unit", "owner"),
     (),
     {"unit": ("generator", "plant", "name", "index"), "owner": ("firm", "company", "operator")},
 )
-_REGIONS = Columns(
+REGIONS = Columns(
     ("bus", "region"), (), {"bus": ("node", "name"), "region": ("control area", "area", "zone")}
 )
 
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
+    """One row: a unit with its owner, or a bus with its region."""
+
     member: str
     group: str
     origin: str  # such as "owners.csv, line 3"
@@ -28,15 +30,16 @@ class Assignment:
 
 def read_owners(path: Path, notes: list[str]) -> list[Assignment]:
     """Each row that gives a unit, or a pattern of units, an owner."""
-    return _read(path, _OWNERS, notes)
+    return read_assignments(path, OWNERS, notes)
 
 
 def read_regions(path: Path, notes: list[str]) -> list[Assignment]:
     """Each row that puts a bus in a region."""
-    return _read(path, _REGIONS, notes)
+    return read_assignments(path, REGIONS, notes)
 
 
-def _read(path: Path, columns: Columns, notes: list[str]) -> list[Assignment]:
+def read_assignments(path: Path, columns: Columns, notes: list[str]) -> list[Assignment]:
+    """Each row that names a group, in a table with the columns `OWNERS` or `REGIONS`."""
     member, group = columns.required
     table = find_records(read_sheets(path, COMPONENTS), columns, notes)
     rows = enumerate(zip(table.texts(member), table.texts(group, ""), strict=True))
