@@ -94,3 +94,8 @@ def test_nordic_44_has_its_published_size():
     assert (grid.load.sum(), grid.units.capacity.sum()) == approx((38_470, 86_684))
     assert network.zones[::5] == ("NO1", "SE1")
     assert lines.susceptance[lines.names.index("3000-3020")] == approx(1000 / 0.01)
+
+
+def test_inspect_shows_a_raw_file_as_any_other_grid(flexgym):
+    found = flexgym("inspect", SAMPLE, "--json").json
+    assert (found["kind"], found["lines"]) == ("grid", 5)

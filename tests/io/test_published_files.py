@@ -79,12 +79,9 @@ def test_the_oslo_workbook_holds_twenty_feeders(published):
     assert [found[key] for key in ("kind", "nodes", "hosts")] == ["feeders", 196, 20]
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"), [("nordic44/N44_BC.raw", "PSS/E"), ("schoenheit_fbmc", "without buses.csv")]
-)
-def test_a_grid_in_another_format_is_refused(published, name, cause):
-    with pytest.raises(InputError, match=cause):
-        describe(published / "grids" / name)
+def test_a_grid_in_another_format_is_refused(published):
+    with pytest.raises(InputError, match=r"without buses\.csv"):
+        describe(published / "grids" / "schoenheit_fbmc")
 
 
 @pytest.mark.parametrize("name", EXPORTS)

@@ -46,7 +46,7 @@ _SETTINGS_THAT_ACT = {
     "regions": (),
 }
 _TEXTS = "bus", "trader", "participant", "type", "side"
-_UNREAD_GRIDS = {".raw": "PSS/E", ".mat": "binary MATLAB", ".uct": "UCTE"}
+_UNREAD_GRIDS = {".mat": "binary MATLAB", ".uct": "UCTE"}
 
 
 def describe(
