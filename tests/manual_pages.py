@@ -41,6 +41,7 @@ def save_files(text):
     """Writes every block that follows "Save this as `name`" into the current folder."""
     for name, _, content in blocks(text):
         if name:
+            Path(name).parent.mkdir(exist_ok=True)
             Path(name).write_text(content, encoding="utf-8")
 
 
