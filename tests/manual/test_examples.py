@@ -5,6 +5,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import yaml
 from manual_pages import PAGES, ROOT, blocks, run_commands, run_in_shell, save_files
@@ -45,6 +46,15 @@ def commands(group=None, prefix="flexgym"):
             yield from commands(command, f"{prefix} {name}")
         else:
             yield f"{prefix} {name}", f"{command.help}\n{command.epilog}"
+
+
+def save_static_grid_model(name):
+    """One line in the layout of JAO's workbook, which the reader must download."""
+    workbook = openpyxl.Workbook()
+    header = "NE_name EIC_Code TSO Full_name Full_name Voltage_level(kV) Fixed Reactance_X(Ω)"
+    workbook.active.append(header.split())
+    workbook.active.append(["a", "10T-a", "APG", "Ternitz", "Bisamberg", 400, 2000, 16])
+    workbook.save(name)
 
 
 @fixture(autouse=True)
@@ -88,6 +98,12 @@ def test_the_examples_in_a_modules_docstrings_hold(name, blank_pictures):
     assert not failed
 
 
+def test_the_example_of_inc_dec_gaming_prints_what_its_page_shows(capsys):
+    (_, _, code), (_, _, shown) = blocks(PAGES["docs/start/inc-dec.md"])
+    exec(code, {})
+    assert capsys.readouterr().out == shown
+
+
 def test_the_tutorial_works_word_for_word():
     save_files(PAGES[TUTORIAL])
     script = "".join(code for _, language, code in blocks(PAGES[TUTORIAL]) if language == "sh")
@@ -120,4 +136,5 @@ def test_the_help_of_every_command_has_an_example():
 def test_the_examples_in_a_commands_help_run_in_order(name, flexgym, blank_pictures):
     examples = re.findall(r"^ +(flexgym .*\n)", dict(commands())[name] + "\n", re.MULTILINE)
     assert examples
+    save_static_grid_model("static-grid-model.xlsx")
     run_commands("".join(examples), flexgym)

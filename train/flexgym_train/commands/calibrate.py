@@ -11,13 +11,19 @@ import typer
 from typer import Argument, Option
 
 from flexgym.errors import InputError
-from flexgym_train.commands.options import Json
+from flexgym_train.commands.options import Json, add_command, as_help
 
-app = typer.Typer(
-    help="Fit costs or shift keys to what a market published, and write them as a case.",
-    no_args_is_help=True,
-    rich_markup_mode=None,
-)
+SUMMARY = "Fit costs or shift keys to what a real market has published."
+_HELP = f"""{SUMMARY}
+
+The results are written as a grid and a config that the other commands take.
+
+To try it on a simulated market:
+  flexgym calibrate example
+  flexgym calibrate costs --prices example/prices.csv --generation example/generation.csv
+"""
+
+app = typer.Typer(help=as_help(_HELP), no_args_is_help=True, rich_markup_mode=None)
 
 
 class Method(StrEnum):
@@ -50,11 +56,15 @@ TestTo = Annotated[
     datetime | None, Option(formats=_TIMES, help="UTC end of those hours; else the files' end.")
 ]
 NetPositions = Annotated[Path | None, Option(help="MW exported, with a column for each hub.")]
-JaoTimezone = Annotated[str, Option(help="Of net positions and domains whose times name none.")]
+JaoTimezone = Annotated[
+    str, Option(help="The time zone of net positions and domains whose times name none.")
+]
 Outages = Annotated[
     list[str] | None, Option(help="Unavailable MW, laid out like the generation; repeatable.")
 ]
-Timezone = Annotated[str | None, Option(help="Of all other series whose times name none.")]
+Timezone = Annotated[
+    str | None, Option(help="The time zone of all other series whose times name none.")
+]
 DayFirst = Annotated[bool | None, Option(help="Whether 01/02 is in February.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,")]
 Hours = Annotated[int, Option(min=1, help="Hours in which to compare domains, evenly spread.")]
@@ -63,7 +73,6 @@ Tolerance = Annotated[
 ]
 
 
-@app.command()
 def costs(
     prices: Annotated[list[str], Option(help="A column for each zone, or ZONE=FILE; repeatable.")],
     generation: Annotated[
@@ -95,7 +104,13 @@ def costs(
     plants: Annotated[Path | None, Option(help="A list of plants with coordinates.")] = None,
     net_positions: NetPositions = None,
     domains: Annotated[Path | None, Option(help="Published domains, to clear the test in.")] = None,
-    method: Annotated[Method, Option(help="How a breach of optimality counts.")] = Method.l1,
+    method: Annotated[
+        Method,
+        Option(
+            help="The error that the fit minimises: absolute (l1) or squared (l2), "
+            "with or without the duality gap."
+        ),
+    ] = Method.l1,
     window: Annotated[
         int | None,
         Option(
@@ -105,13 +120,31 @@ def costs(
         ),
     ] = None,
     memory: Annotated[
-        float, Option(min=0, max=1, callback=_finite, help="A window's weight beside the next's.")
+        float,
+        Option(
+            min=0,
+            max=1,
+            callback=_finite,
+            help="The weight of each window, as a share of the next one's.",
+        ),
     ] = 1,
     edge: Annotated[
-        float, Option(min=0, max=0.4, callback=_finite, help="Share of a range that is its limit.")
+        float,
+        Option(
+            min=0,
+            max=0.4,
+            callback=_finite,
+            help="Output within this share of the lowest or highest counts as at its limit.",
+        ),
     ] = 0.05,
     gap_weight: Annotated[
-        float, Option(min=0.01, max=1000, callback=_finite, help="Of the gap beside the norm.")
+        float,
+        Option(
+            min=0.01,
+            max=1000,
+            callback=_finite,
+            help="The weight of the duality gap in l1-gap and l2-gap.",
+        ),
     ] = 2,
     test_from: TestFrom = None,
     test_to: TestTo = None,
@@ -125,7 +158,15 @@ def costs(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a cost curve to each zone and technology, and forecast prices and flows with them."""
+    """Fit cost curves to published prices and generation.
+
+    Each technology of each zone gets a curve. The report shows how well the curves forecast the
+    prices and flows of hours that were kept from the fit.
+
+    Example:
+      flexgym calibrate example
+      flexgym calibrate costs --prices example/prices.csv --generation example/generation.csv
+    """
     from flexgym.calibration.curves import FitSettings
     from flexgym.calibration.windows import THESIS_WINDOW
     from flexgym.io.tables.options import Options
@@ -160,7 +201,6 @@ def costs(
     deliver(calibrate_costs(given, settings, test_from, test_to), out, as_json)
 
 
-@app.command("shift-keys")
 def shift_keys(
     grid: Annotated[str, Argument(help="A grid whose lines the domains name.")],
     domains: Annotated[Path, Option(help="Published PTDFs, with each row's element.")],
@@ -175,7 +215,14 @@ def shift_keys(
     ] = None,
     outages: Outages = None,
     net_positions: NetPositions = None,
-    folds: Annotated[int, Option(min=0, max=100, help="For the test on other lines, or 0.")] = 3,
+    folds: Annotated[
+        int,
+        Option(
+            min=0,
+            max=100,
+            help="Folds of the cross-validation on lines that a fit has not seen; 0 for none.",
+        ),
+    ] = 3,
     hours: Hours = 4,
     tolerance: Tolerance = 5,
     test_from: TestFrom = None,
@@ -187,7 +234,14 @@ def shift_keys(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Infer generation shift keys from published zonal PTDFs."""
+    """Infer generation shift keys from published zonal PTDFs.
+
+    Shift keys say how a change in a zone's exports is spread over its buses.
+
+    Example:
+      flexgym calibrate example
+      flexgym calibrate shift-keys example/grid.yaml --domains example/domains.csv
+    """
     from flexgym.io.tables.options import Options
     from flexgym_train.calibrating.keys import FILES, KeyInputs, calibrate_keys
     from flexgym_train.calibrating.output import claim, deliver
@@ -214,7 +268,6 @@ def shift_keys(
     deliver(calibrate_keys(given, test_from, test_to), out, as_json)
 
 
-@app.command()
 def network(
     model: Annotated[Path, Argument(help="JAO's static grid model, as published.")],
     out: Out = Path("calibrated/network"),
@@ -224,7 +277,14 @@ def network(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Build a grid file from JAO's static grid model, and list what could not be connected."""
+    """Build a grid file from JAO's static grid model.
+
+    The grid has lines and transformers, but no units or load. The rows that could not be connected
+    are listed in unconnected.csv.
+
+    Example, with the workbook that you have downloaded from JAO:
+      flexgym calibrate network static-grid-model.xlsx
+    """
     from flexgym_train.calibrating.networks import FILES, calibrate_network
     from flexgym_train.calibrating.output import claim, deliver
 
@@ -232,10 +292,11 @@ def network(
     deliver(calibrate_network(model, substations), out, as_json)
 
 
-@app.command()
 def domains(
     published: Annotated[Path, Argument(help="The domains to measure from.")],
-    other: Annotated[Path | None, Argument(help="By default the same, a day earlier.")] = None,
+    other: Annotated[
+        Path | None, Argument(help="The domains to compare; by default the same, a day earlier.")
+    ] = None,
     out: Out = Path("calibrated/domains"),
     net_positions: NetPositions = None,
     zone: Annotated[list[str] | None, Option(help="A hub that trades; else all zones.")] = None,
@@ -246,7 +307,14 @@ def domains(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Measure the distance between domains, and the share of net positions that they include."""
+    """Measure how far two sets of flow-based domains lie apart.
+
+    With --net-positions, it also gives the share of the observed hours that lie within each.
+
+    Example:
+      flexgym calibrate example
+      flexgym calibrate domains example/domains.csv --net-positions example/net_positions.csv
+    """
     from flexgym_train.calibrating.domains import calibrate_domains
     from flexgym_train.calibrating.output import claim, deliver
 
@@ -257,11 +325,17 @@ def domains(
     deliver(found, out, as_json)
 
 
-@app.command()
 def example(
     out: Out = Path("example"), overwrite: Overwrite = False, as_json: Json = False
 ) -> None:
-    """Write what a simulated market with known costs and shift keys would publish."""
+    """Write the files of a simulated market, to try the other commands on.
+
+    They are what such a market would publish: a grid without costs, prices, generation, fuel
+    prices, flow-based domains and net positions.
+
+    Example:
+      flexgym calibrate example --out example
+    """
     from flexgym_train.calibrating.output import claim, write_all
     from flexgym_train.calibrating.simulated import FILES, simulate
 
@@ -269,3 +343,10 @@ def example(
     write_all(out, simulate().files())
     paths = [str(out / name) for name in FILES]
     print(json.dumps({"files": paths}, indent=2) if as_json else "\n".join(paths))
+
+
+add_command(app, "example", example)
+add_command(app, "costs", costs)
+add_command(app, "shift-keys", shift_keys)
+add_command(app, "network", network)
+add_command(app, "domains", domains)

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from flexgym.errors import InputError, did_you_mean
 from flexgym.io.series import Quantity
 from flexgym_train import printing
-from flexgym_train.commands.options import Json
+from flexgym_train.commands.options import GRID_FORMATS, Json
 
 
 class Design(StrEnum):
@@ -34,17 +34,19 @@ class Commitment(StrEnum):
     none = "none"
 
 
-_DATE = ["%Y-%m-%d"]
-
-
 class MissingRows(StrEnum):
     hold = "hold"
     interpolate = "interpolate"
 
 
+_DATE = ["%Y-%m-%d"]
+
+
 def clear(
-    grid: Annotated[str, Argument(help="A grid file or folder, or a shipped grid.")],
-    design: Design = Design.nodal,
+    grid: Annotated[str, Argument(help=f"The grid: {GRID_FORMATS}.")],
+    design: Annotated[
+        Design, Option(help="A price for each bus, or for each zone.")
+    ] = Design.nodal,
     every_period: Annotated[
         bool, Option("--all", help="Clear every period of the grid's own series, and give sums.")
     ] = False,
@@ -58,7 +60,16 @@ def clear(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Clear a grid at true cost. Zonal clearing is followed by cost-based redispatch."""
+    """Clear a grid once, with every unit bidding its cost.
+
+    It shows the cost, prices, dispatch and flows of one hour: that with the most load, if the grid
+    has series. The zonal design shows the day-ahead prices, and the dispatch after redispatch at
+    cost. Elastic demand counts as a negative cost.
+
+    Examples:
+      flexgym clear two-node
+      flexgym clear two-node --design zonal
+    """
     from flexgym.cases.shipped import GRIDS, locate
     from flexgym_train.snapshot import clear_series, clear_snapshot
 
@@ -71,12 +82,17 @@ def clear(
         raise InputError("--start, --end, --commitment and --gap need --all.")
     else:
         cleared = clear_snapshot(path, design.value)
-    printing.show_json(cleared) if as_json else printing.show_snapshot(cleared)
+    show = printing.show_json if as_json else printing.show_snapshot
+    show(cleared)
 
 
 def inspect(
-    file: Annotated[Path, Argument(help="A grid or a time series.")],
-    timezone: Annotated[str | None, Option(help="Such as Europe/Vienna.")] = None,
+    file: Annotated[
+        Path, Argument(help="A grid, a config file, a time series or another input table.")
+    ],
+    timezone: Annotated[
+        str | None, Option(help="For times that name no zone, such as Europe/Vienna.")
+    ] = None,
     day_first: Annotated[bool | None, Option(help="Whether 01/02 is in February.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
     stamps: Annotated[Stamps | None, Option(help="Which end of its period a time is.")] = None,
@@ -97,7 +113,16 @@ def inspect(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Show how a grid or a time series is read."""
+    """Show how a grid, a config or a time series is read.
+
+    Notes at the end list what was converted or left out. The options say how to read a table whose
+    times, numbers or units are ambiguous.
+
+    Examples:
+      flexgym inspect north-south
+      flexgym calibrate example
+      flexgym inspect example/prices.csv --timezone UTC
+    """
     from flexgym_train.inspection import describe
 
     known = {name: name for name in get_args(Quantity)}
@@ -117,4 +142,5 @@ def inspect(
         currency=currency,
         exchange_rate=exchange_rate,
     )
-    printing.show_json(found) if as_json else printing.show_file(found)
+    show = printing.show_json if as_json else printing.show_file
+    show(found)

@@ -1,4 +1,4 @@
-"""The commands that work on a run folder."""
+"""The commands that work on a run folder: `compare`, `train`, `evaluate` and `export`."""
 
 import shlex
 import sys
@@ -13,31 +13,61 @@ from typer import Argument, Option
 
 from flexgym.errors import InputError
 from flexgym_train import printing
-from flexgym_train.commands.options import Json, Seeds, Steps, budget_of, given
+from flexgym_train.commands.options import (
+    Config,
+    Grid,
+    Json,
+    Load,
+    Scheduler,
+    Seeds,
+    Settings,
+    Steps,
+    Workers,
+    budget_of,
+    files_of,
+    parse_settings,
+)
 
 if TYPE_CHECKING:
     from flexgym_train.comparing import Comparison
 
-Config = Annotated[str, Argument(help="A YAML file, or the name of a shipped config.")]
-Workers = Annotated[int | None, Option(min=1, help="Processes; by default one for each core.")]
-Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
+COMPARE_HELP = """Play the markets with and without gaming, and write a report.
+
+It trains the config's learners, and plays every scenario on the same test days. The run folder gets
+report.html, summary.csv and other tables. A sweep, such as the config remedies, is ranked too.
+
+Examples:
+  flexgym compare north-south
+  flexgym compare north-south --set stages.redispatch.pricing=cost
+  flexgym compare inc-dec --grid two-node --seeds 3 --out my-run
+"""
+TRAIN_HELP = """Train a config's learners: the first half of compare.
+
+The policies and their checkpoints go into the run folder, which `flexgym evaluate` then takes.
+
+Example:
+  flexgym train inc-dec --set "training.agents=[q-learning]" --out my-run
+"""
 
 
 def train_or_compare(
     context: typer.Context,
     config: Config,
-    out: Annotated[Path | None, Option(help="The run folder; by default under runs/.")] = None,
-    grid: Annotated[
-        str | None, Option(help="A YAML or MATPOWER file, or a PyPSA or POMATO folder.")
+    out: Annotated[
+        Path | None,
+        Option(help="The run folder; by default runs/NAME, then runs/NAME-2 and so on."),
     ] = None,
-    load: Annotated[
-        list[str] | None, Option(help="A load series; repeat for several files.")
-    ] = None,
+    grid: Grid = None,
+    load: Load = None,
     seeds: Seeds = None,
     steps: Steps = None,
-    settings: Annotated[list[str] | None, Option("--set", help="A setting, as key=value.")] = None,
-    resume: Annotated[bool, Option("--resume", help="Go on with an unfinished run.")] = False,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
+    settings: Settings = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on with the run in --out, or else with the latest.")
+    ] = False,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace the run in --out, or else the latest.")
+    ] = False,
     keep_buffers: Annotated[
         bool, Option("--keep-buffers", help="Keep the replay buffers of finished learners.")
     ] = False,
@@ -45,6 +75,7 @@ def train_or_compare(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
+    """Run `train` or `compare`, which take the same options. The context tells which was called."""
     from flexgym_train.comparing import conclude
     from flexgym_train.learning import train_run
     from flexgym_train.resolving import resolve
@@ -52,24 +83,27 @@ def train_or_compare(
     from flexgym_train.scenarios import notes_by_variant
     from flexgym_train.workers import open_workers
 
-    overrides = given({"grid": grid, "series.load": load or None}) | budget_of(seeds, steps)
-    resolved = resolve(config, overrides | parse_settings(settings or []))
+    overrides = files_of(grid, load) | budget_of(seeds, steps) | parse_settings(settings)
+    resolved = resolve(config, overrides)
     folder = out or default_folder(config, reuse=resume or overwrite)
     if resume and not (folder / "run.json").exists():
         printing.show_notes([f"{folder} holds no run to resume, so a new one starts."])
     again = [argument for argument in sys.argv[1:] if argument not in ("--resume", "--overwrite")]
-    again += ["--out", str(folder)] * (out is None)
+    if out is None:
+        again += ["--out", str(folder)]
     with (
-        open_workers(workers, scheduler) as hands,
+        open_workers(workers, scheduler) as pool,
         RunFolder.create(folder, resolved, resume=resume, overwrite=overwrite) as run,
-        _advising(shlex.join(["flexgym", *again, "--resume"])),
+        _saying_how_to_go_on(shlex.join(["flexgym", *again, "--resume"])),
     ):
         printing.show_notes(notes_by_variant(resolved.notes))
-        train_run(run, hands, keep_buffers)
+        train_run(run, pool, keep_buffers)
         if context.command.name == "compare":
-            _show(conclude(run, hands), as_json)
+            _show(conclude(run, pool), as_json)
+        elif as_json:
+            printing.show_json({"folder": str(folder)})
         else:
-            printing.show_json({"folder": str(folder)}) if as_json else print(f"Trained: {folder}")
+            print(f"Trained: {folder}")
 
 
 def evaluate(
@@ -78,24 +112,36 @@ def evaluate(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Evaluate a trained run on unseen days, and write its summary and report."""
+    """Evaluate a trained run: the second half of compare.
+
+    It plays every scenario on the test days, and writes the tables and the report into the folder.
+
+    Example:
+      flexgym train inc-dec --set "training.agents=[q-learning]" --out my-run
+      flexgym evaluate my-run
+    """
     from flexgym_train.comparing import conclude
     from flexgym_train.run_folder import RunFolder
     from flexgym_train.workers import open_workers
 
     with (
         RunFolder.open(folder) as run,
-        open_workers(workers, scheduler) as hands,
-        _advising(shlex.join(["flexgym", *sys.argv[1:]])),
+        open_workers(workers, scheduler) as pool,
+        _saying_how_to_go_on(shlex.join(["flexgym", *sys.argv[1:]])),
     ):
-        _show(conclude(run, hands), as_json)
+        _show(conclude(run, pool), as_json)
 
 
 def export(
     policy: Annotated[Path, Argument(help="A TD3 learner's policy.npz.")],
     out: Annotated[Path, Option(help="The new archive, for Stable-Baselines3's TD3.load.")],
 ) -> None:
-    """Write a trained policy as a Stable-Baselines3 model."""
+    """Write a trained TD3 policy as a Stable-Baselines3 model.
+
+    Example:
+      flexgym train inc-dec --set "training.agents=[td3]" --out my-run
+      flexgym export my-run/learners/td3/seed-0/policy.npz --out td3.zip
+    """
     from flexgym_agents import load_policy
     from flexgym_agents.storage import written_atomically
 
@@ -112,8 +158,8 @@ def export(
 
 
 @contextmanager
-def _advising(command: str) -> Iterator[None]:
-    """Says how to go on after Ctrl-C, or after runs have failed."""
+def _saying_how_to_go_on(command: str) -> Iterator[None]:
+    """After Ctrl-C or a failed job, print the command that goes on, and exit."""
     from flexgym_train.workers import JobsFailed
 
     try:
@@ -138,15 +184,3 @@ def _show(found: "Comparison", as_json: bool) -> None:
         answers = [f"{question}\n{answer}" for question, answer in found.answers.items()]
         printing.show_comparison(found.overview, [*found.findings, *answers])
         print(f"Report: {found.report}")
-
-
-def parse_settings(settings: list[str]) -> dict[str, object]:
-    from flexgym.io.yaml.document import parse_value
-
-    parsed = {}
-    for setting in settings:
-        key, equals, value = setting.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f'--set takes key=value, such as training.seeds=3, not "{setting}".')
-        parsed[key.strip()] = parse_value(value)
-    return parsed

@@ -7,29 +7,50 @@ import typer
 from typer import Option
 
 from flexgym_train import printing
-from flexgym_train.commands.options import Json, given
-from flexgym_train.commands.runs import Config, Workers, parse_settings
+from flexgym_train.commands.options import (
+    Config,
+    Grid,
+    Json,
+    Load,
+    Settings,
+    Workers,
+    files_of,
+    parse_settings,
+)
 
 
 def screen(
     config: Config,
     out: Annotated[
         Path | None,
-        Option(help="The folder for the tables and the report; by default under runs/."),
+        Option(help="The folder for the tables and the report; by default runs/NAME-screen."),
     ] = None,
-    grid: Annotated[str | None, Option(help="A grid file or folder.")] = None,
-    load: Annotated[
-        list[str] | None, Option(help="A load series; repeat for several files.")
+    grid: Grid = None,
+    load: Load = None,
+    settings: Settings = None,
+    variant: Annotated[
+        str | None, Option(help="One of the config's variants; by default the config without them.")
     ] = None,
-    settings: Annotated[list[str] | None, Option("--set", help="A setting, as key=value.")] = None,
-    variant: Annotated[str | None, Option(help="One of the config's designs.")] = None,
     top: Annotated[
-        int, Option(min=1, help="How many units, and firms, must rest on a best response.")
+        int,
+        Option(
+            min=1,
+            help="How many of the leading units, and of the leading firms, get a full search for "
+            "their best bids. The others may be estimated.",
+        ),
     ] = 5,
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:
-    """Rank every unit and firm by what it gains from gaming alone, and by what that costs."""
+    """Rank every unit and firm by what it gains if it alone games.
+
+    Nothing is trained. The folder gets screen.html with a map of the leaders, screen.csv with each
+    unit's and firm's extra profit and cost of gaming, and relief.csv.
+
+    Examples:
+      flexgym screen north-south
+      flexgym screen remedies --variant bid-cap --top 1 --out capped
+    """
     import flexgym
     import flexgym_agents
     from flexgym_train import screen_files
@@ -37,13 +58,13 @@ def screen(
     from flexgym_train.run_folder import default_folder
     from flexgym_train.workers import JobsFailed, open_workers
 
-    overrides = given({"grid": grid, "series.load": load or None}) | parse_settings(settings or [])
+    overrides = files_of(grid, load) | parse_settings(settings)
     case = flexgym.load_case(config, overrides, variant)
     folder = out or default_folder(f"{Path(config).stem}-screen", reuse=False)
     screen_files.check_folder(folder)
     try:
-        with open_workers(workers) as hands:
-            found = flexgym_agents.screen(case, top, hands.run)
+        with open_workers(workers) as pool:
+            found = flexgym_agents.screen(case, top, pool.run)
     except JobsFailed as failed:
         printing.show_notes([*getattr(failed, "__notes__", []), str(failed)])
         raise typer.Exit(1) from None

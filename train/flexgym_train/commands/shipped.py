@@ -12,21 +12,36 @@ from flexgym_train.commands.options import Json, Seeds, Steps, budget_of, given
 
 
 def list_all(as_json: Json = False) -> None:
-    """List the environments, configs, grids and studies."""
+    """List the shipped environments, configs, grids and studies.
+
+    Example:
+      flexgym list
+    """
     from flexgym_train.catalogue import catalogue
 
-    printing.show_json(catalogue()) if as_json else printing.show_catalogue(catalogue())
+    show = printing.show_json if as_json else printing.show_catalogue
+    show(catalogue())
 
 
 def init(name: Annotated[str, Argument(help="A shipped config or grid.")]) -> None:
-    """Write a shipped config, with its comments, into the current folder."""
+    """Copy a shipped config or grid into the current folder.
+
+    The copy keeps its comments, and is a good start for a study of your own.
+
+    Example:
+      flexgym init north-south
+      flexgym inspect north-south.yaml
+    """
     from flexgym_train.catalogue import copy_shipped
 
     print(copy_shipped(name))
 
 
 def reproduce(
-    study: Annotated[str | None, Argument(help="By default all, which is slow.")] = None,
+    study: Annotated[
+        str | None,
+        Argument(help="A study that `flexgym list` names; by default all, which is slow."),
+    ] = None,
     seeds: Seeds = None,
     steps: Steps = None,
     data: Annotated[
@@ -38,7 +53,14 @@ def reproduce(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Set published figures beside the computed ones."""
+    """Set the figures of a paper beside those that FlexGym computes.
+
+    Each figure is marked as reproduced, differs, or other-data where the paper's inputs are not
+    public.
+
+    Example:
+      flexgym reproduce two-node
+    """
     from flexgym_train.studies import STUDIES, TAKE_DATA, study_named
 
     if study is not None and study not in STUDIES:
@@ -48,4 +70,7 @@ def reproduce(
     budget = budget_of(seeds, steps) | given({"data": data or None})
     figures = {name: study_named(name)(budget) for name in ([study] if study else STUDIES)}
     rows = [{"study": name, **asdict(figure)} for name, own in figures.items() for figure in own]
-    printing.show_json(rows) if as_json else printing.show_figures(figures)
+    if as_json:
+        printing.show_json(rows)
+    else:
+        printing.show_figures(figures)
