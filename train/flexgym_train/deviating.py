@@ -1,4 +1,9 @@
-"""The yardstick without hindsight: what a player gains by learning anew from what it observes."""
+"""The gain without hindsight: what a player could add by learning anew from what it observes.
+
+The fresh learner is called a deviator. Plants deviate by policy iteration, and a lone plant's
+deviator serves all scenarios. Other players deviate by TD3 in the scenario `td3`, and else by
+Q-learning. Of many players, only `training.regret_agents` deviate, and a sum is scaled up.
+"""
 
 from dataclasses import replace
 
@@ -21,7 +26,7 @@ _SEED = 1_000_003  # that no learner of a run has
 
 
 def deviator_steps(case: Case) -> int:
-    """0 where no deviator is trained."""
+    """Return the training steps of each deviator, or 0 if none is trained."""
     training = case.config.training
     if not training.deviator_budget or Learner.refusal(case):
         return 0
@@ -29,7 +34,10 @@ def deviator_steps(case: Case) -> int:
 
 
 def has_one_deviator(case: Case) -> bool:
-    """Whether one serves all scenarios, as the rivals of a lone plant or firm bid by rule."""
+    """Whether one deviator serves all scenarios.
+
+    It does for a lone plant or firm, whose rivals bid by the same rules in every scenario.
+    """
     return len(case.players) == 1 and case.bidding is Bidding.PRICES and deviator_steps(case) > 0
 
 
@@ -80,7 +88,7 @@ def trained_gains(case: Case, agent: str, profile: Profile, report: Report) -> A
 
 
 def gain_metrics(case: Case, gain: FloatArray, profit: FloatArray) -> dict[str, Daily]:
-    """From the (test day,) € that deviators add, and that their players earned before."""
+    """Make the metrics from the (test day,) € that deviators add, and that were earned before."""
     test = case.splits["test"]
     found = {"gain_without_hindsight": Daily(test, gain)}
     if abs(profit.mean()) > CENT:
@@ -89,7 +97,7 @@ def gain_metrics(case: Case, gain: FloatArray, profit: FloatArray) -> dict[str, 
 
 
 def _for_deviators(case: Case) -> Case:
-    """With the deviators' budget. Traders' exploration then fades as far as in the full one."""
+    """Return the case with the deviators' shorter training, in which exploration fades faster."""
     training, steps = case.config.training, deviator_steps(case)
     changes = {
         "steps": steps,

@@ -35,7 +35,7 @@ class Estimate:
         return Estimate(-self.value, -self.high, -self.low)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
-        """Of two that rest on different days."""
+        """Return the difference of two estimates that rest on different days."""
         if self.low is None or self.high is None or other.low is None or other.high is None:
             return Estimate(self.value - other.value)
         own = Interval(self.value, self.low, self.high)
@@ -92,7 +92,7 @@ def _by_seed_and_day(
 
 
 def _estimate(case: Case, days: IntArray, values: FloatArray) -> Estimate:
-    """A single fixed day has no weather, so only the seeds give it a range."""
+    """Estimate from (seed, day) euros. A single fixed day gets the range over the seeds."""
     per = years_by_day(case.days, days) if has_year(case) else None
     if per is None and len(days) == 1:
         return Estimate(float(values.mean()), float(values.min()), float(values.max()))

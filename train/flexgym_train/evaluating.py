@@ -40,34 +40,58 @@ _DEVIATOR = "lone.deviator"  # no agent of a user can have this name
 def evaluate_run(
     run: RunFolder, workers: Workers, own_agents: Mapping[str, OwnAgent] | None = None
 ) -> Results:
-    """Plays and summarises every scenario of a trained run.
+    """Play and summarise every scenario of a trained run.
 
     Args:
         run: An open run folder.
         workers: Each scenario and seed is one job for them.
-        own_agents: The user's, by the names that the run was started with.
+        own_agents: The user's agents, by the names that the run was started with.
     """
     own_agents = own_agents or {}
     run.check_own_agents(own_agents)
+    is_slow = own_agents or any(map(_plays_slowly, run.cases.values()))
+    if not (is_slow or workers.have_started or workers.is_remote):
+        workers = Workers()  # this process is done before a pool would have started
+
+    results = _play_all(run, workers, own_agents)
+    by_rule = _take_out(results, _BY_RULE)
+    _lift_best_responses(run, workers, results)
+    deviators = _take_out(results, _DEVIATOR)
+
+    measured = {}
+    for scenario, seeds in results.items():
+        case, truthful = run.cases[scenario.variant], by_rule.get(scenario.variant)
+        measured[scenario] = [Measured(case, scenario, seed, results, truthful) for seed in seeds]
+    _try_other_limits(run, workers, [seeds[0] for seeds in measured.values()])
+    for scenario in measured:
+        is_learned = scenario.learns or scenario.agent in own_agents
+        _add_metrics(measured[scenario], deviators.get(scenario.variant) if is_learned else None)
+    return results
+
+
+def _play_all(run: RunFolder, workers: Workers, own_agents: Mapping[str, OwnAgent]) -> Results:
+    """Play every scenario and seed, and each variant's baseline and deviator if it needs them."""
     jobs: dict[str, Job[Result]] = {}
-    scenario_of = {}
+    scenario_of: dict[str, Scenario] = {}
+
+    def add(name: str, scenario: Scenario, job: Job[Result]) -> None:
+        jobs[name], scenario_of[name] = job, scenario
+
     for variant, case in run.cases.items():
         prepare(case, ["all" if plays_every_day(case, TRUTHFUL) else "test"])
         scenarios = scenarios_of(variant, case, own_agents)
         for scenario in scenarios:
             own = own_agents.get(scenario.agent)
             for seed in run.seeds(variant) if scenario.learns or own else [0]:
-                scenario_of[name := f"{scenario.name}, seed {seed}"] = scenario
-                jobs[name] = _job(run, scenario, seed, own)
+                add(f"{scenario.name}, seed {seed}", scenario, _job(run, scenario, seed, own))
         if _needs_baseline(case):
-            scenario_of[name := f"{variant} {_BY_RULE}"] = scenario = Scenario(variant, _BY_RULE)
-            jobs[name] = Evaluation(case.truthful(), TRUTHFUL, run.evaluated(scenario, 0)).by_rule
-        if has_one_deviator(case) and (own_agents or any(s.learns for s in scenarios)):
-            scenario_of[name := f"{variant} {_DEVIATOR}"] = scenario = Scenario(variant, _DEVIATOR)
-            jobs[name] = _evaluation(run, scenario, 0).of_lone_deviator
-    is_slow = own_agents or any(map(_plays_slowly, run.cases.values()))
-    if not (is_slow or workers.have_started or workers.is_remote):
-        workers = Workers()  # these are done before a pool has started
+            scenario = Scenario(variant, _BY_RULE)
+            baseline = Evaluation(case.truthful(), TRUTHFUL, run.evaluated(scenario, 0))
+            add(f"{variant} {_BY_RULE}", scenario, baseline.by_rule)
+        if has_one_deviator(case) and (own_agents or any(each.learns for each in scenarios)):
+            scenario = Scenario(variant, _DEVIATOR)
+            add(f"{variant} {_DEVIATOR}", scenario, _evaluation(run, scenario, 0).of_lone_deviator)
+
     slow = BEST_RESPONSE, EQUILIBRIUM, _DEVIATOR
     slowest_first = sorted(jobs, key=lambda name: scenario_of[name].agent not in slow)
     ordered = {name: jobs[name] for name in slowest_first} | _assistants(run, workers)
@@ -75,29 +99,33 @@ def evaluate_run(
     results: Results = {}
     for name, scenario in scenario_of.items():
         results.setdefault(scenario, []).append(played[name])
-    by_rule = {v: results.pop(Scenario(v, _BY_RULE), [None])[0] for v in run.cases}
-    _lift_best_responses(run, workers, results)
-    deviators = {v: results.pop(Scenario(v, _DEVIATOR), [None])[0] for v in run.cases}
-    measured = {
-        s: [Measured(run.cases[s.variant], s, seed, results, by_rule[s.variant]) for seed in seeds]
-        for s, seeds in results.items()
-    }
-    _try_other_limits(run, workers, [seeds[0] for seeds in measured.values()])
-    for scenario, seeds in measured.items():
-        is_learned = scenario.learns or scenario.agent in own_agents
-        for each in seeds:
-            if is_learned and (deviator := deviators[scenario.variant]):
-                each.result.sampled |= against_lone_deviator(each.case, each.result, deviator)
-            each.result.summary |= summarise(each)
-            each.result.baseline = each.by_rule if each.baseline is each.by_rule else None
-        ends = interval_ends(seeds)
-        for each in seeds:
-            each.result.summary |= ends
     return results
 
 
+def _take_out(results: Results, agent: str) -> dict[str, Result]:
+    """Remove an agent that only serves to measure the others, and return its results by variant."""
+    scenarios = [scenario for scenario in results if scenario.agent == agent]
+    return {scenario.variant: results.pop(scenario)[0] for scenario in scenarios}
+
+
+def _add_metrics(seeds: list[Measured], deviator: Result | None) -> None:
+    """Fill in the summary of each seed of one scenario, and the intervals over all its seeds."""
+    for seed in seeds:
+        if deviator:
+            seed.result.sampled |= against_lone_deviator(seed.case, seed.result, deviator)
+        seed.result.summary |= summarise(seed)
+        seed.result.baseline = seed.by_rule if seed.baseline is seed.by_rule else None
+    ends = interval_ends(seeds)
+    for seed in seeds:
+        seed.result.summary |= ends
+
+
 def _lift_best_responses(run: RunFolder, workers: Workers, results: Results) -> None:
-    """Searches the test days again on which another scenario has beaten a lone player's."""
+    """Search again on the test days on which another scenario has beaten a best response.
+
+    So a lone player's best response never earns less than another scenario on any test day, and it
+    can rise when a learner or a seed is added.
+    """
     jobs: dict[str, Job[Result]] = {}
     for scenario, (best, *_) in results.items():
         case = run.cases[scenario.variant]
@@ -115,7 +143,7 @@ def _lift_best_responses(run: RunFolder, workers: Workers, results: Results) -> 
 
 
 def _try_other_limits(run: RunFolder, workers: Workers, measured: list[Measured]) -> None:
-    """For each best response that earns much of its gain at the price limits."""
+    """Search again at other price limits, for each best response that earns much at its own."""
     jobs: dict[str, Job[dict[str, Daily]]] = {}
     for each in measured:
         is_best = each.scenario.agent == BEST_RESPONSE and each.case.bidding is Bidding.PRICES
@@ -161,7 +189,10 @@ def _plays_slowly(case: Case) -> bool:
 
 
 def _assistants(run: RunFolder, workers: Workers) -> dict[str, Job[Result]]:
-    """Jobs by which idle processes share a best response's year, through the evaluated days."""
+    """Return jobs by which idle processes help with a best response that plays every day.
+
+    Each plays the same days in another order, and skips those that the shared store already has.
+    """
     jobs: dict[str, Job[Result]] = {}
     for variant, case in run.cases.items():
         if BEST_RESPONSE in case.config.training.agents and plays_every_day(case, BEST_RESPONSE):

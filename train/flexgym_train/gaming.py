@@ -11,7 +11,7 @@ from flexgym_train.scenarios import EVERYONE_ANTICIPATES, TRUTHFUL, Scenario
 
 @dataclass(frozen=True)
 class Gaming:
-    """One scenario of plants that bid prices."""
+    """A scenario in which plants game, with the truthful results that it is measured against."""
 
     case: Case
     scenario: Scenario
@@ -34,7 +34,7 @@ class Gaming:
 
     @property
     def is_by_players(self) -> bool:
-        """Or else all producers game, or only the players' rivals do."""
+        """Whether the players game by their own bids, and not by a rule for all or for rivals."""
         return self.scenario.agent not in (EVERYONE_ANTICIPATES, TRUTHFUL)
 
     @property
@@ -45,12 +45,12 @@ class Gaming:
         return ("profit", "others_profit") if self.is_by_all else ("others_profit",)
 
     def change(self, *metrics: str) -> Estimate:
-        """Of the sum of these metrics, against the baseline."""
+        """Return the change in the sum of these metrics against the baseline."""
         return excess(self.case, self.seeds, [self.baseline], metrics)
 
     @cached_property
     def cost(self) -> Estimate:
-        """To consumers."""
+        """The rise in the consumers' cost."""
         return self.change("consumers_cost")
 
     @cached_property
@@ -60,7 +60,10 @@ class Gaming:
 
 
 def gaming_in(variant: str, case: Case, results: Results) -> list[Gaming]:
-    """The dearest for consumers first, of those whose cost is clear. Only plants have any."""
+    """List a variant's scenarios in which somebody games, the dearest for consumers first.
+
+    A cost whose interval includes zero counts as none. The list is empty unless plants bid prices.
+    """
     no_learning = results[Scenario(variant, TRUTHFUL)][0]
     if case.bidding is not Bidding.PRICES or "consumers_cost" not in no_learning.summary:
         return []
@@ -69,7 +72,7 @@ def gaming_in(variant: str, case: Case, results: Results) -> list[Gaming]:
         for scenario, seeds in results.items()
         if scenario.variant == variant and (scenario.agent != TRUTHFUL or seeds[0].baseline)
     ]
-    return sorted(found, key=lambda gaming: -gaming.cost.value * gaming.cost.is_clear)
+    return sorted(found, key=lambda gaming: -gaming.cost.value if gaming.cost.is_clear else 0)
 
 
 def reference_design(cases: dict[str, Case], results: Results) -> str:

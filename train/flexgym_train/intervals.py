@@ -2,6 +2,10 @@
 
 Whole weeks are drawn, since weather lasts for days, and so are seeds. To compare two scenarios,
 pass their difference on the same days: the weather that they share then cancels.
+
+There are 10,000 samples. Each end of an interval is the farther of two: a percentile, widened for
+few weeks or seeds as Student's t would be, and the studentised end (bootstrap-t). For a year that
+was played in full, the interval says how much the figure rests on those particular weeks.
 """
 
 from dataclasses import dataclass
@@ -24,7 +28,19 @@ _NOISE = 1e-6  # what rounding leaves of a difference between equal figures
 
 @dataclass(frozen=True, slots=True)
 class Interval:
-    """An estimate, and the ends between which the true value lies with 95 % confidence."""
+    """An estimate with its 95 % confidence interval.
+
+    Adding two gives the interval of the sum of two independent estimates.
+
+    Attributes:
+        value: The estimate, in the unit of the data.
+        low: The lower end.
+        high: The upper end.
+
+    Example:
+        >>> Interval(10, 7, 13) + Interval(5, 1, 9)
+        Interval(value=15, low=10.0, high=20.0)
+    """
 
     value: float
     low: float
@@ -32,11 +48,11 @@ class Interval:
 
     @property
     def excludes_zero(self) -> bool:
-        """Whether a difference may be called one."""
+        """Whether both ends lie on one side of zero, so that a difference is significant."""
         return self.low > _NOISE or self.high < -_NOISE
 
     def __add__(self, other: "Interval") -> "Interval":
-        """Of the sum of two independent estimates."""
+        """Return the interval of the sum of two independent estimates."""
         value = self.value + other.value
         below = hypot(self.value - self.low, other.value - other.low)
         above = hypot(self.high - self.value, other.high - other.value)
@@ -46,17 +62,33 @@ class Interval:
 def interval(
     timeline: Timeline, days: IntArray, values: FloatArray, per: FloatArray | None = None
 ) -> Interval | None:
-    """The mean of a daily figure, or the ratio of two. Days of a single week give None.
+    """Estimate the mean of a daily figure, or the ratio of two, with its 95 % interval.
+
+    The bootstrap draws whole calendar weeks and seeds. To compare two scenarios, pass their
+    difference on the same days.
 
     Args:
         timeline: A case's `days`.
-        days: (day,) places in it, such as `timeline.splits["test"]`.
-        values: (seed, day), or (day,) for a scenario that has no seeds.
-        per: Of either shape. The sum of the values is divided by its sum, and not by the number of
-            days. `years_by_day` makes the figure one for a year.
+        days: (day,) indices of days in it, such as `timeline.splits["test"]`.
+        values: (seed, day) figures in any unit, or (day,) for a scenario that has no seeds.
+        per: A denominator of either shape. The sum of the values is then divided by its sum, and
+            not by the number of days. Pass `years_by_day` to get a figure for a year.
+
+    Returns:
+        The interval, or None if the days lie in a single week or `per` sums to zero.
+
+    Example:
+        >>> from flexgym import load_case
+        >>> timeline = load_case("inc-dec").days
+        >>> test_days = timeline.splits["test"]
+        >>> gain = np.linspace(90, 110, len(test_days))
+        >>> found = interval(timeline, test_days, gain)
+        >>> round(found.value), found.excludes_zero
+        (100, True)
     """
-    monday = (timeline.clock[days, 0].astype("datetime64[D]").astype(int) + 3) // 7
-    weeks, week = np.unique(monday, return_inverse=True)
+    date = timeline.clock[days, 0].astype("datetime64[D]").astype(int)
+    calendar_week = (date + 3) // 7  # day 0, 1 January 1970, was three days after a Monday
+    weeks, week = np.unique(calendar_week, return_inverse=True)
     if len(weeks) < 2:
         return None
     is_in_week = week[:, None] == np.arange(len(weeks))
@@ -68,12 +100,21 @@ def interval(
 
 
 def years_by_day(timeline: Timeline, days: IntArray) -> FloatArray:
-    """(day,): the part of a year that each of these days plays."""
+    """Return the share of a year that each day's played hours make up.
+
+    Args:
+        timeline: A case's `days`.
+        days: (day,) indices of days in it.
+
+    Returns:
+        (day,) years, about 1/365 for a whole day. As the `per` of `interval`, they turn a daily
+        figure into one for a year.
+    """
     return timeline.hours_by_day[days] / timeline.hours_in_a_year
 
 
 def _bootstrap(totals: FloatArray, sizes: FloatArray) -> Interval:
-    """For the ratio of the sums of two (seed, week) arrays.
+    """Return the interval for the ratio of the sums of two (seed, week) arrays.
 
     Each end is the farther of two. Percentiles hold where the weeks are alike. Studentised ends
     (the bootstrap-t) allow for rare, extreme weeks that the sample lacks.

@@ -1,12 +1,18 @@
-"""The first half of a comparison: trains every learner of a run."""
+"""The first half of a comparison: trains every learner of a run.
+
+A local worker trains straight into the run folder. A remote one may not see that folder, so it
+trains in legs: it gets the latest checkpoint, trains for a while, and sends its files back.
+"""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import monotonic
+from time import monotonic, time, time_ns
 
 import flexgym_agents
 from flexgym.errors import InputError
@@ -14,8 +20,7 @@ from flexgym.model.case import Case
 from flexgym_agents.catalogue import AGENTS
 from flexgym_agents.checkpoints import Checkpoints
 from flexgym_agents.formats import RECORDS
-from flexgym_agents.storage import write_file
-from flexgym_train.curve_log import curve_log
+from flexgym_agents.storage import reporting_failure, write_file
 from flexgym_train.playing import prepare
 from flexgym_train.run_folder import CHECKPOINT, POLICY, RECORD, RunFolder
 from flexgym_train.scenarios import scenarios_of
@@ -26,6 +31,8 @@ SECONDS_PER_LEG = 120  # after which a worker on another machine sends its check
 
 @dataclass(frozen=True, slots=True)
 class _Task:
+    """One learner with one seed, and the folder that takes its files."""
+
     case: Case
     agent: str
     seed: int
@@ -34,11 +41,11 @@ class _Task:
 
 
 class _LegIsOver(Exception):
-    pass
+    """Interrupts a remote worker's training, so that its checkpoint can be sent back."""
 
 
 def train_run(run: RunFolder, workers: Workers, keep_buffers: bool = False) -> None:
-    """Learners that have finished are left alone, and the others go on from their checkpoints.
+    """Train every learner and seed that has not finished, from its checkpoint if it has one.
 
     Args:
         run: An open run folder.
@@ -55,9 +62,15 @@ def train_run(run: RunFolder, workers: Workers, keep_buffers: bool = False) -> N
     tasks = dict(sorted(waiting, key=lambda entry: _long_ones_first(entry[1])))
     for task in tasks.values():
         prepare(task.case, ["train", "validation"])
-    if not workers.is_remote:
-        workers.run("Training", {name: partial(_train, t, t.folder) for name, t in tasks.items()})
-        return
+    if workers.is_remote:
+        _train_remotely(tasks, workers)
+    else:
+        jobs = {name: partial(_train, task, task.folder) for name, task in tasks.items()}
+        workers.run("Training", jobs)
+
+
+def _train_remotely(tasks: dict[str, _Task], workers: Workers) -> None:
+    """Store the files that come back from each leg, and start the next until a learner is done."""
 
     def store(name: str, files: dict[str, bytes]) -> Job[dict[str, bytes]] | None:
         folder, is_done = tasks[name].folder, RECORD in files
@@ -84,7 +97,7 @@ def _train(
     assert kind.learner is not None
     learner = kind.learner(kind.as_played(task.case), task.seed)
     steps = learner.case.config.training.steps
-    with curve_log(folder) as log:
+    with _tensorboard_log(folder) as log:
 
         def on_round(step: int, profit: float) -> None:
             log(step, profit)
@@ -109,7 +122,7 @@ def _next_leg(task: _Task) -> Job[dict[str, bytes]]:
 def _train_a_leg(
     task: _Task, start: bytes | None, seconds: float, report: Report
 ) -> dict[str, bytes]:
-    """In a scratch folder, whose files it gives back. It stops just after a checkpoint."""
+    """Train in a scratch folder up to the first checkpoint after `seconds`; return its files."""
     with TemporaryDirectory() as scratch:
         folder, end = Path(scratch), monotonic() + seconds
         checkpoints = Checkpoints(folder / CHECKPOINT)
@@ -131,3 +144,31 @@ def _train_a_leg(
                 raise
             raise InputError(str(error).replace(scratch, str(task.folder))) from None
         return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@contextmanager
+def _tensorboard_log(folder: Path) -> Iterator[Callable[[int, float], None]]:
+    """Yield a function that logs a step's validation profit, where TensorBoard is installed.
+
+    TensorBoard's own writer runs in a thread, where a full disk would end in a traceback.
+    """
+    if not find_spec("tensorboard"):
+        yield lambda step, profit: None
+        return
+    from tensorboard.compat.proto.event_pb2 import Event
+    from tensorboard.compat.proto.summary_pb2 import Summary
+    from tensorboard.summary.writer.record_writer import RecordWriter
+
+    path = folder / f"events.out.tfevents.{time_ns()}"
+    with reporting_failure(path):
+        folder.mkdir(parents=True, exist_ok=True)
+        file = path.open("wb", buffering=0)
+
+    def log(step: int, profit: float) -> None:
+        summary = Summary(value=[Summary.Value(tag="validation/profit", simple_value=profit)])
+        event = Event(wall_time=time(), step=step, summary=summary)
+        with reporting_failure(path):
+            RecordWriter(file).write(event.SerializeToString())
+
+    with file:
+        yield log

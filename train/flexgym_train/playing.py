@@ -1,4 +1,8 @@
-"""Plays one scenario of any case, a few days at a time, and each day once."""
+"""Plays one scenario of a run.
+
+The days are played in parts of a few weeks. Each finished part is stored, so that an interrupted
+evaluation goes on from there.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -44,11 +48,13 @@ _DAYS_IN_A_PART = 28  # at most
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
-    """One agent on the test days and, if the config says so, on all others.
+    """Plays one agent on the test days and, if the config says so, on all other days.
+
+    Each public method is a job for the workers, which takes a progress callback last.
 
     Args:
-        case: As the agent plays it.
-        agent: The scenario's name.
+        case: The case as this agent plays it.
+        agent: The agent's name, such as "td3".
         evaluated: Keeps the finished parts.
         assistant: Above 0, it plays the parts in an order of its own, and so leaves fewer to
             the others that share its store.
@@ -60,14 +66,14 @@ class Evaluation:
     assistant: int = 0
 
     def by_rule(self, report: Report) -> Result:
-        """With no agent: every unit bids by its strategy."""
+        """Play without an agent: every unit bids by its rule, such as at cost."""
         simulator = Simulator(self.case)
         return self._in_parts(
             lambda days, is_test: record_day(self.case, simulator.play_by_rule(days)), report
         )
 
     def of_policy(self, policy: AnyPolicy, report: Report) -> Result:
-        """With a learner's policy, or a user's."""
+        """Play a learner's or a user's policy, and measure what a deviator could add to it."""
         case, game = self.case, new_game(self.case, "test")
         profile = as_profile(game, policy)
         # Fixed bids cannot play the training days.
@@ -85,13 +91,13 @@ class Evaluation:
         return result
 
     def of_lone_deviator(self, report: Report) -> Result:
-        """With a policy that it first trains, for a case that `has_one_deviator`."""
+        """Train and play the deviator of a case that `has_one_deviator`."""
         return self.of_policy(deviating.lone_deviator(self.case, self.evaluated), report)
 
     def with_known(
         self, best: Result, places: IntArray, actions: FloatArray, report: Report
     ) -> Result:
-        """A best response's result, with its `beaten_days` searched again from the better bids."""
+        """Search a best response's `beaten_days` again from the better bids, and update `best`."""
         game = new_game(self.case, "test")
         known = sha256(actions.tobytes()).hexdigest()
 
@@ -110,7 +116,7 @@ class Evaluation:
         return best
 
     def of_agent(self, report: Report) -> Result:
-        """With a built-in agent that learns nothing."""
+        """Play a built-in agent that learns nothing."""
         case, kind = self.case, AGENTS[self.agent]
         assert kind.profile is not None
         # A single player then anticipates as its rivals do, on both sides of a market at once.
@@ -166,7 +172,7 @@ class Evaluation:
         return result
 
     def _iterate(self, game: BaseGame, report: Report) -> Result:
-        """The best response of several players."""
+        """Play the iterated best response of several players."""
 
         def search() -> Arrays:
             found = iterate_best_responses(self.case, "test", _part_of(report, 0, 0.9))
@@ -187,7 +193,10 @@ class Evaluation:
         return result
 
     def _mix(self, game: BaseGame, report: Report) -> Result:
-        """Indicators and profits are expected values. The other arrays show one draw of bids."""
+        """Play an equilibrium in mixed strategies.
+
+        Indicators and profits are expected values. The other arrays show one draw of bids.
+        """
         profile = MixedBids(game, _daily_indicators)
 
         def play(days: IntArray, is_test: bool) -> Arrays:
@@ -206,10 +215,13 @@ class Evaluation:
         return result
 
     def _in_parts(self, play: Callable[[IntArray, bool], Arrays], report: Report) -> Result:
-        """`play` hears whether its days are test days. Of the others, the indicators are kept."""
+        """Call `play(days, is_test)` for each part that is not yet stored, and join the parts.
+
+        Of days that are no test days, only the daily indicators are kept.
+        """
         case = self.case
         test, is_whole_year = case.splits["test"], plays_every_day(case, self.agent)
-        rest = np.setdiff1d(np.arange(len(case.days) * is_whole_year), test)
+        rest = np.setdiff1d(np.arange(len(case.days) if is_whole_year else 0), test)
         wanted = {
             f"{kind}-{days[0]}-{len(days)}": (days, kind == "test")
             for kind, chosen in (("test", test), ("rest", rest))
@@ -250,7 +262,10 @@ class Evaluation:
 
 
 def plays_every_day(case: Case, agent: str) -> bool:
-    """Truthful bidding does whenever another scenario does, which is measured against it."""
+    """Whether an agent plays all days, and not only the test days.
+
+    Truthful bidding does so whenever any other agent does, because that is measured against it.
+    """
     wanted = case.config.training.every_day if has_year(case) else []
     return agent in wanted or (bool(wanted) and agent == TRUTHFUL)
 
@@ -274,9 +289,10 @@ def _daily_indicators(case: Case, day: TradingDay) -> Arrays:
 
 
 def _sampled_gains(game: BaseGame, profile: Profile, sees_the_day: bool, report: Report) -> Arrays:
-    """Over evenly spaced test days and traders, since each trial clears a whole day.
+    """Measure the traders' gain from deviating alone, on evenly spaced test days and traders.
 
-    Gives the days, and on each the average trader's profit and gain from deviating alone.
+    A sample must do, since each trial clears a whole day. The result holds the days, and on each
+    the average trader's profit and gain.
     """
     case, settings = game.case, game.case.config.training
     days = game.split_days[spread(len(game.split_days), settings.regret_days)]
@@ -288,6 +304,7 @@ def _sampled_gains(game: BaseGame, profile: Profile, sees_the_day: bool, report:
 
 
 def _part_of(report: Report, start: float, end: float) -> Report:
+    """Return the progress callback for a step that covers this span of a whole job."""
     return lambda share: report(start + (end - start) * share)
 
 

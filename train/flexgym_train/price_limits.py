@@ -1,7 +1,13 @@
-"""What the best response would gain and cost at another price floor and cap."""
+"""What the best response would gain and cost at another price floor and cap.
+
+The narrower and the wider limits lie at half and at twice their distance from the range of truthful
+bids, zero included, but at most halfway to the value of lost load. They are tried on a seventh of
+the test days. The metrics "…_at_given_limits" hold the case's own limits on those same days.
+"""
 
 from dataclasses import replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -56,9 +62,9 @@ def at_other_limits(
             to its best, so that it stands for all.
         cost: (test day,) €, its cost of gaming.
         evaluated: The best response's store.
-        report: Hears the share of the work that is done.
+        report: Called with the share of the work that is done.
     """
-    count = -(-len(extra_profit) // _TEST_DAYS_FOR_EACH_SAMPLED)
+    count = ceil(len(extra_profit) / _TEST_DAYS_FOR_EACH_SAMPLED)
     places = np.sort(np.argsort(extra_profit, kind="stable")[spread(len(extra_profit), count)])
     days = case.splits["test"][places]
     found = {"given": {"extra_profit": extra_profit[places], "cost_of_gaming": cost[places]}}

@@ -1,4 +1,8 @@
-"""Results for a reader at a terminal. Users' text is never read as markup."""
+"""Prints the commands' results as tables, in any console encoding.
+
+Users' text is never read as markup. A sign that the encoding lacks is spelled out, such as EUR for
+the euro sign, and a letter that it lacks is escaped.
+"""
 
 import codecs
 import io
@@ -168,7 +172,8 @@ def show_figures(by_study: Mapping[str, Sequence["Figure"]]) -> None:
             (figure.quantity, figure.published, figure.computed, spread, figure.status)
             for figure, spread in zip(figures, spreads, strict=True)
         ]
-        _table([study, "Published", "Computed", "Over seeds" * any(spreads), "Status"], table)
+        spread_title = "Over seeds" if any(spreads) else ""
+        _table([study, "Published", "Computed", spread_title, "Status"], table)
 
 
 def _console() -> Console:

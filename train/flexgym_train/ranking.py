@@ -1,4 +1,9 @@
-"""Ranks a run's variants by system cost, consumers' cost and resource cost, with intervals."""
+"""Ranks a run's variants by system cost, consumers' cost and resource cost, with intervals.
+
+The consumers' and the resource cost use the bootstrap of `intervals`, over weeks and seeds. The
+system cost has a simpler one in `rank`: a design's own interval draws its seeds, and that of the
+distance between two designs also draws single days, the same for both if they share their days.
+"""
 
 from dataclasses import astuple, dataclass, field, fields, replace
 from itertools import pairwise
@@ -34,7 +39,10 @@ class Standing:
 
 @dataclass(frozen=True, slots=True)
 class Rank:
-    """Euros a day. The distance is from the design before it; the cheapest has none."""
+    """One design's row of ranking.csv, in euros a day.
+
+    The distance is the gap in system cost to the design before it, so the cheapest has none.
+    """
 
     design: str
     system_cost: float
@@ -51,7 +59,7 @@ class Rank:
     has_year: bool = False
 
     def columns(self) -> dict[str, object]:
-        """As they stand in ranking.csv."""
+        """Return the row's values by column."""
         nested = "standings", "has_year"
         found = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in nested}
         for measure in MEASURES:
@@ -68,7 +76,7 @@ Rankings = dict[str, list[Rank]]  # by agent, the leading one first
 
 
 def rank_run(run: RunFolder, results: Results) -> Rankings:
-    """For each agent that every variant has. Nothing, unless the config asks for a ranking."""
+    """Rank the variants once for each agent that they all have, if the config asks for it."""
     cases = run.cases
     if len(cases) < 2 or not all(case.config.rank_variants for case in cases.values()):
         return {}
@@ -147,7 +155,13 @@ def has_seeds(run: RunFolder, agent: str) -> bool:
 
 
 def rank(costs: dict[str, FloatArray], is_paired: bool, has_seeds: bool) -> list[Rank]:
-    """From each design's (seed, day) costs, cheapest first."""
+    """Rank designs by their (seed, day) system costs, the cheapest first.
+
+    Args:
+        costs: € by design.
+        is_paired: Whether all designs have played the same days.
+        has_seeds: Whether results depend on the seed, so that a single one proves no difference.
+    """
     generator = np.random.default_rng(0)
 
     def weights(count: int) -> FloatArray:

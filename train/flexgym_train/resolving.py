@@ -31,14 +31,19 @@ _NEEDS_EXTRA = 'needs the extra "train": pip install "flexgym[train]"'
 
 
 def resolve(config: str | Path, overrides: Overrides, own_agents: Sequence[str] = ()) -> Resolved:
-    """Reads and checks every input. What was chosen automatically is written down as a setting."""
+    """Read and check a config with all its files and variants.
+
+    What is chosen automatically, such as the player and the price limits, is written down as a
+    setting, so that the stored config gives the same cases again.
+    """
     overrides, remarks = dict(overrides), []
     base = read_config(config, overrides)
-    if (designs := base.config.variants.values()) and (
-        idle := [key for key in overrides if all(key in changes for changes in designs)]
-    ):
+    designs = base.config.variants.values()
+    idle = [key for key in overrides if all(key in changes for changes in designs)]
+    if designs and idle:
         remarks.append(f"Every variant sets {', '.join(idle)}, so that override has no effect.")
-    if (agents := base.config.training.agents) != (able := _able_to_run(agents)):
+    able = _able_to_run(base.config.training.agents)
+    if able != base.config.training.agents:
         overrides["training.agents"] = able
         remarks.append(f"TD3 is left out, since it {_NEEDS_EXTRA}")
     if firm := _screened_firm(config, overrides, base):
@@ -77,7 +82,7 @@ def resolve(config: str | Path, overrides: Overrides, own_agents: Sequence[str] 
 
 
 def _screened_firm(config: str | Path, overrides: Overrides, base: ConfigFile) -> str | None:
-    """For a version 2 config that names no player, where all designs share one.
+    """Choose the strategic firm of a version 2 config that names none, for all its designs.
 
     None leaves the choice to `load_case`, which has only the screen's first pass.
     """
@@ -144,7 +149,7 @@ def _check_days_compare(file: ConfigFile, cases: Iterable[Case]) -> None:
 
 
 def _able_to_run(agents: list[str]) -> list[str]:
-    """Without torch, a comparison goes ahead if Q-learning can stand in for TD3."""
+    """Leave out TD3 if it is not installed, provided that Q-learning can stand in for it."""
     if "q-learning" not in agents or find_spec("stable_baselines3"):
         return agents
     return [agent for agent in agents if agent != "td3"]
@@ -202,7 +207,7 @@ def _write_into(config: dict[str, object], settings: dict[str, object]) -> None:
 
 
 def _write_last(changes: dict[str, object], settings: dict[str, object]) -> None:
-    """A variant's changes apply in order, so these prevail."""
+    """Put settings at the end of a variant's changes, where they prevail over earlier ones."""
     for key, value in settings.items():
         changes.pop(key, None)
         changes[key] = value

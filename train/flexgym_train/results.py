@@ -1,4 +1,4 @@
-"""What a comparison finds."""
+"""The results of a run: the arrays and metrics of each scenario and seed."""
 
 from dataclasses import dataclass, field
 
@@ -26,16 +26,28 @@ class Daily:
 
 @dataclass(slots=True)
 class Result:
-    """One agent, with one seed, on the test days."""
+    """What one agent with one seed has done on the test days.
 
-    arrays: Arrays  # by the names that `recording` lists; the first axis is the day
-    summary: dict[str, float] = field(default_factory=dict)  # for the average day, and for a year
-    every_day: dict[str, FloatArray] | None = None  # as `by_day`, where it played all days
-    sampled: dict[str, Daily] = field(default_factory=dict)  # metrics with days of their own
-    validation_profit: float | None = None  # of the yardsticks, for the learning curves
-    curve: FloatArray | None = None  # (round, step and validation profit)
+    Attributes:
+        arrays: By the names that `recording` lists. The first axis is the test day.
+        summary: The metrics of summary.csv, for the average day and for a year.
+        every_day: The daily indicators of all days, if the agent has played them all.
+        sampled: Metrics that are not among the daily indicators, each with its own days.
+        validation_profit: € on the average validation day, for agents that need it as a yardstick.
+        curve: A learner's (round, 2) steps and validation profits.
+        policy_step: The training step of the policy that was kept.
+        baseline: Truthful bidding by all, if the cost of gaming is measured against that and not
+            against the scenario no-learning.
+    """
+
+    arrays: Arrays
+    summary: dict[str, float] = field(default_factory=dict)
+    every_day: dict[str, FloatArray] | None = None
+    sampled: dict[str, Daily] = field(default_factory=dict)
+    validation_profit: float | None = None
+    curve: FloatArray | None = None
     policy_step: int | None = None
-    baseline: "Result | None" = None  # truthful bidding by all, if its cost is set against that
+    baseline: "Result | None" = None
 
     @property
     def by_day(self) -> dict[str, FloatArray]:

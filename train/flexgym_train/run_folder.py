@@ -1,4 +1,9 @@
-"""The folder that holds a run: its settings, inputs, learners and results."""
+"""The folder that holds a run: its settings, inputs, learners and results.
+
+Every file is data, and is written atomically. A folder of an earlier format version opens as it is,
+and one of a later version is refused. Stored days of an evaluation are played again if a policy, a
+setting, an input file or FlexGym's version has changed.
+"""
 
 import json
 import platform
@@ -30,6 +35,8 @@ from flexgym_train.workers.progress import logging_to
 
 @dataclass(frozen=True, slots=True)
 class Resolved:
+    """A config with all its files read and checked, ready to be stored as a run."""
+
     config: dict[str, object]  # every setting, with its files under inputs/
     inputs: dict[str, bytes]  # by their path in the run folder
     cases: dict[str, Case]  # by variant
@@ -51,6 +58,8 @@ Stored = TypeVar("Stored", bound=BaseModel)
 
 
 class RunRecord(BaseModel):
+    """The content of run.json. Seeds and notes are by variant."""
+
     version: int = Field(default_factory=lambda: RECORDS.version)
     seeds: dict[str, Annotated[list[NonNegativeInt], Field(min_length=1)]] = Field(min_length=1)
     notes: dict[str, list[str]]
@@ -59,12 +68,14 @@ class RunRecord(BaseModel):
 
 
 class TrainingRecord(BaseModel):
+    """The content of a learner's training.json, which marks its training as finished."""
+
     policy_step: int
     curve: list[tuple[int, float]] = Field(min_length=1)
 
 
 class RunFolder:
-    """`create` and `open` give one that no other process can write meanwhile."""
+    """A run on disk. Use `create` or `open`, which lock the folder against other processes."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.record = path, read_record(path / "run.json", RunRecord)
@@ -73,7 +84,7 @@ class RunFolder:
     @classmethod
     @contextmanager
     def open(cls, path: Path) -> Iterator["RunFolder"]:
-        """For an evaluation, which goes on from an interrupted one and else starts afresh."""
+        """Open a run to evaluate it. An interrupted evaluation goes on; a finished one restarts."""
         if not (path / "run.json").is_file():
             raise InputError(f"{path}: is no run folder, since it holds no run.json.")
         with _locked(path):
@@ -88,6 +99,7 @@ class RunFolder:
     def create(
         cls, path: Path, resolved: Resolved, *, resume: bool = False, overwrite: bool = False
     ) -> Iterator["RunFolder"]:
+        """Store a new run, or resume or replace the one that the folder holds."""
         if resume and overwrite:
             raise InputError("Choose one of --resume and --overwrite.")
         if path.is_file() or (path.exists() and not _is_run_or_empty(path)):
@@ -132,7 +144,7 @@ class RunFolder:
 
     @cached_property
     def cases(self) -> dict[str, Case]:
-        """By variant."""
+        """The case of each variant, loaded from the stored config."""
         config = self.path / "config.yaml"
         return {name: load_case(config, variant=name or None) for name in self.record.seeds}
 
@@ -140,6 +152,7 @@ class RunFolder:
         return self.record.seeds[variant]
 
     def learner(self, scenario: Scenario, seed: int) -> Path:
+        """Return the folder of a learner's policy and checkpoints."""
         return self._folder("learners", scenario, seed)
 
     def _folder(self, part: str, scenario: Scenario, seed: int) -> Path:
@@ -167,7 +180,7 @@ class RunFolder:
 
     @cached_property
     def _fingerprint(self) -> bytes:
-        """Of what every scenario's results depend on: FlexGym, the settings and the inputs."""
+        """A hash of what all results depend on: FlexGym, the settings and the inputs."""
         settings = settings_but_seeds(self.path / "config.yaml")
         digest = sha256(json.dumps([_versions().get("flexgym"), settings]).encode())
         for file in sorted(self.path.glob("inputs/**/*")):
@@ -183,7 +196,7 @@ class RunFolder:
             )
 
     def _check_same(self, resolved: Resolved) -> None:
-        """Only the seeds and the deviators' budget may change: the rest shapes each learner."""
+        """Refuse to resume if anything has changed but the seeds and the deviators' budget."""
         self.check_own_agents(resolved.own_agents)
         for variant, case in resolved.cases.items():
             if (had := len(self.record.seeds.get(variant, []))) > case.config.training.seeds:
@@ -244,14 +257,17 @@ def _remove(entry: Path) -> None:
 
 
 def _is_run_or_empty(path: Path) -> bool:
-    """A run that was killed as it began has left only its lock and a partial file."""
+    """Whether a folder holds a run, or no more than a run leaves if it is killed as it begins."""
     leftovers = {path / _LOCK, *path.glob(_PARTIAL)}
     return (path / "run.json").is_file() or set(path.iterdir()) <= leftovers
 
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """The operating system holds the lock, and so frees it however the process ends."""
+    """Lock a run folder, and clear away half-written files.
+
+    The operating system holds the lock, and so frees it however the process ends.
+    """
     lock = FileLock(path / _LOCK)
     with reporting_failure(path):
         path.mkdir(parents=True, exist_ok=True)

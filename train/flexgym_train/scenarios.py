@@ -18,6 +18,8 @@ OwnAgent = Callable[[Case, int], AnyPolicy]  # from a case and a seed
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
+    """One agent in one variant. The variant is "" in a config without variants."""
+
     variant: str
     agent: str
 
@@ -31,7 +33,7 @@ class Scenario:
 
 
 def scenarios_of(variant: str, case: Case, own_agents: Iterable[str] = ()) -> list[Scenario]:
-    """Truthful bidding always comes first: the cost of gaming is measured against it."""
+    """List a variant's scenarios. Truthful bidding is always among them, and comes first."""
     agents = dict.fromkeys([TRUTHFUL, *case.config.training.agents, *own_agents])
     return [Scenario(variant, agent) for agent in agents]
 

@@ -12,7 +12,7 @@ Record = dict[str, object]
 
 
 def check_folder(folder: Path) -> None:
-    """Refuses before the work what would fail after it."""
+    """Refuse an output folder that cannot be written to, before the screen does its work."""
     nearest = next(path for path in [folder, *folder.absolute().parents] if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest}: is no folder that can be written to. Choose another --out.")

@@ -24,7 +24,7 @@ def play_snapshot(grid: str | Path, overrides: Overrides) -> tuple[Case, Trading
 
 
 def clear_snapshot(grid: str | Path, design: str) -> Cleared:
-    """Plain data, ready for JSON. Elastic demand counts as a negative cost."""
+    """Clear one hour, and return plain data for JSON. Elastic demand counts as a negative cost."""
     case, _ = true_cost_case(grid, design, every_row=False)
     day = Simulator(case).play_by_rule(np.array([0]))
     network, units = case.grid.network, case.grid.units
@@ -60,7 +60,7 @@ def clear_series(
     """
     overrides: dict[str, object] = {"operation.commitment": commitment}
     overrides |= {} if gap is None else {"operation.gap": gap}
-    case, weights = true_cost_case(grid, design, True, overrides, dates)
+    case, weights = true_cost_case(grid, design, every_row=True, overrides=overrides, dates=dates)
     simulator, sums = Simulator(case, backend), defaultdict[str, float](float)
     batches = case.in_batches(np.arange(len(weights)), most=1 if case.chronicle else 366)
     carryover = None

@@ -1,4 +1,32 @@
-"""The metrics of summary.csv. To add some, write a function and name it in `_METRICS`."""
+"""The metrics of summary.csv. To add some, write a function and name it in `_METRICS`.
+
+The manual's page on results explains the common metrics. These are the rarer ones, in euros on the
+average test day unless stated:
+
+- `profit.delivery`: imbalance charges. The markets book a battery's trades at its stored value, so
+  its losses and its solar output also appear here.
+- `consumers_cost.PART`: `energy` is what load pays. `operator` is what the operator pays for
+  redispatch, flexibility, reserve, uplift and undelivered energy, less penalties and imbalance
+  charges. `congestion-rent` is minus what it keeps in the markets after running the DC links.
+  `support` is subsidies, `lost-load` the value of unserved load, and `elastic-benefit` minus the
+  benefit of elastic demand. A case on a given schedule has no consumers' cost.
+- `cost_of_rivals_gaming`: where rivals anticipate or bid an equilibrium, the system cost of
+  `no-learning` less that under truthful bidding by all.
+- `equilibrium_gap`: what rivals that bid an equilibrium could gain by other markups, each alone.
+- `profit_at_price_limits`: earned on energy that is paid within 1 €/MWh of the floor or the cap.
+- `extra_profit_at_X_limits` and `cost_of_gaming_at_X_limits`: see `price_limits`.
+- `gain_from_deviating`: the name of `gain_with_hindsight` for several players. `gain_share` and
+  `gain_share_without_hindsight` give the two gains as shares of the same players' profit.
+- `milp_gap`: the most that the MILP agent's plan misses of the best expected profit, as a share.
+- `day_ahead_overload`, `overload_after_balancing`: MWh above the lines' ratings under the day-ahead
+  schedule, and once reserve has been activated.
+- `awarded_flexibility`: MWh of redispatch and balancing energy, upward plus downward.
+- `procurement_deficit`: MWh of imbalance for which no reserve is left. It is not priced.
+- `reserve_deficit`: reserve that could not be bought, in MW times hours.
+
+For `everyone-anticipates`, both the extra profit and the cost of gaming are measured against
+truthful bidding by all.
+"""
 
 from dataclasses import dataclass
 
@@ -57,17 +85,22 @@ class Measured:
 
     @property
     def best(self) -> Result | None:
-        """The upper yardstick. Several players have none: they can beat an equilibrium."""
+        """The best response, from which regret is measured.
+
+        Several players have none, because together they can earn more than in an equilibrium.
+        """
         has_other_rivals = self.scenario.agent == EVERYONE_ANTICIPATES
         if has_other_rivals or len(self.case.players) > 1:
             return None
         return self.of(BEST_RESPONSE) or self.of(HINDSIGHT)
 
     def above(self, other: Result, metric: str) -> float:
+        """Return by how much this result's mean of a daily metric exceeds another's."""
         return float(self.result.by_day[metric].mean() - other.by_day[metric].mean())
 
 
 def summarise(measured: Measured) -> Metrics:
+    """Return all metrics of one scenario and seed, without their intervals."""
     return {name: value for metrics in _METRICS for name, value in metrics(measured).items()}
 
 
@@ -145,7 +178,7 @@ def _regret(measured: Measured) -> Metrics:
 
 
 def _hindsight(measured: Measured) -> Metrics:
-    """One name for what a lone player misses of the best response, and what several could gain."""
+    """Give what a lone player misses of the best response, or what several could gain alone."""
     gain = daily_figures(measured).get("gain_with_hindsight")
     return {"gain_with_hindsight": gain.mean} if gain else {}
 

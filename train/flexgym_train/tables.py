@@ -19,7 +19,7 @@ Table = tuple[str, Sequence[str], Iterable[Row]]  # the file's name, a header an
 
 
 def write_tables(run: RunFolder, results: Results) -> None:
-    """Each row gets the scenario and the seed in front."""
+    """Write all CSV files of a run. Each row starts with its scenario and seed."""
     files: dict[str, list[tuple[Sequence[str], list[Row]]]] = {}
     for scenario, seed, result in _by_seed(run, results):
         case = run.cases[scenario.variant]
@@ -36,7 +36,7 @@ def write_tables(run: RunFolder, results: Results) -> None:
 
 
 def dates_of(case: Case) -> list[str]:
-    """Of the test days; none for a single hour that stands in no calendar."""
+    """Return the dates of the test days, or none for a single hour that has no date."""
     if not case.days.clock.astype(np.int64).any():
         return []
     return [case.days.date(day) for day in case.splits["test"]]
@@ -85,7 +85,7 @@ def _hours(case: Case, result: Result) -> Iterator[Table]:
 
 
 def _bids(case: Case, result: Result) -> Iterator[Table]:
-    """Only for a single player, since the rows of many would fill gigabytes."""
+    """Give the bids of a single player. Those of many would fill gigabytes."""
     if len(case.players) > 1:
         return
     test, names = case.splits["test"], case.strategic_names

@@ -20,7 +20,10 @@ TOTALS = (
 
 
 def has_year(case: Case) -> bool:
-    """A fixed day stands for no year, and a given schedule for one only if it is that long."""
+    """Whether the case's days stand for a year.
+
+    A fixed day does not, and a given schedule does only if it has 365 days or more.
+    """
     is_too_short = case.schedules is not None and len(case.days) < 365
     return case.config.days.sampling != "fixed" and not is_too_short
 
@@ -50,7 +53,7 @@ def yearly_figures(
 def yearly_intervals(
     timeline: Timeline, seeds: list[Result], truthful: Result, baseline: Result
 ) -> dict[str, Interval | None]:
-    """Of the `yearly_figures`, over the weeks and all seeds of a scenario."""
+    """Return the intervals of the `yearly_figures`, over the weeks and a scenario's seeds."""
 
     def over(by_seed: list[tuple[IntArray, FloatArray]]) -> Interval | None:
         days, values = by_seed[0][0], np.array([values for _, values in by_seed])

@@ -1,4 +1,4 @@
-"""The first screen: who can game, what that costs and who pays, and what to change.
+"""The three answers that open a report: who can game, who pays how much, and what to change.
 
 A difference is named only where its interval excludes zero.
 """
@@ -29,7 +29,7 @@ from flexgym_train.report.wording import (
 from flexgym_train.scenarios import TRUTHFUL
 
 _SMALL = 0.02  # of the figure in a headline: a smaller one beside it goes unsaid
-_MUCH = 0.25  # of a gain: if so much is earned at a price limit, the first screen says so
+_MUCH = 0.25  # of a gain: if so much is earned at a price limit, the answer says so
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +69,7 @@ def _who_can_game(compared: Compared) -> Iterator[str]:
     """The players come first, unless only others gain."""
     leading = compared.leading_gaming(compared.reference)
     first, *others = sorted(leading, key=lambda g: (not _gains(g.gain), not g.is_by_players))
-    under = f" under {quoted(compared.reference)}" * bool(compared.reference)
+    under = f" under {quoted(compared.reference)}" if compared.reference else ""
     for gaming, where in (first, under), *((each, "") for each in others):
         describe = _gain_of_players if gaming.is_by_players else _gain_of_others
         yield from describe(compared, gaming, where)
@@ -98,7 +98,7 @@ def _gain_of_others(compared: Compared, gaming: Gaming, under: str) -> Iterator[
         return
     gain = with_interval(gaming.gain, compared.long_span(gaming.scenario.variant))
     names = largest_gainers(gaming)
-    led = f", led by {joined(names)}" * (len(names) > 1)
+    led = f", led by {joined(names)}" if len(names) > 1 else ""
     yield f"{when}, they gain {gain}{led}."
 
 

@@ -45,7 +45,7 @@ class Compared:
 
     @property
     def variant(self) -> str:
-        """The first, which is described in full."""
+        """The first variant, which the report describes in full."""
         return next(iter(self.cases))
 
     @property
@@ -68,7 +68,10 @@ class Compared:
         return reference_design(self.cases, self.results)
 
     def leading_gaming(self, variant: str) -> list[Gaming]:
-        """That in which its players gain most, and those without them, the dearest first."""
+        """List the scenarios of which the answers speak, the dearest for consumers first.
+
+        They are the one in which the players gain most, and those in which others game by rule.
+        """
         by_players = self.gaming_by_players(variant)
         return [g for g in self.gaming[variant] if g is by_players or not g.is_by_players]
 

@@ -1,6 +1,7 @@
 """The parts from which the pictures of all reports are put together."""
 
 from collections.abc import Iterable, Sequence
+from math import ceil
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -20,7 +21,7 @@ def panels_for(
 ) -> tuple[Figure, list[Axes]]:
     """In at most `columns` columns. Each row is `height` inches high, and the legend `margin`."""
     columns = min(columns, len(titles))
-    rows = -(-len(titles) // columns)
+    rows = ceil(len(titles) / columns)
     figure = Figure((WIDTH, margin + height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1, title=t) for i, t in enumerate(titles)]
 

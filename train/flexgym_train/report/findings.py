@@ -36,10 +36,11 @@ _SHORTAGES = {
 
 
 def findings(compared: Compared) -> list[str]:
-    """A sweep gets its verdict in place of a paragraph on each design."""
+    """Return the paragraphs. A ranked run gets its verdict instead of one on each design."""
     first, *others = compared.cases
     in_full = [text for paragraphs in _IN_FULL for text in paragraphs(compared, first)]
-    in_full[0] = f"Variant {first}: " * bool(first) + in_full[0]
+    if first:
+        in_full[0] = f"Variant {first}: {in_full[0]}"
     in_full = [*year.findings(compared), *in_full]
     if compared.rankings:
         return [*ranking.verdicts(compared), in_full[0], *_unsettled(compared, [first, *others])]
@@ -90,7 +91,9 @@ def _yardsticks(compared: Compared, variant: str) -> Iterator[str]:
     scenario = compared.lead(variant)
     seeds, title = agents[scenario.agent], compared.title(scenario.agent, variant)
     if scenario.agent not in (TRUTHFUL, BEST_RESPONSE) and (best := agents.get(BEST_RESPONSE)):
-        most = "at least " * (not is_exact(case)) + euros(mean(best, "profit"))
+        most = euros(mean(best, "profit"))
+        if not is_exact(case):
+            most = f"at least {most}"
         text = f"With hindsight it could have earned {most}"
         if "regret" in seeds[0].summary:
             text += f", so the regret of {title} is {regret(seeds)}"
@@ -238,5 +241,5 @@ def _against_the_rule(title: str, seeds: list[Result], rule_title: str, rule: Re
         return f"{text}."
     reach = stdtrit(days - 1, 0.975) * ahead.mean(axis=0).std(ddof=1) / np.sqrt(days)
     low, high = ahead.mean() - reach, ahead.mean() + reach
-    doubt = ", so these days cannot tell the two apart" * bool(low <= 0 <= high)
+    doubt = ", so these days cannot tell the two apart" if low <= 0 <= high else ""
     return f"{text}. The 95 % interval over the days is {euros(low)} to {euros(high)}{doubt}."

@@ -72,12 +72,13 @@ def findings(found: Screen) -> list[str]:
     gaining = [unit for unit in found.units if unit.extra_profit >= _GAINS]
     if not gaining and found.firms[0].extra_profit < _GAINS:
         return [f"None of the {counted(len(found.units), 'unit')} gains by gaming alone."]
-    sentences = [_sentence("firm", found.firms[0])] * _has_firms(found)
+    sentences = [_sentence("firm", found.firms[0])] if _has_firms(found) else []
     sentences.append(_sentence("unit", found.units[0]))
     dearest = max(found.firms, key=lambda firm: firm.cost_of_gaming)
     if dearest.cost_of_gaming > found.firms[0].cost_of_gaming + _GAINS:
+        about = "about " if dearest.is_estimate else ""
         sentences.append(
-            f"Gaming by {dearest.name} costs the system most: {'about ' * dearest.is_estimate}"
+            f"Gaming by {dearest.name} costs the system most: {about}"
             f"{euros(dearest.cost_of_gaming)} a day, for a gain of {euros(dearest.extra_profit)}."
         )
     days = counted(len(found.case.splits["test"]), "test day")
@@ -98,7 +99,9 @@ def _has_firms(found: Screen) -> bool:
 
 
 def _lists(found: Screen) -> list[tuple[str, list[Gamer]]]:
-    return [("Firm", found.firms)] * _has_firms(found) + [("Unit", found.units)]
+    if _has_firms(found):
+        return [("Firm", found.firms), ("Unit", found.units)]
+    return [("Unit", found.units)]
 
 
 def _sentence(kind: str, gamer: Gamer) -> str:
@@ -116,7 +119,7 @@ def _rows(kind: str, gamers: list[Gamer]) -> list[list[str]]:
     rows = [[*header, "Pivotal (h/day)", "Found by"]]
     for gamer in gamers:
         money = [
-            "≈ " * gamer.is_estimate + number(value, 0)
+            f"≈ {number(value, 0)}" if gamer.is_estimate else number(value, 0)
             for value in (gamer.extra_profit, gamer.cost_of_gaming)
         ]
         how = _KINDS[gamer.main_kind][0] if gamer.main_kind else "–"
@@ -207,7 +210,7 @@ def _map(found: Screen) -> Figure:
     axes.scatter(x, y, s=sizes, c=fills, alpha=0.75, edgecolors="white", lw=0.6, zorder=3)
     _label(axes, position, places[:_LABELLED], [gamer.name for gamer in gamers[:_LABELLED]])
 
-    keys = [Line2D([], [], color=ALARM, lw=3, label="Binding line")] * bool(binds.any())
+    keys = [Line2D([], [], color=ALARM, lw=3, label="Binding line")] if binds.any() else []
     for kind, colour in colours.items():
         if colour in fills:
             keys.append(Line2D([], [], ls="", marker="o", color=colour, label=_KINDS[kind][0]))

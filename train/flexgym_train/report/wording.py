@@ -25,13 +25,17 @@ def number(value: float, digits: int) -> str:
 
 
 def euros(value: float) -> str:
-    return f"{'−' * (round(value) < 0)}€{abs(value):,.0f}"
+    return f"{_sign(value)}€{abs(value):,.0f}"
+
+
+def _sign(euros: float) -> str:
+    return "−" if round(euros) < 0 else ""
 
 
 def large_sum(value: float) -> str:
     """Such as €1.23 billion, €45.6 million or €789,000."""
     size, word = scale_of([value])
-    return f"{'−' * (round(value) < 0)}€{three_digits(abs(value) / size, size == 1)}{word}"
+    return f"{_sign(value)}€{three_digits(abs(value) / size, size == 1)}{word}"
 
 
 def three_digits(value: float, is_whole: bool = False) -> str:
@@ -53,7 +57,22 @@ def with_interval(estimate: Estimate, words: str = "") -> str:
         return text
     size, word = scale_of([estimate.value])
     low, high = (three_digits(end / size, size == 1) for end in (estimate.low, estimate.high))
-    return text + f" ({low} to {high}{word})" * (low != high)
+    return with_range(text, low, high, word)
+
+
+def with_range(text: str, low: str, high: str, unit: str = "") -> str:
+    """Append "(low to high)" to a figure, unless both ends read the same."""
+    return text if low == high else f"{text} ({low} to {high}{unit})"
+
+
+def with_variant(text: str, link: str, variant: str) -> str:
+    """Append a variant's name after a word such as "under", unless the run has no variants."""
+    return f"{text} {link} {variant}" if variant else text
+
+
+def after_variant(variant: str, text: str) -> str:
+    """Put a variant's name in front of a label, unless the run has no variants."""
+    return f"{variant}: {text}" if variant else text
 
 
 def more_or_less(estimate: Estimate, span: str) -> str:
@@ -94,10 +113,11 @@ def label(scenario: Scenario) -> str:
     """What a table or a plot calls a scenario."""
     agent = scenario.agent
     title = AGENTS[agent].title.removeprefix("the ") if agent in AGENTS else agent
-    return f"{scenario.variant}: " * bool(scenario.variant) + _LABELS.get(agent, title)
+    return after_variant(scenario.variant, _LABELS.get(agent, title))
 
 
 def change(amount: float, base: float) -> str:
+    """Such as "€500 (2.5 %) more", where the share is of `base` if that is positive."""
     if abs(amount) < 0.5:
         return "no more"
     share = 100 * abs(amount) / base if base > 0.5 else None
@@ -115,7 +135,7 @@ def mean_and_range(values: FloatArray, digits: int, unit: str) -> str:
     if np.isnan(values).any():
         return "–"
     middle, least, most = (number(float(f(values)), digits) for f in (np.mean, np.min, np.max))
-    return f"{middle}{unit}" + f" ({least} to {most})" * (least != most)
+    return with_range(f"{middle}{unit}", least, most)
 
 
 def table_of_means(results: Results, labels: Mapping[str, str], digits: int) -> list[list[str]]:
@@ -161,7 +181,8 @@ def condition(gaming: Gaming) -> str:
     case, agent = gaming.case, gaming.scenario.agent
     if not gaming.is_by_players:
         return "if all producers game" if gaming.is_by_all else "if only the rivals game"
-    text = f"if {players(case)} game{'s' * (len(case.players) == 1)}"
+    verb = "games" if len(case.players) == 1 else "game"
+    text = f"if {players(case)} {verb}"
     if gaming.seeds[0].baseline:
         text += " too"
     elif len(case.players) == 1 and not case.rivals_game:

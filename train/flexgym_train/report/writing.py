@@ -37,7 +37,7 @@ def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report
             summary = "Every scenario, each market, the learners, the bids and the case"
             details = [
                 Heading("Details"),
-                Folded(summary, [*map(Paragraph, found), *details], False),
+                Folded(summary, [*map(Paragraph, found), *details], is_open=False),
             ]
         text = filled(
             "report/page.html.jinja",

@@ -12,7 +12,7 @@ from flexgym.errors import InputError
 from flexgym_train.workers.pool import Job, ProcessPool, Report, Result
 from flexgym_train.workers.progress import Progress
 
-# From a job's name and result to what follows it.
+# Takes a job's name and result, and gives the job that continues it, if there is one.
 Sequel = Callable[[str, Result], Job[Result] | None]
 
 
@@ -21,6 +21,8 @@ class JobsFailed(RuntimeError):
 
 
 class Pool(Protocol):
+    """Where jobs run: local processes, or a Dask cluster."""
+
     def submit(self, job: Job[Result], report: Report) -> Future[Result]: ...
 
     def loss(self) -> str | None:
@@ -30,17 +32,35 @@ class Pool(Protocol):
 
 
 class Workers:
+    """Runs named jobs side by side, and shows their progress.
+
+    Args:
+        pool: Where they run. Without one, they run one after another in this process.
+        is_remote: Whether the pool's workers may be on other machines, without the run folder.
+        processes: How many of its workers are on this machine.
+    """
+
     def __init__(
         self, pool: Pool | None = None, is_remote: bool = False, processes: int = 1
     ) -> None:
         self._pool, self.is_remote = pool, is_remote
-        self.processes = processes  # on this machine
+        self.processes = processes
         self.have_started = False
 
     def run(
         self, title: str, jobs: Mapping[str, Job[Result]], sequel: Sequel[Result] | None = None
     ) -> dict[str, Result]:
-        """The results by name, in the order of the jobs."""
+        """Run the jobs, and return their results by name, in the order of the jobs.
+
+        Args:
+            title: What the progress bar says, such as "Training".
+            jobs: Functions by name. Each gets a callback for the share of its work that is done.
+            sequel: Called with each result. A job that it returns runs under the same name.
+
+        Raises:
+            InputError: If every job that failed did so on bad input.
+            JobsFailed: If any failed otherwise, or the pool was lost.
+        """
         results, failures = dict[str, Result](), dict[str, BaseException]()
         shares, waiting = dict.fromkeys(jobs, 0.0), list(jobs.items())
         running: dict[Future[Result], str] = {}
@@ -79,7 +99,7 @@ class Workers:
 
 @contextmanager
 def open_workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
-    """By default one process for each core."""
+    """Start `count` processes, by default one for each core, or connect to a Dask scheduler."""
     if scheduler is not None:
         if count is not None:
             raise InputError("Choose one of --workers and --scheduler.")
@@ -99,7 +119,7 @@ def on_all_cores() -> AbstractContextManager[Workers]:
 
 @contextmanager
 def _processes(count: int) -> Iterator[Workers]:
-    """One process is this one."""
+    """Start a pool, unless a single process is wanted: then the jobs run in this one."""
     if count == 1:
         yield Workers()
         return
@@ -124,7 +144,7 @@ def _run_here(job: Job[Result], report: Report) -> Future[Result]:
 def _as_one_error(title: str, count: int, failures: dict[str, BaseException]) -> Exception:
     first, *others = failures.values()
     if all(isinstance(error, InputError) for error in failures.values()):
-        return InputError(f"{first}" + f" {len(others)} more runs failed." * bool(others))
+        return InputError(f"{first} {len(others)} more runs failed." if others else str(first))
     lines = [f"  {name}: {type(error).__name__}: {error}" for name, error in failures.items()]
     heading = f"{title}: {len(failures)} of {count} runs failed, and the others have finished."
     unforeseen = next(error for error in failures.values() if not isinstance(error, InputError))

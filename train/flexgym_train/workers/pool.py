@@ -15,14 +15,17 @@ from typing import TypeVar
 import cloudpickle
 
 Result = TypeVar("Result")
-Report = Callable[[float], None]  # hears the share of a job that is done
+Report = Callable[[float], None]  # a progress callback, given the share of a job that is done
 Job = Callable[[Report], Result]
 
 ATTEMPTS = 3  # a job that loses so many processes is taken to be the cause
 
 
 class ProcessPool:
-    """A thread looks after each process. So a loss hits only the job that was running in it."""
+    """A pool of worker processes that survives the loss of one.
+
+    Each process has a thread of its own here, so a loss hits only the job that was running in it.
+    """
 
     def __init__(self, count: int) -> None:
         self._threads, self._own = ThreadPoolExecutor(count), local()
@@ -33,7 +36,7 @@ class ProcessPool:
         return self._threads.submit(self._run, job, report)
 
     def loss(self) -> None:
-        """There is none, since lost processes are replaced."""
+        """Return None: this pool is never lost, because it replaces lost processes."""
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)

@@ -57,7 +57,7 @@ def in_brief(seeds: list[Result]) -> str:
     """A sentence on the gains from deviating; empty where they are not measured for all."""
     if "units_content" not in seeds[0].summary:
         return ""
-    text = "at least " * (not mean(seeds, "gain_is_exact"))
+    text = "" if mean(seeds, "gain_is_exact") else "at least "
     text += euros(mean(seeds, "gain_from_deviating"))
     if not np.isnan(share := mean(seeds, "gain_share")):
         text += f", or {number(100 * share, 1)} % of their profit"
@@ -82,11 +82,12 @@ def how_it_ended(case: Case, seeds: list[Result]) -> str:
         return text + left * (mean(seeds, "unsolved") > 0) + "."
     if "settled" not in seeds[0].summary:
         return ""
-    rounds = f"{mean(seeds, 'rounds'):.0f} round{'s' * (mean(seeds, 'rounds') > 1)}"
+    count = mean(seeds, "rounds")
+    rounds = f"{count:.0f} rounds" if count > 1 else f"{count:.0f} round"
     if mean(seeds, "settled") == 1:
         return f"Iterated best response settles within {rounds}."
     failures = [
-        text + f" in {number(100 * share, 1)} % of the test {episodes}" * (share < 1)
+        f"{text} in {number(100 * share, 1)} % of the test {episodes}" if share < 1 else text
         for metric, text in (
             ("cycling", "cycles"),
             ("unsettled", f"has not settled after {rounds}"),
@@ -121,7 +122,9 @@ def _by_player(case: Case, agents: dict[str, list[Result]]) -> list[list[str]]:
         shares = np.mean([seed.by_player()["gain_share"] for seed in seeds], axis=0)
         columns.append(
             [
-                number(gain, 0) + f" ({number(100 * share, 1)} %)" * bool(np.isfinite(share))
+                f"{number(gain, 0)} ({number(100 * share, 1)} %)"
+                if np.isfinite(share)
+                else number(gain, 0)
                 for gain, share in zip(gains, shares, strict=True)
             ]
         )

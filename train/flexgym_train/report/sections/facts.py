@@ -7,7 +7,7 @@ from flexgym.model.case import Bidding, Case
 from flexgym.settings.stage import Opening, Place, StageSettings
 from flexgym_train.report.blocks import Blocks, Bullets, Heading, Note, Terms
 from flexgym_train.report.compared import Compared
-from flexgym_train.report.wording import player_kind
+from flexgym_train.report.wording import player_kind, with_variant
 from flexgym_train.scenarios import notes_by_variant
 from flexgym_train.tables import dates_of
 
@@ -24,7 +24,7 @@ def section(compared: Compared) -> Blocks:
         facts["Training"] = f"{steps:,} steps for each learner and seed; seeds: {seeds}"
         if "policy-iteration" in case.config.training.agents:
             facts["Training"] += ". Policy iteration draws on the best response on training days"
-    yield Heading("The case" + f" of variant {variant}" * bool(variant))
+    yield Heading(with_variant("The case", "of variant", variant))
     yield Terms({name: fact for name, fact in facts.items() if fact})
     yield Bullets(notes_by_variant(record.notes))
     versions = ", ".join(f"{package} {version}" for package, version in record.versions.items())
@@ -33,13 +33,18 @@ def section(compared: Compared) -> Blocks:
 
 def _grid(case: Case) -> str:
     network, buses = case.network, len(case.network.buses)
-    parts = [f"{buses:,} bus{'es' * (buses > 1)}", counted(len(network.lines.names), "line")]
+    parts = [
+        f"{buses:,} buses" if buses > 1 else "1 bus",
+        counted(len(network.lines.names), "line"),
+    ]
     if links := len(set(network.links.names)):
         parts.append(counted(links, "DC link"))
     if units := int((~case.is_local).sum()):
         parts.append(f"{units:,} units")
     text = f"{Path(case.config.grid).name}: {', '.join(parts)}"
-    return text + f"; {case.area.sum():,} buses are in the flexibility area" * bool(case.area.any())
+    if case.area.any():
+        text += f"; {case.area.sum():,} buses are in the flexibility area"
+    return text
 
 
 def _players(case: Case) -> dict[str, str]:
@@ -68,7 +73,7 @@ def _players(case: Case) -> dict[str, str]:
 
 def _first_of(names: list[str], separator: str) -> str:
     more = len(names) - _MOST_NAMED
-    return separator.join(names[:_MOST_NAMED] + [f"and {more} more"] * (more > 0))
+    return separator.join([*names[:_MOST_NAMED], f"and {more} more"] if more > 0 else names)
 
 
 def _local_traders(case: Case) -> dict[str, str]:
@@ -90,9 +95,10 @@ def _bids(case: Case) -> str:
     if case.bidding is Bidding.SLOPES:
         return "slopes from {:g} to {:g} €/MW²h".format(*strategic.slopes)
     if case.bidding is not Bidding.PRICES:
-        return case.bidding.value * bool(case.players)
+        return case.bidding.value if case.players else ""
     text = f"from {case.limits.floor:,g} to {case.limits.cap:,g} €/MWh"
-    text += f", in {case.steps} steps" * (case.steps > 1)
+    if case.steps > 1:
+        text += f", in {case.steps} steps"
     return text + (", for all that a unit has" if strategic.prices_only else ", and volumes")
 
 
@@ -140,7 +146,8 @@ def _series_in_use(case: Case) -> list[str]:
         used.append("wind")
     if "price-series" in case.strategies:
         used.append("day_ahead_price")
-        used += ["reserve_price_up", "reserve_price_down"] * (case.day_ahead_index > 0)
+        if case.day_ahead_index > 0:
+            used += ["reserve_price_up", "reserve_price_down"]
     if last.place is Place.LAST and not last.sees_the_grid:
         used.append("activation")
     return used

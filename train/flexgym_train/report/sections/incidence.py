@@ -8,7 +8,14 @@ from flexgym_train.estimates import Estimate
 from flexgym_train.gaming import Gaming
 from flexgym_train.report.blocks import Blocks, Folded, Heading, Note, Table
 from flexgym_train.report.compared import Compared
-from flexgym_train.report.wording import capitalised, condition, number, scale_of
+from flexgym_train.report.wording import (
+    capitalised,
+    condition,
+    number,
+    scale_of,
+    with_range,
+    with_variant,
+)
 
 OPERATOR = "consumers_cost.operator", "consumers_cost.congestion-rent"
 
@@ -28,7 +35,7 @@ def section(compared: Compared) -> Blocks:
     variant = compared.reference
     if not compared.gaming[variant]:
         return
-    yield Heading("Who pays and who gains" + f" under {variant}" * bool(variant))
+    yield Heading(with_variant("Who pays and who gains", "under", variant))
     yield from _tables(compared, variant)
     text = (
         "Changes from truthful bids, with 95 % intervals. The operator passes its costs and its "
@@ -92,4 +99,4 @@ def _cell(estimate: Estimate, size: float) -> str:
     if estimate.low is None or estimate.high is None:
         return text
     low, high = number(estimate.low / size, digits), number(estimate.high / size, digits)
-    return text + f" ({low} to {high})" * (low != high)
+    return with_range(text, low, high)

@@ -8,7 +8,7 @@ from flexgym_train.report import charts
 from flexgym_train.report.blocks import Blocks, Heading, Note, Picture, Table
 from flexgym_train.report.compared import Compared
 from flexgym_train.report.drawing import COLOURS, WIDTH, add_legend, tidy
-from flexgym_train.report.wording import table_of_means
+from flexgym_train.report.wording import table_of_means, with_variant
 from flexgym_train.scenarios import HINDSIGHT, RULE, TRUTHFUL
 
 _COLOURS = {"td3": OWN, RULE: COLOURS[1], HINDSIGHT: COLOURS[2], TRUTHFUL: QUIET}
@@ -27,7 +27,7 @@ def section(compared: Compared) -> Blocks:
         figure = charts.by_scenario(results, "extra_profit", "€ a day")
         yield Picture(figure, "Each scenario's profit over that of not trading")
     variant = next(iter(results)).variant
-    yield Heading("How the position is closed" + f" in variant {variant}" * bool(variant))
+    yield Heading(with_variant("How the position is closed", "in variant", variant))
     yield Note(
         "On the right is the test period whose error is larger than three quarters of all, with "
         "the first seed."

@@ -9,7 +9,15 @@ from flexgym.io.phrases import counted
 from flexgym_agents.best_response import is_exact
 from flexgym_train.report.blocks import Blocks, Heading, Note, Table
 from flexgym_train.report.compared import Compared
-from flexgym_train.report.wording import euros, mean, mean_and_range, number, occurring
+from flexgym_train.report.wording import (
+    euros,
+    mean,
+    mean_and_range,
+    number,
+    occurring,
+    with_range,
+    with_variant,
+)
 from flexgym_train.results import Result, interval_of, over_seeds
 from flexgym_train.scenarios import BEST_RESPONSE, HINDSIGHT
 
@@ -32,7 +40,7 @@ def rows(compared: Compared) -> list[list[str]]:
     columns = _columns(compared)
     table = [["Scenario", *columns]]
     for scenario, seeds in compared.results.items():
-        name = scenario.name + " (not settled)" * (mean(seeds, "settled") < 1)
+        name = f"{scenario.name} (not settled)" if mean(seeds, "settled") < 1 else scenario.name
         table.append([name, *(cell(seeds) for cell in columns.values())])
     return table
 
@@ -46,7 +54,7 @@ def with_interval(
         return text
     if found := interval_of(seeds, metric):
         low, high = (number(scale * end, digits) for end in (found.low, found.high))
-        return text + unit + f" ({low} to {high})" * (low != high)
+        return with_range(text + unit, low, high)
     return text + unit
 
 
@@ -164,7 +172,7 @@ def _explanations(compared: Compared) -> list[str]:
 
 def _bounds(compared: Compared) -> str:
     bounds = [
-        euros(mean(seeds, "upper_bound")) + f" in {scenario.variant}" * bool(scenario.variant)
+        with_variant(euros(mean(seeds, "upper_bound")), "in", scenario.variant)
         for scenario, seeds in compared.with_metric("upper_bound").items()
     ]
     return f"No bids can earn more than {', '.join(bounds)} {compared.span}."

@@ -8,7 +8,7 @@ from flexgym.io.phrases import counted
 from flexgym_train.price_limits import FACTORS, LARGE_SHARE, other_limits
 from flexgym_train.report.blocks import Blocks, Heading, Note, Table
 from flexgym_train.report.compared import Compared
-from flexgym_train.report.wording import euros, mean, number
+from flexgym_train.report.wording import after_variant, euros, mean, number
 from flexgym_train.scenarios import BEST_RESPONSE
 
 _METRICS = "extra_profit", "cost_of_gaming"
@@ -77,6 +77,6 @@ def _other_limits(compared: Compared) -> list[list[str]]:
             limits = other_limits(case, FACTORS.get(name, 1))
             figures = [limits.floor, limits.cap]
             figures += [mean(seeds, f"{metric}_at_{name}_limits") for metric in _METRICS]
-            label = f"{scenario.variant}: " * bool(scenario.variant) + name
+            label = after_variant(scenario.variant, name)
             rows.append([label, *(number(figure, 0) for figure in figures)])
     return rows

@@ -44,7 +44,7 @@ def verdicts(compared: Compared) -> list[str]:
     assert second.distance is not None
     cost, sentences = f"{euros(first.system_cost)} a day", []
     if round(second.distance):
-        gap = f", or {euros(second.distance)} less than {second.design}" * bool(second.is_dearer)
+        gap = f", or {euros(second.distance)} less than {second.design}" if second.is_dearer else ""
         sentences.append(
             f"With {names[agent]}, {first.design} costs the system least: {cost}{gap}."
         )
@@ -72,7 +72,9 @@ def verdicts(compared: Compared) -> list[str]:
         )
     orders = [f"with {names[name]}, {_order(each)}" for name, each in rankings.items()]
     summary = f"From the cheapest, where ≈ means that the runs cannot tell: {'; '.join(orders)}."
-    return paragraphs + [summary] * (bool(others) or len(ranks) > 2)
+    if others or len(ranks) > 2:
+        paragraphs.append(summary)
+    return paragraphs
 
 
 def section(compared: Compared) -> Blocks:
@@ -209,7 +211,9 @@ def _picture(compared: Compared, agents: list[str]) -> Figure:
     reach = [0.0]
     for agent, by_measure in orders.items():
         for change in (order[name].change for order in by_measure.values() for name in designs):
-            reach += [change.value, *[change.low or 0, change.high or 0] * (agent == agents[0])]
+            reach.append(change.value)
+            if agent == agents[0]:
+                reach += [change.low or 0, change.high or 0]
     margin = 0.06 * max(np.ptp(reach), 1)
     panels[0].set_xlim((min(reach) - margin) / size, (max(reach) + margin) / size)
     add_legend(figure, min(len(agents), 3), *panels[0].get_legend_handles_labels())
@@ -231,7 +235,9 @@ def _rules(case: Case) -> str:
 
 def _order(ranks: list[Rank]) -> str:
     rest = [f" {'<' if rank.is_dearer else '≈'} {rank.design}" for rank in ranks[1:_MOST_NAMED]]
-    return ranks[0].design + "".join(rest) + " …" * (len(ranks) > _MOST_NAMED)
+    if len(ranks) > _MOST_NAMED:
+        rest.append(" …")
+    return ranks[0].design + "".join(rest)
 
 
 def _span(low: float | None, high: float | None) -> str:

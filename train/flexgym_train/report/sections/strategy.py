@@ -23,7 +23,7 @@ from flexgym_train.report.blocks import (
 )
 from flexgym_train.report.compared import Compared
 from flexgym_train.report.drawing import WIDTH, mark_bids, tidy
-from flexgym_train.report.wording import euros, joined, number, percent, players
+from flexgym_train.report.wording import euros, joined, number, percent, players, with_variant
 from flexgym_train.tables import dates_of
 
 _MOVED = 1e-3  # MW
@@ -181,7 +181,7 @@ def section(compared: Compared) -> Blocks:
     gaming = compared.gaming_by_players(variant)
     if gaming and (strategy := _strategy(gaming)):
         verb = "games" if len(gaming.case.players) == 1 else "game"
-        yield Heading(f"How {players(gaming.case)} {verb}" + f" under {variant}" * bool(variant))
+        yield Heading(with_variant(f"How {players(gaming.case)} {verb}", "under", variant))
         yield _terms(strategy)
         yield from _example(gaming, strategy, compared.title(gaming.scenario.agent, variant))
         others = [name for name in compared.cases if name != variant][:_MOST_DESIGNS]
@@ -255,7 +255,7 @@ def _day(gaming: Gaming, strategy: Strategy, day: int, unit: int) -> Figure:
         own_cost = cost * (np.nan if market in reserve else 1)
         above.stairs(own_cost, edges, baseline=None, color=ALARM, ls="--", label="its cost")
         mark_bids(above, middle, np.where(is_open, bid, np.nan), award, size=5)
-        above.set_title(market + " (€/MW/h)" * (market in reserve))
+        above.set_title(f"{market} (€/MW/h)" if market in reserve else market)
         above.use_sticky_edges = below.use_sticky_edges = False
         below.bar(middle, award, 0.85 * case.days.hours, color=OWN, alpha=0.5, label="MW if gaming")
         truthful = strategy.truthful[market]["award"][day, exists, unit]

@@ -105,7 +105,8 @@ def _price_spreads(results: Results) -> Figure:
             axes.barh(place, high - low, 0.6, low, color=colour)
             axes.plot(median, place, "|", color=INK, ms=12)
     axes.set_yticks(
-        range(len(rows)), [label + " (no trade)" * (not p.size) for label, _, p in rows]
+        range(len(rows)),
+        [label if traded.size else f"{label} (no trade)" for label, _, traded in rows],
     )
     axes.set(ylim=(len(rows) - 0.4, -0.6), xlabel="€/MWh above the day-ahead price")
     axes.axvline(0, color=INK, lw=0.6)

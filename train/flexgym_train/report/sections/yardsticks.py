@@ -74,7 +74,7 @@ def without_hindsight(compared: Compared, scenario: Scenario) -> str:
     if not np.isnan(share := mean(seeds, "gain_share_without_hindsight")):
         text += f", or {number(100 * share, 1)} % of the profit"
     if found := interval_of(seeds, "gain_without_hindsight"):
-        doubt = ", which includes no gain" * (not found.excludes_zero)
+        doubt = "" if found.excludes_zero else ", which includes no gain"
         text += f" (95 % interval: {euros(found.low)} to {euros(found.high)}{doubt})"
     return f"{text}."
 

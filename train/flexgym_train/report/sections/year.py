@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from flexgym.io.phrases import counted
 from flexgym.model.case import Case
 from flexgym.settings.local import SYNTHETIC
 from flexgym_train.report.blocks import Blocks, Heading, Note, Table
@@ -90,7 +91,7 @@ def _rows(shown: Results) -> list[list[str]]:
                 number(mean(seeds, "redispatch_volume_per_year") / 1e3, 0),
                 *(money(seeds, metric) for metric in _COLUMNS),
                 f"{low} to {high}" if low != high else "–",
-                number(share, 0) + " %" * (not np.isnan(share)),
+                "–" if np.isnan(share) else f"{number(share, 0)} %",
             ]
         )
     return rows
@@ -106,7 +107,7 @@ def _congestion(case: Case, truthful: list[Result]) -> str:
         value = large_sum(unserved * case.limits.lost_load)
         text += f" Besides, {energy(unserved)} of load go unserved, valued at {value}."
     if (days := len(case.days)) < 365:
-        text += f" All figures for a year are scaled up from {days} day{'s' * (days > 1)}."
+        text += f" All figures for a year are scaled up from {counted(days, 'day')}."
     load = case.config.series.load
     is_given = load.files or load.values or "load" in case.days.from_grid
     if not is_given and case.config.schedule in (None, SYNTHETIC):
