@@ -119,7 +119,7 @@ def test_every_learner_trains_and_its_stored_policy_acts_within_the_space(
 
 
 def test_the_manual_lists_each_scenario_that_some_sequence_refuses():
-    manual = (Path(__file__).parents[2] / "docs" / "agents.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/methods/agents.md").read_text(encoding="utf-8")
     table = manual.partition("## Which agent bids where")[2].partition("\n## ")[0]
     refused = {name for name in AGENTS for each in SEQUENCES if AGENTS[name].refusal(case_of(each))}
     assert not refused & {"no-learning", "rule-based", "q-learning", "td3", "best-response"}
