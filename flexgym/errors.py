@@ -5,11 +5,15 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the cause and, where there is one, the way out."""
+    """The `ValueError` that an invalid config, file or argument raises.
+
+    Its message names the place, the cause and, where there is one, the way out. The commands print
+    it without a traceback, and exit with status 2.
+    """
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A sentence, with a leading space, that offers the nearest known name or lists a few."""
+    """Return a sentence, with a leading space, that offers the nearest known name or lists some."""
     names = list(known)
     if close := get_close_matches(name, names, n=1, cutoff=0.5):
         return f' Did you mean "{close[0]}"?'

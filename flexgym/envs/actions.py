@@ -1,4 +1,4 @@
-"""Between actions in [−1, 1] and bids."""
+"""Converts actions in [−1, 1] to bids in euros and megawatts, and back."""
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -25,7 +25,9 @@ class Actions:
         self.are_markups = case.config.bids_markups
         self.prices = self.periods * self.steps
         self.size = self.prices + self.periods * self.has_volumes
-        self.parts = f"{self.prices} prices" + f" and {self.periods} volumes" * self.has_volumes
+        self.parts = f"{self.prices} prices"
+        if self.has_volumes:
+            self.parts += f" and {self.periods} volumes"
 
     def space(self, units: int = 1) -> Box:
         return Box(-1, 1, (units * self.size,), np.float32)
@@ -35,7 +37,10 @@ class Actions:
         return read_action(action, (*lead, units * self.size), parts)
 
     def decide(self, action: FloatArray, stage: Stage, day: TradingDay | None = None) -> Decision:
-        """From (batch, unit, size). Markups need the day, which may have any number of periods."""
+        """Return the bids that (batch, unit, size) actions stand for in a stage.
+
+        Markups need the day, which may have any number of periods.
+        """
         batch, units, _ = action.shape
         periods = self.periods if day is None else day.conditions.slot.shape[1]
         by_part = action.reshape(batch, units, -1, periods).transpose(0, 3, 1, 2)
@@ -56,7 +61,7 @@ class Actions:
         if self.are_markups:
             truthful = _truthful(stage, day, volume if self.has_volumes else None)
             price = markup_of(truthful[..., None], price)
-        parts = np.concatenate([price, volume[..., None]][: 1 + self.has_volumes], axis=-1)
+        parts = np.concatenate([price, volume[..., None]], axis=-1) if self.has_volumes else price
         return parts.transpose(0, 2, 3, 1).reshape(batch, price.shape[2], -1).clip(-1, 1)
 
     def encode(
@@ -74,7 +79,9 @@ class Actions:
         if self.are_markups:
             assert truthful is not None
             scaled = markup_of(scale_price(truthful, price_range).clip(-1, 1), scaled)
-        parts = [scaled] * self.steps + [np.broadcast_to(volume, price.shape)] * self.has_volumes
+        parts = [scaled] * self.steps
+        if self.has_volumes:
+            parts.append(np.broadcast_to(volume, price.shape))
         return np.clip(np.concatenate(parts, axis=-1), -1, 1)
 
 
@@ -101,7 +108,7 @@ def _truthful(stage: Stage, day: TradingDay, volume: FloatArray | None) -> Float
 def read_action(
     action: object, shape: tuple[int, ...], parts: str, within: tuple[float, float] = (-1, 1)
 ) -> FloatArray:
-    """Checks what a user passed, and clips it to the range."""
+    """Check the action that a user passed, and clip it. `parts` describes it in an error."""
     try:
         array = np.asarray(action, dtype=float)
     except (TypeError, ValueError):
@@ -114,10 +121,12 @@ def read_action(
 
 
 def scale_price(price: FloatArray, price_range: tuple[float, float]) -> FloatArray:
+    """Map prices in euros to a scale from −1 at the low end of the range to +1 at the high end."""
     low, high = price_range
     return (2 * price - low - high) / (high - low)
 
 
 def unscale_price(scaled: FloatArray, price_range: tuple[float, float]) -> FloatArray:
+    """The inverse of `scale_price`."""
     low, high = price_range
     return scaled * ((high - low) / 2) + (high + low) / 2

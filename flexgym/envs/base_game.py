@@ -1,4 +1,4 @@
-"""What the environments ask of a batched game."""
+"""The interface of a game, which plays a batch of days for any number of players."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -30,7 +30,7 @@ class Policy(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Turn:
-    """What a step gave the players."""
+    """The result of one step of a game."""
 
     market: str
     is_last: bool
@@ -40,10 +40,11 @@ class Turn:
 
 
 class BaseGame(ABC):
-    """Players bid for the first strategic units, and frozen policies for the next.
+    """A batch of days in play. Environments and agents both work through this interface.
 
-    Actions and observations run over units. A player that is a firm has several, which users pass
-    and get side by side in one flat array.
+    Agents bid for the first strategic units, and frozen policies for the next. Here, actions and
+    observations have an axis for the units. A player that is a firm has several units, whose parts
+    users pass and get side by side in one flat array.
     """
 
     case: Case
@@ -65,7 +66,7 @@ class BaseGame(ABC):
 
     @abstractmethod
     def start(self, days: IntArray) -> Observed:
-        """Opens these days, and gives the players' (batch, unit, size) observations."""
+        """Open these days, and return the players' (batch, unit, size) observations."""
 
     @abstractmethod
     def frame(self, member: int) -> NDArray[np.uint8]:
@@ -79,7 +80,7 @@ class BaseGame(ABC):
 
     @abstractmethod
     def read(self, action: object, lead: tuple[int, ...], player: int) -> FloatArray:
-        """Check what a user passed for a player, and give it as (…, unit, size)."""
+        """Check a player's action, and return it as (…, unit, size). `lead` is its batch shape."""
 
     @abstractmethod
     def _play(self, action: FloatArray) -> Turn: ...
@@ -108,7 +109,7 @@ class BaseGame(ABC):
         return self._play(action)
 
     def days_for(self, draws: FloatArray) -> IntArray:
-        """The days that uniform draws from [0, 1) stand for."""
+        """Return the days of the split that uniform draws from [0, 1) select."""
         return self.split_days.take((draws * len(self.split_days)).astype(np.intp))
 
     def chosen_days(self, options: Mapping[str, object] | None, count: int) -> IntArray | None:

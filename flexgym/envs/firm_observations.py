@@ -1,4 +1,4 @@
-"""What each unit of a firm knows at a gate closure, in a form that all its units can share."""
+"""The observation of a unit under version 2, in a form that all units of a firm can share."""
 
 from functools import cached_property
 
@@ -22,14 +22,10 @@ _SIMILAR_PERIODS = 9
 
 
 class FirmObservations(Observations):
-    """With eight more rows, by which one policy can tell the units of a firm apart.
+    """`Observations` with eight more rows, by which one policy can tell a firm's units apart.
 
-    They are the downward reserve that the unit holds; today's price at its bus in the market before
-    this one; its truthful price in this market; the day-ahead price at its bus, expected or known,
-    and the price that it expects after redispatch, both as markups on its cost; the used share of
-    the whole firm's capacity; its share of that capacity; and whether the period exists.
-    Two more precede them where a unit's periods depend on each other: a price taker's plan, and
-    a store's level at the start of the day, or else the last output of the day before.
+    Two further rows precede them where a unit's periods depend on each other. The docstring of
+    `flexgym.envs.registered.IncDecV1Env` lists all rows.
     """
 
     def __init__(self, simulator: Simulator) -> None:
@@ -65,7 +61,7 @@ class FirmObservations(Observations):
         return observation
 
     def _levels(self, day: TradingDay) -> FloatArray:
-        """(batch, 1, unit), as shares."""
+        """Return (batch, 1, unit) shares: a store's level, or else yesterday's last output."""
         plants, carryover = self._case.plants, day.conditions.carryover
         assert carryover is not None
         held = np.nan_to_num(np.where(plants.is_store, carryover.level, carryover.output))

@@ -11,7 +11,7 @@ from flexgym.simulation.flows import scheduled_flows
 
 
 def draw_frame(simulator: Simulator, date: int, day: TradingDay, member: int) -> NDArray[np.uint8]:
-    """Shows the period in which the fullest line is fullest."""
+    """Draw the period in which the fullest line is fullest, as an RGB array."""
     case, network = simulator.case, simulator.case.grid.network
     traded = day.played > case.day_ahead_index
     flows = scheduled_flows(case.grid, day.positions)[member] * traded

@@ -25,7 +25,7 @@ class Game(BaseGame):
     Args:
         case: From `load_case`.
         split: The days that are drawn from.
-        backend: Of the markets.
+        backend: The solver of the markets, "highs" or "pyomo".
         rival_policies: Frozen policies by the name of a unit or firm.
         one_player: Whether all traders but the first bid their needs, and are no players.
     """
@@ -48,7 +48,9 @@ class Game(BaseGame):
             raise InputError(
                 "Agents need a stage to bid in, such as a flexibility or intraday one."
             )
-        self.case, self.simulator, self.steps = case, Simulator(case, backend), len(case.turns)
+        self.case = case
+        self.simulator = Simulator(case, backend)
+        self.steps = len(case.turns)
         self.encoding = encoding_for(self.simulator)
         self._units = [player.units for player in case.players]
         self._sizes = [units.stop - units.start for units in self._units]
@@ -58,12 +60,12 @@ class Game(BaseGame):
 
     @property
     def actions(self) -> Actions:
-        """Those of plants that bid prices and volumes."""
+        """The layout of an action. It exists only for plants that bid prices and volumes."""
         return self._prices_and_volumes.actions
 
     @property
     def observations(self) -> Observations:
-        """Those of plants that bid prices and volumes."""
+        """The layout of an observation. It exists only for plants that bid prices and volumes."""
         return self._prices_and_volumes.observations
 
     @property
@@ -106,8 +108,8 @@ class Game(BaseGame):
     @property
     def _prices_and_volumes(self) -> PricesAndVolumes:
         if not isinstance(self.encoding, PricesAndVolumes):
-            wanted, found = Bidding.PRICES.value, self.case.bidding.value
-            raise InputError(f"This needs agents that bid {wanted}, and these bid {found}.")
+            needed, found = Bidding.PRICES.value, self.case.bidding.value
+            raise InputError(f"This needs agents that bid {needed}, and these bid {found}.")
         return self.encoding
 
     def _play(self, action: FloatArray) -> Turn:
@@ -123,7 +125,8 @@ class Game(BaseGame):
             profit += entry.income.take(own, axis=2) - entry.cost.take(own, axis=2)
         self._settled = len(day.ledger)
         details = self.encoding.details(decision, day, before.played)
-        market, is_last = simulator.stages[before.played].name, simulator.is_over(day)
+        market = simulator.stages[before.played].name
+        is_last = simulator.is_over(day)
         return Turn(market, is_last, self._arrive(day), self._players.total(profit), details)
 
     def _arrive(self, day: TradingDay) -> Observed:

@@ -1,4 +1,4 @@
-"""What a bidder knows at a gate closure."""
+"""The observation of a plant under version 1: what it knows just before a market closes."""
 
 from functools import cached_property
 
@@ -48,11 +48,11 @@ class Observations:
         return Box(-_BOUND, _BOUND, (units * self.size,), np.float32)
 
     def known_ahead(self, days: IntArray) -> FloatArray:
-        """The table of all that no bid of the day can change, for `observe`."""
+        """Return the parts of the observations that no bid can change, as a table for `observe`."""
         return self._known.table_with(days)
 
     def observe(self, known: FloatArray, days: IntArray, day: TradingDay) -> Observation:
-        """(batch, unit, size)."""
+        """Return the (batch, unit, size) observations: the table's rows, with today's positions."""
         own, positions, periods = self._case.strategic, day.positions, self.periods
         least = day.conditions.minimum.take(own, axis=2) + positions.reserve_down.take(own, axis=2)
         used = np.maximum(positions.output.take(own, axis=2), least)
@@ -64,11 +64,11 @@ class Observations:
         return observation
 
     def by_period(self, observation: Observation) -> Observation:
-        """(…, row, period)."""
+        """Return the rows of an observation as (…, row, period), without the market."""
         return observation[..., : -self.markets].reshape(*observation.shape[:-1], self.rows, -1)
 
     def market(self, observation: Observation) -> IntArray:
-        """(…) the index of the stage."""
+        """Return the (…) index of the stage that an observation's one-hot names."""
         return observation[..., -self.markets :].argmax(axis=-1)
 
     @cached_property

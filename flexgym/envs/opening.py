@@ -1,4 +1,4 @@
-"""From an environment's arguments to its game."""
+"""Builds the game behind an environment from the environment's arguments."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -28,6 +28,12 @@ def open_game(
     one_player: bool = True,
     is_vector: bool = False,
 ) -> BaseGame:
+    """Load the case if need be, and return its game.
+
+    The first eight arguments are those of `ParallelMarketEnv`. `one_player` says that the
+    environment has a single agent, and `is_vector` that it may play batches large enough for
+    several threads.
+    """
     if config is None:
         raise InputError("flexgym/Sequence-v0 needs config=, a YAML file that lists the stages.")
     if units is not None:
@@ -63,7 +69,7 @@ def new_game(
     rival_policies: Mapping[str, Policy] | None = None,
     one_player: bool = False,
 ) -> BaseGame:
-    """The game of any case. The arguments are those of `Game`."""
+    """Return the game that suits a case's kind of bids. The arguments are those of `Game`."""
     if case.bidding is Bidding.ORDERS:
         return TraderGame(case, split, backend, rival_policies)
     return Game(case, split, backend, rival_policies, one_player)

@@ -19,7 +19,11 @@ Infos = dict[str, Info]
 
 
 class ParallelMarketEnv(ParallelEnv):
-    """Each strategic firm or unit is an agent of its name. It acts and sees as in `MarketEnv`."""
+    """The PettingZoo environment, in which each strategic firm or unit is an agent of its name.
+
+    Each acts and observes as in `MarketEnv`. The arguments are those of `MarketEnv`, and `units`
+    and `firms`, which name the agents in place of the config's.
+    """
 
     metadata = {**METADATA, "name": "flexgym_v0"}
 
@@ -101,7 +105,7 @@ class ParallelMarketEnv(ParallelEnv):
         return render_game(self.game, 0) if self.render_mode else None
 
     def state(self) -> Observed:
-        """All agents' observations in one flat array, for a centralised critic."""
+        """Return all agents' observations in one flat array, for a centralised critic."""
         if not self._observations:
             raise RuntimeError("No trading day is open: call reset() first.")
         space = Tuple(self.observation_spaces.values())

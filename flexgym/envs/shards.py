@@ -24,9 +24,9 @@ _SHARED_BY_MEMBERS = "bus", "side", "slope"  # the arrays of bids that have no b
 
 
 class ShardedGame(Game):
-    """Gives what `Game` gives. Each shard of the days is a game of its own.
+    """A `Game` that splits its batch of days into shards, and plays them on several threads.
 
-    Every thread has its own simulator, and so its own markets.
+    The results are the same. Every thread has its own simulator, and so its own markets.
     """
 
     def __init__(

@@ -14,22 +14,24 @@ from flexgym.model.timeline import Split
 
 
 class MarketEnv(gymnasium.Env[Observed, Observed]):
-    """One unit or firm bids through a trading day; a step is one market in which it bids.
+    """The Gymnasium environment, in which one unit or firm bids through a trading day.
 
-    Action: a price for each period (−1 is the floor, +1 the cap), then a volume for each (−1 is
-    the most it can turn down, +1 the most it can sell or turn up). Values beyond are clipped, and
-    NaN raises a ValueError that leaves the day as it was.
+    A step is one market in which it bids, and the reward is its profit in euros. Each registered id
+    has a subclass in `flexgym.envs.registered`, whose docstring gives the actions and observations.
 
-    Observation: for each period its unused and used capacity, the market's prices on the last
-    three days and the forecasts; then a one-hot of the market.
+    Args:
+        config: The path of a YAML file, the name of a shipped config, or a case from `load_case`.
+        overrides: Settings by dotted key, such as `{"strategic.ghost_share": 0.2}`.
+        variant: The name of one of the config's variants.
+        split: The days that `reset` draws from: "train", "validation", "test" or "all".
+        backend: "highs", or "pyomo" for a much slower, independent statement of the same markets.
+        rival_policies: Frozen policies, by the name of the unit or firm that each bids for. A
+            policy has Stable-Baselines3's `predict`, and takes a batch of observations.
+        render_mode: "rgb_array" draws the flows and the last market's bids.
 
-    Reward: its profit in euros. The episode terminates after the day's last market.
-
-    Under `version: 2` a price of 0 is the unit's cost, the observation has the further rows of
-    `FirmObservations`, and a firm's action and observation are those of its units side by side.
-
-    Traders with a rebalancing need have the actions and observations of `envs.encodings.needs`,
-    and `strategic.trader` those of `envs.trading`.
+    Raises:
+        InputError: If an argument or the config is invalid, or if more than one player is left
+            without a frozen policy.
     """
 
     metadata = METADATA
@@ -53,7 +55,18 @@ class MarketEnv(gymnasium.Env[Observed, Observed]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None
     ) -> tuple[Observed, Info]:
-        """Draws a day of the split, or plays the one at `options["day"]`."""
+        """Start a day.
+
+        Args:
+            seed: Fixes the sequence of days that this and later resets draw from the split.
+            options: `{"day": 3}` plays the fourth day of the split, in place of a random one.
+
+        Returns:
+            The first observation, and an empty info.
+
+        Raises:
+            InputError: If the split has no such day.
+        """
         days = self.game.chosen_days(options, 1)
         super().reset(seed=seed)
         if days is None:
@@ -61,16 +74,29 @@ class MarketEnv(gymnasium.Env[Observed, Observed]):
         return self.game.seen_by(0, self.game.start(days))[0], {}
 
     def step(self, action: object) -> tuple[Observed, float, bool, bool, Info]:
+        """Bid in the next market, and clear it.
+
+        Args:
+            action: An array of the action space's shape. Values beyond a `Box` are clipped.
+
+        Returns:
+            The observation, the profit in euros, whether the day is over, False, and the info.
+
+        Raises:
+            ValueError: If the action has the wrong shape or holds NaN. The day stays as it was.
+            RuntimeError: If no day is open.
+        """
         turn = self.game.play(self.game.read(action, (), 0)[None])
         reward, info = player_result(self.game, turn, 0)
         return self.game.seen_by(0, turn.observation)[0], reward, turn.is_last, False, info
 
     def render(self) -> NDArray[np.uint8] | None:
+        """Return a (height, width, 3) picture of the day, or None without a render mode."""
         return render_game(self.game, 0) if self.render_mode else None
 
 
 def player_result(game: BaseGame, turn: Turn, player: int) -> tuple[float, Info]:
-    """The reward and the `info` of one player in a batch of one."""
+    """Return the reward and the `info` of one player in a batch of one."""
     profit = turn.profit[0, :, player]
     info = {name: array[0] for name, array in game.details_for(player, turn).items()}
     total = float(np.add.reduce(profit))

@@ -31,7 +31,11 @@ class MarketNames(np.ndarray):
 
 
 class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
-    """`num_envs` copies of `MarketEnv`. Their days are equally long, so all end together."""
+    """`num_envs` copies of `MarketEnv`, whose markets clear in one batch.
+
+    Their days have equally many steps, so all episodes end together. The arguments are those of
+    `MarketEnv`, and Gymnasium's `num_envs` and `autoreset_mode`.
+    """
 
     def __init__(
         self,
@@ -47,7 +51,8 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         check_batch(num_envs)
-        self.num_envs, self.render_mode = num_envs, check_render_mode(render_mode)
+        self.num_envs = num_envs
+        self.render_mode = check_render_mode(render_mode)
         self._autoreset = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self._autoreset}
         self.game = open_game(
@@ -67,7 +72,7 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, object] | None = None,
     ) -> tuple[Observed, Info]:
-        """Member `i` then plays as a single environment does after `reset(seed=seed + i)`."""
+        """Start new days. Member `i` plays as a single environment does with `seed + i`."""
         if options and not np.asarray(options.get("reset_mask", True)).all():
             raise InputError("All members end their days together, and are reset together.")
         days = self.game.chosen_days(options, self.num_envs)
@@ -79,17 +84,20 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
         return self.game.seen_by(0, self.game.start(days)), {}
 
     def step(self, actions: object) -> tuple[Observed, FloatArray, BoolArray, BoolArray, Info]:
+        """Clear the next market of all members. The results are those of `MarketEnv`, batched."""
         count = self.num_envs
         truncated = np.zeros(count, dtype=bool)
         if self._ended and self._autoreset is AutoresetMode.NEXT_STEP:
             return self._next_days(), np.zeros(count), truncated.copy(), truncated, {}
         turn = self.game.play(self.game.read(actions, (count,), 0))
         observation = self.game.seen_by(0, turn.observation)
-        profit, self._ended = turn.profit[..., 0], turn.is_last
+        self._ended = turn.is_last
+        profit = turn.profit[..., 0]
         reward = np.einsum("dp->d", profit)
         info: Info = {**self.game.details_for(0, turn)}
         market = np.full(count, turn.market, dtype=object).view(MarketNames)
-        market.step, self._step = self._step, self._step + 1
+        market.step = self._step
+        self._step += 1
         info |= {"profit": reward.copy(), "profit_by_period": profit, "market": market}
         info = self._for_all(info)
         if turn.is_last and self._autoreset is AutoresetMode.SAME_STEP:
@@ -103,7 +111,7 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
         return tuple(render_game(self.game, member) for member in range(self.num_envs))
 
     def _for_all(self, info: Info) -> Info:
-        """Adds Gymnasium's masks, which say that every member has every key."""
+        """Add Gymnasium's masks, which say that every member has every key."""
         masks = np.ones((len(info), self.num_envs), dtype=bool)
         return info | {f"_{name}": mask for name, mask in zip(info, masks, strict=True)}
 
@@ -124,5 +132,6 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
                 generator.random(out=row)
             self._drawn = 0
         days = self.game.days_for(self._draws[:, self._drawn])
-        self._drawn, self._ended, self._step = self._drawn + 1, False, 0
+        self._drawn += 1
+        self._ended, self._step = False, 0
         return self.game.seen_by(0, self.game.start(days))

@@ -1,4 +1,4 @@
-"""What a game asks of an encoding."""
+"""The interface of an encoding, which gives observations and actions their meaning."""
 
 from abc import ABC, abstractmethod
 
@@ -27,11 +27,11 @@ class Encoding(ABC):
 
     @abstractmethod
     def action_space(self, units: int) -> Space:
-        """Of a player with so many units."""
+        """Return the action space of a player with this many units."""
 
     @abstractmethod
     def observation_space(self, units: int) -> Space:
-        """Of a player with so many units."""
+        """Return the observation space of a player with this many units."""
 
     @abstractmethod
     def read(self, action: object, lead: tuple[int, ...], units: int) -> FloatArray:
@@ -62,6 +62,9 @@ class Encoding(ABC):
 
 
 def where_opened(price: FloatArray) -> dict[str, FloatArray]:
-    """A price without NaN, which would make two equal infos compare unequal, and where it holds."""
+    """Return `price` with 0 in place of NaN, and `opened`, which says where there was a price.
+
+    NaN would make two equal infos compare unequal.
+    """
     opened = price == price
     return {"price": np.where(opened, price, 0), "opened": opened}

@@ -130,8 +130,8 @@ class DiscreteNeeds(Needs):
 
     def _observe(self, known: Knowledge) -> IntArray:
         need = np.sign(known.need).astype(np.intp) + 1
-        remaining = _classes(known.remaining * (known.stage > 0), _REMAINING_EDGES)
-        price = _classes(np.nan_to_num(known.zone_price), _PRICE_EDGES)
+        remaining = _bins(known.remaining * (known.stage > 0), _REMAINING_EDGES)
+        price = _bins(np.nan_to_num(known.zone_price), _PRICE_EDGES)
         price[np.isnan(known.zone_price)] = _NO_TRADE
         states = np.ravel_multi_index((need, remaining, price), STATES).transpose(0, 2, 1)
         return np.concatenate([states, np.full((*states.shape[:2], 1), known.stage)], axis=2)
@@ -177,8 +177,8 @@ class ContinuousNeeds(Needs):
         return rows.transpose(0, 2, 1).clip(-_BOUND, _BOUND).astype(np.float32)
 
 
-def _classes(values: FloatArray, edges: FloatArray) -> IntArray:
-    """A value on an edge belongs to the class further from zero. Trades often end right there."""
+def _bins(values: FloatArray, edges: FloatArray) -> IntArray:
+    """Return each value's bin. One on an edge, as is common, goes to the bin further from zero."""
     values = values.round(5)
     return np.where(values < 0, edges.searchsorted(values), edges.searchsorted(values, "right"))
 

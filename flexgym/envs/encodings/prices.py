@@ -14,7 +14,7 @@ from flexgym.simulation import Decision, Simulator, TradingDay
 
 
 class PricesAndVolumes(Encoding):
-    """See `Actions` and `Observations`."""
+    """The encoding for plants, which joins `Actions` and `Observations`."""
 
     def __init__(self, simulator: Simulator) -> None:
         super().__init__(simulator)

@@ -65,7 +65,7 @@ class Slopes(Encoding):
         return 2 * np.log(slopes / low) / np.log(high / low) - 1 if self._is_normalised else slopes
 
     def details(self, decision: Decision, day: TradingDay, stage: int) -> dict[str, FloatArray]:
-        """The bid has the two slopes where others have periods."""
+        """Return the step's `info`. The bid has the two slopes where others have periods."""
         entry = day.ledger[stage]
         return {
             "bid": decision.price.reshape(len(decision.price), -1, 2).transpose(0, 2, 1),

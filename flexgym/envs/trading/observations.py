@@ -25,6 +25,8 @@ _BOUND = 5.0
 
 
 class TraderObservations:
+    """Rows of one value for each period, then the share of the steps that have passed."""
+
     def __init__(self, simulator: TraderSimulator) -> None:
         self._simulator, case = simulator, simulator.case
         self._settings, self._limits = simulator.settings, (case.limits.floor, case.limits.cap)
