@@ -18,7 +18,7 @@ _STEPS = {"q-learning": 400_000, "td3": 60_000}
 def report_kills() -> None:
     context, rows = multiprocessing.get_context("forkserver"), []
     context.set_forkserver_preload(
-        ["flexgym_train.comparing", "flexgym_agents.td3", "torch._dynamo"]
+        ["flexgym_train.comparing", "flexgym_agents.td3.learner", "torch._dynamo"]
     )
 
     def run(agent: str, folder: Path, seconds: float | None = None) -> bool:

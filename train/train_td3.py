@@ -1,4 +1,7 @@
-"""Trains TD3 on one case, and sets it between the two yardsticks. Copy it and change it."""
+"""Trains TD3 on one case, and compares it with truthful bidding and the best response.
+
+Copy this script and change it. Each setting is an option, such as `--steps 20000`.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -19,7 +19,7 @@ from flexgym_agents.training import train
 
 if TYPE_CHECKING:
     from flexgym_agents.milp import VirtualPowerPlant
-    from flexgym_agents.td3 import Td3, Td3Trader
+    from flexgym_agents.td3.learner import Td3, Td3Trader
     from flexgym_agents.vec_env import SB3VecEnv
 
 __all__ = [
@@ -49,8 +49,8 @@ __all__ = [
 
 _LOADED_ON_USE = {
     "SB3VecEnv": "vec_env",
-    "Td3": "td3",
-    "Td3Trader": "td3",
+    "Td3": "td3.learner",
+    "Td3Trader": "td3.learner",
     "VirtualPowerPlant": "milp",
 }
 

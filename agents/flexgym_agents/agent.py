@@ -15,7 +15,7 @@ ONLY_EVALUATED = "would solve a MILP for each trial: set operation.commitment=se
 
 
 class Agent(ABC):
-    """A policy with Stable-Baselines3's `predict`. It never explores."""
+    """The base of FlexGym's agents: a policy with Stable-Baselines3's `predict`."""
 
     def predict(
         self,
@@ -24,13 +24,23 @@ class Agent(ABC):
         episode_start: object = None,
         deterministic: bool = True,
     ) -> tuple[Observed, None]:
-        """The action for one observation, or for a batch of them."""
+        """Choose the action for one observation, or for a batch of them.
+
+        Args:
+            observation: (size,) or (batch, size), as the environment gives it.
+            state: Ignored, since no agent is recurrent.
+            episode_start: Ignored.
+            deterministic: Ignored, since no agent explores.
+
+        Returns:
+            The action or the batch of actions, and None in place of a recurrent state.
+        """
         seen = np.asarray(observation, dtype=np.float32)
         return self.act(np.atleast_2d(seen)).reshape(*seen.shape[:-1], -1), None
 
     @abstractmethod
     def act(self, observation: Observation) -> Observed:
-        """(batch, size) observations to (batch, size) actions."""
+        """Return the (batch, size) actions for (batch, size) observations."""
 
 
 def any_game_of(env: object) -> BaseGame:
@@ -42,7 +52,7 @@ def any_game_of(env: object) -> BaseGame:
 
 
 def game_of(env: object) -> Game:
-    """The same, where a step is one market."""
+    """Return an environment's game, which must be one in which a step is one market."""
     game = any_game_of(env)
     require(game.case, Bidding.PRICES, Bidding.SLOPES, Bidding.NEEDS)
     assert isinstance(game, Game)
@@ -61,8 +71,8 @@ def misfit(case: Case, *kinds: Bidding) -> str | None:
     """Why an agent that makes these kinds of bids cannot bid in a case, if it cannot."""
     if case.bidding in kinds:
         return None
-    wanted = " or ".join(kind.value for kind in kinds)
-    return f"needs agents that decide {wanted}, and here they decide {case.bidding.value}"
+    needed = " or ".join(kind.value for kind in kinds)
+    return f"needs agents that decide {needed}, and here they decide {case.bidding.value}"
 
 
 def require(case: Case, *kinds: Bidding) -> None:

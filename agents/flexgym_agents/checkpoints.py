@@ -10,7 +10,7 @@ _REPLAY_BUFFERS = "learner/buffer/", "learner/replay/"  # where learners' states
 
 
 class Checkpoints:
-    """The last checkpoint steps aside only once the new one is whole on the disk."""
+    """A checkpoint file, which is moved aside only once its successor is whole on the disk."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._previous = path, path.with_stem(f"{path.stem}.previous")

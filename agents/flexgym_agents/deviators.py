@@ -1,4 +1,4 @@
-"""Deviators that learn as the players did, for the bids that policy iteration cannot make."""
+"""The gain without hindsight for slopes and traders, whose bids policy iteration cannot make."""
 
 from collections.abc import Callable, Iterable
 from typing import Literal
@@ -43,10 +43,10 @@ def gains_of_learners(
     Args:
         case: With any kind of bids.
         profile: The strategies of all players. It must bid on training and validation days too.
-        learner: By which the deviators learn, with the case's settings.
+        learner: The algorithm by which the deviators learn, with the case's settings.
         split: The days on which the gain is measured.
-        report: Hears the share of the work that is done.
-        seed: Of the deviators' training.
+        report: Called with the share of the work that is done.
+        seed: Fixes the deviators' training.
         steps: For each deviator; by default the config's `training.steps`.
         players: The places of the only players to look at, which make the result's columns.
     """

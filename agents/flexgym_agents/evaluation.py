@@ -1,4 +1,4 @@
-"""Scores a policy on every day of a split."""
+"""Plays a policy on every day of a split, for its profit."""
 
 from collections.abc import Mapping
 
@@ -13,20 +13,31 @@ from flexgym_agents.rules import Truthful
 
 
 def mean_profit(case: Case, policy: AnyPolicy | type[Policy], split: Split = "test") -> float:
-    """The euros that the first player earns on the average day.
+    """Play a policy on every day of a split, and return the first player's mean profit.
 
     Args:
         case: From `load_case`.
-        policy: A policy with `predict`, or an agent class that is built from an environment. Any
-            other players then bid truthfully. Or the policies of all players: a mapping by name,
-            or what a learner for several has trained.
+        policy: A policy with `predict`, or an agent's class such as `Truthful`. Any other players
+            then bid truthfully. It may also be the policies of all players: a mapping by name, or
+            what a learner for several players has trained.
         split: "train", "validation", "test" or "all".
+
+    Returns:
+        Euros on the average day.
+
+    Raises:
+        InputError: If the policy cannot bid in this case.
+
+    Example:
+        >>> from flexgym import load_case
+        >>> round(mean_profit(load_case("inc-dec"), Truthful))
+        5991
     """
     return float(daily_profit(case, policy, split).mean())
 
 
 def daily_profit(case: Case, policy: AnyPolicy | type[Policy], split: Split = "test") -> FloatArray:
-    """(day,) € of the first player. The arguments are those of `mean_profit`."""
+    """Return the first player's (day,) profit in euros. The arguments are `mean_profit`'s."""
     game = new_game(case, split)
     if isinstance(policy, type) or not (is_profile(policy) or isinstance(policy, Mapping)):
         rivals = {name: Truthful(game, name) for name in game.players[1:]}

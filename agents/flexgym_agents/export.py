@@ -15,7 +15,7 @@ from flexgym.envs.actions import STRETCH
 from flexgym.errors import InputError
 from flexgym_agents.formats import Description
 from flexgym_agents.neighbours import CRITICS, best_offsets
-from flexgym_agents.policies import NetworkPolicy, reach_the_ends
+from flexgym_agents.policies import NetworkPolicy, stretch_to_bounds
 from flexgym_agents.views import View
 
 __all__ = ["ExportedPolicy", "to_stable_baselines3"]
@@ -40,6 +40,7 @@ class Bidder(torch.nn.Module):
         self.register_buffer("spread", torch.ones(view.feature_size))
 
     def forward(self, observation: torch.Tensor) -> torch.Tensor:
+        """Return the (batch, size) actions for the environment's (batch, size) observations."""
         view = self._view
         features = torch.as_tensor(view.features(observation.numpy(force=True)))
         values = standardised = (features.to(self.mean.device) - self.mean) / self.spread
@@ -49,7 +50,7 @@ class Bidder(torch.nn.Module):
         if critics := {name: a.numpy(force=True) for name, a in self.critics.named_buffers()}:
             seen, proposed = standardised.numpy(force=True), values.numpy(force=True)
             values = values + values.new_tensor(best_offsets(view, critics, seen, proposed))
-        chosen: torch.Tensor = reach_the_ends(values)  # type: ignore[arg-type, assignment]
+        chosen: torch.Tensor = stretch_to_bounds(values)  # type: ignore[arg-type, assignment]
         action = chosen.reshape(-1, view.episodes, view.action_size).transpose(1, 2)
         action = action.reshape(len(observation), -1)
         if not view.costs:
@@ -63,7 +64,18 @@ class Bidder(torch.nn.Module):
 
 
 class ExportedPolicy(TD3Policy):
-    """Exported archives name this class, so it keeps its place and its arguments."""
+    """The policy class of the models that `to_stable_baselines3` makes.
+
+    Exported archives name this class, so it keeps its module and its arguments. You need not build
+    it yourself.
+
+    Args:
+        *args: Those of Stable-Baselines3's `TD3Policy`.
+        view: The layout of the policy's features and actions, as stored with it.
+        critics: The shapes of the stored critics' arrays by name, if they choose among the bids
+            around the actor's.
+        **kwargs: Those of `TD3Policy`.
+    """
 
     def __init__(
         self, *args: object, view: Description, critics: Shapes | None = None, **kwargs: object
@@ -72,6 +84,7 @@ class ExportedPolicy(TD3Policy):
         super().__init__(*args, **kwargs)  # type: ignore[arg-type]
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
+        """Return an actor that takes the environment's own observations, and gives its actions."""
         actor = super().make_actor(features_extractor)
         bidder = Bidder(self._view, actor.net_arch, self._critics)
         actor.mu = torch.nn.Sequential(bidder).to(self.device)
@@ -79,7 +92,19 @@ class ExportedPolicy(TD3Policy):
 
 
 def to_stable_baselines3(policy: object) -> TD3:
-    """It bids as the policy does. To train it further, load it with `env=`; its critic is new."""
+    """Convert a trained TD3 policy to a Stable-Baselines3 model that bids as the policy does.
+
+    To train the model further, save it and load it with `env=`. Its critics start untrained.
+
+    Args:
+        policy: The TD3 policy of one bidder in auctions, from `train` or `load_policy`.
+
+    Returns:
+        The model, on the environment's own observation and action spaces.
+
+    Raises:
+        InputError: For any other policy.
+    """
     if type(policy) is not NetworkPolicy:
         raise InputError(
             "Only the TD3 policy of one bidder in auctions becomes a Stable-Baselines3 model. Any "

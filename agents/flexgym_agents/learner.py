@@ -1,4 +1,4 @@
-"""What the training loop asks of a learner."""
+"""The interface between a learner and the training loop."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -25,18 +25,24 @@ class StoredPolicy(Protocol):
 
     def predict(
         self, observation: Observed, *, deterministic: bool = ...
-    ) -> tuple[Observed, object]: ...
+    ) -> tuple[Observed, object]:
+        """Return the action and None, as Stable-Baselines3's `predict` does."""
 
-    def with_arrays(self, arrays: Arrays) -> Self: ...
+    def with_arrays(self, arrays: Arrays) -> Self:
+        """Return a policy of the same kind with other weights."""
 
-    def save(self, path: str | Path) -> None: ...
+    def save(self, path: str | Path) -> None:
+        """Write the policy to a file that `load_policy` reads."""
 
 
 PolicyT = TypeVar("PolicyT", bound=StoredPolicy, covariant=True)
 
 
 class Learner(ABC, Generic[PolicyT]):
-    """Learns in rounds. All chance in a round comes from its seed, so no generator is stored."""
+    """The base of all learners, which `train` drives round by round.
+
+    All randomness in a round comes from that round's seed, so a checkpoint needs no random state.
+    """
 
     def __init__(self, case: Case, seed: int) -> None:
         if cause := self.refusal(case):
@@ -44,12 +50,13 @@ class Learner(ABC, Generic[PolicyT]):
         self.case, self.seed = case, seed
         self.name = type(self).__name__  # by which a checkpoint knows it
         self.most_rounds = case.config.training.rounds
-        # Or else the policy that validates best. Among several, that would select for collusion.
+        # `train` usually keeps the policy that validates best. Among several players, that would
+        # select for collusion.
         self.keeps_last = len(case.players) > 1
 
     @staticmethod
     def refusal(case: Case) -> str | None:
-        """Why it cannot learn in a case, if it cannot."""
+        """Return why this learner cannot train on a case, or None if it can."""
         if not case.turns:
             return "needs an agent, and a stage in which it bids"
         if case.plants.is_central:
@@ -60,21 +67,29 @@ class Learner(ABC, Generic[PolicyT]):
 
     @abstractmethod
     def learn(self, steps: int, progress: float, seed: int) -> None:
-        """Takes this many environment steps. `progress` runs from 0 to 1 over the rounds."""
+        """Train for one round.
+
+        Args:
+            steps: Environment steps to take.
+            progress: From 0 in the first round to 1 in the last, for schedules such as the
+                exploration's.
+            seed: Fixes all randomness of the round.
+        """
 
     @abstractmethod
     def policy(self) -> PolicyT:
-        """A frozen copy of what it would bid now."""
+        """Return a frozen copy of the current policy, without exploration."""
 
     @abstractmethod
     def state(self) -> Arrays:
-        """All that `restore` needs to go on as if nothing had happened."""
+        """Return all that a checkpoint must hold for `restore`."""
 
     @abstractmethod
-    def restore(self, state: Arrays) -> None: ...
+    def restore(self, state: Arrays) -> None:
+        """Go on from a `state` that was saved earlier."""
 
     def validate(self, policy: StoredPolicy) -> float:
-        """€ that all players earn on a validation day."""
+        """Return the euros that all players earn with a policy on the average validation day."""
         return _validation_profit(self._validation, policy)
 
     @cached_property
@@ -90,7 +105,7 @@ def validation_profit(case: Case, policy: AnyPolicy | Callable[[BaseGame], AnyPo
 
 
 def validation_days(case: Case) -> IntArray:
-    """Those that are played: for traders only a sample."""
+    """Return the validation days that are played: all of them, but for traders only a sample."""
     days = case.splits["validation"]
     if case.bidding is Bidding.NEEDS:
         return days[:: -(-len(days) // _TRADERS_VALIDATION_DAYS)]
@@ -103,6 +118,6 @@ def _validation_profit(game: BaseGame, policy: AnyPolicy) -> float:
 
 
 def decayed(ends: tuple[float, float], progress: float) -> float:
-    """From the first value to the second, by equal factors."""
+    """Return the value of an exponential schedule between two ends, at a progress from 0 to 1."""
     start, end = max(ends[0], 1e-9), max(ends[1], 1e-9)
     return float(start * (end / start) ** progress)

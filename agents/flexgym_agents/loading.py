@@ -16,7 +16,20 @@ from flexgym_agents.views import View
 
 
 def load_policy(path: str | Path) -> StoredPolicy:
-    """A stored policy, such as a run folder's `policy.npz`."""
+    """Read a policy that `policy.save` or a comparison has stored.
+
+    The file holds only arrays, so reading it runs no code and needs no PyTorch.
+
+    Args:
+        path: The file, such as a run folder's `learners/td3/seed-0/policy.npz`.
+
+    Returns:
+        A policy with `predict`. If it holds the policies of several players, `of(name)` gives one
+        of them, and `rivals_of(name)` all others, for an environment's `rival_policies`.
+
+    Raises:
+        InputError: If the file is missing or damaged, holds no policy, or needs a newer FlexGym.
+    """
     description, arrays = load_arrays(Path(path))
     try:
         policy = _assemble(description, arrays)

@@ -1,8 +1,11 @@
-"""A choice by TD3's critics among the actor's action and its neighbours. It needs no torch.
+"""Lets a stored TD3 policy's critics choose among the bids around the actor's, without torch.
 
 The best bid lies just before a cliff in profit. An actor is smooth in its observation and follows
 a smoothed gradient, so it ends on the wrong side of the cliff, or far before it. The critics see
 the cliff, so they get the last word, as in Dulac-Arnold et al. (2015).
+
+The candidates are the actor's bid, `training.td3.neighbours` prices on each side of it, and six
+other volumes. The policy takes the one for which the lower of the two Q-values is highest.
 """
 
 import numpy as np

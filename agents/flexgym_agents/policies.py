@@ -1,4 +1,4 @@
-"""What learners leave behind: frozen policies made of arrays, which run without torch."""
+"""Trained policies. They consist of arrays, and run without PyTorch."""
 
 from abc import abstractmethod
 from dataclasses import asdict
@@ -15,7 +15,7 @@ from flexgym_agents.neighbours import best_offsets
 from flexgym_agents.storage import Arrays, save_arrays
 from flexgym_agents.views import View
 
-ENDS = 0.9  # of a network's output, at which its action reaches ±1
+SATURATION = 0.9  # the network's output at which its action reaches ±1
 
 
 class LearnedPolicy(Agent):
@@ -40,6 +40,7 @@ class LearnedPolicy(Agent):
         return type(self)(self.view, arrays)
 
     def save(self, path: str | Path) -> None:
+        """Write the policy to a file that `load_policy` reads."""
         save_arrays(Path(path), {"policy": self.kind, "view": asdict(self.view)}, self.arrays)
 
 
@@ -63,7 +64,7 @@ class NetworkPolicy(LearnedPolicy):
             for learner, action in enumerate(values):
                 own = {name: array[learner] for name, array in arrays.items()}
                 action += best_offsets(view, own, standardised[learner], action)
-        return reach_the_ends(values)
+        return stretch_to_bounds(values)
 
 
 class TraderPolicy(NetworkPolicy):
@@ -72,19 +73,19 @@ class TraderPolicy(NetworkPolicy):
     kind = "trader-network"
 
 
-def reach_the_ends(output: FloatArray) -> FloatArray:
-    """Tanh only nears ±1, but the best bid is often at the floor or for the whole volume."""
-    return (output / ENDS).clip(-1, 1)
+def stretch_to_bounds(output: FloatArray) -> FloatArray:
+    """Stretch a tanh output so that it reaches ±1, where the best bid often lies."""
+    return (output / SATURATION).clip(-1, 1)
 
 
 class TablePolicy(LearnedPolicy):
-    """In each state, the bid of the highest value among those that were tried."""
+    """The greedy policy of a Q-table, among the bids that were tried in each state."""
 
     kind = "table"
 
     @staticmethod
     def choose(view: View, arrays: Arrays, features: Observation) -> FloatArray:
-        return arrays["bids"][0, best_in(arrays, table_rows(view, arrays, features))]
+        return arrays["bids"][0, greedy_actions(arrays, table_rows(view, arrays, features))]
 
 
 def flat_table(arrays: Arrays) -> tuple[FloatArray, FloatArray]:
@@ -94,17 +95,18 @@ def flat_table(arrays: Arrays) -> tuple[FloatArray, FloatArray]:
 
 
 def table_rows(view: View, arrays: Arrays, features: Observation) -> IntArray:
-    """(learner, episode) rows of `flat_table`: by market, period and a class for each quantity."""
+    """(learner, episode) rows of `flat_table`: by market, period and a bin for each quantity."""
     edges = arrays["edges"]  # (learner, market, quantity, edge)
     market = features[0, :, view.rows : view.rows + view.markets].argmax(axis=1)
-    classes = (features[..., arrays["quantities"][0], None] > edges[:, market]).sum(axis=3)
+    bins = (features[..., arrays["quantities"][0], None] > edges[:, market]).sum(axis=3)
     learner, period = np.arange(len(edges))[:, None], np.arange(len(market)) % view.periods_apart
     shape = len(edges), view.markets, view.periods_apart, *[edges.shape[3] + 1] * edges.shape[2]
-    return np.ravel_multi_index((learner, market, period, *classes.transpose(2, 0, 1)), shape)
+    return np.ravel_multi_index((learner, market, period, *bins.transpose(2, 0, 1)), shape)
 
 
-def best_in(arrays: Arrays, rows: IntArray) -> IntArray:
-    """The best bid in these rows. A state that was never met takes the first bid."""
-    (values, visits), (met, place) = flat_table(arrays), np.unique(rows, return_inverse=True)
-    best = np.where(visits[met] > 0, values[met], -np.inf).argmax(axis=1)
+def greedy_actions(arrays: Arrays, rows: IntArray) -> IntArray:
+    """Return the best bid in these rows. A state that was never visited takes the first bid."""
+    values, visits = flat_table(arrays)
+    visited, place = np.unique(rows, return_inverse=True)
+    best = np.where(visits[visited] > 0, values[visited], -np.inf).argmax(axis=1)
     return best[place].reshape(rows.shape)

@@ -11,7 +11,7 @@ from flexgym.envs.base_game import BaseGame, Observed, Turn
 from flexgym.envs.observations import Observation
 from flexgym.io.limits import Q_TABLE
 from flexgym_agents.learner import StoredPolicy, decayed
-from flexgym_agents.policies import TablePolicy, best_in, flat_table, table_rows
+from flexgym_agents.policies import TablePolicy, flat_table, greedy_actions, table_rows
 from flexgym_agents.stacked import Tables
 from flexgym_agents.storage import Arrays
 from flexgym_agents.training_game import TrainingGame
@@ -26,7 +26,11 @@ History = list[tuple[IntArray, IntArray]]  # the states and the choices of each 
 
 
 class QTable(ABC):
-    """The value of each choice in each state. States and choices are (learner, episode)."""
+    """The Q-value of each action in each state.
+
+    States and actions are arrays of (learner, episode) numbers. An action's number is called a
+    choice, to tell it from the game's action, which it stands for.
+    """
 
     choices: int
     units: int = 1  # of a firm, which share the table and explore together
@@ -34,17 +38,19 @@ class QTable(ABC):
 
     @abstractmethod
     def batches(self, steps: int, progress: float) -> Iterator[tuple[int, float]]:
-        """A round's numbers of days to play side by side, each with its chance of exploring."""
+        """Yield the batches of a round: how many days to play side by side, and their ε."""
 
     @abstractmethod
-    def states(self, observation: Observed) -> IntArray: ...
+    def states(self, observation: Observed) -> IntArray:
+        """Return the number of each episode's state."""
 
     @abstractmethod
-    def best(self, states: IntArray) -> IntArray: ...
+    def best(self, states: IntArray) -> IntArray:
+        """Return the greedy choice in each state."""
 
-    def explore(self, best: IntArray, generator: np.random.Generator) -> IntArray:
-        """Choices to try in place of the (episode, unit) best ones. Units explore together."""
-        return generator.integers(self.choices, size=len(best))[:, None]
+    def explore(self, best: IntArray, rng: np.random.Generator) -> IntArray:
+        """Return random choices for the (episode, unit) greedy ones, alike for all units."""
+        return rng.integers(self.choices, size=len(best))[:, None]
 
     @abstractmethod
     def action(self, choices: IntArray, observation: Observed) -> FloatArray:
@@ -64,8 +70,8 @@ class QTable(ABC):
     def restore(self, state: Arrays) -> None: ...
 
 
-class ClassTable(QTable):
-    """A state is the market, the period, and a class for each quantity that the view names.
+class BinnedTable(QTable):
+    """A state is the market, the period, and a bin for each quantity that the view names.
 
     A value is the mean of its targets. A lone learner's old targets fade with its visits. Among
     several they fade with the rounds: the others move on whether or not a bid is tried, so all
@@ -73,7 +79,8 @@ class ClassTable(QTable):
     """
 
     def __init__(self, game: BaseGame, by_unit: bool, seed: int) -> None:
-        self._training, self._by_unit = TrainingGame(game, True, by_unit), by_unit
+        self._training = TrainingGame(game, by_period=True, by_unit=by_unit)
+        self._by_unit = by_unit
         self._settings = settings = game.case.config.training.q_learning
         view, learners = self._training.view.views[0], self._training.view.learners
         self._refinement = settings.refinement if game.case.has_lone_bidder else 1
@@ -86,14 +93,14 @@ class ClassTable(QTable):
         self._arrays: Arrays = {
             "quantities": np.stack([quantities] * learners),
             "bids": np.stack([bids] * learners),
-            "edges": np.stack([_class_edges(own, view, settings.bins) for own in sampled]),
+            "edges": np.stack([_bin_edges(own, view, settings.bins) for own in sampled]),
             "values": np.zeros(shape),
             "visits": np.zeros(shape),
         }
 
     def batches(self, steps: int, progress: float) -> Iterator[tuple[int, float]]:
         if self._by_unit:
-            self._forget()
+            self._decay_visits()
         for days in self._training.batches(steps, _DAYS_AT_ONCE * (1 + self._by_unit)):
             yield days, decayed(self._settings.exploration, progress)
 
@@ -102,29 +109,29 @@ class ClassTable(QTable):
         return table_rows(view.each, self._arrays, view.features(observation))
 
     def best(self, states: IntArray) -> IntArray:
-        return best_in(self._arrays, states)
+        return greedy_actions(self._arrays, states)
 
-    def explore(self, best: IntArray, generator: np.random.Generator) -> IntArray:
+    def explore(self, best: IntArray, rng: np.random.Generator) -> IntArray:
         """With a refinement: a coarse markup with any volume, or a fine one near the best."""
         if (fine := self._refinement) == 1:
-            return super().explore(best, generator)
+            return super().explore(best, rng)
         markups, shape = self._settings.markups, (len(best), 1)
         top = markups * fine
         volumes = self.choices // (2 * top + 1)
         # The choices run from the cost up to the cap, and then down to the floor.
         place, volume = np.divmod(best, volumes)
         level = np.where(place > top, top - place, place)
-        level = (level + generator.integers(-fine, fine + 1, shape)).clip(-top, top)
-        is_far = generator.random(shape) >= _NEARBY_SHARE
-        level = np.where(is_far, fine * generator.integers(-markups, markups + 1, shape), level)
-        volume = np.where(is_far, generator.integers(volumes, size=shape), volume)
+        level = (level + rng.integers(-fine, fine + 1, shape)).clip(-top, top)
+        is_far = rng.random(shape) >= _NEARBY_SHARE
+        level = np.where(is_far, fine * rng.integers(-markups, markups + 1, shape), level)
+        volume = np.where(is_far, rng.integers(volumes, size=shape), volume)
         return np.where(level < 0, top - level, level) * volumes + volume
 
     def action(self, choices: IntArray, observation: Observed) -> FloatArray:
         return self._training.view.action(self._arrays["bids"][0, choices], observation)
 
     def update(self, history: History, turns: list[Turn]) -> None:
-        """The last market comes first, so that news reaches the first one within the day."""
+        """Update the last market first, so that its rewards reach the first in one pass."""
         values, visits = flat_table(self._arrays)
         memory = np.inf if self._by_unit else _MEMORY
         next_value: FloatArray | float = 0.0
@@ -150,19 +157,20 @@ class ClassTable(QTable):
     def restore(self, state: Arrays) -> None:
         self._arrays = {name: (a if self._by_unit else a[None]).copy() for name, a in state.items()}
 
-    def _forget(self) -> None:
+    def _decay_visits(self) -> None:
+        """Lower the weight of past rewards, which were earned against older rivals."""
         visits = flat_table(self._arrays)[1]
         visits *= np.exp(-1 / self._settings.recent_rounds)
-        # A bid that was once the favourite would otherwise stay weighed down by that time.
+        # A bid that was once greedy would otherwise stay weighed down by that time.
         rows = np.arange(len(visits))
-        favourite = rows, self.best(rows)
-        kept = visits[favourite]
+        greedy = rows, self.best(rows)
+        kept = visits[greedy]
         usual = np.maximum(np.median(visits, axis=1, keepdims=True), _FEWEST_VISITS)
         np.minimum(visits, usual, out=visits)
-        visits[favourite] = kept
+        visits[greedy] = kept
 
 
-def _class_edges(features: Observation, view: View, bins: int) -> FloatArray:
+def _bin_edges(features: Observation, view: View, bins: int) -> FloatArray:
     """(market, quantity, edge): even steps of a plant's used capacity, and else quantiles."""
     quantities, shares = view.quantities(), np.arange(1, bins) / bins
     edges = np.zeros((view.markets, len(quantities), bins - 1))

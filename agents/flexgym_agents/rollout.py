@@ -16,7 +16,7 @@ from flexgym.simulation import TradingDay
 
 @runtime_checkable
 class Profile(Protocol):
-    """A strategy for each player."""
+    """A strategy profile, in the sense of game theory: a strategy for each player."""
 
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
         """(batch, unit, size) observations to (batch, unit, size) actions."""
@@ -83,7 +83,7 @@ class FixedBids:
 
 
 def is_profile(policy: object) -> TypeGuard[Profile]:
-    """A user's policy with `predict` is none, even if it has something named `bids`."""
+    """Whether something is a profile. A user's policy with `predict` and `bids` is not."""
     if not isinstance(policy, Profile):
         return False
     is_ours = getattr(policy.bids, "__module__", "").startswith("flexgym_agents.")
@@ -91,7 +91,7 @@ def is_profile(policy: object) -> TypeGuard[Profile]:
 
 
 def as_profile(game: BaseGame, policy: AnyPolicy) -> Profile:
-    """From a profile, from one policy that bids for each player, or from policies by name."""
+    """Make a profile of a profile, of one policy that bids for all, or of policies by name."""
     if is_profile(policy):
         units, strategic = getattr(policy, "units", None), game.case.strategic_names
         if isinstance(units, list) and units != strategic:
@@ -109,7 +109,7 @@ def as_profile(game: BaseGame, policy: AnyPolicy) -> Profile:
 
 @contextmanager
 def put_back(game: BaseGame) -> Iterator[None]:
-    """Lets a game play other days, after which its open day goes on where it was."""
+    """Let a game play other days, and afterwards restore the day that it had open."""
     before = vars(game).copy()
     try:
         yield
@@ -119,8 +119,8 @@ def put_back(game: BaseGame) -> Iterator[None]:
             game.encoding.prepare(game.days)
 
 
-class Replays:
-    """Plays whole days again, on which one unit bids otherwise and the others keep to a profile."""
+class DeviationRollouts:
+    """Plays whole days on which one unit deviates, while the others keep to a profile."""
 
     def __init__(self, game: Game, profile: Profile, player: int) -> None:
         self._game, self._profile, self._player = game, profile, player

@@ -24,6 +24,7 @@ class _FixedSlopes(Agent):
         require(self._game.case, Bidding.SLOPES)
 
     def act(self, observation: Observation) -> FloatArray:
+        """Return the (batch, 2) actions that bid its slopes in the observed market."""
         day_ahead, up, down = self.slopes
         assert isinstance(self._game.encoding, Slopes)
         slopes = np.where(observation[:, 2:3] > 0, day_ahead, np.array([up, down]))
@@ -31,7 +32,20 @@ class _FixedSlopes(Agent):
 
 
 class TruthfulSlopes(_FixedSlopes):
-    """`Truthful`, for supply curves alone."""
+    """A generator that bids the true slope of its marginal cost in every market.
+
+    `Truthful` plays this agent where generators bid supply curves.
+
+    Args:
+        env: The environment in which it bids.
+        unit: The name of its generator; by default the first player.
+
+    Attributes:
+        slopes: (3,) in €/MW²h: day-ahead, then up and down in real time.
+
+    Raises:
+        InputError: If the environment's players do not bid slopes.
+    """
 
     def __init__(self, env: object, unit: str | None = None) -> None:
         super().__init__(env)
@@ -50,7 +64,21 @@ class RuleBasedSlopes(TruthfulSlopes):
 
 
 class BestSlopes(_FixedSlopes):
-    """`BestResponse`, for one generator's supply curves alone. `slopes` holds what it found."""
+    """The most profitable slopes that a search finds for a lone generator.
+
+    It searches a grid over all three slopes, and then ever finer grids around the best point. The
+    surplus may have several peaks, so the result is a lower bound. `BestResponse` makes the same
+    kind of search, also among several generators.
+
+    Args:
+        env: The environment in which it bids.
+
+    Attributes:
+        slopes: (3,) in €/MW²h: day-ahead, then up and down in real time.
+
+    Raises:
+        InputError: Unless the environment has exactly one strategic unit, which bids slopes.
+    """
 
     def __init__(self, env: object) -> None:
         super().__init__(env)

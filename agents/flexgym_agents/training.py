@@ -1,5 +1,6 @@
-"""The one training loop: learn, validate, keep the best, save."""
+"""The training loop of all learners: learn, validate, keep the best policy, save a checkpoint."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,8 @@ SECONDS_PER_CHECKPOINT = 10
 
 @dataclass(frozen=True, slots=True)
 class Trained(Generic[PolicyT]):
+    """The result of `train`."""
+
     policy: PolicyT  # the one that earned most on the validation days, or the last
     step: int  # at which it stood
     curve: list[tuple[int, float]]  # steps, and € a validation day
@@ -30,9 +33,34 @@ def train(
     checkpoint: str | Path | None = None,
     on_round: Callable[[int, float], None] | None = None,
 ) -> Trained[PolicyT]:
-    """Trains for `steps`, by default the config's. It goes on from `checkpoint` if that exists.
+    """Train a learner, and return the policy that earned most on the validation days.
 
-    `on_round` hears the step and the validation profit after each round. Test days play no part.
+    Training runs in up to `training.rounds` rounds. After each, the policy plays the validation
+    days without exploration. The test days play no part. With several players, and for TD3 in the
+    order book, the last policy is returned in place of the best.
+
+    Args:
+        learner: Such as `QLearning(case, seed)`, `Td3(case, seed)` or `PolicyIteration(case,
+            seed)`.
+        steps: Environment steps in all; by default the case's `training.steps`.
+        checkpoint: A file that is written about every ten seconds. If it exists, training goes on
+            from it, and ends exactly as an unbroken run would.
+        on_round: Called after each round, with the steps so far and the validation profit in euros.
+
+    Returns:
+        A `Trained`. Its `policy` has `predict` and `save`, and `step` says when that policy was
+        taken. `curve` lists the steps and the euros a validation day after each round.
+
+    Raises:
+        InputError: If `steps` is below 1, or if the checkpoint is damaged or belongs to another
+            learner, seed or budget.
+
+    Example:
+        >>> from flexgym import load_case
+        >>> from flexgym_agents import QLearning
+        >>> trained = train(QLearning(load_case("inc-dec-benchmark")), steps=128)
+        >>> [step for step, profit in trained.curve]
+        [64, 128]
     """
     steps = learner.case.config.training.steps if steps is None else steps
     if steps < 1:
@@ -63,8 +91,9 @@ def train(
 
 
 def rounds_of(learner: Learner[PolicyT], steps: int) -> list[tuple[int, int, float, int]]:
-    """For each round: the step at which it ends, and the arguments of `Learner.learn`."""
-    count, rounds = min(learner.most_rounds, -(-steps // _FEWEST_STEPS)), []
+    """List for each round the step at which it ends, and the arguments of `Learner.learn`."""
+    count = min(learner.most_rounds, math.ceil(steps / _FEWEST_STEPS))
+    rounds = []
     for done in range(count):
         seed = int(np.random.default_rng([learner.seed, done]).integers(2**31))
         start, end = steps * done // count, steps * (done + 1) // count
@@ -75,7 +104,7 @@ def rounds_of(learner: Learner[PolicyT], steps: int) -> list[tuple[int, int, flo
 def _resume(
     learner: Learner[PolicyT], stored: Checkpoints, run: dict[str, object]
 ) -> tuple[PolicyT, list[tuple[int, float]]]:
-    """Restores the learner, and gives the best policy and the curve so far."""
+    """Restore the learner, and return the best policy and the curve so far."""
     if stored.latest is None:
         return learner.policy(), []
     try:

@@ -1,4 +1,4 @@
-"""The training days as learners meet them: features in, gains over truthful bidding out."""
+"""Plays training days for a learner, and rewards it with its gain over truthful bidding."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -81,13 +81,11 @@ class TrainingGame:
         return [len(batch) for batch in self.game.case.in_batches(np.arange(days), days_at_once)]
 
     def play(
-        self, days: int, generator: np.random.Generator, choose: Callable[[Observation], FloatArray]
+        self, days: int, rng: np.random.Generator, choose: Callable[[Observation], FloatArray]
     ) -> list[Step]:
         """Draw this many days, and play them with the actions that `choose` gives for features."""
         game, steps = self.game, []
-        observation = game.start(
-            game.split_days[generator.integers(len(game.split_days), size=days)]
-        )
+        observation = game.start(game.split_days[rng.integers(len(game.split_days), size=days)])
         for step in range(game.steps):
             features = self.view.features(observation)
             turn = game.play(self.view.action(choose(features), observation))
@@ -97,16 +95,16 @@ class TrainingGame:
 
     def sample_at_random(self, seed: int) -> tuple[Observation, FloatArray]:
         """Features and gains under random bids, from which the learners take their scales."""
-        generator, view, steps = np.random.default_rng(seed), self.view.each, list[Step]()
+        rng, view, steps = np.random.default_rng(seed), self.view.each, list[Step]()
         days = _SAMPLED_WHOLE_DAYS if view.shared else _SAMPLED_DAYS
         days = _SAMPLED_TRADERS_DAYS if self._has_traders else days
 
         def at_random(features: Observation) -> FloatArray:
             shape = features.shape[0] * features.shape[1] // view.units, view.action_size
-            return view.for_each_unit(generator.uniform(-1, 1, shape))
+            return view.for_each_unit(rng.uniform(-1, 1, shape))
 
         for batch in self.batches(days * self.game.steps, days):
-            steps += self.play(batch, generator, at_random)
+            steps += self.play(batch, rng, at_random)
         return np.hstack([step.features for step in steps]), np.hstack([s.gain for s in steps])
 
     def _by_episode(self, by_player: FloatArray) -> FloatArray:

@@ -16,10 +16,18 @@ Info = Mapping[str, "Iterable[object] | Info"]  # by key, a value for each membe
 
 
 class SB3VecEnv(VecEnv):
-    """Wraps what `gymnasium.make_vec` returns, and starts new days as soon as the old ones end.
+    """A FlexGym vector environment as a Stable-Baselines3 `VecEnv`.
 
-    At a day's end, each member's `info["episode"]` holds its profit `r`, its steps `l` and the
-    seconds `t` since the start, as under `VecMonitor`. So algorithms log `rollout/ep_rew_mean`.
+    It needs the extra "train". New days start as soon as the old ones end. At a day's end, each
+    member's `info["episode"]` holds its profit `r`, its steps `l` and the seconds `t` since the
+    start, as under `VecMonitor`. So algorithms log `rollout/ep_rew_mean`. Rewards are euros, so
+    scale them, for example with `VecNormalize`.
+
+    Args:
+        env: What `gymnasium.make_vec` returns, with the default `autoreset_mode`.
+
+    Raises:
+        InputError: If `env` is no vector environment, or resets in the same step.
     """
 
     def __init__(self, env: VectorEnv[NDArray[np.float32], FloatArray, FloatArray]) -> None:
@@ -32,6 +40,7 @@ class SB3VecEnv(VecEnv):
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> NDArray[np.float32]:
+        """Start new days, and return their (member, size) observations."""
         seeds = None if self._seeds[0] is None else self._seeds
         options = None
         if all("day" in member for member in self._options):
@@ -44,9 +53,11 @@ class SB3VecEnv(VecEnv):
         return observation
 
     def step_async(self, actions: FloatArray) -> None:
+        """Keep the (member, size) actions for `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Clear the next market, and return the observations, rewards, dones and infos."""
         observation, reward, ended, _, info = self.env.step(self._actions)
         infos = _by_member(info)
         self._returns += reward
@@ -61,25 +72,30 @@ class SB3VecEnv(VecEnv):
         return observation, reward.astype(np.float32), ended, infos
 
     def get_images(self) -> Sequence[NDArray[np.uint8]]:
+        """Return a picture of each member's day."""
         return self.env.render()  # type: ignore[return-value]  # only asked for rgb_array
 
     def close(self) -> None:
+        """Close the wrapped environment."""
         self.env.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
+        """Return an attribute of the wrapped environment, once for each member in `indices`."""
         return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of the wrapped environment, which all members share."""
         setattr(self.env, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
     ) -> list[object]:
-        """The members share one environment, so the method runs once."""
+        """Call a method of the wrapped environment once, and return its result for each member."""
         result = getattr(self.env, method_name)(*args, **kwargs)
         return [result for _ in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """Return False for each member, since no member has wrappers of its own."""
         return [False for _ in self._get_indices(indices)]
 
 

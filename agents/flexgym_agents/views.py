@@ -1,4 +1,4 @@
-"""How a learner sees a day: whole, or each period as an episode of its own."""
+"""Converts between an environment's arrays and the smaller ones that a learner works with."""
 
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -22,14 +22,16 @@ _VOLUMES = 1, 0.5, -0.5, -1  # that a table chooses from
 
 @dataclass(frozen=True, slots=True)
 class View:
-    """Where periods do not affect each other, one small policy can serve them all.
+    """Turns observations into a learner's features, and its outputs into actions.
 
-    A period's features are its column of the observation, the market and a one-hot of the period.
+    Where periods do not affect each other, each is an episode of its own, so that one small policy
+    can serve them all. A period's features are then its column of the observation, the market and a
+    one-hot of the period.
 
-    A learner chooses its price as a markup on its cost, on a scale that is fine near zero and
-    still reaches floor and cap. On a real grid, a rival's cost is often only cents away.
+    A learner chooses its price as a markup on its cost, on a scale that is fine near zero and still
+    reaches floor and cap. On a real grid, a rival's cost is often only cents away.
 
-    Where the environment's actions are markups already, the view is shared: each unit of a firm is
+    Under version 2, whose actions are markups already, the view is `shared`: each unit of a firm is
     an episode too, and the features leave out the period, for which the forecasts stand.
     """
 
@@ -50,7 +52,7 @@ class View:
 
     @staticmethod
     def of(game: Game, by_period: bool, player: int = 0, units: int = 1) -> "View":
-        """For the strategic unit at this place, or for so many units of one firm."""
+        """Return the view of the strategic unit at index `player`, or of a firm's `units`."""
         seen, steps = game.observations, game.actions.steps
         parts = steps + game.actions.has_volumes
         if game.actions.are_markups:
@@ -66,7 +68,7 @@ class View:
 
     @property
     def episodes(self) -> int:
-        """How many a day makes."""
+        """The number of episodes in one unit's day."""
         return self.periods if self.by_period else 1
 
     @property
@@ -86,7 +88,7 @@ class View:
 
     @property
     def prices(self) -> int:
-        """How many stand at the start of an episode's action."""
+        """The number of prices at the start of an episode's action."""
         return self.steps * self.periods // self.episodes
 
     @property
@@ -99,7 +101,7 @@ class View:
         return self.shared or bool(self.costs)
 
     def quantities(self) -> IntArray:
-        """The features that a table sorts into classes."""
+        """The features that a table sorts into bins."""
         if self.shared:
             return np.array([USED, self.rows + DAY_AHEAD, self.rows + NODAL])
         if self.costs:
@@ -142,9 +144,8 @@ class View:
         action = by_episode.transpose(0, 2, 1).reshape(len(observation), -1).astype(float)
         if not self.costs:
             return action
-        up, down = np.array(self.costs)[observation[:, -self.markets :].argmax(axis=1)].swapaxes(
-            0, 1
-        )
+        market = observation[:, -self.markets :].argmax(axis=1)
+        up, down = np.array(self.costs)[market].swapaxes(0, 1)
         cost = np.where(action[:, self.periods :] < 0, down, up) if self.parts > 1 else up
         action[:, : self.periods] = marked_up(cost, action[:, : self.periods])
         return action

@@ -9,7 +9,7 @@ import flexgym_agents
 from flexgym.envs.game import Game
 from flexgym_agents import QLearning, load_policy, train
 from flexgym_agents.neighbours import best_offsets
-from flexgym_agents.q_table import ClassTable
+from flexgym_agents.q_table import BinnedTable
 
 torch = pytest.importorskip("torch")
 
@@ -79,7 +79,7 @@ def test_a_restored_learner_goes_on_exactly_as_the_original(learner):
 
 def test_exploration_draws_coarse_markups_anywhere_and_fine_ones_near_the_best():
     settings = {"training.q_learning": {"markups": 5, "refinement": 4}}
-    table = ClassTable(Game(flexgym.load_case("inc-dec-benchmark", settings)), False, seed=0)
+    table = BinnedTable(Game(flexgym.load_case("inc-dec-benchmark", settings)), False, seed=0)
     bids = table.state()["bids"]
     best = np.flatnonzero(np.isclose(bids[:, 0], -0.05))[:1]
     tried = bids[table.explore(np.tile(best, (4000, 1)), np.random.default_rng(0)).ravel()]

@@ -97,14 +97,14 @@ def test_a_stored_policy_bids_the_same_every_time(name, tmp_path):
 
 
 def test_the_stored_network_bids_as_the_actor_does():
-    from flexgym_agents.policies import reach_the_ends
+    from flexgym_agents.policies import stretch_to_bounds
 
     learner = make("Td3")
     train(learner, 400)
     policy, observation = learner.policy(), env_over(learner.case, "test").reset(seed=0)[0]
     features = (policy.view.features(observation) - policy.arrays["mean"]) / policy.arrays["spread"]
     chosen, _ = learner._model.predict(np.pad(features, ((0, 0), (0, 2))), deterministic=True)
-    expected = policy.view.action(reach_the_ends(chosen), observation)
+    expected = policy.view.action(stretch_to_bounds(chosen), observation)
     assert policy.predict(observation)[0] == approx(expected, abs=1e-4)
 
 

@@ -21,6 +21,8 @@ from flexgym_agents.rules import Truthful
 
 @dataclass(frozen=True, slots=True)
 class Gains:
+    """What each player earns under a strategy profile, and what it could gain by deviating."""
+
     profit: FloatArray  # (day, player), €
     gain: FloatArray  # (day, player), € more that the player could have earned alone
     is_exact: bool  # or else the gains are lower bounds
@@ -36,7 +38,7 @@ class Episodes:
         self.slots = case.days.slots(self.days).reshape(len(self.days) * self.per_day, -1)
 
     def play(self, profile: Profile) -> tuple[FloatArray, FloatArray]:
-        """All units' actions by episode, and the (day, player) € that they earn."""
+        """Return all units' actions by episode, and the (day, player) euros that they earn."""
         actions, profit = [], []
         for batch in self.game.case.in_batches(self.days):
             played = roll_out(self.game, profile, batch)
@@ -45,12 +47,13 @@ class Episodes:
         return self.plans(np.concatenate(actions)), np.concatenate(profit)
 
     def plans(self, actions: FloatArray) -> FloatArray:
-        """(day, turn, unit, size) to (episode, turn, unit, part, period)."""
+        """Cut (day, turn, unit, size) actions into (episode, turn, unit, part, period) plans."""
         cut = actions.reshape(*actions.shape[:3], -1, self.per_day, self.slots.shape[1])
         cut = np.moveaxis(cut, 4, 1)
         return cut.reshape(-1, *cut.shape[2:]).copy()
 
     def actions(self, plans: FloatArray) -> FloatArray:
+        """Join plans into actions, which is the inverse of `plans`."""
         joined = np.moveaxis(plans.reshape(-1, self.per_day, *plans.shape[1:]), 1, 4)
         return joined.reshape(*joined.shape[:3], -1)
 
@@ -64,15 +67,27 @@ def gains_from_deviating(
     days: IntArray | None = None,
     players: Iterable[int] | None = None,
 ) -> Gains:
-    """What each unit or firm earns under a profile, and what its best response would add.
+    """Find what each player could gain by changing its own bids, while the others do not.
+
+    The gains are zero in a Nash equilibrium. Each player in turn takes its best response, knowing
+    the day and the others' strategies. The others observe what the deviation does to their
+    positions, and react in later markets.
 
     Args:
-        case: Its players deviate one at a time, knowing the day and the others' strategies.
+        case: From `load_case`, with one or more players.
         profile: The strategies of all players: what a learner has trained, or policies by name.
         split: The days to play.
-        report: Hears the share of the work that is done.
-        days: Some of the case's days, in place of the split's.
-        players: The places of the only players to look at, which make the result's columns.
+        report: Called with the share of the work that is done.
+        days: The numbers of some of the case's days, in place of the split's.
+        players: The indices of the only players to look at, which make the result's columns.
+
+    Returns:
+        `Gains`, with the (day, player) euros `profit` and `gain`. `is_exact` is true for prices
+        without volumes, step costs, plain auctions and independent periods. Otherwise the gains are
+        lower bounds.
+
+    Raises:
+        InputError: If a player has no policy, or the player is the order book's trader.
     """
     game = game_of(new_game(case, split))
     episodes, profile = Episodes(game, days), as_profile(game, profile)
@@ -100,6 +115,7 @@ class Deviator(Agent):
         self._actions: dict[int, FloatArray] = {}
 
     def act(self, observation: Observation) -> FloatArray:
+        """Return the (batch, size) best actions for the open days."""
         game = self._game
         if new := sorted(set(game.days.tolist()) - set(self._actions)):
             episodes = Episodes(self._trial, np.array(new))

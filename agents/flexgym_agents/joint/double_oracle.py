@@ -1,53 +1,44 @@
 """Equilibria in mixed strategies, by a double oracle (McMahan, Gordon and Blum, 2003).
 
-Each player has a list of plans. The game of those lists is solved, each player searches for plans
-that earn more against the others' mixtures, and these join its list. A plan holds a player's bids
-for all markets of an episode, as (turn, period, unit, part) in the form of `Trials`. An episode is
-a period, or the day where periods are coupled.
+Each player has a list of plans, which starts with its last bids of iterated best response. The
+`RestrictedGame` of those lists is solved. Each player then takes its best response to one draw of
+the others' plans, and varies that and its own plans against their whole mixture. Plans that gain
+join its list, and the next round begins.
+
+Each episode is solved by itself. An episode is a period, or the day where periods are coupled.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.envs.game import Game
 from flexgym.errors import InputError
-from flexgym.markets.bids import CENT, PRICE_TICK
 from flexgym.model.case import Bidding, Case
 from flexgym.model.timeline import Split
-from flexgym.simulation import Decision, TradingDay
 from flexgym.simulation.indicators import indicators
-from flexgym_agents.best_response.search import best_plans
-from flexgym_agents.best_response.trials import PRICES, VOLUME, Trials
+from flexgym_agents.best_response.trials import Trials
 from flexgym_agents.joint.deviation import Episodes
 from flexgym_agents.joint.equilibrium import Iterated, iterate_best_responses
-from flexgym_agents.joint.finite_games import expected, nash_equilibrium
+from flexgym_agents.joint.restricted_game import (
+    Measure,
+    MixedStrategy,
+    RestrictedGame,
+    TrialsAgainst,
+)
 
-_MOST_PROFILES = 20_000  # in the game of the lists: the product of their lengths
-_VARIATIONS = 48  # of a player's plans in one generation of its search
 _GENERATIONS = 2
 _LAST_GENERATIONS = 10  # before an episode is called solved, and for the gain that is reported
-_VOLUME_AS_PRICE = 10  # €/MWh that count as far as a whole volume, between two plans
-_NEW_PLANS = 6  # for each player and round
-
-Measure = Callable[[Case, TradingDay], dict[str, FloatArray]]
-
-
-@dataclass(frozen=True, slots=True)
-class MixedStrategy:
-    """The plans from which a player draws one, before the first market of an episode."""
-
-    chance: FloatArray  # (plan,)
-    price: FloatArray  # (plan, turn, period, unit, step), €/MWh or €/MW/h
-    volume: FloatArray  # (plan, turn, period, unit), share of the most: +1 up, −1 down
 
 
 @dataclass(frozen=True, slots=True)
 class MixedEquilibrium:
-    """Expected values by day. An episode is a period, or the day where periods are coupled."""
+    """The strategies of an equilibrium, and the expected values of each day.
+
+    An episode is a period, or the whole day where periods are coupled.
+    """
 
     days: IntArray
     strategies: list[list[list[MixedStrategy]]]  # by day, episode and player
@@ -68,27 +59,47 @@ def mixed_equilibrium(
     rounds: int = 40,
     measure: Measure = indicators,
 ) -> MixedEquilibrium:
-    """An equilibrium for each day, in mixed strategies where pure ones do not settle.
+    """Find an equilibrium for each day, in mixed strategies where fixed bids do not settle.
+
+    The method is a double oracle (McMahan, Gordon and Blum, 2003). A plan holds a player's bids for
+    all markets of an episode, which is a period, or the day where periods are coupled. Plans are
+    drawn before the first market and react to nothing, and the same holds for the deviations, so
+    the reported gain is a lower bound. The players' lists of plans have at most 20,000
+    combinations. With three or more players that mix, lists are short and their game is solved only
+    approximately, so more is left to gain.
 
     Args:
-        case: Its units or firms bid in auctions, and know the day.
+        case: From `load_case`. Its units or firms bid prices in auctions, and know the day.
         split: The days to play.
-        report: Hears the share of the work that is done.
+        report: Called with the share of the work that is done.
         start: What `iterate_best_responses` gave for this case and split, to save repeating it.
         tolerance: The share of its profit in an episode that a player may still gain.
-        rounds: How often the lists of plans may grow.
+        rounds: How often the lists of plans may grow. An episode that is unsolved after them keeps
+            the strategies that came closest.
         measure: Gives totals for a batch of finished days. They must add up over periods.
+
+    Returns:
+        A `MixedEquilibrium`. Its `strategies[day][episode][player]` hold the `chance`, `price` and
+        `volume` of each plan. `profit` and `gain` are the (day, player) expected euros, and what
+        the best plan found would add. `indicators` has the expected value of each metric by day.
+        `is_mixed` and `is_solved` say for each (day, episode) whether any player draws its plan,
+        and whether all are within the tolerance.
+
+    Raises:
+        InputError: For supply curves, traders in local markets and the order book, or if
+            `tolerance` or `rounds` is negative.
     """
     if case.bidding is not Bidding.PRICES:
         raise InputError("A mixed equilibrium needs units or firms that bid steps in auctions.")
     if not tolerance >= 0 or rounds < 0:
         raise InputError(f"tolerance and rounds must be 0 or more, not {tolerance} and {rounds}.")
     report = report or (lambda share: None)
-    episodes = Episodes(game := Game(case, split))
+    game = Game(case, split)
+    episodes = Episodes(game)
     start = start or iterate_best_responses(case, split, lambda share: report(share / 3))
-    trials = [_TrialsAgainst(game, player) for player in range(len(case.players))]
+    trials = [TrialsAgainst(game, player) for player in range(len(case.players))]
     plans = _plans_of(game, trials[0], start, episodes)
-    games = [_ListGame(trials, *each) for each in zip(episodes.slots, plans, strict=True)]
+    games = [RestrictedGame(trials, *each) for each in zip(episodes.slots, plans, strict=True)]
 
     unsolved = games
     for done in range(rounds):
@@ -106,7 +117,8 @@ def mixed_equilibrium(
     def by_day(values: list[FloatArray] | list[bool]) -> FloatArray:
         return np.reshape(values, (-1, episodes.per_day, *np.shape(values[0])))
 
-    measured, strategies = [g.mean_of(measure) for g in games], [g.strategies() for g in games]
+    measured = [g.mean_of(measure) for g in games]
+    strategies = [g.strategies() for g in games]
     firsts = range(0, len(games), episodes.per_day)
     return MixedEquilibrium(
         days=game.split_days,
@@ -119,24 +131,8 @@ def mixed_equilibrium(
     )
 
 
-class _TrialsAgainst(Trials):
-    """One player's trials against a fixed plan of the others in each episode."""
-
-    def answer(self, slots: IntArray, plans: FloatArray) -> FloatArray:
-        """The player's best plans, from ascending slots and the plans of all strategic units."""
-        self._slots = slots.ravel()
-        self._bids = plans.swapaxes(0, 1).reshape(plans.shape[1], slots.size, *plans.shape[3:])
-        return best_plans(self, slots, plans[:, :, :, self.own], modest=False)
-
-    def _decision(self, nodes: TradingDay, members: IntArray | None, bid: FloatArray) -> Decision:
-        slot = nodes.conditions.slot if members is None else nodes.conditions.slot[members]
-        bids = self._bids[self.turn_of(nodes), np.searchsorted(self._slots, slot)]
-        bids[:, :, self.own] = bid
-        return self.as_decision(bids)
-
-
 def _plans_of(game: Game, trials: Trials, start: Iterated, episodes: Episodes) -> FloatArray:
-    """(episode, turn, period, strategic unit, part): the last bids of iterated best response."""
+    """Return the last bids of iterated best response as (episode, turn, period, unit, part)."""
     plans = []
     for days in game.case.in_batches(game.split_days):
         day, bids = game.simulator.open(days), []
@@ -150,9 +146,9 @@ def _plans_of(game: Game, trials: Trials, start: Iterated, episodes: Episodes) -
 
 
 def _search(
-    trials: list[_TrialsAgainst], games: list["_ListGame"], generations: int = _LAST_GENERATIONS
+    trials: list[TrialsAgainst], games: list[RestrictedGame], generations: int = _LAST_GENERATIONS
 ) -> None:
-    """Each player answers one draw of the others' plans, and adapts that to their mixtures."""
+    """Let each player answer one draw of the others' plans, and adapt that to their mixtures."""
     if not games:
         return
     slots = np.array([game.slots for game in games])
@@ -160,246 +156,3 @@ def _search(
         answers = own.answer(slots, np.array([game.draw() for game in games]))
         for game, answer in zip(games, answers, strict=True):
             game.search(player, answer, generations)
-
-
-class _ListGame:
-    """One episode's game in which each player chooses from a list, and its equilibrium."""
-
-    def __init__(self, trials: list[_TrialsAgainst], slots: IntArray, plan: FloatArray) -> None:
-        self._trials, self.slots = trials, slots
-        self._rng = np.random.default_rng(slots[0])
-        self._plans = [plan[None, :, :, each.own] for each in trials]
-        self._chances = [np.ones(1) for _ in trials]
-        self._payoff = self._profits(plan[None])  # (profile, player), in the order of `_profiles`
-        self.profit = self._payoff[0]  # (player,) € expected
-        self._forget_searches()
-        self._closest = np.inf, self._plans, self._chances, self.profit
-
-    @property
-    def is_mixed(self) -> bool:
-        return any(np.count_nonzero(chance) > 1 for chance in self._chances)
-
-    @property
-    def gain(self) -> FloatArray:
-        """(player,) € that the best plan found would add."""
-        most = [value.max(initial=-np.inf) for value in self._values]
-        return np.maximum(most - self.profit, 0)
-
-    def is_within(self, tolerance: float) -> bool:
-        return not self._is_discontent(tolerance).any()
-
-    def strategies(self) -> list[MixedStrategy]:
-        return [
-            MixedStrategy(chance[used], plans[used][..., PRICES], plans[used][..., VOLUME])
-            for plans, chance in zip(self._plans, self._chances, strict=True)
-            for used in [chance > 0]
-        ]
-
-    def draw(self) -> FloatArray:
-        """A plan of all strategic units."""
-        choices = [self._rng.choice(len(chance), p=chance) for chance in self._chances]
-        return self._joined(np.array([choices]))[0]
-
-    def mean_of(self, measure: Measure) -> dict[str, FloatArray]:
-        profiles, chance = _possible(self._chances)
-        case = self._trials[0].case
-        parts = [measure(case, day) for day in self._play(self._joined(profiles))]
-        return {name: np.concatenate([part[name] for part in parts]) @ chance for name in parts[0]}
-
-    def search(self, player: int, answer: FloatArray, generations: int) -> None:
-        """Tries a plan against the others' mixtures, and then variations of the best known."""
-        self._try(player, answer[None])
-        if len(self._payoff) == 1 and not self._is_discontent(0)[player]:
-            return  # the answer has been searched against the only bids that the others make
-        if len(self._values[player]) == 1:
-            self._try(player, self._plans[player])
-        for _ in range(generations):
-            best = np.argsort(-self._values[player], kind="stable")[:3]
-            own = self._plans[player][self._chances[player] > 0]
-            parents = np.concatenate(
-                [
-                    self._found[player][self._rng.choice(best, _VARIATIONS // 2)],
-                    self._rng.choice(own, _VARIATIONS // 2),
-                ]
-            )
-            rivals = self._joined(self._draw_profiles(len(parents)))
-            rivals = np.delete(rivals, self._trials[player].own, axis=3)
-            self._try(player, _vary(self._trials[player], parents, rivals, self._rng))
-
-    def grow(self, tolerance: float) -> None:
-        """Adds plans that gain to the lists, and solves the game anew."""
-        share = self.gain / np.maximum(np.abs(self.profit), CENT)
-        if share.max() < self._closest[0]:
-            self._closest = share.max(), self._plans, self._chances, self.profit
-        discontent = np.flatnonzero(self._is_discontent(tolerance / 2))
-        self._plans, self._chances = list(self._plans), list(self._chances)
-        for player in discontent[np.argsort(-share[discontent], kind="stable")]:
-            self._add(player, self._promising(player))
-        choosers = [player for player, size in enumerate(self._sizes) if size > 1]
-        payoff = self._payoff.reshape(*(self._sizes[player] for player in choosers), -1)
-        chances = [self._chances[player] for player in choosers]
-        if choosers:
-            chances = nash_equilibrium(payoff[..., choosers], chances)
-        for player, chance in zip(choosers, chances, strict=True):
-            self._chances[player] = chance
-        self.profit = expected(payoff, chances)
-        self._forget_searches()
-
-    def return_to_closest(self) -> None:
-        """Ends the growth, on the strategies that left the least share to gain."""
-        _, self._plans, self._chances, self.profit = self._closest
-        self._forget_searches()
-
-    @property
-    def _sizes(self) -> list[int]:
-        return [len(plans) for plans in self._plans]
-
-    def _forget_searches(self) -> None:
-        self._found = [plans[:0] for plans in self._plans]  # what each player has tried
-        self._values = [np.empty(0) for _ in self._plans]  # € that these earn against the others
-
-    def _is_discontent(self, tolerance: float) -> BoolArray:
-        return self.gain > np.maximum(tolerance * np.abs(self.profit), CENT)
-
-    def _draw_profiles(self, count: int) -> IntArray:
-        return np.column_stack([self._rng.choice(len(c), count, p=c) for c in self._chances])
-
-    def _promising(self, player: int) -> FloatArray:
-        """The best plan found, and others that gain and lie far from those listed.
-
-        The best undercuts a rival by a tick. With that alone, prices would fall by a tick a round.
-        """
-        values, profit, found = self._values[player], self.profit[player], self._found[player]
-        gaining = np.flatnonzero(values > profit + (values.max() - profit) / 10)
-        # Of plans that earn the same, the first has the fewest idle changes.
-        gaining = gaining[np.unique(values[gaining].round(6), return_index=True)[1]]
-        scale = np.append(np.ones(self._trials[player].steps), _VOLUME_AS_PRICE)
-        listed, points = (
-            (plans * scale).reshape(len(plans), -1)
-            for plans in (self._plans[player], found[gaining])
-        )
-        distance = np.abs(points[:, None] - listed).sum(axis=2).min(axis=1)
-        chosen = [len(gaining) - 1]
-        for _ in range(min(_NEW_PLANS, len(gaining)) - 1):
-            distance = np.minimum(distance, np.abs(points - points[chosen[-1]]).sum(axis=1))
-            chosen.append(int((distance * (values[gaining] - profit)).argmax()))
-        return found[gaining[chosen]]
-
-    def _add(self, player: int, plans: FloatArray) -> None:
-        """Adds as many as fit, if need be in place of the oldest plans that nobody uses."""
-
-        def room() -> int:
-            return (
-                _MOST_PROFILES // (len(self._payoff) // self._sizes[player]) - self._sizes[player]
-            )
-
-        while room() < len(plans):
-            unused = [np.flatnonzero(chance == 0) for chance in self._chances]
-            owner = int(np.argmax([len(each) for each in unused]))
-            if not unused[owner].size:
-                break
-            self._payoff = np.delete(self._along(owner), unused[owner][0], axis=1)
-            self._payoff = self._payoff.reshape(-1, len(self._plans))
-            self._plans[owner] = np.delete(self._plans[owner], unused[owner][0], axis=0)
-            self._chances[owner] = np.delete(self._chances[owner], unused[owner][0])
-        if not len(plans := plans[: room()]):
-            return
-        known, choices = self._along(player), [np.arange(size) for size in self._sizes]
-        choices[player] = self._sizes[player] + np.arange(len(plans))
-        self._plans[player] = np.concatenate([self._plans[player], plans])
-        self._chances[player] = np.append(self._chances[player], np.zeros(len(plans)))
-        new = self._profits(self._joined(_profiles(choices)))
-        new = new.reshape(len(known), len(plans), *known.shape[2:])
-        self._payoff = np.concatenate([known, new], axis=1).reshape(-1, len(self._plans))
-
-    def _along(self, player: int) -> FloatArray:
-        """The payoffs as (earlier players' choices, this one's, later ones', player)."""
-        sizes = self._sizes
-        return self._payoff.reshape(prod(sizes[:player]), sizes[player], -1, len(sizes))
-
-    def _try(self, player: int, plans: FloatArray) -> None:
-        """Notes what these plans earn on average against the others' strategies."""
-        chances = list(self._chances)
-        chances[player] = np.ones(1)
-        profiles, chance = _possible(chances)
-        rivals, own = self._joined(profiles), self._trials[player].own
-        values = []
-        for batch in self._trials[player].batches(len(plans), len(rivals) * len(self.slots)):
-            joined = np.tile(rivals, (len(plans[batch]), 1, 1, 1, 1))
-            joined[:, :, :, own] = plans[batch].repeat(len(rivals), axis=0)
-            values.append(self._profits(joined)[:, player].reshape(-1, len(rivals)) @ chance)
-        self._found[player] = np.concatenate([self._found[player], plans])
-        self._values[player] = np.concatenate([self._values[player], *values])
-
-    def _joined(self, profiles: IntArray) -> FloatArray:
-        """Plans of all strategic units, from (profile, player) places in the lists."""
-        by_player = zip(self._plans, profiles.T, strict=True)
-        return np.concatenate([plans[choice] for plans, choice in by_player], axis=3)
-
-    def _profits(self, plans: FloatArray) -> FloatArray:
-        """(plan, player) € for plans of all strategic units."""
-        case = self._trials[0].case
-        by_unit = [
-            np.sum([entry.profit[..., case.strategic] for entry in day.ledger], axis=(0, 2))
-            for day in self._play(plans)
-        ]
-        firsts = [player.units.start for player in case.players]
-        return np.add.reduceat(np.concatenate(by_unit), firsts, axis=1)
-
-    def _play(self, plans: FloatArray) -> Iterator[TradingDay]:
-        trials = self._trials[0]
-        for batch in trials.batches(len(plans), len(self.slots)):
-            day = trials.simulator.open_periods(np.tile(self.slots, (len(plans[batch]), 1)))
-            for bid in plans[batch].swapaxes(0, 1):
-                day = trials.simulator.play(day, trials.as_decision(bid))
-            yield day
-
-
-def _profiles(choices: list[IntArray]) -> IntArray:
-    """(profile, player): every combination of these choices; the last player's changes fastest."""
-    profiles = np.empty((1, 0), dtype=np.intp)
-    for own in choices:
-        profiles = np.column_stack([profiles.repeat(len(own), axis=0), np.tile(own, len(profiles))])
-    return profiles
-
-
-def _possible(chances: list[FloatArray]) -> tuple[IntArray, FloatArray]:
-    """The (profile, player) choices that have a chance, and that (profile,) chance."""
-    profiles = _profiles([np.flatnonzero(chance) for chance in chances])
-    by_player = [chance[choice] for chance, choice in zip(chances, profiles.T, strict=True)]
-    return profiles, np.prod(by_player, axis=0)
-
-
-def _vary(
-    trials: Trials, plans: FloatArray, rivals: FloatArray, rng: np.random.Generator
-) -> FloatArray:
-    """A variation of each plan, in some of its markets, periods and units.
-
-    Against a mixture, profit peaks a tick from each price that a rival may bid. So a price moves
-    to such a point, or by a step of any size. `rivals` holds a draw of their plans for each plan.
-    """
-    count, turns, periods, units, _ = plans.shape
-    each = count, turns, 1, 1
-
-    def some(size: int) -> BoolArray:
-        is_drawn = np.arange(size) == rng.integers(size, size=(count, 1))
-        return np.asarray(is_drawn | (rng.random((count, 1)) < 0.35))
-
-    def steps() -> FloatArray:
-        return rng.choice([-1, 1], each) * 10 ** rng.uniform(-4, 0, each)
-
-    low, high = np.array([stage.price_range for stage in trials.stages]).T[..., None, None, None]
-    changes = some(turns)[..., None, None] & some(periods)[:, None, :, None]
-    changes = changes & some(units)[:, None, None]
-    kind, price = rng.integers(5 if trials.has_volumes else 4, size=each), plans[..., PRICES]
-    moved = price + steps()[..., None] * (high - low)
-    if rivals.size:
-        unit, step = rng.integers([[rivals.shape[3]], [trials.steps]], size=(2, count))
-        theirs = rivals[np.arange(count), :, :, unit, step][..., None]
-        beside = theirs + rng.choice([-PRICE_TICK, PRICE_TICK], each)
-        moved = np.where((kind < 2)[..., None], beside[..., None], moved)
-    varied = plans.copy()
-    varied[..., PRICES] = np.where((changes & (kind < 4))[..., None], moved.clip(low, high), price)
-    volume = np.clip(plans[..., VOLUME] + 2 * steps(), -1, 1)
-    varied[..., VOLUME] = np.where(changes & (kind == 4), volume, plans[..., VOLUME])
-    return varied

@@ -22,7 +22,10 @@ _SAME_PROFIT = 1e-6  # €
 
 @dataclass(frozen=True, slots=True)
 class Iterated:
-    """Arrays are (day, episode). An episode is a period, or the day where periods are coupled."""
+    """The result of iterated best response.
+
+    Arrays are (day, episode). An episode is a period, or the day where periods are coupled.
+    """
 
     profile: FixedBids  # the last bids, whether or not they are an equilibrium
     settled: BoolArray  # a whole round passed in which no player moved
@@ -33,15 +36,29 @@ class Iterated:
 def iterate_best_responses(
     case: Case, split: Split = "test", report: Callable[[float], None] | None = None
 ) -> Iterated:
-    """Lets each unit or firm in turn answer the others' bids, until none moves.
+    """Let each player in turn answer the others' bids, from truthful ones, until none moves.
+
+    Players move in the order in which the config names them, and a firm moves all its units at
+    once. A player changes its bids only if that earns it a cent more, and the share
+    `training.best_response.tolerance` of its profit. Bids are fixed for each period and market, and
+    react to nothing. Each round costs one best response for every player.
 
     Args:
-        case: Its players move in their order, under the settings of `training.best_response`.
+        case: From `load_case`. Its `training.best_response.rounds` limits the rounds.
         split: The days to play.
-        report: Hears the share of the work that is done.
+        report: Called with the share of the work that is done.
+
+    Returns:
+        An `Iterated`, whose `profile` holds the last bids. For each (day, period), or for each day
+        where periods are coupled, `settled` says that a round passed without a move, `cycles` that
+        a round ended on the bids of an earlier one, and `rounds` how many were played.
+
+    Raises:
+        InputError: If the player is the order book's trader.
     """
     settings = case.config.training.best_response
-    episodes = Episodes(game := game_of(new_game(case, split)))
+    game = game_of(new_game(case, split))
+    episodes = Episodes(game)
     plans = episodes.play(ByRule(game))[0]
     settled, cycles = np.zeros((2, len(plans)), dtype=bool)
     rounds, earlier = np.zeros(len(plans), dtype=np.intp), [plans.copy()]

@@ -7,12 +7,8 @@ from flexgym.envs.base_game import Observed
 from flexgym.simulation.indicators import indicators
 from flexgym_agents.agent import game_of
 from flexgym_agents.best_response.trials import Trials
-from flexgym_agents.joint.double_oracle import (
-    Measure,
-    MixedEquilibrium,
-    MixedStrategy,
-    mixed_equilibrium,
-)
+from flexgym_agents.joint.double_oracle import MixedEquilibrium, mixed_equilibrium
+from flexgym_agents.joint.restricted_game import Measure, MixedStrategy
 
 
 class MixedBids:

@@ -16,7 +16,7 @@ from flexgym.simulation import Decision, TradingDay
 from flexgym_agents.best_response.search import best_plans
 from flexgym_agents.best_response.trials import Trials
 from flexgym_agents.local.search import NeedsTrials
-from flexgym_agents.rollout import FixedBids, Profile, Replays
+from flexgym_agents.rollout import DeviationRollouts, FixedBids, Profile
 from flexgym_agents.slopes import search_slopes
 
 _UNIT_PERIODS = 100_000  # that a profile is asked for at once
@@ -133,7 +133,7 @@ class _TrialsAmong(Trials):
         return chosen.reshape(*action.shape[:2], -1).astype(float)
 
 
-class SlopeTrials(Replays):
+class SlopeTrials(DeviationRollouts):
     """One unit's trials in a game of supply curves."""
 
     def search(self, slots: IntArray, present: FloatArray) -> FloatArray:

@@ -13,7 +13,7 @@ from flexgym.envs.encodings.needs import ACTIONS, PRICES, VOLUMES, DiscreteNeeds
 from flexgym.envs.game import Game
 from flexgym.simulation.participants import cost_of_position, needs_of
 from flexgym.simulation.stages.local_market import LocalOutcome
-from flexgym_agents.rollout import Profile, Replays
+from flexgym_agents.rollout import DeviationRollouts, Profile
 
 _LARGEST_TRADES = 50, 25, 10, 5, 2  # MW; a smaller trade moves the price less
 _RANDOM_TRIALS = 12
@@ -27,7 +27,7 @@ class _Trial:
     premium: FloatArray  # (turn, hour), at the trader's bus
 
 
-class NeedsTrials(Replays):
+class NeedsTrials(DeviationRollouts):
     """Searches among the discrete actions, also where the game's are continuous.
 
     Each trial changes all hours at once. An hour keeps its best plan, and the result counts only
@@ -45,12 +45,12 @@ class NeedsTrials(Replays):
 
     def _search(self, day: int, present: FloatArray) -> FloatArray:
         trials = [self._try(day, present.reshape(len(present), -1), is_plan=False)]
-        generator = np.random.default_rng([day, self._player])
+        rng = np.random.default_rng([day, self._player])
         for largest in _LARGEST_TRADES:
             plan = _price_takers_plan(self._game, self._player, trials[0].premium, largest)
             trials.append(self._try(day, plan))
         for _ in range(_RANDOM_TRIALS):
-            trials.append(self._try(day, _tweaked(_best_by_hour(trials), generator)))
+            trials.append(self._try(day, _tweaked(_best_by_hour(trials), rng)))
         trials.append(self._try(day, _best_by_hour(trials)))
         return max(trials, key=lambda trial: trial.profit.sum()).actions
 
@@ -101,14 +101,14 @@ def _price_takers_plan(game: Game, agent: int, price: FloatArray, largest: float
     return np.ravel_multi_index((np.zeros_like(chosen), offset, chosen), ACTIONS)
 
 
-def _tweaked(plan: IntArray, generator: np.random.Generator) -> IntArray:
+def _tweaked(plan: IntArray, rng: np.random.Generator) -> IntArray:
     """In one turn of each hour: another price, or the next larger or smaller volume."""
     with_need, price, volume = np.unravel_index(plan, ACTIONS)
     turns, hours = plan.shape
     at, reprices = (
-        (generator.integers(turns, size=hours), np.arange(hours)),
-        generator.random(hours) < 0.5,
+        (rng.integers(turns, size=hours), np.arange(hours)),
+        rng.random(hours) < 0.5,
     )
-    price[at] = np.where(reprices, generator.integers(len(PRICES), size=hours), price[at])
-    volume[at] += generator.choice([-1, 1], hours) * ~reprices
+    price[at] = np.where(reprices, rng.integers(len(PRICES), size=hours), price[at])
+    volume[at] += rng.choice([-1, 1], hours) * ~reprices
     return np.ravel_multi_index((with_need, price, volume), ACTIONS, mode="clip")

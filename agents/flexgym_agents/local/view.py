@@ -19,7 +19,7 @@ NEED, REMAINING, DESIRED, ZONE_PRICE, HAS_PRICE = range(needs.ROWS)
 class NeedsView(View):
     """It chooses a price around the desired one, and a volume around its remaining need.
 
-    A discrete state stands for the middle of its classes, and a choice for the nearest action.
+    A discrete state stands for the middle of its bins, and a choice for the nearest action.
     """
 
     is_discrete: bool

@@ -1,6 +1,4 @@
-"""Stable-Baselines3's TD3 on the native vector environment."""
+"""TD3 for one player. `joint.td3` has the version for several.
 
-from flexgym_agents.td3.learner import Td3
-from flexgym_agents.td3.trader import Td3Trader
-
-__all__ = ["Td3", "Td3Trader"]
+Start at `learner`. This file imports nothing, so that `additions` loads without Stable-Baselines3.
+"""

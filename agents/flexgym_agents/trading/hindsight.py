@@ -19,11 +19,20 @@ from flexgym_agents.trading.search import Search
 
 
 class Hindsight(Agent):
-    """Knows the final error and every arrival, and plays the best orders that its search finds.
+    """The best response of the order book's trader, found by a beam search with hindsight.
 
-    No policy can beat the best plan with hindsight. This one tries a menu of orders, and follows
-    only `width` plans, so it may earn less than that; but never less than the two rules,
-    or than a policy that is `known`.
+    It knows its final forecast error and every order that will arrive. It tries a menu of orders
+    and follows only `width` plans, so the true best may be higher. It never earns less than
+    `NoTrading`, `RuleBasedTrader` or a policy in `known`. `BestResponse` plays this agent in the
+    order book.
+
+    Args:
+        env: The environment in which it bids. It sees which day that has drawn.
+        width: How many plans the search follows in each period.
+        known: Policies whose orders it takes over in the periods in which they earn more.
+
+    Raises:
+        InputError: If `width` is below 1, or the config has no `strategic.trader`.
     """
 
     def __init__(self, env: object, width: int = 4, *, known: Sequence[Policy] = ()) -> None:
@@ -34,11 +43,12 @@ class Hindsight(Agent):
         self._plans: dict[int, FloatArray] = {}
 
     def act(self, observation: Observation) -> FloatArray:
+        """Return the planned (batch, size) orders of the open days. The observation is ignored."""
         game = self._game
         return np.array([self.plan(day)[game.step] for day in game.days.tolist()])
 
     def plan(self, day: int) -> FloatArray:
-        """(step, size) actions for one of the case's days."""
+        """Return the (step, size) actions for one of the case's days, given by its number."""
         if day not in self._plans:
             self._plans[day] = self._best_plan(np.array([day]))
         return self._plans[day]

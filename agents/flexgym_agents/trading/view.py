@@ -18,8 +18,11 @@ _FINEST = 0.25  # slope of the departure at zero; with none, the critic could no
 
 @dataclass(frozen=True, slots=True)
 class TraderView(View):
-    """It chooses its volume as a departure from the imbalance that it expects, and its price as a
-    margin on the day-ahead price."""
+    """The view of the order book's trader.
+
+    It chooses its volume as a departure from the imbalance that it expects, and its price as a
+    margin on the day-ahead price.
+    """
 
     tick: float  # of the price, in an action's units
 
@@ -46,7 +49,7 @@ class TraderView(View):
         return np.column_stack([margins, np.zeros(len(margins))])
 
     def features(self, observation: Observation) -> Observation:
-        """All periods are alike, so it is not told which one it trades in."""
+        """Return each period's features. Periods are alike, so these do not say which it is."""
         days = self._count(observation, f"{self.periods} periods a day, on the same grid")
         seen = (
             observation[:, :-1].reshape(days, self.rows, -1).swapaxes(1, 2).reshape(-1, self.rows)

@@ -21,8 +21,8 @@ _CLASSES: dict[str, type[Policy]] = {
     BEST_RESPONSE: BestResponse,
 }
 _LEARNERS = "q-learning", "td3", "policy-iteration"
-_STOCK = "ppo", "sac"
-NAMES = TRUTHFUL, RULE, "milp", *_LEARNERS, *_STOCK, BEST_RESPONSE
+_STABLE_BASELINES3 = "ppo", "sac"
+NAMES = TRUTHFUL, RULE, "milp", *_LEARNERS, *_STABLE_BASELINES3, BEST_RESPONSE
 
 
 def check_name(name: str) -> None:
@@ -33,14 +33,14 @@ def check_name(name: str) -> None:
 def refusal(name: str, case: Case) -> str | None:
     """Why an agent cannot be scored on a case, as the end of a sentence that its name starts."""
     check_name(name)
-    if name in (*_STOCK, "td3") and not find_spec("stable_baselines3"):
+    if name in (*_STABLE_BASELINES3, "td3") and not find_spec("stable_baselines3"):
         return 'needs the extra "train": pip install "flexgym[train]"'
     if name not in _CLASSES and len(case.players) > 1:
         return "is scored as a lone player, and this case has several"
     is_discrete = case.bidding is Bidding.NEEDS and not case.config.strategic.continuous
     if name == "sac" and is_discrete:
         return "needs the continuous actions of strategic.continuous=true"
-    return Learner.refusal(case) if name in _STOCK else AGENTS[name].refusal(case)
+    return Learner.refusal(case) if name in _STABLE_BASELINES3 else AGENTS[name].refusal(case)
 
 
 def agent_named(name: str, case: Case) -> type[Policy] | OwnAgent:
@@ -48,8 +48,8 @@ def agent_named(name: str, case: Case) -> type[Policy] | OwnAgent:
         raise InputError(f"{name} {cause}.")
     if name in _CLASSES:
         return _CLASSES[name]
-    if name in _STOCK:
-        return partial(_stock, name)
+    if name in _STABLE_BASELINES3:
+        return partial(_train_stable_baselines3, name)
     learner = AGENTS[name].learner
     assert learner is not None
     return partial(trained, learner)
@@ -61,11 +61,11 @@ def trained(
     return train(learner(case, seed)).policy
 
 
-def _stock(name: str, case: Case, seed: int) -> AnyPolicy:
-    """With every default, on the plain environment."""
+def _train_stable_baselines3(name: str, case: Case, seed: int) -> AnyPolicy:
+    """Train PPO or SAC with every default, on the plain environment."""
     import stable_baselines3
 
-    from flexgym_agents.td3_parts.torch_state import one_thread
+    from flexgym_agents.torch_state import one_thread
 
     algorithm = {"ppo": stable_baselines3.PPO, "sac": stable_baselines3.SAC}[name]
     with one_thread():

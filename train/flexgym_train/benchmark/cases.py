@@ -19,10 +19,22 @@ ENVIRONMENTS = (
 
 
 def benchmark_case(environment: str) -> Case:
-    """The case on which an environment is scored. Environments take it as `config=`.
+    """Return the fixed case on which the benchmark scores an environment.
+
+    Pass it to a learner, or to an environment as `config=`, to train a policy for `score`.
 
     Args:
         environment: An id such as "flexgym/IncDec-v1", or its last part.
+
+    Returns:
+        The case. Its `config.training` holds the budget: `steps` for each of `seeds` runs.
+
+    Raises:
+        InputError: If the benchmark has no such environment.
+
+    Example:
+        >>> benchmark_case("IncDec-v0").config.training.steps
+        10240
     """
     if (name := short_name(environment)) not in ENVIRONMENTS:
         hint = did_you_mean(name, ENVIRONMENTS)
@@ -31,6 +43,7 @@ def benchmark_case(environment: str) -> Case:
 
 
 def short_name(environment: str) -> str:
+    """Return an environment's id without its namespace."""
     return environment.removeprefix("flexgym:").removeprefix("flexgym/")
 
 

@@ -46,6 +46,7 @@ class Score:
     version: int | None  # of the benchmark; None unless the case and the budget are its own
 
     def __str__(self) -> str:
+        """Return the score with two decimals, and its interval if it has one."""
         if self.low is None or self.high is None or _digits(self.low) == _digits(self.high):
             return _digits(self.score)
         return f"{_digits(self.score)} ({_digits(self.low)} to {_digits(self.high)})"
@@ -58,16 +59,33 @@ def score(
     seeds: int | None = None,
     steps: int | None = None,
 ) -> Score:
-    """Scores a policy on the test days: 0 is truthful bidding, and 1 the best response.
+    """Score a policy on the test days: 0 is truthful bidding, and 1 the best response.
+
+    The score is the policy's gain over truthful bidding, as a share of the best response's gain.
 
     Args:
-        policy: Anything with Stable-Baselines3's `predict`. Or a function that takes a case and a
-            seed, trains for `case.config.training.steps`, and gives such a policy. Or an agent's
-            or a learner's class, or the name of an agent in `flexgym benchmark`.
+        policy: Anything with Stable-Baselines3's `predict`, which is played as it is. Or a function
+            of a case and a seed, which trains for `case.config.training.steps` and returns such a
+            policy. Or a class such as `Truthful` or `QLearning`, or the name of an agent in
+            `flexgym benchmark`, such as "td3".
         environment: An id such as "flexgym/IncDec-v1", which stands for its benchmark case. Or any
             config or case: its first player is then scored, and any others bid truthfully.
         seeds: How often a function or a learner trains; by default the case's `training.seeds`.
-        steps: In place of the case's `training.steps`.
+        steps: Environment steps for each seed, in place of the case's `training.steps`.
+
+    Returns:
+        A `Score`. `score` is the mean of `by_seed`, and `low` and `high` are its 95 % interval, or
+        None for a single day or week. `profit`, `truthful_profit` and `best_profit` are euros on
+        the average test day. Unless `best_is_exact`, a score can exceed 1. `days` counts the test
+        days, and `steps` is each seed's budget. `version` is the benchmark's, or None for another
+        case or budget.
+
+    Raises:
+        InputError: If the policy cannot bid in the case, or if no bids gain on truthful ones there.
+
+    Example:
+        >>> score("no-learning", "flexgym/MarketPower-v0").score
+        0.0
     """
     if isinstance(environment, str) and _is_an_id(environment):
         name = short_name(environment)
@@ -83,6 +101,7 @@ def score(
 
 
 def with_budget(case: Case, seeds: int | None, steps: int | None) -> Case:
+    """Return the case with other numbers of seeds and steps, where these are given."""
     changes = {
         key: value for key, value in (("seeds", seeds), ("steps", steps)) if value is not None
     }
@@ -96,7 +115,7 @@ def with_budget(case: Case, seeds: int | None, steps: int | None) -> Case:
 
 
 def as_agent(policy: Scored, case: Case) -> Scored:
-    """A policy, an agent's class, or a function that trains."""
+    """Check what a user passed, and return a policy, an agent's class or a function that trains."""
     if not (case.players and case.turns):
         raise InputError("A score needs a case in which a player bids.")
     if isinstance(policy, str):
@@ -111,15 +130,17 @@ def as_agent(policy: Scored, case: Case) -> Scored:
 
 
 def trains(agent: Scored) -> bool:
+    """Whether an agent is a function that must first train a policy."""
     return not _is_policy(agent)
 
 
 def seeds_of(agent: Scored, case: Case) -> range:
+    """Return the seeds to run: the case's for an agent that trains, and else only one."""
     return range(case.config.training.seeds if trains(agent) else 1)
 
 
 def profit_of(agent: Scored, case: Case, seed: int) -> FloatArray:
-    """(test day,) €, after any training."""
+    """Train the agent if need be, and return its (test day,) profit in euros."""
     policy = agent(case, seed) if callable(agent) and trains(agent) else agent
     if not _is_policy(policy):
         raise InputError(f"The function must give a policy with `predict`, not {policy!r}.")
@@ -129,17 +150,17 @@ def profit_of(agent: Scored, case: Case, seed: int) -> FloatArray:
 def scored(
     case: Case, agent: Scored, profit: list[FloatArray], yardsticks: Yardsticks, version: int | None
 ) -> Score:
-    """From each seed's (test day,) profit."""
+    """Compute the score from each seed's (test day,) profit in euros."""
     truthful, best = yardsticks
-    gain, most = np.array(profit) - truthful, best - truthful
-    if most.mean() < CENT:
+    gain, best_gain = np.array(profit) - truthful, best - truthful
+    if best_gain.mean() < CENT:
         raise InputError("No bids gain on truthful ones in this case, so it gives no score.")
-    found = interval(case.days, case.splits["test"], gain, most)
+    found = interval(case.days, case.splits["test"], gain, best_gain)
     return Score(
-        score=float(gain.mean() / most.mean()),
+        score=float(gain.mean() / best_gain.mean()),
         low=found.low if found else None,
         high=found.high if found else None,
-        by_seed=(gain.mean(axis=1) / most.mean()).tolist(),
+        by_seed=(gain.mean(axis=1) / best_gain.mean()).tolist(),
         profit=float(np.mean(profit)),
         truthful_profit=float(truthful.mean()),
         best_profit=float(best.mean()),
@@ -152,6 +173,7 @@ def scored(
 
 @cache
 def yardsticks_of(environment: str) -> Yardsticks:
+    """Return the daily profits of truthful bids and the best response on a benchmark case."""
     return _yardsticks(benchmark_case(environment))
 
 
@@ -164,7 +186,7 @@ def _is_an_id(environment: str) -> bool:
 
 
 def _is_policy(policy: object) -> bool:
-    """An agent's class counts too."""
+    """Whether something can bid as it is. An agent's class counts too."""
     return hasattr(policy, "predict") or isinstance(policy, Mapping | Profile)
 
 

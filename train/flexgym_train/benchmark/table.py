@@ -23,7 +23,7 @@ from flexgym_train.workers import Job, Report, Workers
 
 @dataclass(frozen=True, slots=True)
 class Cell:
-    """It has a score, or else the reason why the agent cannot bid there."""
+    """One agent on one environment: its score, or else the reason why it cannot bid there."""
 
     environment: str
     agent: str
@@ -52,9 +52,8 @@ def run_benchmark(
         for name in dict.fromkeys([BEST_RESPONSE, TRUTHFUL, *names]):
             if not agents.refusal(name, case):
                 for seed in seeds_of(agents.agent_named(name, case), case):
-                    jobs[job := f"{environment}, {name}, seed {seed}"] = partial(
-                        _play, name, case, seed
-                    )
+                    job = f"{environment}, {name}, seed {seed}"
+                    jobs[job] = partial(_play, name, case, seed)
                     jobs_of.setdefault((environment, name), []).append(job)
     played = workers.run("Scoring", jobs)
     profit = {pair: [played[job] for job in own] for pair, own in jobs_of.items()}

@@ -1,4 +1,4 @@
-"""PyTorch's state: what a checkpoint keeps of it, and its threads."""
+"""PyTorch's state: what a checkpoint keeps of it, and its number of threads."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,10 +11,12 @@ Optimisers = Mapping[str, torch.optim.Optimizer]
 
 
 def tensors(prefix: str, state: Arrays) -> dict[str, torch.Tensor]:
+    """Return the stored arrays under a prefix as a state dict."""
     return {name: torch.tensor(array) for name, array in unnest(prefix, state).items()}
 
 
-def moments_of(optimisers: Optimisers) -> Arrays:
+def optimiser_state(optimisers: Optimisers) -> Arrays:
+    """Return the optimisers' running moments as arrays."""
     state: Arrays = {}
     for name, optimiser in optimisers.items():
         for index, moments in optimiser.state_dict()["state"].items():
@@ -22,7 +24,7 @@ def moments_of(optimisers: Optimisers) -> Arrays:
     return state
 
 
-def restore_moments(optimisers: Optimisers, state: Arrays) -> None:
+def restore_optimisers(optimisers: Optimisers, state: Arrays) -> None:
     for name, optimiser in optimisers.items():
         saved = optimiser.state_dict()
         moments = {i: tensors(f"{name}/{i}", state) for i in saved["param_groups"][0]["params"]}
@@ -31,7 +33,7 @@ def restore_moments(optimisers: Optimisers, state: Arrays) -> None:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Small networks run fastest, and repeatably, on one thread."""
+    """Use one thread, on which small networks run fastest and repeatably."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
