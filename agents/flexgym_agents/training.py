@@ -40,8 +40,7 @@ def train(
     order book, the last policy is returned in place of the best.
 
     Args:
-        learner: Such as `QLearning(case, seed)`, `Td3(case, seed)` or `PolicyIteration(case,
-            seed)`.
+        learner: A `QLearning`, `Td3` or `PolicyIteration`, built from a case and a seed.
         steps: Environment steps in all; by default the case's `training.steps`.
         checkpoint: A file that is written about every ten seconds. If it exists, training goes on
             from it, and ends exactly as an unbroken run would.
