@@ -73,7 +73,7 @@ def overloads(compared: Compared) -> Blocks:
 
 
 def shown_by_the_hour(compared: Compared, prefix: str = "hourly") -> Scenario:
-    """The scenario with such arrays in which agents earn most, and with zones if any has them."""
+    """Choose the scenario to show: that in which agents earn most, preferring one with zones."""
     results = compared.with_arrays(prefix)
     zonal = [scenario for scenario, seeds in results.items() if seeds[0].under("zones")]
     return max(zonal or results, key=lambda scenario: mean(results[scenario], "profit"))

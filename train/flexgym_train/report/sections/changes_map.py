@@ -138,7 +138,7 @@ def _map(
 def _mark(
     axes: Axes, places: list[FloatArray], texts: list[str], extent: FloatArray, is_beside: bool
 ) -> None:
-    """Marks that would overlap become one. On a large grid they stand beside what they name."""
+    """Mark places on the map. Overlapping marks become one, and on a large grid stand aside."""
     marks: dict[int, list[str]] = {}
     for place, text in zip(places, texts, strict=True):
         is_near = (np.abs(place - other) <= _NEAR * extent for other in places)

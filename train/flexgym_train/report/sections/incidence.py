@@ -68,7 +68,7 @@ def largest_gainers(gaming: Gaming, most: int = 3) -> list[str]:
 
 
 def _tables(compared: Compared, variant: str) -> list[Table]:
-    """One of who pays and one of who gains, with a column for each of the leading scenarios."""
+    """A table of who pays and one of who gains, with a column for each leading scenario."""
     shown = compared.leading_gaming(variant)
     paid = {}
     for index, (metric, title) in enumerate(_PARTS.items()):

@@ -78,7 +78,7 @@ def verdicts(compared: Compared) -> list[str]:
 
 
 def section(compared: Compared) -> Blocks:
-    """By consumers' cost and by resource cost, apart."""
+    """The section that ranks the designs, once by consumers' cost and once by resource cost."""
     agents = ranked_agents(compared)
     if not agents or not (orders := _orders(compared.rankings[agents[0]])):
         return

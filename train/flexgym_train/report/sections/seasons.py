@@ -64,7 +64,7 @@ def _by_day(gaming: Gaming) -> tuple[IntArray, FloatArray]:
 
 
 def _means(group: IntArray, values: FloatArray, count: int) -> FloatArray:
-    """NaN for a group without values."""
+    """The mean of each group, or NaN for a group without values."""
     sizes = np.bincount(group, minlength=count)
     return np.bincount(group, values, count) / np.where(sizes > 0, sizes, np.nan)
 

@@ -140,7 +140,7 @@ def _ranked(results: Results, agent: str, metric: str) -> list[Scenario]:
 
 
 def _draw_surface(axes: Axes, compared: Compared, variant: str) -> None:
-    """With the same slope up and down in real time, and each agent's bids marked."""
+    """Draw the surplus over both slopes, with one real-time slope, and mark the agents' bids."""
     case = compared.cases[variant]
     slopes = np.geomspace(*case.config.strategic.slopes, _POINTS)
     by_stage = [grid.ravel() for grid in np.meshgrid(slopes, slopes)]
@@ -165,7 +165,7 @@ def _draw_surface(axes: Axes, compared: Compared, variant: str) -> None:
 
 
 def _slopes_bid(case: Case, result: Result) -> list[float]:
-    """Day-ahead, and in real time on the side that was awarded. Where it does not bid: the true."""
+    """The slopes bid day-ahead and on the awarded side in real time, or else the true slope."""
     markets, slopes = result.by_market("slopes"), []
     for stage in case.config.stages:
         if bids := markets.get(stage.label):
@@ -203,7 +203,7 @@ def _draw_domain(axes: Axes, case: Case, cleared: Arrays) -> None:
 def _draw_ranges(
     axes: Axes, limits: Limits, effect: FloatArray, names: list[str], cleared: float
 ) -> None:
-    """With two zones, each limit allows a range of exchange."""
+    """Draw the domain of two zones, in which each limit allows a range of exchange."""
     ends = np.sort(
         np.stack([limits.lower, limits.upper]) / np.where(effect == 0, 1e-12, effect), axis=0
     )

@@ -33,7 +33,7 @@ _MOST_DESIGNS = 30
 
 
 class Kind(Enum):
-    """A way to game, by its name."""
+    """A kind of gaming, such as inc-dec or withholding."""
 
     EXPORT = "Inc-dec, export side"
     IMPORT = "Inc-dec, import side"
@@ -92,7 +92,7 @@ class Strategy:
         self._where = self._sorted()
 
     def shares(self) -> dict[Kind, float]:
-        """Of the gain, for each kind that brings a notable part, the largest first."""
+        """The share of the gain of each kind that brings a notable part, the largest first."""
         gains = {kind: max(float(self.gain[at].sum()), 0) for kind, at in self._where.items()}
         whole = sum(gains.values())
         notable = [kind for kind, gain in gains.items() if gain > _NOTABLE * whole]
@@ -205,7 +205,7 @@ def in_brief(gaming: Gaming) -> Iterator[str]:
 
 
 def _strategy(gaming: Gaming | None) -> Strategy | None:
-    """None without a clear gain, and for a store, which has no cost to set its bids against."""
+    """The players' strategy; None without a clear gain, or for a store, which has no cost."""
     if gaming is None or gaming.case.is_store[gaming.case.strategic].any():
         return None
     if not gaming.gain.is_clear or gaming.gain.value < 0:
