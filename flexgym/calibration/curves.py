@@ -76,6 +76,7 @@ Curves = dict[tuple[int, int], CostCurve]  # by zone and technology
 
 
 def fit_curves(seen: Observations, settings: FitSettings) -> Curves:
+    """Fits a curve to each zone and technology, or says why these hours identify none."""
     curves: Curves = {}
     for zone in range(len(seen.zones)):
         open_to_fit = {}

@@ -33,7 +33,10 @@ class Match:
 
 
 def centred(ptdf: FloatArray) -> FloatArray:
-    """Net positions sum to zero, so the reference bus adds only a meaningless constant to a row."""
+    """Each row of PTDFs less its mean over the zones.
+
+    Net positions sum to zero, so the reference bus adds only a meaningless constant to a row.
+    """
     return ptdf - ptdf.mean(axis=-1, keepdims=True)
 
 

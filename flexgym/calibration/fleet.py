@@ -91,7 +91,7 @@ def build_fleet(
 
 
 def _as_it_ran(curve: CostCurve, output: FloatArray) -> CostCurve:
-    """A case has no outages, so its units must reach every output that was seen."""
+    """The curve widened to every output that was seen, since a case has no outages."""
     minimum = min(curve.minimum, float(np.nanmin(output)))
     capacity = max(curve.capacity, float(np.nanmax(output)))
     return replace(curve, minimum=minimum, capacity=capacity, mean=float(known_mean(output)))

@@ -86,7 +86,7 @@ def _least_squares(evidence: Evidence) -> FloatArray:
 
 
 def _least_breach(zone: Sequence[Evidence], method: Method, gap_weight: float) -> FloatArray:
-    """Solves the dual, which has a row for each coefficient and not for each observation."""
+    """Fits by a linear program, in its dual form, which has only one row for each coefficient."""
     terms = sparse.block_diag([evidence.terms for evidence in zone], format="csr").T
     price, up, down, hour = (
         np.concatenate([getattr(evidence, name) for evidence in zone])

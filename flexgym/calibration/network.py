@@ -40,12 +40,16 @@ _LEAST_IMPEDANCE = 0.06  # per unit on its own rating: no grid transformer has l
 
 @dataclass(frozen=True, slots=True)
 class Unconnected:
+    """A row of the model that is not in the network, with the reason."""
+
     branch: Branch
     reason: str
 
 
 @dataclass(frozen=True, slots=True)
 class BuiltNetwork:
+    """The network of a static grid model, and what was left out of it."""
+
     network: Network  # a line's name ends in its EIC code, in square brackets
     unconnected: list[Unconnected]
     notes: list[str]
@@ -103,7 +107,10 @@ def _link(branch: Branch, ends: tuple[Node, Node]) -> _Link:
 
 
 def _each_once(lines: list[_Link]) -> list[_Link]:
-    """Both operators list a tie line, each with the whole reactance or with its own part."""
+    """Merges the rows that stand for the same line.
+
+    Both operators list a tie line, each with the whole reactance or with its own part.
+    """
     by_code: dict[str, list[_Link]] = defaultdict(list)
     for index, link in enumerate(lines):
         by_code[link.branch.code or f"row {index}"].append(link)

@@ -157,6 +157,7 @@ def technology_of_units(units: Units, technologies: Sequence[str]) -> IntArray:
 
 
 def own_sites(units: Units, chosen: BoolArray) -> list[Site]:
+    """The chosen units of the user's grid, as sites."""
     return [
         Site(
             units.names[unit], int(units.bus[unit]), float(units.capacity[unit]), units.owner[unit]

@@ -61,6 +61,7 @@ class UnitStates:
 
 
 def each_bus(network: Network, zones: IntArray) -> Candidates:
+    """One candidate for each bus of these zones, which puts the whole net position there."""
     buses = np.flatnonzero(np.isin(network.zone_of_bus, zones))
     keys = np.zeros((len(buses), len(network.buses)))
     keys[np.arange(len(buses)), buses] = 1

@@ -26,6 +26,7 @@ def windows(seen: Observations, days: int) -> list[Observations]:
 
 
 def fit_costs(seen: Observations, settings: FitSettings) -> Curves:
+    """Fits the cost curves of each window, and averages them."""
     fits = [fit_curves(window, settings) for window in windows(seen, settings.window_days)]
     return average(fits, seen, settings)
 

@@ -64,7 +64,7 @@ def _is_shipped_for_later(setting: Setting, document: Document) -> bool:
 
 
 def _nonsense(case: Case, document: Document, given: list[Setting]) -> Iterator[str]:
-    """Values that are valid for their type, but can hardly be meant."""
+    """Finds values that are valid for their type, but can hardly be meant."""
     found: list[tuple[Setting, str, bool]] = []  # each with a cause, and whether it is certain
     for setting in every_setting(case.config):
         is_number = type(setting.value) in (int, float)
@@ -98,7 +98,7 @@ def _as_written(document: Document, location: Location) -> object:
 
 
 def _doubts(case: Case, keys: set[str]) -> Iterator[str]:
-    """On settings that act, but not as their user will expect on this grid."""
+    """Notes on settings that act, but not as their user will expect on this grid."""
     if case.bidding is Bidding.NEEDS:
         count = case.config.strategic.count
         if "strategic.count" in keys and count > len(case.strategic):

@@ -40,7 +40,7 @@ def build_case(file: ConfigFile) -> Case:
 
 
 def _check_remedies(file: ConfigFile, case: Case) -> None:
-    """What a remedy names in the grid shows only when it is built."""
+    """Builds each remedy once, since only that shows whether the grid has what it names."""
     for index, stage in enumerate(file.config.stages):
         for place, remedy in enumerate(stage.remedies):
             try:

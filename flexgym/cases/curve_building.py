@@ -35,6 +35,7 @@ _NEGLIGIBLE = 1e-9  # MW
 
 
 def build_curve_case(file: ConfigFile) -> Case:
+    """The case of a config in which generators bid the slopes of supply curves."""
     config, error, grid = file.config, file.document.error, load_grid(file)
     _check_strategic(file, grid.units)
     notes = [*grid.notes, *grid.snapshot_notes]
@@ -95,7 +96,7 @@ def _is_flat(units: Units) -> BoolArray:
 
 
 def _case_on(config: Config, grid: Grid, notes: list[str]) -> Case:
-    """Without a player."""
+    """The case on this grid, still without a player. Units without a slope are given one."""
     units, rise = grid.units, _day_ahead(config).assumed_rise
     if (is_flat := _is_flat(units)).any():
         flat = [units.names[unit] for unit in np.flatnonzero(is_flat)]
@@ -139,7 +140,10 @@ def _at_buses(grid: Grid, name: str, technology: str, output: FloatArray, price:
 
 
 def _largest_producer(config: Config, grid: Grid) -> str:
-    """The same in every design, so that their variants share one strategic generator."""
+    """The plant that produces most beyond its minimum under nodal pricing.
+
+    The choice is the same in every design, so that variants share their strategic generator.
+    """
     nodal = _day_ahead(config).model_copy(update={"design": "nodal"})
     case = _case_on(config, grid, []).with_stages([nodal, *config.stages[1:]])
     day = Simulator(case).play_by_rule(np.zeros(1, dtype=np.intp))

@@ -55,6 +55,7 @@ def drawn_periods(dates: Times, periods: int, settings: DaySettings, timezone: s
 
 
 def to_utc(clock: Times, timezone: str) -> Times:
+    """Converts times on the clock of a zone to UTC."""
     zone, local = ZoneInfo(timezone), clock.ravel().astype(object)
     utc = [time.replace(tzinfo=zone).astimezone(UTC).replace(tzinfo=None) for time in local]
     return np.array(utc, dtype="datetime64[m]").reshape(clock.shape)

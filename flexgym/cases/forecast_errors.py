@@ -15,7 +15,10 @@ _LOCAL_ERRORS = 32  # the buses take turns at so many, which keeps a year small
 def forecast_errors(
     file: ConfigFile, days: Timeline, grid: Grid, given: tuple[Profiles | None, Profiles | None]
 ) -> tuple[ForecastErrors, ForecastErrors]:
-    """Those of the load and of the units. A site with `given` errors in MW gets no drawn ones."""
+    """The forecast errors of the load, and those of the units' available output.
+
+    A site for which `given` has errors in MW gets no drawn ones.
+    """
     settings, units, slots = file.config.forecast_errors, grid.units, days.clock.size
     if settings.from_grid and not any(given):
         cause = (

@@ -34,7 +34,7 @@ class Setting:
 
 
 def given_settings(config: Config, document: Document) -> Iterator[Setting]:
-    """Those that differ from their default, or that an override names.
+    """The settings that differ from their default, or that an override names.
 
     A run folder's config spells out every default, and these say nothing of what its user meant.
     """

@@ -34,7 +34,7 @@ _LISTS_OF_NAMES = (  # for which an override may give one name
 
 @dataclass(frozen=True, slots=True)
 class ConfigFile:
-    """Valid settings, with the document that can say where each came from."""
+    """A checked config, with the document that can say where each setting came from."""
 
     config: Config
     document: Document
@@ -92,7 +92,7 @@ def read_config(
 
 
 def _borrow_variants(data: Section, origins: dict[Location, str], overrides: Section) -> None:
-    """`variants` may name a shipped config, whose designs are then compared on this system."""
+    """If `variants` names a shipped config, takes over that config's designs."""
     name = overrides.get("variants", data.get("variants"))
     if not isinstance(name, str):
         return
@@ -107,7 +107,7 @@ def _borrow_variants(data: Section, origins: dict[Location, str], overrides: Sec
 def _borrow_system(
     data: Section, origins: dict[Location, str], overrides: Section, folder: Path
 ) -> None:
-    """`grid` may name a shipped config that has no grid of its name, such as `germany`."""
+    """If `grid` names a shipped config such as `germany`, takes over its grid and firms."""
     name = str(overrides.get("grid", data.get("grid")))
     place = Path(Path() if "grid" in overrides else folder, name)
     is_a_file = os.path.exists(place)  # noqa: PTH110 - Path's own fails on an overlong name
@@ -129,7 +129,7 @@ def _parse(document: Document) -> Config:
 
 
 def _drop_absent_names(data: dict[str, object], grid: Grid) -> None:
-    """A config's names belong to its own grid, and do not bind one that replaces it."""
+    """Removes the units, firms and buses that a grid given by an override lacks."""
     present, strategic = grid.units.names, data.get("strategic")
     trader = strategic.get("trader") if isinstance(strategic, dict) else None
     if isinstance(trader, dict) and str(trader.get("bus")) not in grid.network.buses:
@@ -153,7 +153,7 @@ def _drop_absent_names(data: dict[str, object], grid: Grid) -> None:
 
 
 def _drop_replaced_players(data: dict[str, dict[str, object]], overrides: Overrides) -> None:
-    """Naming the strategic units in an override replaces the file's firms, and the other way."""
+    """Lets an override's strategic units replace the file's firms, and the other way round."""
     for named, other in ("units", "firms"), ("firms", "units"):
         if overrides.get(f"strategic.{named}") and f"strategic.{other}" not in overrides:
             data["strategic"].pop(other, None)
@@ -167,6 +167,7 @@ def _spelt_out(name: str, source: object) -> object:
 def _assign(
     document: Document, origins: dict[Location, str], key: str, value: object, origin: str
 ) -> None:
+    """Sets a value by its dotted key, and records where it came from for later errors."""
     steps, node = key.split("."), document.data
     location: Location = ()
     for depth, name in enumerate(steps):
@@ -193,7 +194,7 @@ def _assign(
 
 
 def _step_into(node: object, name: str, origin: str) -> str | int:
-    """A list's entry goes by its number, a stage also by its name."""
+    """The key or index that a part of a dotted key stands for. A stage may go by its name."""
     if isinstance(node, dict):
         return name
     if not isinstance(node, list):

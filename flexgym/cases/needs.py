@@ -38,7 +38,10 @@ _BY_RULE_OR_SEARCH = {
 
 
 def is_met(need: Need, case: Case, setting: Setting) -> bool:
-    """Where in doubt, a need counts as met: a note must never be wrong."""
+    """Whether the case has what the setting needs.
+
+    Where in doubt, a need counts as met, since a note must never be wrong.
+    """
     checks = _in_sequence, _in_local_markets, _in_markets, _in_series
     return all(check(need, case, setting) for check in checks)
 

@@ -13,6 +13,7 @@ GRIDS = CONFIGS / "grids"
 
 
 def shipped(folder: Path) -> dict[str, Path]:
+    """The YAML files in one of FlexGym's own folders, by their names."""
     return {path.stem: path for path in sorted(folder.glob("*.yaml"), key=lambda p: p.stem)}
 
 

@@ -36,7 +36,7 @@ _KINDS: dict[bool, tuple[SiteKind, ...]] = {  # by whether the sites are buses
 
 @dataclass(frozen=True, slots=True)
 class SiteTable:
-    """The sites' values are `rows @ weights`."""
+    """A table matched with buses or units, whose values are `rows @ weights`."""
 
     label: str
     quantity: SiteQuantity

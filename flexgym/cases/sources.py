@@ -76,7 +76,7 @@ class GridRows:
 
 
 def read_one(file: ConfigFile, name: Quantity, source: SeriesSource) -> Series:
-    """One quantity for the whole system."""
+    """Reads the series of one quantity for the whole system."""
     from flexgym.io.series.series_file import read_series  # pandas loads only for files
 
     paths = _paths(file, source, ("series", name))
@@ -90,7 +90,7 @@ def read_table(
     measure: Literal["power", "price"],
     columns: Sequence[str] | None,
 ) -> dict[str, Series]:
-    """These columns, or else all, by their headers."""
+    """Reads these columns of a table, or else all, and gives them by their headers."""
     from flexgym.io.series.column_file import read_columns
 
     paths, section = _paths(file, source, location), ".".join(map(str, location))
@@ -99,6 +99,7 @@ def read_table(
 
 
 def headers_of(file: ConfigFile, source: SeriesSource, location: Location) -> list[str]:
+    """The headers of a source's columns of values."""
     from flexgym.io.series.column_file import read_headers
 
     options = _options(file, source)

@@ -64,3 +64,15 @@ def _weather(generator: np.random.Generator, days: int) -> FloatArray:
     for day in range(1, days):
         values[day] = memory * values[day - 1] + np.sqrt(1 - memory**2) * values[day]
     return values.T[:, :, None]
+
+
+def drift(generator: np.random.Generator, steps: int, count: int, memory: float) -> FloatArray:
+    """(step, count) standard normal values; `memory` is the correlation of one with the next."""
+    values = generator.standard_normal((steps, count))
+    values[1:] *= np.sqrt(1 - memory**2)
+    # Each pass doubles the past that a value has taken in, which spares a loop over the steps.
+    lag = 1
+    while lag < steps and memory**lag > 1e-6:
+        values[lag:] += memory**lag * values[:-lag]
+        lag *= 2
+    return values

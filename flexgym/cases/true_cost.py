@@ -75,7 +75,7 @@ def _is_coupled(grid: Grid) -> bool:
 
 
 def _has_even_steps(grid: Grid) -> bool:
-    """Rows that each stand for another number of hours are samples, and no sequence."""
+    """Whether the series' rows last equally long. If not, they are samples and no sequence."""
     return grid.series is not None and bool(np.ptp(grid.series.hours) == 0)
 
 
@@ -105,7 +105,7 @@ def _local(times: Times, timezone: str) -> Times:
 
 
 def _timeline(series: GridSeries, rows: IntArray, day: IntArray, hours: float) -> Timeline:
-    """A period that a day lacks repeats its last."""
+    """These rows of the series as days. A period that a day lacks repeats its last."""
     lengths = np.bincount(day)[:, None]
     period = np.arange(lengths.max())
     row = rows[lengths.cumsum()[:, None] - lengths + np.minimum(period, lengths - 1)]

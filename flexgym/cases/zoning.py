@@ -227,7 +227,10 @@ def _cut(file: ConfigFile, grid: Grid) -> Grid:
 
 
 def _zone_names(file: ConfigFile, network: Network) -> list[str]:
-    """(bus,). A name that is both means the bus, and a named bus leaves a zone that moves."""
+    """(bus,): the name of each bus's zone after `zones`.
+
+    A name that is both a bus's and a zone's means the bus. A named bus does not move with its zone.
+    """
     target: dict[str, str] = {}
     for zone, members in file.config.zones.items():
         for index, name in enumerate(members):
@@ -244,7 +247,10 @@ def _zone_names(file: ConfigFile, network: Network) -> list[str]:
 
 
 def _with_zones(network: Network, names: list[str]) -> Network:
-    """A stated transfer capacity holds on where the same lines still make up a border."""
+    """The network with these (bus,) names of zones.
+
+    A stated transfer capacity holds on where the same lines still make up a border.
+    """
     place = {zone: index for index, zone in enumerate(dict.fromkeys(names))}
     zone_of_bus = np.array([place[name] for name in names], dtype=np.intp)
     new = replace(network, zones=tuple(place), zone_of_bus=zone_of_bus, transfer_capacity={})

@@ -42,7 +42,7 @@ _KNOWN = re.compile("|".join([words.LOAD, words.SOLAR, words.PRICE, words.TIME, 
 
 
 def find_code_page(content: bytes) -> str | None:
-    """None if no page gives words."""
+    """The code page in which the bytes spell words of one language; None if there is none."""
     spans = (match.span() for match in islice(re.finditer(rb"[\x80-\xff]+", content), 5000))
     near = {content[max(start - 20, 0) : end + 20] for start, end in spans}
     found = {word for part in near for word in re.findall(rb"[A-Za-z\x80-\xff]+", part)}

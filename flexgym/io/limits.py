@@ -11,6 +11,8 @@ MEGABYTE = 1_000_000
 
 
 class Limit(NamedTuple):
+    """The most of something that an input may hold, with its unit for the error."""
+
     most: int
     unit: str
 

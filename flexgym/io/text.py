@@ -68,7 +68,10 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES, notes: list[str] | None =
 def decode(
     content: bytes, path: Path | str, notes: list[str] | None = None, fallback: str | None = None
 ) -> str:
-    """`fallback` is the code page for a file that fits none, which is otherwise refused."""
+    """The text of a file's bytes, in whichever encoding they are.
+
+    `fallback` is the code page for a file that fits none, which is otherwise refused.
+    """
     wide = _wide_encoding(content)
     try:
         text, legacy = content.decode(wide or "utf-8"), None

@@ -75,4 +75,5 @@ def split_words(text: str) -> str:
 
 
 def says(text: str, pattern: str) -> bool:
+    """Whether the text, without case and accents, matches a pattern."""
     return re.search(pattern, plain(text)) is not None

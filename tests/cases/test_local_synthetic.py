@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from flexgym.cases import build_case
 from flexgym.cases.loading import read_config
-from flexgym.cases.local.drift import drift
 from flexgym.cases.local.topology import adjacency
+from flexgym.cases.synthetic import drift
 from flexgym.errors import InputError
 from flexgym.grid import PowerFlow
 from flexgym.simulation.participants import ParticipantOffers

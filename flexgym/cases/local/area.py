@@ -17,7 +17,10 @@ def choose_area(
     participants: IntArray,
     notes: list[str],
 ) -> BoolArray:
-    """`participants` are the buses of those that a file lists."""
+    """(bus,): whether each bus is in the flexibility area, which is always connected.
+
+    `participants` holds the buses of the participants that a file lists. They join the area.
+    """
     if file.config.area:
         named = _named(file, network, notes)
     elif is_feeder.any():

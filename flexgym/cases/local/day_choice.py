@@ -12,6 +12,7 @@ from flexgym.settings.config import DaySettings
 
 
 def choose_days(file: ConfigFile, dates: Times, notes: list[str]) -> slice:
+    """The schedule's days within `days.start`, `days.end` and `days.count`."""
     settings, first = file.config.days, 0
     if settings.start is not None:
         start = np.datetime64(settings.start)
@@ -32,6 +33,7 @@ def choose_days(file: ConfigFile, dates: Times, notes: list[str]) -> slice:
 
 
 def split_days(dates: Times, settings: DaySettings, notes: list[str]) -> dict[Split, IntArray]:
+    """The days for training, validation and the test. Too few to divide serve all three."""
     days = np.arange(len(dates))
     if settings.held_out_weeks and len(days) >= FEWEST_DAYS:
         splits = held_out_splits(dates, settings)

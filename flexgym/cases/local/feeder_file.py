@@ -25,7 +25,7 @@ LINES = Columns(("from", "to", "length"), (), {})
 def read_feeders(
     path: Path, buses: tuple[str, ...], notes: list[str], options: Options | None = None
 ) -> Feeders:
-    """A host is whatever a line names that is not among the nodes."""
+    """Reads a workbook of feeders, whose nodes must not share a name with the grid's `buses`."""
     sheets = list(read_sheets(path, BUSES))
     nodes, lines = (find_records(sheets, columns, notes, options) for columns in (NODES, LINES))
     if not len(nodes):

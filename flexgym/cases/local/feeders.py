@@ -22,7 +22,7 @@ RATING_CLASSES = 10
 
 @dataclass(frozen=True, slots=True)
 class Feeders:
-    """Trees. Each node has one line, which leads toward its host."""
+    """Radial distribution grids, as trees. Each node has one line, which leads toward its host."""
 
     nodes: tuple[str, ...]
     hosts: tuple[str, ...]
@@ -34,7 +34,10 @@ class Feeders:
 
 
 def attach(network: Network, feeders: Feeders, host_bus: IntArray) -> Network:
-    """The feeders' buses and lines follow those of the network. The new lines have no limit yet."""
+    """The network with the feeders hung on their host buses.
+
+    The feeders' buses and lines follow those of the network. The new lines have no limit yet.
+    """
     own = len(network.buses) + np.arange(len(feeders.nodes))
     host, lines = host_bus[feeders.host], network.lines
     source = np.where(feeders.parent < 0, host, own[feeders.parent])
@@ -66,7 +69,10 @@ def move_load(schedules: Schedules, feeders: Feeders, host_bus: IntArray) -> Sch
 
 
 def rate_by_flow(network: Network, feeders: Feeders, injection: FloatArray) -> Network:
-    """Within a voltage level, the tenth of lines with the most flow gets the highest rating."""
+    """The network with a rating for each feeder line, by its flow under (bus,) MW of `injection`.
+
+    Within a voltage level, the tenth of lines with the most flow gets the highest rating.
+    """
     count = len(feeders.nodes)
     flow = injection[-count:].copy()
     for node in np.argsort(-_depth(feeders), kind="stable"):

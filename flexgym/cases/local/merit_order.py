@@ -32,7 +32,7 @@ class Snapshots:
 
 
 def on_own_series(source: str, grid: Grid, notes: list[str]) -> Schedules | None:
-    """None unless the snapshots hold a whole day of hours."""
+    """The merit order's schedule on the grid's own series; None if they hold no whole day."""
     own = grid.series
     if own is None or own.times is None:
         return None
@@ -50,7 +50,10 @@ def on_own_series(source: str, grid: Grid, notes: list[str]) -> Schedules | None
 def on_load_shape(
     source: str, grid: Grid, given: GivenSeries, seed: int, notes: list[str]
 ) -> Schedules:
-    """The grid's loads are the peak of the given shape, or else of the synthetic one."""
+    """The merit order's schedule on one shape of load for all buses.
+
+    The grid's loads are the peak of the given shape, or else of the synthetic one.
+    """
     dates = YEAR if given.dates is None else given.dates
     widest = max(len(grid.load), len(grid.units.names))
     span = "a year" if given.dates is None else f"{len(dates):,} days"

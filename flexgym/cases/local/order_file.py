@@ -43,6 +43,7 @@ def read_orders(
     notes: list[str],
     options: Options | None = None,
 ) -> Orders:
+    """Reads a table of intraday orders."""
     table, stamps = read_timed_records(path, COLUMNS, notes, options)
     names, bus = table.labels("trader"), table.indices("bus", buses, "bus")
     home: dict[str, int] = {}

@@ -20,6 +20,7 @@ COLUMNS = Columns(
 def read_participants(
     path: Path, buses: tuple[str, ...], notes: list[str], options: Options | None = None
 ) -> Participants:
+    """Reads a table with a row for each participant."""
     table = find_records(read_sheets(path), COLUMNS, notes, options)
     if not len(table):
         raise InputError(f"{table.name}: has a header, but no participant.")

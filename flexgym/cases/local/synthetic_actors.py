@@ -13,7 +13,7 @@
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray
-from flexgym.cases.local.drift import drift
+from flexgym.cases.synthetic import drift
 from flexgym.grid import Network
 from flexgym.model.local import HOURS, KINDS, Orders, Participants, Schedules
 
@@ -25,7 +25,7 @@ TRADERS_IN_AREA = 0.3
 def synthetic_participants(
     count: int, sites: BoolArray, schedules: Schedules, seed: int
 ) -> Participants:
-    """A site with more load is likelier to have one."""
+    """Invents participants at the (bus,) `sites`, more often at those with more load."""
     generator = np.random.default_rng([seed, 12])
     ends = np.round(MIX.cumsum() * count / MIX.sum()).astype(np.intp)
     counts = np.diff(ends, prepend=0)
@@ -48,7 +48,10 @@ def synthetic_orders(
     schedules: Schedules,
     seed: int,
 ) -> Orders:
-    """Traders sit at transmission buses, more often at those with more production."""
+    """Invents `count` intraday traders, and their orders on the days of the schedule.
+
+    Traders sit at transmission buses, more often at those with more production.
+    """
     generator = np.random.default_rng([seed, 13])
     production = schedules.production.mean(axis=(0, 1))
     hosts, elsewhere = area & ~is_feeder, ~area & ~is_feeder

@@ -31,6 +31,8 @@ SUSCEPTANCE_KM = 300**2 / 0.35  # MW/rad of one km at 300 kV
 
 @dataclass(frozen=True, slots=True)
 class Size:
+    """How many of each part a synthetic grid has."""
+
     buses: int  # of the transmission grid
     lines: int
     zones: int
@@ -49,6 +51,8 @@ SIZES = {
 
 @dataclass(frozen=True, slots=True)
 class SyntheticGrid:
+    """An invented network, with the year of schedules from which its lines are rated."""
+
     network: Network
     schedules: Schedules
     is_feeder: BoolArray  # (bus,)
@@ -100,7 +104,10 @@ def _transmission(size: Size, generator: np.random.Generator) -> tuple[Network, 
 
 
 def _zones(size: Size, places: FloatArray, links: sparse.csr_array) -> tuple[IntArray, IntArray]:
-    """A bus joins the centre that is nearest along the lines, so every zone is connected."""
+    """The (bus,) zones, and the buses that host feeders.
+
+    A bus joins the centre that is nearest along the lines, so every zone is connected.
+    """
     zone_of_centre = np.full(size.buses, -1, dtype=np.intp)
     for zone in range(size.zones):
         target = places.max(axis=0) * [0.3 if zone % 2 else 0.65, (zone + 0.6) / size.zones]
@@ -108,10 +115,13 @@ def _zones(size: Size, places: FloatArray, links: sparse.csr_array) -> tuple[Int
         centre = np.where(zone_of_centre < 0, distance, np.inf).argmin()
         zone_of_centre[centre] = zone
         if zone == 0:
-            hosts = np.sort(dijkstra(links, False, centre).argsort()[: size.hosts])
+            away = dijkstra(links, directed=False, indices=centre)
+            hosts = np.sort(away.argsort()[: size.hosts])
             zone_of_centre[hosts] = 0
     centres = np.flatnonzero(zone_of_centre >= 0)
-    nearest = dijkstra(links, False, centres, return_predecessors=True, min_only=True)[2]
+    *_, nearest = dijkstra(
+        links, directed=False, indices=centres, return_predecessors=True, min_only=True
+    )
     return zone_of_centre[nearest], hosts
 
 

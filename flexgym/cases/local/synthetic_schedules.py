@@ -8,8 +8,7 @@ elsewhere balance each hour. The price follows load, sunshine and a drifting fue
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray, Times
-from flexgym.cases.local.drift import drift
-from flexgym.cases.synthetic import YEAR, synthetic_series
+from flexgym.cases.synthetic import YEAR, drift, synthetic_series
 from flexgym.grid import Network
 from flexgym.io.series import Quantity
 from flexgym.model.local import HOURS, Schedules
@@ -28,7 +27,10 @@ def hourly_series(dates: Times, seed: int) -> dict[Quantity, FloatArray]:
 def synthetic_schedules(
     network: Network, substation: IntArray, area: BoolArray, seed: int
 ) -> Schedules:
-    """`substation` is each bus's transmission bus: its host, or itself."""
+    """Invents production, load and prices for every hour of the year.
+
+    `substation` is each bus's transmission bus: its host, or itself.
+    """
     generator, series = np.random.default_rng([seed, 11]), hourly_series(YEAR, seed)
     buses, substations = len(substation), int(substation.max()) + 1
     is_feeder = np.arange(buses) >= substations

@@ -31,12 +31,15 @@ _HUB = "transmission grid"  # the bus of a copper plate that stands for all beyo
 
 @dataclass(frozen=True, slots=True)
 class System:
+    """The network of a case on a given schedule, with that schedule."""
+
     network: Network
     is_feeder: BoolArray  # (bus,)
     schedules: Schedules
 
 
 def build_system(file: ConfigFile, notes: list[str]) -> System:
+    """Reads or invents the grid and the schedule, and attaches the feeders."""
     config, given = file.config, read_given_series(file, notes)
     if given.load and config.schedule != SYNTHETIC:
         cause = "the schedule's file already gives the load. Remove one of the two."
@@ -134,7 +137,7 @@ def _user_schedule(
 def _user_grid(
     file: ConfigFile, given: GivenSeries, notes: list[str]
 ) -> tuple[Network, Schedules | None]:
-    """The schedule is None where a file gives it."""
+    """The user's network, with a synthetic schedule unless a file gives one."""
     config = file.config
     try:
         path = file.path(config.grid, ("grid",))
@@ -174,7 +177,7 @@ def check_one_island(name: str, network: Network) -> None:
 
 
 def _with_feeders(file: ConfigFile, system: System, feeders: Feeders, notes: list[str]) -> System:
-    """The schedule already has a place for the feeders' nodes."""
+    """Attaches the feeders to a system whose schedule already has columns for their nodes."""
     peak = system.schedules.load.max(axis=(0, 1))[: len(system.is_feeder)]
     hosts = choose_hosts(file, system.network, feeders, peak * ~system.is_feeder, notes)
     schedules = move_load(system.schedules, feeders, hosts)

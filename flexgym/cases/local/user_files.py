@@ -15,6 +15,7 @@ from flexgym.settings.local import SYNTHETIC
 def user_file(
     file: ConfigFile, name: str, location: Location, notes: list[str]
 ) -> Iterator[tuple[Path, list[str]]]:
+    """Gives a file's path and a list for its reader's notes, which then join `notes`."""
     path, own = file.path(name, location), list[str]()
     if not path.exists():
         hint = f' Name a file, or write "{SYNTHETIC}".' if len(location) == 1 else ""

@@ -26,6 +26,8 @@ class Step(NamedTuple):
 
 
 class Generator(NamedTuple):
+    """A plant whose cost has one or more steps, each of which becomes a unit."""
+
     name: str
     bus: int
     steps: Sequence[Step]
@@ -116,7 +118,7 @@ def as_units(generators: Sequence[Generator], notes: list[str]) -> tuple[Units, 
 
 
 def on_first_steps(operation: Operation, generator: IntArray) -> Operation:
-    """By unit, from the generators' own. Their further steps get none."""
+    """The generators' operating limits by unit. Only a generator's first step gets them."""
     is_first = np.diff(generator, prepend=-1) != 0
     return (operation + Operation.of(1))[np.where(is_first, generator, -1)]
 

@@ -34,7 +34,7 @@ class Statement(NamedTuple):
 
 
 def without_comments(text: str, path: Path) -> str:
-    """The same number of lines, so that errors can name them."""
+    """The text without comments. It keeps its lines, so that errors can name them."""
     QUOTED_TEXTS.check(path, (text.count("'") + text.count('"')) // 2)
     lines, depth = [], 0
     for line in text.split("\n"):
@@ -51,7 +51,7 @@ def without_comments(text: str, path: Path) -> str:
 
 
 def statements_in(code: str, path: Path) -> Iterator[Statement]:
-    """`code` has no comments."""
+    """Each statement of code whose comments have been removed."""
     position, line, statements, characters = 0, 1, 0, 0
     while first := _START.search(code, position):
         start, statements = first.start(), statements + 1

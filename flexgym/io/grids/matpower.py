@@ -43,6 +43,7 @@ _TABLES = dict.fromkeys(
 
 
 def read_matpower(path: Path, aspects: Collection[Aspect] = ()) -> Grid:
+    """Reads a MATPOWER case file."""
     case = Struct(path, _TABLES)
     if "gen" in case.fields:
         case.require("gencost")  # Cases for the power flow alone lack it, whatever else they hold.

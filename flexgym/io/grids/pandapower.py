@@ -106,6 +106,7 @@ class _Shapes:
 
 
 def read_pandapower(path: Path, aspects: Collection[Aspect] = ()) -> Grid:
+    """Reads a file that `pandapower.to_json` wrote."""
     return grid_of(read_net(path), aspects)
 
 
@@ -176,7 +177,7 @@ def _times(source: str, frames: list[pd.DataFrame]) -> Times:
 def _running(net: Net, table: Table, position: IntArray) -> tuple[IntArray, BoolArray]:
     """The bus of each element, and whether it is in service there."""
     bus = position[table.rows_in(net["bus"], "bus")]
-    running = table.flags("in_service", True) & (bus >= 0)
+    running = table.flags("in_service", default=True) & (bus >= 0)
     statement = f"In the table {table.kind}, elements out of service are left out"
     note_rows(net.notes, statement, table.names(), ~running)
     return bus, running

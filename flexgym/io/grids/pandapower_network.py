@@ -39,16 +39,16 @@ class _Branches(NamedTuple):
 
 
 def read_network(net: Net) -> tuple[Network, IntArray]:
-    """Also the index in the network of each row of the bus table, or -1 if it is out of service."""
+    """The network, and each bus row's index in it, which is -1 if it is out of service."""
     bus, stars = net["bus"], net["trafo3w"]
-    in_service = bus.flags("in_service", True)
+    in_service = bus.flags("in_service", default=True)
     if not in_service.any():
         raise InputError(f"{net.source}: no bus is in service.")
     note_rows(net.notes, "Buses out of service are left out", bus.names(), ~in_service)
     position, leaders = _fuse(net, in_service)
 
     # Each three-winding transformer adds its star point, which lies with its hv bus.
-    running = np.flatnonzero(stars.flags("in_service", True))
+    running = np.flatnonzero(stars.flags("in_service", default=True))
     star_position = np.full(len(stars), -1)
     star_position[running] = len(leaders) + np.arange(len(running))
     star_host = stars.rows_in(bus, "hv_bus")
@@ -79,7 +79,7 @@ def _fuse(net: Net, in_service: BoolArray) -> tuple[IntArray, IntArray]:
     bus, switch = net["bus"], net["switch"]
     couples = np.array(switch.texts("et"), dtype=str) == "b"
     here, there = switch.rows_in(bus, "bus"), switch.rows_in(bus, "element", couples)
-    closed = couples & switch.flags("closed", True) & in_service[here] & in_service[there]
+    closed = couples & switch.flags("closed", default=True) & in_service[here] & in_service[there]
     joins = np.ones(closed.sum()), (here[closed], there[closed])
     group = connected_components(sparse.coo_array(joins, (len(bus),) * 2), directed=False)[1]
     rows = np.flatnonzero(in_service)
@@ -95,11 +95,11 @@ def _closed(net: Net, table: Table, kind: str, at: IntArray | None = None) -> Bo
     """Whether each branch is in service with no switch open, or with none open at these buses."""
     switch = net["switch"]
     own = np.array(switch.texts("et"), dtype=str) == kind
-    opened = own & ~switch.flags("closed", True)
+    opened = own & ~switch.flags("closed", default=True)
     rows = switch.rows_in(table, "element", own)[opened]
     if at is not None:
         rows = rows[at[rows] == switch.rows_in(net["bus"], "bus")[opened]]
-    closed = table.flags("in_service", True)
+    closed = table.flags("in_service", default=True)
     closed[rows] = False
     return closed
 
@@ -117,7 +117,7 @@ def _lines(net: Net, voltage: FloatArray) -> _Branches:
 def _impedances(net: Net) -> _Branches:
     table = net["impedance"]
     ends = table.rows_in(net["bus"], "from_bus"), table.rows_in(net["bus"], "to_bus")
-    power, in_service = table.positive("sn_mva"), table.flags("in_service", True)
+    power, in_service = table.positive("sn_mva"), table.flags("in_service", default=True)
     reactance = table.numbers("xft_pu") / power
     return _Branches(table, ends, reactance, np.zeros(len(table)), power, in_service)
 
@@ -147,7 +147,7 @@ def _three_windings(net: Net, voltage: FloatArray) -> list[_Branches]:
         voltage[table.rows_in(net["bus"], "hv_bus")],
     )
     tap_side, loss_side = np.array(table.texts("tap_side")), np.array(table.texts("loss_side"))
-    at_star = table.flags("tap_at_star_point", False)
+    at_star = table.flags("tap_at_star_point", default=False)
     at_star &= table.numbers("tap_pos", 0) != table.numbers("tap_neutral", 0)
     statement = "Taps at the star point are taken to be at the terminal"
     note_rows(net.notes, statement, table.names(), at_star)
@@ -212,7 +212,7 @@ def _taps(trafo: Table) -> list[ComplexArray]:
     if "tap_changer_type" in trafo.frame:
         kind = np.array(trafo.texts("tap_changer_type"), dtype=str)
     else:  # before pandapower 3
-        kind = np.where(trafo.flags("tap_phase_shifter", False), "Ideal", "Ratio")
+        kind = np.where(trafo.flags("tap_phase_shifter", default=False), "Ideal", "Ratio")
     turn = np.where(angle != 0, steps * angle, 2 * np.arcsin(np.clip(steps * step / 2, -1, 1)))
     factor = np.select(
         [kind == "Ideal", np.isin(kind, ["Ratio", "Symmetrical"])],
@@ -248,7 +248,7 @@ def _links(net: Net, position: IntArray) -> Links:
     table, notes = net["dcline"], net.notes
     source, sink = (position[table.rows_in(net["bus"], end)] for end in ("from_bus", "to_bus"))
     names = numbered(table.names())
-    live = table.flags("in_service", True) & (source >= 0) & (sink >= 0) & (source != sink)
+    live = table.flags("in_service", default=True) & (source >= 0) & (sink >= 0) & (source != sink)
     capacity = table.numbers("max_p_mw", np.inf)
     efficiency = 1 - table.numbers("loss_percent", 0) / 100
     table.refuse(live & (capacity < 0), "its max_p_mw is negative.")

@@ -54,11 +54,12 @@ _WITH_STORAGE = replace(_PLANTS, optional=(*_PLANTS.optional, "eta"))
 
 
 def is_pomato(folder: Path) -> bool:
-    """PyPSA has a lines.csv too, but neither of these."""
+    """Whether a folder has nodes.csv or plants.csv, which PyPSA's folders lack."""
     return folder.is_dir() and bool({"nodes", "plants"} & set(csv_files(folder)))
 
 
 def read_pomato(path: Path, aspects: Collection[Aspect] = (), errors: bool = False) -> Grid:
+    """Reads a POMATO folder."""
     folder = Folder(path)
     network, notes = read_network(folder), folder.notes
     plants = folder.table("plants", _WITH_STORAGE if "storage" in aspects else _PLANTS)

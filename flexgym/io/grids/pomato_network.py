@@ -57,7 +57,7 @@ def read_network(folder: Folder) -> Network:
     lines.refuse(np.abs(reactance) < 1e-12, "a reactance of 0 gives no power flow.")
     lines.refuse(rating < 0, "a line's capacity cannot be negative.")
     lines.refuse(source == sink, "this line ends at the node where it starts.")
-    names, is_spared = lines.names("index"), ~flags(lines, "contingency", True)
+    names, is_spared = lines.names("index"), ~flags(lines, "contingency", default=True)
     note_rows(notes, "The outage of these lines is no contingency", names, is_spared)
     rating[rating >= _NO_LIMIT] = np.inf
     places = np.column_stack([nodes.numbers("lon", np.nan), nodes.numbers("lat", np.nan)])

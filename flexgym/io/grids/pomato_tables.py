@@ -180,7 +180,9 @@ def _read_series(
     headers, long = [field.name for field in table.layout.fields], ("timestep", kind, quantity)
     if not Columns(long[1:], (), {}).lacking(headers):
         table = Records(table.layout, Columns(long, (), {}), notes)
-        unique, first, row = np.unique(table.texts("timestep"), True, True)
+        unique, first, row = np.unique(
+            table.texts("timestep"), return_index=True, return_inverse=True
+        )
         steps = unique.tolist()
         VALUES_IN_TIME.check(table.name, len(steps) * len(known))
         column, again = table.indices(kind, known, kind), np.ones(len(table), dtype=bool)

@@ -109,7 +109,7 @@ _STORAGE_DEFAULTS = {
 
 
 def note_the_rest(tables: Tables) -> None:
-    """Call it once all that is modelled has been read."""
+    """Notes every table and column that has not been read, so it must be called last."""
     for component, table in list(tables.read.items()):
         if not component.endswith("_types"):
             _note_columns(tables, component, table)

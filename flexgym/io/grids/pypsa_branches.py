@@ -51,7 +51,7 @@ def read_branches(tables: Tables, own: dict[str, Records], buses: Buses, peak: i
         source, sink = buses.position(table, "bus0"), buses.position(table, "bus1")
         parallel, built = table.numbers("num_parallel", 1), tables.built(table)
         typed = np.array([bool(name) for name in table.texts("type", "")], dtype=bool)
-        live = flags(table, "active", True) & (source >= 0) & (sink >= 0)
+        live = flags(table, "active", default=True) & (source >= 0) & (sink >= 0)
         live &= (~typed | (parallel > 1e-12)) & built[peak % len(built)]
         parallel = np.where(parallel > 1e-12, parallel, 1)
         if kind == "line":

@@ -61,7 +61,9 @@ def read_buses(
         raise InputError(f"{table.name}: has no bus whose carrier is AC.")
 
     def buses_in(components: list[Records], column: str) -> IntArray:
-        rows = [x.indices(column, names, "bus")[flags(x, "active", True)] for x in components]
+        rows = [
+            x.indices(column, names, "bus")[flags(x, "active", default=True)] for x in components
+        ]
         return np.concatenate([np.empty(0, dtype=np.intp), *rows])
 
     ends = buses_in(branches, "bus0"), buses_in(branches, "bus1")

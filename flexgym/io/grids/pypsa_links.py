@@ -39,12 +39,14 @@ class _Converters(NamedTuple):
 
 
 def link_tables(tables: Tables, wanted: bool) -> dict[str, Records]:
-    """Tables that are not wanted lose their rows, with a note."""
+    """The tables of links and processes. Unless `wanted`, they lose their rows, with a note."""
     own = {
         "links": tables.table("links", "bus0 bus1", f"{_COLUMNS} efficiency"),
         "processes": tables.table("processes", "bus0 bus1", f"{_COLUMNS} rate0 rate1"),
     }
-    for kind, table in {} if wanted else dict(own).items():
+    if wanted:
+        return own
+    for kind, table in list(own.items()):
         if len(table):
             tables.notes.append(
                 f"{kind.capitalize()} are not modelled: {listed(table.names('name'), 4)}."
@@ -78,7 +80,12 @@ def _converters(tables: Tables, kind: str, table: Records, buses: Buses, peak: i
     names, notes = table.names("name"), tables.notes
     ends = buses.position(table, "bus0"), buses.position(table, "bus1")
     built = tables.built(table)
-    live = flags(table, "active", True) & (ends[0] >= 0) & (ends[1] >= 0) & (ends[0] != ends[1])
+    live = (
+        flags(table, "active", default=True)
+        & (ends[0] >= 0)
+        & (ends[1] >= 0)
+        & (ends[0] != ends[1])
+    )
     live &= built[peak % len(built)]
 
     def read(attribute: str, default: float) -> FloatArray:

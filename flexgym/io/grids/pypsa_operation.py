@@ -35,7 +35,7 @@ COLUMNS: dict[Aspect, str] = {
 def read_operation(
     tables: Tables, table: Records, size: FloatArray, live: BoolArray, aspects: Collection[Aspect]
 ) -> Operation:
-    """For each row of the table of generators, whose p_nom is `size`."""
+    """The operating limits of each row in the table of generators, whose p_nom is `size`."""
     given = _ramps(tables, table, size, live) if "ramps" in aspects else {}
     if "commitment" in aspects:
         given |= _commitment(tables, table, size, live)
@@ -94,7 +94,7 @@ def _commitment(
 ) -> dict[str, FloatArray]:
     sign, names, step = table.numbers("sign", 1), table.names("name"), tables.step()
     least = tables.varying(table, "generators", "p_min_pu", 0)
-    committable = live & flags(table, "committable", False)
+    committable = live & flags(table, "committable", default=False)
     is_kept = committable & (sign > 0) & (least >= 0).all(axis=0) & np.isfinite(size)
     statement = "These generators can consume or have no finite p_nom, so they are not committed"
     note_rows(tables.notes, statement, names, committable & ~is_kept)

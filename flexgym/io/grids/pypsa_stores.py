@@ -80,7 +80,7 @@ def read_storage_units(tables: Tables, table: Records, buses: Buses) -> Storage:
     inflow = tables.varying(table, kind, "inflow", 0)
     table.refuse(live & (inflow < 0).any(axis=0), '"{}" has a negative inflow.', "name")
     level = np.where(
-        flags(table, "cyclic_state_of_charge", False),
+        flags(table, "cyclic_state_of_charge", default=False),
         np.nan,
         table.numbers("state_of_charge_initial", 0),
     )
@@ -93,7 +93,7 @@ def read_storage_units(tables: Tables, table: Records, buses: Buses) -> Storage:
 
 
 def read_stores(tables: Tables, links: Records, buses: Buses) -> Units:
-    """Those at a bus that is kept, and those that a pair of links joins to one."""
+    """Reads the stores at a bus that is kept, and those that a pair of links joins to one."""
     kind, table = "stores", tables.table("stores", "bus", f"{_OF_BOTH} {_OF_STORES}")
     names, size = table.names("name"), tables.nominal(table, "e_nom")
     low, high = (tables.varying(table, kind, *each) for each in (("e_min_pu", 0), ("e_max_pu", 1)))
@@ -108,12 +108,14 @@ def read_stores(tables: Tables, links: Records, buses: Buses) -> Units:
     live = _of_finite_size(tables, table, energy, is_steady)
     connection = _connect(tables, table, links, buses, energy)
     is_joined = (
-        flags(table, "active", True) & (connection.bus >= 0) & tables.built(table).all(axis=0)
+        flags(table, "active", default=True)
+        & (connection.bus >= 0)
+        & tables.built(table).all(axis=0)
     )
     statement = "Stores that are inactive, not always built or not joined to the grid are left out"
     note_rows(tables.notes, statement, names, live & ~is_joined)
     level = table.numbers("e_initial", 0) - scaled(low[0], size)
-    level = np.where(flags(table, "e_cyclic", False), np.nan, level)
+    level = np.where(flags(table, "e_cyclic", default=False), np.nan, level)
     return _units(tables, table, live & is_joined, connection, energy, level, loss)
 
 
@@ -142,7 +144,10 @@ def _connect(
     )
     is_plain = np.all([np.ptp(x, axis=0) == 0 for x in (efficiency, cost, high)], axis=0)
     is_plain &= ~low.any(axis=0) & (efficiency[0] > 0) & (efficiency[0] <= 1)
-    active, rating = flags(links, "active", True), scaled(high[0], tables.nominal(links, "p_nom"))
+    active, rating = (
+        flags(links, "active", default=True),
+        scaled(high[0], tables.nominal(links, "p_nom")),
+    )
     outer_bus, unpriced = buses.position(links, "bus0"), np.zeros(len(links), dtype=bool)
     for store in np.flatnonzero(is_behind):
         ways = [np.flatnonzero(active & (end == at[store])) for end in (sink, source)]

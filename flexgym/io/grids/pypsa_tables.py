@@ -173,7 +173,7 @@ class Tables:
         solved = table.numbers(f"{column}_opt", 0, unlimited=True)
         for name, values in (column, stated), (f"{column}_opt", solved):
             table.refuse(values < -1e-6 * (name != column), f"{name} is negative: {{}}.", name)
-        extendable = flags(table, f"{column}_extendable", False)
+        extendable = flags(table, f"{column}_extendable", default=False)
         used = f"{column}_opt" if solved.any() else column
         statement = f"Expansion is not modelled, so these stay at their {used}"
         note_rows(self.notes, statement, table.names("name"), extendable)
@@ -226,7 +226,7 @@ def _word(cell: Cell) -> str:
 
 
 def scaled(per_unit: FloatArray, size: FloatArray) -> FloatArray:
-    """The product, in which none of an infinite size is 0."""
+    """Multiplies per-unit values by a size, so that zero times infinity is zero."""
     return per_unit * np.where(per_unit == 0, 0, size)
 
 
@@ -239,7 +239,7 @@ def output_range(
     # One that is committable may be off, so its minimum does not bind. The column stays unread
     # here, so that it gets its note unless commitment is read.
     commitment = Records(table.layout, Columns((), ("committable",), {}), tables.notes)
-    low = np.where(flags(commitment, "committable", False), np.minimum(low, 0), low)
+    low = np.where(flags(commitment, "committable", default=False), np.minimum(low, 0), low)
     table.refuse(live & (low > high).any(axis=0), '"{}" has a p_min_pu above its p_max_pu.', "name")
     endless = ((low == np.inf) | (high == -np.inf)).any(axis=0)
     table.refuse(live & endless, '"{}" must run at a share of an infinite p_nom.', "name")

@@ -52,7 +52,7 @@ def generator_table(tables: Tables, aspects: Collection[Aspect]) -> Records:
 
 def connected(tables: Tables, kind: str, table: Records, buses: Buses) -> BoolArray:
     """Whether each generator or load is active at a bus that is kept."""
-    live = flags(table, "active", True) & (buses.position(table, "bus") >= 0)
+    live = flags(table, "active", default=True) & (buses.position(table, "bus") >= 0)
     statement = f"{kind.capitalize()} that are inactive, or at a bus that is left out, are left out"
     note_rows(tables.notes, statement, table.names("name"), ~live)
     return live
@@ -61,7 +61,10 @@ def connected(tables: Tables, kind: str, table: Records, buses: Buses) -> BoolAr
 def read_fleet(
     tables: Tables, table: Records, buses: Buses, demand: float, aspects: Collection[Aspect]
 ) -> Fleet:
-    """`demand` bounds the MW that loads and links could ask of one generator."""
+    """Reads the active generators as units.
+
+    `demand` bounds the MW that loads and links could ask of one generator.
+    """
     live, names = connected(tables, "generators", table, buses), table.names("name")
     if not live.any():
         label = tables.source.label("generators")

@@ -95,7 +95,7 @@ def series_files(folder: Path, errors: bool = False) -> list[Path]:
 
 
 def read_rts_gmlc(folder: Path, aspects: Collection[Aspect] = (), errors: bool = False) -> Grid:
-    """With series, the grid's one period is that of the highest load."""
+    """Reads a `SourceData` folder. With series, the one period is that of the highest load."""
     files, notes = csv_files(folder), list[str]()
 
     def table(name: str, columns: Columns, most: Limit = COMPONENTS) -> Records:

@@ -38,7 +38,10 @@ Reservoirs = dict[str, tuple[float, float]]  # the most and the initial MWh, by 
 
 
 def read_reservoirs(table: Records) -> Reservoirs:
-    """A pumped store's lower basin is taken never to bind."""
+    """The capacity and the initial level of each plant's store, in MWh.
+
+    A pumped store's lower basin is taken never to bind.
+    """
     most, initial = (
         1000 * table.as_stated(table.fields[x], 0) if x in table else np.zeros(len(table))
         for x in _VOLUMES
@@ -90,7 +93,7 @@ def read_stores(plants: Records, reservoirs: Reservoirs, buses: tuple[str, ...])
 def read_operation(
     plants: Records, running_cost: FloatArray, aspects: Collection[Aspect]
 ) -> Operation:
-    """For each plant. Every start is a cold one, as in the data set's own MATPOWER case."""
+    """The ramps and commitment of each plant."""
     size, given = plants.numbers("PMax MW"), dict[str, FloatArray]()
     if "ramps" in aspects:
         rate = _not_negative(plants, _RAMP)

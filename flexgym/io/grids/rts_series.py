@@ -50,7 +50,9 @@ class Series:
 
 
 class Pointers:
-    """The files hold MW already, so the pointers' scaling factors play no part.
+    """The table that says which file holds the series of each area and generator.
+
+    The files hold MW already, so the pointers' scaling factors play no part.
 
     Of the real-time series, only those count whose files are there.
     """
@@ -162,7 +164,7 @@ class Pointers:
 
 
 def whole(name: Cell) -> str:
-    """Buses and areas are named by numbers, to which a spreadsheet may have added `.0`."""
+    """The name of a bus or an area, without the `.0` that a spreadsheet may have added."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text_of(name))
 
 

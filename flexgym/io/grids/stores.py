@@ -30,7 +30,10 @@ def store_units(
     technology: Sequence[str] = (),
     owner: Sequence[str] = (),
 ) -> Units:
-    """`charge` and `discharge` are the most MW at the bus, and `cost` is that of discharging."""
+    """Builds the units of stores.
+
+    `charge` and `discharge` are the most MW at the bus, and `cost` is that of discharging.
+    """
     count = len(names)
     return Units(
         names=tuple(names),

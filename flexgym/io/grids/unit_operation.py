@@ -12,7 +12,7 @@ from flexgym.io.yaml.document import Settings
 
 
 class UnitOperation(Settings):
-    """What is left out stays as it is."""
+    """A unit's storage, ramps and commitment. A key that is left out changes nothing."""
 
     energy: PositiveFloat | None = None
     """The most MWh that it can hold. This makes the unit a store, which charges at up to minus its

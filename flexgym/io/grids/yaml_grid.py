@@ -108,6 +108,7 @@ class GridFile(Settings):
 
 
 def read_yaml_grid(path: Path) -> Grid:
+    """Reads a grid in FlexGym's own format."""
     document = read_yaml(path)
     if "stages" in document.data and "buses" not in document.data:
         raise InputError(f"{path}: is a config, not a grid.")

@@ -43,9 +43,9 @@ def read_domains(
     timezone: str | None = None,
     day_first: bool | None = None,
 ) -> DomainFile:
-    """The file's other hubs are left out, which holds their net positions at zero.
+    """Reads the flow-based domains of a file, for these `hubs` or else for all.
 
-    Without `hubs`, all are read.
+    The file's other hubs are left out, which holds their net positions at zero.
     """
     notes: list[str] = []
     layout = presolved_rows(without_empty_hubs(first_timed_layout(path, notes), notes), notes)

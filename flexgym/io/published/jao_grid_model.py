@@ -15,7 +15,7 @@ _HEADER_ROWS = 5  # searched for the one that names the columns
 
 @dataclass(frozen=True, slots=True)
 class Branch:
-    """A number that the file lacks is NaN."""
+    """One row of the model: a line or a transformer. A number that the file lacks is NaN."""
 
     place: str  # its sheet and row
     name: str

@@ -35,7 +35,7 @@ def first_timed_layout(path: Path, notes: list[str]) -> Layout:
 
 
 def without_empty_hubs(layout: Layout, notes: list[str]) -> Layout:
-    """JAO's files have a column for each hub of any region, and fill only those of their own."""
+    """The table without the PTDF columns that hold no value."""
     empty = {hub: f for hub, f in prefixed_hubs(layout).items() if all(map(is_missing, f.cells))}
     if empty:
         notes.append(f"Left out hubs that have no PTDFs: {listed(list(empty), 20)}.")
@@ -44,7 +44,7 @@ def without_empty_hubs(layout: Layout, notes: list[str]) -> Layout:
 
 
 def presolved_rows(layout: Layout, notes: list[str]) -> Layout:
-    """JAO marks as `presolved` the constraints that shape the domain. The rest are redundant."""
+    """The table without the redundant constraints, for which `presolved` is false."""
     flags = next((f for f in layout.fields if re.fullmatch("pre.?solved", plain(f.name))), None)
     if flags is None:
         return layout

@@ -120,7 +120,7 @@ def _in_euros(
 
 
 def check_exchange_rates(tables: Sequence[SeriesTable], notes: list[str]) -> None:
-    """One rate cannot serve two currencies, and a rate for none deserves a word."""
+    """Refuses one rate for two currencies, and notes a rate that converts nothing."""
     options = tables[0].options
     converted = sorted({currency for table in tables for currency in table.converted} - {EURO})
     if options.currency is not None and not any(table.converted for table in tables):

@@ -64,7 +64,10 @@ class NoTimesError(InputError):
 
 
 class SeriesTable:
-    """Numbers are read column by column, so that a flaw in one does not bar the others."""
+    """One table of time series, with its times in UTC.
+
+    Numbers are read column by column, so that a flaw in one does not bar the others.
+    """
 
     def __init__(
         self, path: Path | str, options: Options, sheets: Iterable[Sheet] | None = None

@@ -16,7 +16,10 @@ from flexgym.io.tables.table_layout import Field, Layout
 
 
 class Numbers:
-    """`customary` is the decimal mark of the file's publisher, if that is known."""
+    """Reads the columns of one table as numbers.
+
+    `customary` is the decimal mark of the file's publisher, if that is known.
+    """
 
     def __init__(
         self, layout: Layout, options: Options, notes: list[str], customary: str | None = None

@@ -50,7 +50,11 @@ class Reading(TypedDict, total=False):
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    """With neither a quantity nor a section, the settings are flags of a command."""
+    """The user's settings for reading a table, and the words in which errors ask for more.
+
+    With neither a `quantity` nor a `section`, errors name the flags of a command, and otherwise the
+    keys of a config.
+    """
 
     timezone: str | None = None  # of times that name none
     day_first: bool | None = None  # whether 01/02 is in February
@@ -103,7 +107,7 @@ class Options:
 
 
 class NoOptions(Options):
-    """For a table that has no settings, so that the way out is another spelling."""
+    """The options of a table that has no settings. Errors ask to change the file instead."""
 
     def hint(self, setting: str, value: str) -> str:
         if setting == "day_first":

@@ -24,7 +24,7 @@ _TRAILING_UNIT = re.compile(r"( in)?( (eur|€|ct|per|[kmg]wh?|km|kv))+$")
 
 
 def text_of(cell: Cell) -> str:
-    """An accent may be stored with its letter or after it, and both must give one name."""
+    """A cell as text, with single spaces and one spelling of each accent."""
     return f"{cell:.15g}" if isinstance(cell, float) else normalize("NFC", " ".join(cell.split()))
 
 
@@ -41,7 +41,7 @@ def name_index(known: Sequence[str]) -> dict[str, int]:
 
 
 def header_key(header: Cell) -> str:
-    """`Cost_Scaling`, `cost scaling [-]` and `CostScaling` are one header."""
+    """A form of a header in which `Cost_Scaling` and `cost scaling [-]` are the same."""
     words = re.findall(r"[^\W_]+|€", _BRACKETS.sub(" ", text_of(header)).lower())
     return _TRAILING_UNIT.sub("", " ".join(words)).replace(" ", "")
 
@@ -70,6 +70,8 @@ class Columns:
 
 
 class Records:
+    """A table with one record a row, whose columns are read by name as texts or numbers."""
+
     def __init__(
         self, layout: Layout, columns: Columns, notes: list[str], options: Options | None = None
     ) -> None:

@@ -21,6 +21,8 @@ _UNIT_OR_FORMAT = re.compile(r"(?<![a-z])[kMG]Wh?(?![a-z])|[кМГ]Вт|€|\bEU
 
 @dataclass(frozen=True)
 class Field:
+    """One column of a table."""
+
     name: str
     description: str  # all its header rows, which may add a unit
     cells: list[Cell]
@@ -50,6 +52,8 @@ class Field:
 
 @dataclass(frozen=True, slots=True)
 class Layout:
+    """The columns of a table in a sheet, and the line of the file that each row stands on."""
+
     sheet: Sheet
     titles: list[str]  # the rows above the header
     fields: list[Field]
@@ -60,7 +64,7 @@ class Layout:
 
 
 def find_layout(sheet: Sheet, notes: list[str]) -> Layout | None:
-    """None if no column holds dates."""
+    """Finds the header and the dated rows of a sheet; None if no column holds dates."""
     join_date_parts(sheet)
     stack_hours(sheet, notes)
     _spell_out_counted_times(sheet, notes)

@@ -26,7 +26,7 @@ _SEARCHED_ROWS = 20
 
 
 def csv_files(folder: Path) -> dict[str, Path]:
-    """By their stem in lower case."""
+    """The CSV files of a folder, by their stem in lower case."""
     try:
         paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".csv")
     except OSError as error:
@@ -35,7 +35,10 @@ def csv_files(folder: Path) -> dict[str, Path]:
 
 
 def find_wide(sheet: Sheet, known: Sequence[str], notes: list[str]) -> Records:
-    """The header is the first row that names a time or a component, or else the first row."""
+    """Finds a table with a column for each of the `known` components.
+
+    The header is the first row that names a time or a component, or else the first row.
+    """
     if not sheet.rows:
         raise InputError(f"{sheet.name}: is empty.")
     landmarks = {*_TIME_HEADERS, *map(name_key, known)}

@@ -19,7 +19,7 @@ _CHUNK = 1 << 22  # bytes
 
 
 def check_workbook(archive: zipfile.ZipFile, name: str) -> None:
-    """Counts tags, which is a hundred times as fast as parsing them."""
+    """Refuses a workbook beyond the limits. Counting its tags is far faster than parsing."""
     UNPACKED_WORKBOOK.check(name, sum(part.file_size for part in archive.infolist()) / MEGABYTE)
     for part in archive.infolist():
         rows, cells, elements, tail = 0, 0, 0, b""

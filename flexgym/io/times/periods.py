@@ -23,12 +23,15 @@ LONGEST_FILLED_GAP = 180  # minutes
 
 @dataclass(frozen=True, slots=True)
 class Periods:
+    """A series whose values each hold for a period of their own length."""
+
     starts: IntArray  # (period,), minutes since 1970, UTC, rising
     lengths: IntArray  # (period,), minutes; periods never overlap
     values: FloatArray  # (period,), NaN where missing
 
 
 def spelt(minute: int) -> str:
+    """A time in minutes since 1970, as messages write it."""
     return f"{np.datetime64(int(minute), 'm')} UTC".replace("T", " ", 1)
 
 

@@ -60,7 +60,7 @@ def are_ends(
 
 
 def doubt_starts(clock: IntArray, offset: FloatArray, options: Options, notes: list[str]) -> None:
-    """Hours from 01:00 to 00:00 may end their periods, or be a day of UTC on another clock."""
+    """Notes that hours from 01:00 to 00:00 may end their periods, or be a shifted day of UTC."""
     if _late_start(clock) == 60 and not (offset == 60).any() and not isinstance(options, NoOptions):
         notes.append(
             "The times run from 01:00 to 00:00, and are read as the start of each hour. "

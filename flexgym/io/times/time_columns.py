@@ -40,6 +40,8 @@ _ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1
 
 @dataclass(frozen=True, slots=True)
 class Stamps:
+    """The time of each row as the file states it, before it is converted to UTC."""
+
     clock: IntArray  # (row,), minutes since 1970 on the file's own clock
     offset: FloatArray  # (row,), minutes ahead of UTC; NaN where the stamp does not say
     summer: FloatArray  # (row,), 1 or 0 where the stamp says which of autumn's two hours it is

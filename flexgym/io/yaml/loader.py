@@ -74,7 +74,7 @@ def check_extent(text: str) -> None:
 
 
 def _measure(events: Iterable[yaml.Event]) -> None:
-    values, opened = 0, [_Open(None, 0, False)]
+    values, opened = 0, [_Open(None, 0, is_list=False)]
     anchored: dict[str | None, tuple[int, int]] = {}  # values and depth
     for event in events:
         if isinstance(event, yaml.ScalarEvent):

@@ -139,13 +139,11 @@ def describe(
 
 
 def price_errors(test: Observations, forecasts: dict[str, FloatArray]) -> dict[str, PriceError]:
-    """On the prices that the curves give. Prices near zero would rule a mean of ratios."""
+    """The error of each estimate, on the hours and zones for which the curves give a price."""
     common = test.can_be_tested & np.isfinite(forecasts["curves"])
-    if (
-        "day_before" in forecasts
-        and (shared := common & np.isfinite(forecasts["day_before"])).any()
-    ):
-        common = shared
+    if "day_before" in forecasts:
+        shared = common & np.isfinite(forecasts["day_before"])
+        common = shared if shared.any() else common
     errors: dict[str, PriceError] = {}
     for name in filter(forecasts.__contains__, _TITLES):
         miss = np.where(common, np.abs(forecasts[name] - test.price), np.nan)

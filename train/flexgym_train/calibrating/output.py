@@ -22,6 +22,8 @@ _OPEN_FRAMES = {"axes.spines.top": False, "axes.spines.right": False}
 
 @dataclass(frozen=True, slots=True)
 class Section:
+    """One part of a calibration's report."""
+
     heading: str
     note: str
     table: Rows | None = None
@@ -32,6 +34,8 @@ class Section:
 
 @dataclass(frozen=True, slots=True)
 class Calibration:
+    """The result of a fit: its report, its summary, and the files to write by name."""
+
     title: str
     findings: list[str]
     overview: Rows
@@ -44,7 +48,7 @@ class Calibration:
 def claim(
     folder: Path, names: Iterable[str], inputs: Iterable[Path | str | None], overwrite: bool
 ) -> None:
-    """Refuses before the work starts, and never replaces an input."""
+    """Checks that these files may be written, before the work starts. An input never may."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, and --out names a folder.")
     sources = {Path(path).resolve() for path in inputs if path}
@@ -56,6 +60,7 @@ def claim(
 
 
 def deliver(found: Calibration, folder: Path, as_json: bool) -> None:
+    """Writes a fit's files and report, and prints its findings."""
     notes = list(dict.fromkeys(found.notes))
     summary = {key: _plain(value) for key, value in found.summary.items()}
     summary = {"version": FORMAT_VERSION, **summary, "notes": notes}
@@ -80,6 +85,7 @@ def percent(share: float, digits: int = 1) -> str:
 
 
 def enumerated(names: Sequence[str]) -> str:
+    """Names as in `a, b and c`."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
