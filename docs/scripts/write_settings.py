@@ -100,7 +100,8 @@ def _section_rows(
     """Keys that a section shares with an earlier one are not repeated."""
     shared: set[str] = set()
     if base := next((each for each in section.__mro__ if each in seen), None):
-        about = f"{about} It has the keys of {seen[base]}.".strip()
+        if seen[base] not in about:
+            about = f"{about} It has the keys of {seen[base]}.".strip()
         redefined = set() if base is section else set(section.__annotations__)
         shared = set(section.model_fields) & set(getattr(base, "model_fields", ())) - redefined
     seen.setdefault(section, f"`{key}`")

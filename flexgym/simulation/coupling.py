@@ -37,19 +37,20 @@ class FlowBasedSettings(Settings):
     reliability_margin: Annotated[Annotated[float, Field(ge=0, lt=1)], Unless("file")] = 0
     """Share of each rating that is held back."""
     minimum_margin: Annotated[Share | None, Unless("file")] = 0
-    """Share of each rating that the market gets in any case. Null allows a negative one."""
+    """The share of each rating that the market gets in any case. With null, a line's remaining
+    margin may be negative."""
     contingencies: Annotated[bool, Unless("file")] = False
-    """N-1: critical lines must also bear the outage of another."""
+    """Whether critical lines must also bear the outage of another line, as in the N-1 rule."""
     contingency_threshold: Annotated[Share, Unless("file"), Only("contingencies")] = 0.2
     """An outage counts for a line that takes over this share of the failed line's flow."""
     remove_redundant: bool = False
     """Drops the constraints that others imply."""
     file: Annotated[str, Field(min_length=1)] | None = None
-    """Published domains, in place of computed ones."""
+    """A file of published domains, which replace the computed ones."""
     hubs: Annotated[dict[str, str], Only("file")] = {}
     """The file's hub for each zone that has another name there."""
     timezone: Annotated[str | None, Only("file")] = None
-    """Of the file's times, if it does not say; UTC by default."""
+    """The time zone of that file's times, if it states none. By default it is UTC."""
     day_first: Annotated[bool | None, Only("file")] = None
     """Whether 01/02/2023 in that file is in February."""
 

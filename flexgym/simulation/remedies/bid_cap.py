@@ -20,11 +20,12 @@ class BidCapSettings(RemedySettings):
     margin: NonNegativeFloat | None = None
     """€/MWh by which a bid may differ from its reference."""
     reference: Literal["cost", "day-ahead-bid"] = "cost"
-    """`day-ahead-bid` is what the unit itself bid for that period, which a regulator can see."""
+    """What a bid is compared with: the unit's cost, or its own day-ahead bid for that period, which
+    a regulator can see."""
     floor: float | None = None
-    """The lowest bid, in €/MWh. It yields to a cost below it."""
+    """The lowest bid, in €/MWh. A unit whose cost is lower may still bid its cost."""
     cap: float | None = None
-    """The highest bid, in €/MWh. It yields to a cost above it."""
+    """The highest bid, in €/MWh. A unit whose cost is higher may still bid its cost."""
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:

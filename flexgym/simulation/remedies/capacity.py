@@ -29,11 +29,12 @@ class CapacityBasedSettings(RemedySettings):
 
     remedy: Literal["capacity-based"]
     price: NonNegativeFloat = 2
-    """€/MW/h for room that would relieve an overloaded line."""
+    """The payment, in €/MW/h, for spare capacity that would relieve an overloaded line."""
     technologies: list[str] = []
-    """Names or patterns of those under contract; by default all. Other units bid as usual."""
+    """The technologies under contract, by name or pattern; by default all. Other units bid as
+    usual."""
     threshold: float = Field(default=0.1, gt=0, le=1)
-    """The least MW by which a MW of that room must relieve a line."""
+    """The least MW by which a MW of spare capacity must relieve a line in order to be paid."""
 
     @property
     def keeps_bisection_exact(self) -> bool:

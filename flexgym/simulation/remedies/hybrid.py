@@ -26,9 +26,9 @@ class HybridSettings(RemedySettings):
 
     remedy: Literal["hybrid"]
     technologies: list[str] = []
-    """Names or patterns; by default all."""
+    """The technologies that are redispatched at cost, by name or pattern; by default all."""
     from_size: NonNegativeFloat = 0
-    """MW of a unit."""
+    """Only units of at least this many MW are redispatched at cost."""
 
     @model_validator(mode="after")
     def _leaves_some_to_bid(self) -> Self:

@@ -21,7 +21,7 @@ class MitigationSettings(RemedySettings):
 
     remedy: Literal["mitigation"]
     conduct: NonNegativeFloat = 20
-    """€/MWh by which a bid must differ from its cost to fail the first test."""
+    """A bid fails the conduct test if it differs from its cost by more than this, in €/MWh."""
     impact: NonNegativeFloat = 10
     """€/MWh by which those bids together must move the price at one of their buses, or under
     pay-as-bid the price that one of them is paid."""

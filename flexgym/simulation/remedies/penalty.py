@@ -18,9 +18,9 @@ class PenaltySettings(RemedySettings):
 
     remedy: Literal["penalty"]
     chance: float = Field(default=1, gt=0, le=1)
-    """Of being caught. The ledger charges what is to be expected."""
+    """The chance of being caught. Units are charged the expected penalty."""
     multiple: float = Field(default=1, gt=0, le=100)
-    """Of the excess profit. At 1, it is a claw-back."""
+    """The penalty as a multiple of the excess profit. At 1, it only takes that profit back."""
     allowance: NonNegativeFloat = 0
     """€ of profit for each MWh that do not count as excessive."""
 

@@ -19,7 +19,7 @@ class PivotalSuppliersSettings(RemedySettings):
 
     remedy: Literal["pivotal-suppliers"]
     suppliers: int = Field(default=3, ge=1, le=10)
-    """How many firms are taken out together."""
+    """The test asks whether a line could be relieved without this many firms together."""
     margin: NonNegativeFloat = 0
     """€/MWh by which the bids of a firm that fails may still differ from their cost."""
     threshold: float = Field(default=0.03, gt=0, le=1)

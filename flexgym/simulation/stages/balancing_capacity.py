@@ -38,7 +38,7 @@ class BalancingCapacitySettings(StageSettings):
     block_periods: PositiveInt = 1
     """Consecutive periods that are sold as one block."""
     price_cap: PositiveFloat | None = None
-    """€/MW/h; by default the cap of the energy markets."""
+    """The highest bid for reserve, in €/MW/h. By default it is the cap of the energy markets."""
 
     @property
     def pays_as_bid(self) -> bool:

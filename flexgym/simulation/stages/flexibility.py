@@ -28,13 +28,14 @@ from flexgym.simulation.stages.local_market import LocalMarket, LocalMarketSetti
 class FlexibilitySettings(LocalMarketSettings):
     market: Literal["flexibility"]
     design: Literal["zonal", "nodal"] = "zonal"
-    """`nodal` sees every line. On a given schedule it includes the redispatch."""
+    """What the market sees of the grid. A `nodal` market sees every line, and on a given schedule
+    it includes the redispatch."""
     zones: Annotated[PositiveInt, Only("design", "zonal")] = 5
-    """The most zones in an hour."""
+    """The most zones into which the flexibility area is divided in an hour."""
     smallest_zone: Annotated[PositiveInt, Only("design", "zonal")] = 5
     """The fewest buses in a zone."""
     penalty: Annotated[NonNegativeFloat, Only("design", "zonal")] = 50
-    """€/MWh of overload on a line between two zones."""
+    """The penalty on overload of a line between two zones, in €/MWh."""
 
     @property
     def buys_flexibility(self) -> bool:

@@ -18,7 +18,8 @@ class IntradayAuctionSettings(StageSettings):
 
     market: Literal["intraday-auction"]
     lead_hours: Annotated[float, Need.TIMING] = Field(default=1, ge=0, lt=DAY_AHEAD_LEAD)
-    """Before delivery. A later auction knows more, but fewer plants can still respond."""
+    """The hours before delivery at which the auction is held. A later auction has better forecasts,
+    but fewer plants can still respond."""
 
     @property
     def lead(self) -> float:

@@ -25,14 +25,17 @@ class RedispatchSettings(StageSettings):
 
     market: Literal["redispatch"]
     pricing: Literal["as-bid", "nodal", "cost"] = "as-bid"
-    """At `cost`, every unit must take part and nobody bids."""
+    """Whether units are paid their bid, the nodal price or their cost. With `cost`, every unit must
+    take part and nobody bids."""
     use_reserve: Annotated[bool, Need.RESERVE] = False
-    """Combined procurement: balancing reserve is offered here too."""
+    """Whether balancing reserve is offered in redispatch too, which is called combined
+    procurement."""
     scope: Literal["congestion", "economic"] = "economic"
     """Whether the operator buys only what the congestion needs, as by default in version 2, or
     every trade that lowers the bid cost."""
     lead_hours: Annotated[float, Need.TIMING] = Field(default=0, ge=0, lt=DAY_AHEAD_LEAD)
-    """Before delivery. It balances the forecast of that time, which at 0 is the outcome."""
+    """The hours before delivery at which redispatch runs. It clears on the forecast of that time,
+    which at 0 has no error."""
 
     @classmethod
     def defaults(cls, version: object, is_named: bool) -> Mapping[str, object]:

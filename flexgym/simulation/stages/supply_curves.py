@@ -43,7 +43,7 @@ class CurveDayAheadSettings(StageSettings):
     atc: Annotated[NonNegativeFloat | None, Only("design", "atc"), Need.BORDERS] = None
     """MW across each border, both ways; by default the grid's transfer capacities."""
     shift_keys: Annotated[Literal["base-case", "flat"], Only("design", "flow-based")] = "base-case"
-    """Of the flow-based design."""
+    """How the flow-based design spreads a zone's net position over its buses."""
     assumed_rise: Annotated[float, Need.FLAT_COSTS] = Field(default=1, ge=0.01, le=10_000)
     """€/MWh by which the marginal cost of a unit without a slope is taken to rise, from no output
     to its largest."""
@@ -68,7 +68,7 @@ class RealTimeSettings(StageSettings):
     supply_factor: Annotated[float, Need.REAL_TIME] = Field(default=2, ge=1)
     """How many times as steep a generator's cost is in real time."""
     demand_factor: Annotated[float, Need.REAL_TIME] = Field(default=1.5, ge=1)
-    """The same for a demand's benefit."""
+    """How many times as steep a demand's willingness to pay is in real time."""
 
     @property
     def is_redispatch(self) -> bool:
