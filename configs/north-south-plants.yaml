@@ -28,7 +28,7 @@ variants:
     operation.units:
       "*-coal": {stable_minimum: 200, start_cost: 30000, min_up: 4, min_down: 4}
       "*-gas": {stable_minimum: 100, start_cost: 10000, min_up: 2}
-    strategic.units: [city-coal]
+    strategic.units: [ford-coal]
 
 training:
   agents: [no-learning, policy-iteration, best-response]

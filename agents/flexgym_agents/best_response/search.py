@@ -10,6 +10,7 @@ from flexgym_agents.best_response.moves import improve, random_plans
 from flexgym_agents.best_response.plain import closest_plan
 from flexgym_agents.best_response.polish import polish
 from flexgym_agents.best_response.population import evolve, reaches_a_limit
+from flexgym_agents.best_response.starts import committed_plants, plan_starts, with_plants_on
 from flexgym_agents.best_response.tree import search_tree
 from flexgym_agents.best_response.trials import GAIN, Trials
 from flexgym_agents.best_response.two_markets import search_markets
@@ -87,6 +88,8 @@ def _search(trials: Trials, nodes: TradingDay, known: list[FloatArray]) -> Float
     )
     if len(trials.units) == 1 and case.is_store[trials.units[0]]:
         plan = _search_battery(trials, nodes, known)
+    elif is_coupled and not case.has_daily_bids and not case.is_store[trials.units].any():
+        plan = _search_starts(trials, nodes, known)
     elif is_coupled:
         plan = _search_days(trials, nodes, known)
     else:
@@ -167,6 +170,18 @@ def _search_days(trials: Trials, nodes: TradingDay, known: list[FloatArray]) -> 
     return plan
 
 
+def _search_starts(trials: Trials, nodes: TradingDay, known: list[FloatArray]) -> FloatArray:
+    """Searches each period with the firm's plants on and off, and then chooses when they run."""
+    slots, plans = nodes.conditions.slot, []
+    for is_on in True, False:
+        periods = with_plants_on(trials, trials.simulator.open_periods(slots.reshape(-1, 1)), is_on)
+        plan = polish(trials, periods, _search_periods(trials, periods, []))
+        plans.append(join_periods(plan, slots))
+    truthful = trials.run(nodes, np.arange(len(slots)), trials.truthful_plan(*slots.shape)).plan
+    plans += [truthful, *known]
+    return _best_of(trials, nodes, [plan_starts(trials, nodes, plans), *plans])
+
+
 def _search_limited_days(trials: Trials, slots: IntArray, known: list[FloatArray]) -> FloatArray:
     """Where markets clear whole days, a trial takes milliseconds, and so there are few.
 
@@ -181,6 +196,8 @@ def _search_limited_days(trials: Trials, slots: IntArray, known: list[FloatArray
     starts = [join_periods(best, slots), *known]
     if len(trials.units) == 1 and trials.case.is_store[trials.units[0]]:
         starts += plan_battery(trials, slots)
+    elif committed_plants(trials).any() and not trials.case.is_store[trials.units].any():
+        starts.append(plan_starts(trials, nodes, [*starts, truthful]))
     plan, days = _best_of(trials, nodes, [truthful, *starts]), np.arange(len(slots))
     profit = trials.profit_from(nodes, days, plan)
     for period in np.argsort(-gain, axis=1, kind="stable").T:

@@ -117,6 +117,14 @@ class Trials:
         shape = trials, len(self.stages), periods, len(self.units), self.steps + 1
         return np.full(shape, np.nan)
 
+    def idle_plan(self, like: FloatArray) -> FloatArray:
+        """A plan of that shape which offers no volume, or else asks for the cap."""
+        plan = np.zeros(like.shape)
+        for turn, stage in enumerate(self.stages):
+            low, high = stage.price_range
+            plan[:, turn, ..., PRICES] = (low + high) / 2 if self.has_volumes else high
+        return plan
+
     def branch(self, nodes: TradingDay, members: IntArray, bid: FloatArray) -> TradingDay:
         """Plays one turn with bids that hold no NaN."""
         decision = self._decision(nodes, members, bid)
@@ -143,11 +151,15 @@ class Trials:
         """(trial,) € from the nodes to the day's end, for a plan without NaN."""
         profit = np.empty(len(members))
         for batch in self.batches(len(members), plan.shape[2]):
-            day = self.branch(nodes, members[batch], plan[batch, 0])
-            for turn in range(1, plan.shape[1]):
-                day = self.simulator.play(day, self._decision(day, None, plan[batch, turn]))
-            profit[batch] = self.earned(day)
+            profit[batch] = self.earned(self.play(nodes, members[batch], plan[batch]))
         return profit
+
+    def play(self, nodes: TradingDay, members: IntArray, plan: FloatArray) -> TradingDay:
+        """Plays every turn of a plan without NaN, in one batch."""
+        day = self.branch(nodes, members, plan[:, 0])
+        for turn in range(1, plan.shape[1]):
+            day = self.simulator.play(day, self._decision(day, None, plan[:, turn]))
+        return day
 
     def run(
         self,

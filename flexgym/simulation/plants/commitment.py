@@ -17,12 +17,16 @@ class Commitment:
 
     A plant that sells less than its stable minimum runs at that minimum all the same, and its
     owner bears the cost of the rest. So any schedule can be kept, at a price.
+
+    Args:
+        case: With committed plants.
+        chosen: (coupled plant,) which of them; by default all.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, chosen: BoolArray | bool = True) -> None:
         plants, self._hours = case.plants, case.days.hours
         self._plants, self._exists = plants, case.days.exists
-        self.plant = np.flatnonzero(plants.is_committed)
+        self.plant = np.flatnonzero(plants.is_committed & chosen)
         self.unit = plants.unit[self.plant]
         self.operation = operation = plants.operation[self.plant]
         self.min_up, self.min_down = (
@@ -55,7 +59,18 @@ class Commitment:
         best = self._plants.total(margin.clip(0) * conditions.available)[..., self.plant]
         loss = (-margin[..., self.unit]).clip(0) * self.operation.stable_minimum
         running = self.operation.running_cost * self._hours + loss - best
-        return self._cheapest(conditions, running, np.zeros(running.shape))
+        return self.cheapest(conditions, running, np.zeros(running.shape))
+
+    def is_needed(self, output: FloatArray) -> BoolArray:
+        """(…, committed): whether each must run to give these (…, unit) MW."""
+        return self._plants.total(output)[..., self.plant] > CONGESTED
+
+    def running_cost(self, conditions: Conditions, output: FloatArray) -> FloatArray:
+        """(batch, period, committed) € of being on, beyond the energy of these (…, unit) MW."""
+        sold = self._plants.total(output)[..., self.plant]
+        unsold = (self.operation.stable_minimum - sold).clip(0)
+        hourly = self.operation.running_cost + unsold * conditions.cost[..., self.unit].clip(0)
+        return hourly * (self._hours * self._exists.take(conditions.slot)[..., None])
 
     def cost(
         self, conditions: Conditions, output: FloatArray, committed: BoolArray | None
@@ -65,13 +80,10 @@ class Commitment:
         Each runs in the cheapest way that gives its output, or else as it was `committed`. Both
         arrays are (batch, period, committed).
         """
-        operation, output = self.operation, self._plants.total(output)[..., self.plant]
-        unsold = (operation.stable_minimum - output).clip(0)
-        running = operation.running_cost + unsold * conditions.cost[..., self.unit].clip(0)
-        running *= self._hours * self._exists.take(conditions.slot)[..., None]
-        is_needed, avoided = output > CONGESTED, running
+        operation, is_needed = self.operation, self.is_needed(output)
+        running = avoided = self.running_cost(conditions, output)
         if output.shape[1] < self._exists.shape[1]:  # a single period keeps to the plan
-            is_planned = np.zeros(output.shape, dtype=bool)
+            is_planned = np.zeros(is_needed.shape, dtype=bool)
             if conditions.plan is not None:
                 is_planned = conditions.plan[..., self.plant] > 0
             started = self._start_share * (is_needed & ~is_planned)
@@ -79,7 +91,7 @@ class Commitment:
         if committed is not None:
             is_needed |= committed
             avoided = running + _LAST_RESORT * ~is_needed
-        is_on = self._cheapest(conditions, avoided, np.where(is_needed, _NEVER, 0))
+        is_on = self.cheapest(conditions, avoided, np.where(is_needed, _NEVER, 0))
         was_on = np.concatenate([self.was_on(conditions)[:, None], is_on[:, :-1]], axis=1)
         switching = (is_on > was_on) * operation.start_cost + (is_on < was_on) * operation.stop_cost
         return running * is_on + switching, is_on
@@ -96,10 +108,7 @@ class Commitment:
             hours = np.where(counts[:, None], later, hours)
         return hours
 
-    def _periods(self, hours: FloatArray) -> IntArray:
-        return np.ceil(hours / self._hours - 1e-9).astype(np.intp)
-
-    def _cheapest(self, conditions: Conditions, on: FloatArray, off: FloatArray) -> BoolArray:
+    def cheapest(self, conditions: Conditions, on: FloatArray, off: FloatArray) -> BoolArray:
         """When to run, from the (batch, period, committed) € of being on and of being off.
 
         By dynamic programming over the times at which a plant is off, or on, and free to switch.
@@ -133,3 +142,6 @@ class Commitment:
             is_on[time - 1] = now
             now, left = np.where(left == 1, 1 - now, now), np.maximum(left - 1, 0)
         return is_on[:periods].transpose(2, 0, 1)
+
+    def _periods(self, hours: FloatArray) -> IntArray:
+        return np.ceil(hours / self._hours - 1e-9).astype(np.intp)
