@@ -34,3 +34,5 @@ training:
   agents: [no-learning, policy-iteration, best-response]
   every_day: []
   seeds: 1
+  steps: 80000
+  policy_iteration: {sweeps: 5, examples: 600}

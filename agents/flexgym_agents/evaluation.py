@@ -8,11 +8,20 @@ from flexgym.envs.opening import new_game
 from flexgym.envs.vector import VectorMarketEnv
 from flexgym.model.case import Case
 from flexgym.model.timeline import Split
-from flexgym_agents.rollout import AnyPolicy, as_profile, is_profile, profits
+from flexgym_agents.rollout import (
+    AnyPolicy,
+    as_profile,
+    is_profile,
+    profits,
+    profits_in_order,
+    with_own_chronicle,
+)
 from flexgym_agents.rules import Truthful
 
 
-def mean_profit(case: Case, policy: AnyPolicy | type[Policy], split: Split = "test") -> float:
+def mean_profit(
+    case: Case, policy: AnyPolicy | type[Policy], split: Split = "test", *, in_order: bool = False
+) -> float:
     """Play a policy on every day of a split, and return the first player's mean profit.
 
     Args:
@@ -21,6 +30,9 @@ def mean_profit(case: Case, policy: AnyPolicy | type[Policy], split: Split = "te
             then bid truthfully. It may also be the policies of all players: a mapping by name, or
             what a learner for several players has trained.
         split: "train", "validation", "test" or "all".
+        in_order: Whether a day opens with the stores' levels and the plants' states that the
+            policy left the day before, if that day is in the split too. By default every day opens
+            as it would after truthful bids.
 
     Returns:
         Euros on the average day.
@@ -33,15 +45,21 @@ def mean_profit(case: Case, policy: AnyPolicy | type[Policy], split: Split = "te
         >>> round(mean_profit(load_case("inc-dec"), Truthful))
         5991
     """
-    return float(daily_profit(case, policy, split).mean())
+    return float(daily_profit(case, policy, split, in_order=in_order).mean())
 
 
-def daily_profit(case: Case, policy: AnyPolicy | type[Policy], split: Split = "test") -> FloatArray:
+def daily_profit(
+    case: Case, policy: AnyPolicy | type[Policy], split: Split = "test", *, in_order: bool = False
+) -> FloatArray:
     """Return the first player's (day,) profit in euros. The arguments are `mean_profit`'s."""
+    in_order = in_order and case.chronicle is not None
+    if in_order:
+        case = with_own_chronicle(case, new_game(case, split).split_days)
     game = new_game(case, split)
     if isinstance(policy, type) or not (is_profile(policy) or isinstance(policy, Mapping)):
         rivals = {name: Truthful(game, name) for name in game.players[1:]}
         env = VectorMarketEnv(len(game.split_days), case, split=split, rival_policies=rivals)
         game = env.game
         policy = policy(env) if isinstance(policy, type) else policy  # type: ignore[call-arg]
-    return profits(game, as_profile(game, policy))[:, 0]
+    play = profits_in_order if in_order else profits
+    return play(game, as_profile(game, policy))[:, 0]

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeGuard, cast, runtime_checkable
 
 import numpy as np
@@ -11,7 +12,8 @@ from flexgym.arrays import FloatArray, IntArray
 from flexgym.envs.base_game import BaseGame, Observed, Policy, Turn
 from flexgym.envs.game import Game
 from flexgym.errors import InputError
-from flexgym.simulation import TradingDay
+from flexgym.model.case import Case
+from flexgym.simulation import Simulator, TradingDay
 
 
 @runtime_checkable
@@ -50,6 +52,34 @@ def profits(game: BaseGame, profile: Profile, days: IntArray | None = None) -> F
     """(day, player) € on these days, or on those of the split, in batches that fit the memory."""
     batches = game.case.in_batches(game.split_days if days is None else days)
     return np.concatenate([roll_out(game, profile, batch).profit.sum(axis=1) for batch in batches])
+
+
+def with_own_chronicle(case: Case, days: IntArray) -> Case:
+    """A copy of a case in which the opening states of these days may be overwritten."""
+    assert case.chronicle is not None
+    Simulator(case).open(days[-1:])  # so that the truthful pass has come as far
+    chronicle = replace(case.chronicle, opening=deepcopy(case.chronicle.opening))
+    return replace(case, chronicle=chronicle)
+
+
+def profits_in_order(game: BaseGame, profile: Profile) -> FloatArray:
+    """(day, player) € on the split's days, each of which opens as the day before it has ended.
+
+    Runs of consecutive days are played side by side. The case comes from `with_own_chronicle`.
+    """
+    case, days = game.case, game.split_days
+    assert case.chronicle is not None
+    simulator, profit = Simulator(case), np.empty((len(days), len(game.players)))
+    today = days[~np.isin(days - 1, days)]
+    while today.size:
+        played = roll_out(game, profile, today)
+        profit[np.searchsorted(days, today)] = played.profit.sum(axis=1)
+        carryover = simulator.carryover(simulator.finish(played.day))
+        assert carryover is not None
+        goes_on = np.flatnonzero(np.isin(today + 1, days))
+        today = today[goes_on] + 1
+        case.chronicle.opening.put(today, carryover.take(goes_on))
+    return profit
 
 
 class ByPolicy:

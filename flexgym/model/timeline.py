@@ -28,6 +28,12 @@ class Carryover:
     def take(self, members: IntArray, axis: int = 0) -> "Carryover":
         return Carryover(*(a.take(members, axis) for a in (self.level, self.output, self.hours_on)))
 
+    def put(self, days: IntArray, other: "Carryover") -> None:
+        """Overwrite the states of these days."""
+        self.level[days] = other.level
+        self.output[days] = other.output
+        self.hours_on[days] = other.hours_on
+
 
 @dataclass(frozen=True, slots=True)
 class ForecastErrors:

@@ -103,8 +103,8 @@ class Chronicler:
                     chronicle.days_planned += 1
                     continue
                 left = player.carryover(player.play_by_rule(today))
-                for name in "level", "output", "hours_on":
-                    getattr(chronicle.opening, name)[today + 1] = getattr(left, name)
+                assert left is not None
+                chronicle.opening.put(today + 1, left)
                 chronicle.days_opened += 1
 
     def _new_simulators(self) -> tuple["Simulator", "Simulator"]:
