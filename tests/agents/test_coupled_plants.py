@@ -1,15 +1,20 @@
 """Agents for plants with storage, ramps, commitment or support."""
 
+from itertools import product
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pytest import mark, raises
+from pytest import approx, mark, raises
 
 from flexgym import InputError, load_case
 from flexgym.envs.firm_observations import LEVEL
 from flexgym.envs.game import Game
 from flexgym.envs.observations import USED
 from flexgym_agents import BestResponse, PolicyIteration, QLearning, Truthful, mean_profit, train
+from flexgym_agents.best_response.search import best_plans
+from flexgym_agents.best_response.starts import plan_starts
+from flexgym_agents.best_response.trials import Trials
 from flexgym_agents.policy_iteration.stores import within_level
 from flexgym_agents.rollout import as_profile, roll_out
 
@@ -67,3 +72,55 @@ def test_central_commitment_is_only_for_evaluation():
     for make in (lambda: QLearning(case)), (lambda: BestResponse(Game(case))):
         with raises(InputError, match=r"operation\.commitment=self"):
             make()
+
+
+def test_planned_starts_are_the_best_mixture_of_the_plans_by_brute_force():
+    """Two plans differ in five hours, so 32 mixtures keep the plant's four hours on and off."""
+    case = load_case("north-south-plants", WINDY_DAY, "start-up")
+    trials = Trials(Game(case))
+    nodes, first = trials.simulator.open(np.array([0])), np.array([0])
+    running = best_plans(trials, nodes.conditions.slot)
+    stopping = running.copy()
+    stopping[:, :, 1:6] = trials.idle_plan(running)[:, :, 1:6]
+    mixtures = running.repeat(32, axis=0)
+    for mixture, is_idle in zip(mixtures, product([False, True], repeat=5), strict=True):
+        hours = 1 + np.flatnonzero(is_idle)
+        mixture[:, hours] = stopping[0][:, hours]
+    by_brute_force = trials.profit_from(nodes, first.repeat(32), mixtures)
+    planned = trials.profit_from(nodes, first, plan_starts(trials, nodes, [stopping, running]))
+    assert np.ptp(by_brute_force) > 1000
+    assert planned >= by_brute_force.max() - 0.01
+
+
+def test_a_plant_with_a_start_up_cost_stays_off_in_order_to_be_called():
+    case = load_case("north-south-plants", WINDY_DAY | {"series.wind": [0.7] * 24}, "start-up")
+
+    def hours_off_and_called(rollout):
+        sold, called = (entry.energy[..., case.strategic] for entry in rollout.day.ledger)
+        return np.count_nonzero((sold < 1) & (called > 100))
+
+    best, truthful = played(case, BestResponse), played(case, Truthful)
+    assert hours_off_and_called(best) > hours_off_and_called(truthful) + 3
+    assert best.profit.sum() > truthful.profit.sum() + 10_000
+
+
+class Buyer:
+    """Buys 100 MW in the first hour of each day, at any price."""
+
+    def predict(self, observation, **options):
+        action = np.zeros((len(observation), 2, 24))
+        is_day_ahead = observation[:, -2] == 1
+        action[:, :, 0] = np.outer(is_day_ahead, [1, -1 / 3])
+        action[:, 1, 0] -= 1e-9  # which also withholds the way back from redispatch
+        return action.reshape(len(observation), -1), None
+
+
+def test_a_store_that_only_buys_overflows_if_the_days_are_played_in_order():
+    store = {"operation.stores": {"store": {"bus": "city", "power": 300, "energy": 250}}}
+    days = {"days.count": 4, "days.held_out_weeks": 0, "strategic.units": ["store"]}
+    case = load_case("north-south", store | days | {"strategic.firms": []})
+    opening = mean_profit(case, Buyer())
+    # It has room for 250 of the 400 MWh, and pays the imbalance price for the rest.
+    penalty = 150 * case.imbalance_price / 4
+    assert mean_profit(case, Buyer(), in_order=True) == approx(opening - penalty, rel=1e-3)
+    assert mean_profit(case, Buyer()) == opening

@@ -24,7 +24,15 @@ from flexgym_agents.catalogue import AGENTS
 from flexgym_agents.joint import gains_from_deviating, iterate_best_responses
 from flexgym_agents.joint.mixed_bids import MixedBids
 from flexgym_agents.learner import validation_profit
-from flexgym_agents.rollout import AnyPolicy, FixedBids, Profile, as_profile, roll_out
+from flexgym_agents.rollout import (
+    AnyPolicy,
+    FixedBids,
+    Profile,
+    as_profile,
+    profits_in_order,
+    roll_out,
+    with_own_chronicle,
+)
 from flexgym_agents.storage import Arrays, nest, unnest
 from flexgym_train import deviating
 from flexgym_train.deviating import spread
@@ -74,25 +82,13 @@ class Evaluation:
 
     def of_policy(self, policy: AnyPolicy, report: Report) -> Result:
         """Play a learner's or a user's policy, and measure what a deviator could add to it."""
-        case, game = self.case, new_game(self.case, "test")
-        profile = as_profile(game, policy)
-        # Fixed bids cannot play the training days.
-        if isinstance(profile, FixedBids) or not deviating.deviator_steps(case):
-            return self._play(game, profile, report)
-        result = self._play(game, profile, _part_of(report, 0, 0.3))
-        if deviating.has_one_deviator(case):
-            result.validation_profit = self._validation_profit(result, lambda _: profile)
-        else:
-            train = partial(deviating.trained_gains, case, self.agent, profile)
-            found = self.evaluated.get_or_compute(
-                "deviators", lambda: train(_part_of(report, 0.3, 1))
-            )
-            result.sampled |= deviating.gain_metrics(case, found["gain"], found["profit"])
+        result = self._against_deviators(policy, report)
+        result.sampled |= self._in_order(lambda game: as_profile(game, policy))
         return result
 
     def of_lone_deviator(self, report: Report) -> Result:
         """Train and play the deviator of a case that `has_one_deviator`."""
-        return self.of_policy(deviating.lone_deviator(self.case, self.evaluated), report)
+        return self._against_deviators(deviating.lone_deviator(self.case, self.evaluated), report)
 
     def with_known(
         self, best: Result, places: IntArray, actions: FloatArray, report: Report
@@ -129,10 +125,28 @@ class Evaluation:
         if self.agent == EQUILIBRIUM:
             return self._mix(game, report)
         result = self._play(game, kind.profile(game), report, kind.sees_the_day)
+        result.sampled |= self._in_order(kind.profile)
         if self.agent == BEST_RESPONSE:
             result.summary["best_response_is_exact"] = float(is_exact(case))
         if self._is_yardstick():
             result.validation_profit = self._validation_profit(result, kind.profile)
+        return result
+
+    def _against_deviators(self, policy: AnyPolicy, report: Report) -> Result:
+        case, game = self.case, new_game(self.case, "test")
+        profile = as_profile(game, policy)
+        # Fixed bids cannot play the training days.
+        if isinstance(profile, FixedBids) or not deviating.deviator_steps(case):
+            return self._play(game, profile, report)
+        result = self._play(game, profile, _part_of(report, 0, 0.3))
+        if deviating.has_one_deviator(case):
+            result.validation_profit = self._validation_profit(result, lambda _: profile)
+        else:
+            train = partial(deviating.trained_gains, case, self.agent, profile)
+            found = self.evaluated.get_or_compute(
+                "deviators", lambda: train(_part_of(report, 0.3, 1))
+            )
+            result.sampled |= deviating.gain_metrics(case, found["gain"], found["profit"])
         return result
 
     def _play(
@@ -170,6 +184,20 @@ class Evaluation:
             if abs(most.mean()) > CENT:
                 result.sampled["regret"] = Daily(days, gain, most * np.sign(most.sum()))
         return result
+
+    def _in_order(self, profile: Callable[[BaseGame], Profile]) -> dict[str, Daily]:
+        """The profit of players with a store, if each test day opens with what they left in it."""
+        case, test = self.case, self.case.splits["test"]
+        has_store = (case.is_store & ~case.is_battery)[case.strategic].any()
+        if not has_store or not np.isin(test + 1, test).any():
+            return {}
+
+        def play() -> Arrays:
+            game = new_game(with_own_chronicle(case, test), "test")
+            return {"profit": profits_in_order(game, profile(game)).sum(axis=1)}
+
+        found = self.evaluated.get_or_compute("in-order", play)
+        return {"profit_in_order": Daily(test, found["profit"])}
 
     def _iterate(self, game: BaseGame, report: Report) -> Result:
         """Play the iterated best response of several players."""

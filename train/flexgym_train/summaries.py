@@ -10,6 +10,8 @@ average test day unless stated:
   charges. `congestion-rent` is minus what it keeps in the markets after running the DC links.
   `support` is subsidies, `lost-load` the value of unserved load, and `elastic-benefit` minus the
   benefit of elastic demand. A case on a given schedule has no consumers' cost.
+- `profit_in_order`: where a player has a store, the profit if each test day opens with what the
+  scenario left the day before. All other metrics open each day as after truthful bids.
 - `cost_of_rivals_gaming`: where rivals anticipate or bid an equilibrium, the system cost of
   `no-learning` less that under truthful bidding by all.
 - `equilibrium_gap`: what rivals that bid an equilibrium could gain by other markups, each alone.

@@ -106,6 +106,23 @@ def _yardsticks(compared: Compared, variant: str) -> Iterator[str]:
         yield f"Knowing every order and its own error, it could gain at least {most}."
 
 
+def _in_order(compared: Compared, variant: str) -> Iterator[str]:
+    """What a store gains if it keeps its energy from one day to the next."""
+    agents = compared.agents_in(variant)
+    truthful = mean(agents[TRUTHFUL], "profit_in_order")
+    gains = [
+        f"{euros(mean(seeds, 'profit_in_order') - truthful)} a day with "
+        f"{compared.title(agent, variant)}, in place of {euros(mean(seeds, 'extra_profit'))}"
+        for agent, seeds in agents.items()
+        if agent != TRUTHFUL and "profit_in_order" in seeds[0].summary
+    ]
+    if gains:
+        yield (
+            "Each day opens with the stores' levels that truthful bids would have left. If days "
+            f"follow each other with what gaming left in them, the gain is {'; and '.join(gains)}."
+        )
+
+
 def _other_agents(compared: Compared, variant: str) -> Iterator[str]:
     """All other scenarios of several players, and the user's own for a single one."""
     case, lead = compared.cases[variant], compared.lead(variant).agent
@@ -147,6 +164,7 @@ _IN_FULL = (
     _headline,
     _yardsticks,
     yardsticks.findings,
+    _in_order,
     _other_agents,
     price_limits.findings,
     _never_awarded,
