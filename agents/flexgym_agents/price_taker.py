@@ -23,16 +23,21 @@ _RELUCTANCE = 1e-4  # €/MWh: of plans that earn the same, the one that trades 
 
 
 class PriceTaker(Agent):
-    """Plans each day by a linear program, as if its bids moved no price.
+    """A unit or firm that plans each day by a linear program, as if its bids moved no price.
 
     It knows the prices and volumes that the day has under truthful bids, and plans its position
     after each energy market. After the day-ahead market it counts on no more than its zone traded
     there. It bids truthfully for reserve and balancing energy. A battery's plan is that of
-    `VirtualPowerPlant`.
+    `VirtualPowerPlant`. A comparison calls this agent `milp`.
 
     Args:
         env: The environment in which it bids. It sees which day that has drawn.
         unit: The name of its unit or firm; by default the first player.
+
+    Raises:
+        InputError: If players bid supply curves or in the order book, or have ramps, starts or
+            stores other than the battery. A battery must be the only strategic unit, and bid
+            day-ahead.
     """
 
     def __init__(self, env: object, unit: str | None = None) -> None:
@@ -53,7 +58,7 @@ class PriceTaker(Agent):
 
     @staticmethod
     def refusal(case: Case) -> str | None:
-        """Why it cannot bid in a case, if it cannot."""
+        """Return why it cannot bid in a case, or None if it can."""
         if case.bidding is Bidding.SLOPES:
             return "takes prices as given, so its best supply curve is its cost: use no-learning"
         if case.bidding is Bidding.ORDERS:
@@ -65,6 +70,7 @@ class PriceTaker(Agent):
         return None
 
     def act(self, observation: Observation) -> Observed:
+        """Return the (batch, size) actions that bring about the plans of the open days."""
         game, case = self._game, self._case
         if game.played not in self._planned:
             return self._otherwise.act(observation)

@@ -113,14 +113,25 @@ class _GamingPlant(_TruthfulPlant):
 
 
 class Truthful(Agent):
-    """Bids its true cost for all that it has, in any environment.
+    """An agent that bids its true cost for all that it has, in any environment.
 
-    A trader offers its rebalancing need at its desired price. One with a forecast error leaves it
-    to the imbalance price.
+    A plant offers energy at its marginal cost, and reserve at its opportunity cost. A battery sells
+    its solar output as it comes, and leaves its store idle. A supply curve has its true slope. A
+    trader offers its rebalancing need at its desired price, and one in the order book leaves its
+    forecast error to the imbalance price.
 
     Args:
         env: The environment in which it bids.
         unit: The name of its unit or firm; by default the first player.
+
+    Raises:
+        InputError: If `env` is not one of FlexGym's environments.
+
+    Example:
+        >>> from flexgym import load_case
+        >>> from flexgym_agents import mean_profit
+        >>> round(mean_profit(load_case("inc-dec"), Truthful))
+        5991
     """
 
     _rules: dict[Bidding, Rule] = {
@@ -135,14 +146,27 @@ class Truthful(Agent):
         self._rule = self._rules[game.case.bidding](game, unit)
 
     def act(self, observation: Observation) -> Observed:
+        """Return the (batch, size) actions for (batch, size) observations."""
         return self._rule.act(observation)
 
 
 class RuleBasedGamer(Truthful):
-    """Departs from truthful bids by a fixed rule and `training.rule_markup`, in any environment.
+    """An agent that departs from truthful bids by a fixed rule, in any environment.
 
-    A plant plays inc-dec, a supply curve is steeper, and a trader asks for more until its last
-    chance. The arguments are those of `Truthful`.
+    The size of the departure is the share `training.rule_markup`.
+
+    - A plant that redispatch usually turns down bids that share below its cost in redispatch, and a
+      tenth of it below day-ahead. One that is usually turned up bids as far above.
+    - A supply curve is steeper by that share.
+    - A trader with a rebalancing need asks for that share of 35 €/MWh more, until its last market.
+    - The trader in the order book is `RuleBasedTrader`, which concedes ever faster.
+
+    Args:
+        env: The environment in which it bids.
+        unit: The name of its unit or firm; by default the first player.
+
+    Raises:
+        InputError: If `env` is not one of FlexGym's environments.
     """
 
     _rules = {

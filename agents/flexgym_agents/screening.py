@@ -49,7 +49,8 @@ class Runner(Protocol):
 
     def __call__(
         self, title: str, jobs: Mapping[str, Callable[[Report], Result]], /
-    ) -> dict[str, Result]: ...
+    ) -> dict[str, Result]:
+        """Return each job's result under its name. `title` names the jobs in a progress report."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +67,7 @@ class Gamer:
 
     @property
     def extra_profit(self) -> float:
+        """The euros that it gains over truthful bids, from all kinds of gaming."""
         return sum(self.by_kind.values())
 
     @property
@@ -95,6 +97,14 @@ def screen(case: Case, top: int = 5, run: Runner | None = None) -> Screen:
         case: From `load_case`, with plants that bid prices. Whom it makes strategic is ignored.
         top: How many of the first units, and of the first firms, must rest on a best response.
         run: Runs the jobs; by default one after another in this process.
+
+    Returns:
+        A `Screen`, whose `units` and `firms` each list the largest gain first. An entry has its
+        `name`, its `extra_profit` and `cost_of_gaming` in euros on the average test day, and
+        `is_estimate`, which is false if its best response was played on every test day.
+
+    Raises:
+        InputError: If the case's players do not bid prices, or `top` is below 1.
     """
     if cause := misfit(case, Bidding.PRICES):
         raise InputError(f"The screen ranks plants by their bids, so it {cause}.")
@@ -160,6 +170,7 @@ def best_response_gains(case: Case, party: Party, days: IntArray) -> FloatArray:
 
 
 def run_here(title: str, jobs: Mapping[str, Callable[[Report], Result]], /) -> dict[str, Result]:
+    """Run the jobs one after another in this process. This is the default `Runner`."""
     return {name: job(lambda _: None) for name, job in jobs.items()}
 
 

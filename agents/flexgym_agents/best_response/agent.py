@@ -18,16 +18,25 @@ from flexgym_agents.trading.hindsight import Hindsight
 
 
 class BestResponse(Agent):
-    """The bids that earn a unit or firm most, found with hindsight.
+    """The bids that earn a unit or firm most on each day, found with hindsight.
 
-    It sees the model and the day that its environment has drawn. Of bids that earn the same, it
-    makes those nearest to truthful ones. `is_exact` says whether none could earn more.
+    It knows the model, and the load, rivals' prices and imbalance of the day that its environment
+    has drawn. So even the best possible policy earns less, unless the day is fixed. It never earns
+    less than truthful bids. Among bids that earn the same, it makes those nearest to truthful ones:
+    a price stays at cost, or a tick inside the market's price, unless going further pays.
+
+    The search is exact on the €0.01 grid for one unit that bids one price and no volume, with step
+    costs, plain auctions and independent periods. Elsewhere its profit is a lower bound, and
+    `upper_bound` may give the other side.
 
     Args:
         env: The environment in which it bids for the first player. Other players follow their
             frozen policies, or else bid truthfully.
-        known: Policies whose bids the search takes in, so that it earns no less on any day. An
-            agent among them is built on `env`, or given as its class.
+        known: Policies whose bids the search takes in, so that it earns no less than they do on any
+            day. An agent among them is built on `env`, or given as its class.
+
+    Raises:
+        InputError: If plants are committed centrally, as each trial would then solve a MILP.
     """
 
     def __init__(self, env: object, *, known: Sequence[Policy | type] = ()) -> None:
@@ -45,6 +54,7 @@ class BestResponse(Agent):
             self._agent = Deviator(game_of(env), policies)
 
     def act(self, observation: Observation) -> Observed:
+        """Return the (batch, size) best actions for the days that the environment has open."""
         return self._agent.act(observation)
 
 

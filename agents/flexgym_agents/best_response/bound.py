@@ -28,16 +28,27 @@ _PERIODS_AT_ONCE = 96
 
 
 def upper_bound(case: Case, days: IntArray) -> FloatArray | None:
-    """(day,) € that no bids of the case's one player can exceed, or None where none is known.
+    """Return the profit that no bids of a case's one player can exceed on each day.
 
-    Where the best response is exact, this is its profit. Otherwise there is a bound for a player
-    without a battery that meets one price in each market, in a day-ahead market and at most one
-    redispatch. That must be of economic scope, with rivals who bid their cost or a price series.
-    Remedies leave no bound.
+    The true best lies between this bound and the profit of `BestResponse`. Where the best response
+    is exact, the two are equal. Otherwise the bound comes from a relaxation, which treats
+    redispatch as always open and volumes as free. It is therefore loosest where the player cannot
+    cause a congestion.
+
+    The relaxation needs a player that meets one price in the day-ahead market and one in at most
+    one redispatch. There is no bound with several sites, a battery or other plants that tie periods
+    together, a support scheme, load errors, other markets, remedies, redispatch with
+    `scope: congestion`, rivals in an `equilibrium`, or rivals that `anticipate` pay-as-bid.
 
     Args:
         case: From `load_case`, with one strategic unit or firm.
-        days: Days of its timeline, such as `case.days.splits["test"]`.
+        days: The numbers of some of the case's days, such as `case.splits["test"]`.
+
+    Returns:
+        (day,) euros, or None if no bound is known for this case.
+
+    Raises:
+        InputError: If the case has plants that bid prices, but not exactly one player.
     """
     if case.bidding is not Bidding.PRICES:
         return None

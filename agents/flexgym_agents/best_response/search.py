@@ -1,11 +1,35 @@
-"""Chooses among the searches for a firm's best bids, and combines them."""
+"""Chooses among the searches for a firm's best bids, and combines them.
+
+Only the first of these cases is exact. The others give a lower bound.
+
+- One unit with one price and no volume, step costs, plain auctions and independent periods: `tree`.
+- A unit or firm in the day-ahead market and redispatch: `residual` curves, paired in `two_markets`.
+  One unit among at most 20 uses the tree for seven volumes instead, which is quicker there.
+- With balancing markets, coordinated trading or a user's market: the tree, and then one number at a
+  time (`polish`). A firm also uses residual curves.
+- Bids in local markets or an order book: about 36 branches of the tree and residual curves, and
+  then `polish` and random `moves`.
+- With reserve blocks: each period apart, and then whole days.
+- Plants with costs of starting: each period with the plants on and off, and then `starts`.
+- A lone store: a beam search over each period's options (`lone_store`), and a battery's MILP plan.
+
+Random moves follow wherever these may have missed something. A firm with one site on a grid of over
+60 buses skips them. On smaller grids, evolution (`population`) searches all of a firm's bids at
+once: in the periods in which random plans bring a price at its sites to a limit, and always with
+balancing markets. It also serves one unit among sloped costs in balancing markets, and coupled days
+of at most eight clearings.
+
+With hindsight and a choice of volume, steps add nothing. A market accepts every step that lies
+inside its final price, so even pay-as-bid rewards one flat bid at that price. Without volumes,
+steps let a unit withhold a part.
+"""
 
 import numpy as np
 
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.model.case import Bidding, Case
 from flexgym.simulation import TradingDay
-from flexgym_agents.best_response.battery import plan_battery
+from flexgym_agents.best_response.lone_store import plan_battery
 from flexgym_agents.best_response.moves import improve, random_plans
 from flexgym_agents.best_response.plain import closest_plan
 from flexgym_agents.best_response.polish import polish

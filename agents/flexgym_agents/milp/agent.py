@@ -15,10 +15,29 @@ from flexgym_agents.milp.model import DOWN, UP, Allocation, allocate
 
 
 class VirtualPowerPlant(Agent):
-    """Plans each day with the prices that it would have without the plant.
+    """A battery with solar panels that plans each day by a mixed-integer linear program (MILP).
 
-    Day-ahead it allows for the effect of its own volume on the price, and bids at any price.
-    Elsewhere it takes the price that it expects, and bids a tick ahead of it.
+    It spreads its volume over reserve, day-ahead energy and redispatch, and counts on the balancing
+    energy that its reserve will earn. Its forecasts are the prices and volumes of the day without
+    it, and the day-ahead prices that it would bring about by buying or selling each eighth of its
+    volume. With `training.milp.price_taker`, it takes the day-ahead price as given too. A large
+    battery can then lose money, as its own trades close the spread that it planned on.
+
+    The plan respects power, storage and efficiency, and never charges and discharges at once. It
+    holds energy back, so that it can deliver whichever of its offers are called. It bids at any
+    price day-ahead, and a tick ahead of the expected price for reserve and redispatch. In those two
+    it takes the price as given, so it earns less than it planned where it moves them.
+
+    The solver has `training.milp.time_limit` seconds for each day. It proves the best plan for days
+    of up to 25 periods, and stops within 0.01 % of it for longer ones, unless `training.milp.gap`
+    says otherwise. If time runs out, a warning gives the gap, and the best plan so far is played,
+    or none at all. Such a plan depends on the machine's speed.
+
+    Args:
+        env: The environment in which it bids. It sees which day that has drawn.
+
+    Raises:
+        InputError: Unless `strategic.battery` is the only strategic unit, and bids day-ahead.
     """
 
     def __init__(self, env: object) -> None:
@@ -32,6 +51,7 @@ class VirtualPowerPlant(Agent):
         self._plans: dict[int, tuple[Forecast, Allocation]] = {}
 
     def plan(self, day: int) -> tuple[Forecast, Allocation]:
+        """Return the forecast and the planned MW for one of the case's days, given by number."""
         if day not in self._plans:
             case, forecast = self._game.case, perfect_forecast(self._game.simulator, day)
             block = getattr(case.config.stages[0], "block_periods", 1)
@@ -47,10 +67,11 @@ class VirtualPowerPlant(Agent):
         return self._plans[day]
 
     def milp_gaps(self, days: IntArray) -> FloatArray:
-        """The most that each day's plan misses, as a share of the highest possible profit."""
+        """Return the (day,) share of the highest possible profit that each plan may miss."""
         return np.array([self.plan(day)[1].gap for day in days])
 
     def act(self, observation: Observation) -> FloatArray:
+        """Return the planned (batch, size) actions of the open days. The observation is ignored."""
         game = self._game
         assert game.day is not None
         bids = np.array(

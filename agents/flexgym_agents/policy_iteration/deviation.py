@@ -25,20 +25,27 @@ def gains_without_hindsight(
     steps: int | None = None,
     players: Iterable[int] | None = None,
 ) -> Gains:
-    """What each unit or firm earns under a profile, and what a trained deviator would add.
+    """Find what each player could gain by learning a new strategy, while the others keep theirs.
 
-    The deviator is `PolicyIteration`, and bids from the player's own observations. The player
-    switches to it only if it earns more on the validation days, and otherwise gains nothing. On
-    other days it may still lose, so a gain can be negative. A better learner might gain more.
+    Regret against the best response counts knowledge that no bidder has. This instead trains a
+    `PolicyIteration` for each unit or firm, which bids from that player's own observations. The
+    player switches to it only if it earns more on the validation days, and otherwise gains nothing.
+    On other days it may still lose, so a gain can be negative. A better learner might gain more.
 
     Args:
-        case: Its players deviate one at a time.
+        case: From `load_case`, with plants that bid prices. Its players deviate one at a time.
         profile: The strategies of all players. It must bid on training and validation days too.
         split: The days on which the gain is measured.
-        report: Hears the share of the work that is done.
-        seed: Of each deviator's training.
+        report: Called with the share of the work that is done.
+        seed: Fixes each deviator's training.
         steps: For each deviator; by default the config's `training.steps`.
-        players: The places of the only players to look at, which make the result's columns.
+        players: The indices of the only players to look at, which make the result's columns.
+
+    Returns:
+        `Gains`, with the (day, player) euros `profit` under the profile and `gain` beyond it.
+
+    Raises:
+        InputError: If the players do not bid prices, one has no policy, or the split is unknown.
     """
     require(case, Bidding.PRICES)
     profile = as_profile(Game(case), profile)

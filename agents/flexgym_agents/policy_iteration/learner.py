@@ -29,18 +29,37 @@ _TRUTHFUL_EPISODES = 25  # whose median truthful bid opens each menu
 
 
 class PolicyIteration(Learner[MenuPolicy]):
-    """Learns for each market a menu of bids, and a network that chooses among them.
+    """Policy iteration for one unit or firm, over a menu of bids for each market.
 
-    The menus start from the best response on training days, so training sees the model. The policy
-    sees only the observation. A round sweeps the markets, the last one first. It samples states,
-    simulates every bid of the menu in each up to the day's end, and fits the network to the
-    expected payoff. A step is one such state.
+    It learns the menus, and for each market a small network that chooses from its menu. Unlike
+    Q-learning and TD3, it trains on the model and on the best response's bids, for training days
+    only. Its policy bids from the observation alone, and neither needs PyTorch.
+
+    The best bids lie a cent from a cliff, so an average of good bids is a bad one. Each round
+    therefore treats bids as whole choices, and sweeps the markets from the last to the first:
+
+    1. States. It plays training periods up to the market, and draws a quarter of the earlier bids
+       at random from their menus. The first round draws them all from the best response's.
+    2. Menu. It keeps the truthful bid and those that the network uses most, each improved for the
+       states in which it is used. The best response's bids fill the rest, by what they add.
+    3. Payoffs. It simulates every bid of the menu in every state, and follows its policy to the
+       end of the day.
+    4. Network. It fits the network's softmax to the expected payoff, so a risky bid is weighed by
+       what it loses. A penalty drops the observed values that do not help.
+
+    A firm's bid covers all its units, with their steps and volumes. One network serves all periods,
+    but with a battery or reserve blocks a bid covers the whole day.
 
     Args:
         case: From `load_case`. The settings come from its `training.policy_iteration`.
         seed: Fixes the examples, the states and the networks.
-        profile: With several players, the frozen strategies by which the others bid.
+        profile: With several players, the frozen strategies by which the others bid. It must be
+            able to bid on training and validation days, as learned policies can.
         player: The name of the unit or firm that learns; by default the first.
+
+    Raises:
+        InputError: If the players are not plants that bid prices, `player` is not one of them, or
+            there are several and no `profile`.
     """
 
     def __init__(
@@ -71,9 +90,18 @@ class PolicyIteration(Learner[MenuPolicy]):
 
     @staticmethod
     def refusal(case: Case) -> str | None:
+        """Return why it cannot train on a case, or None if it can."""
         return misfit(case, Bidding.PRICES) or Learner.refusal(case)
 
     def learn(self, steps: int, progress: float, seed: int) -> None:
+        """Sweep once over the markets, from the last to the first.
+
+        Args:
+            steps: States to sample, over all markets. Each market gets at most one for each
+                training episode, or 2,000 if there are fewer, so further steps change nothing.
+            progress: Ignored.
+            seed: Fixes all randomness of the round.
+        """
         rng, rollouts = np.random.default_rng(seed), self._rollouts
         behaviour = partial(self._explore, rng)
         if not len(self._examples):
@@ -94,20 +122,29 @@ class PolicyIteration(Learner[MenuPolicy]):
             self._policy = self._policy.with_market(market, menu, network)
 
     def policy(self) -> MenuPolicy:
+        """Return the current policy, which later rounds leave as it is."""
         return self._policy
 
     def validate(self, policy: StoredPolicy) -> float:
+        """Return the euros that the player earns with a policy on the average validation day."""
         assert isinstance(policy, MenuPolicy)
         return float(self.profit(policy, self.case.days.splits["validation"]).mean())
 
     def profit(self, policy: MenuPolicy | None, days: IntArray) -> FloatArray:
-        """(day,) € that the player earns by a policy, or with None by its part of the profile."""
+        """Return the (day,) euros that the player earns on some days.
+
+        Args:
+            policy: By which it bids. With None, it bids by its part of the profile.
+            days: The numbers of some of the case's days.
+        """
         return self._rollouts.profit(policy, days)
 
     def state(self) -> Arrays:
+        """Return the best response's bids and the policy's arrays, for a checkpoint."""
         return {"examples": self._examples, **nest("policy", self._policy.arrays)}
 
     def restore(self, state: Arrays) -> None:
+        """Go on from a `state` that was saved earlier."""
         self._examples = state["examples"]
         self._policy = self._policy.with_arrays(unnest("policy", state))
 

@@ -199,6 +199,9 @@ class Td3(Learner[NetworkPolicy]):
 class Td3Trader(Td3):
     """`Td3` for the trader in the order book. One small policy trades in all periods.
 
+    The policy chooses its price as a margin on the day-ahead price, and its volume as a departure
+    from the surplus that it expects.
+
     Args:
         case: From `load_case`, with `strategic.trader`.
         seed: Fixes the weights, the exploration and the days drawn.

@@ -21,10 +21,11 @@ from flexgym_agents.trading.search import Search
 class Hindsight(Agent):
     """The best response of the order book's trader, found by a beam search with hindsight.
 
-    It knows its final forecast error and every order that will arrive. It tries a menu of orders
-    and follows only `width` plans, so the true best may be higher. It never earns less than
-    `NoTrading`, `RuleBasedTrader` or a policy in `known`. `BestResponse` plays this agent in the
-    order book.
+    It knows its final forecast error and every order that will arrive. At each step it tries a menu
+    of orders: none, the largest each way, and the one that closes its position. Their prices are up
+    to eight of the arriving units' costs, and a tick better than each. It follows only `width`
+    plans, so the true best may be higher. It never earns less than `NoTrading`, `RuleBasedTrader`
+    or a policy in `known`. `BestResponse` plays this agent in the order book.
 
     Args:
         env: The environment in which it bids. It sees which day that has drawn.
