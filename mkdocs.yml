@@ -22,6 +22,7 @@ plugins:
             show_bases: false
             separate_signature: true
             merge_init_into_class: true
+            inherited_members: [predict]
             members_order: source
             filters: ["!^_"]
             docstring_section_style: list

@@ -9,7 +9,8 @@ from importlib import import_module
 from manual_pages import PAGES
 from pytest import mark
 
-MANUAL = "".join(PAGES.values())
+REFERENCE = "docs/reference/python.md"
+MANUAL = "".join(text for page, text in PAGES.items() if page != REFERENCE)
 PUBLIC = {
     "flexgym": "InputError load_case parallel_env register_market register_remedy",
     "flexgym.cases.wind_scenarios": "WindHistory",
@@ -67,6 +68,11 @@ def test_the_manual_gives_the_full_path_only_of_public_names():
     named = {tuple(path.rsplit(".", 1)) for path in paths if path not in PUBLIC}
     assert ("flexgym", "load_case") in named
     assert unpromised(named) == set()
+
+
+def test_the_reference_lists_every_public_name():
+    paths = [f"{module}.{name}" for module, names in PUBLIC.items() for name in names.split()]
+    assert [path for path in paths if f"::: {path}\n" not in PAGES[REFERENCE]] == []
 
 
 def test_the_class_that_exported_models_name_is_defined_where_they_look_for_it():
