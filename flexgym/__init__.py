@@ -70,7 +70,7 @@ def load_case(
     Raises:
         InputError: If a file is missing or invalid. The message names the place and the cause.
 
-    Example:
+    Examples:
         >>> case = load_case("inc-dec", {"stages.redispatch.pricing": "cost"})
         >>> case.player_names
         ['rl-conv-1']
@@ -97,7 +97,7 @@ def parallel_env(id: str, **kwargs: Any) -> "ParallelMarketEnv":
     Raises:
         InputError: If the id, a name or the config is invalid.
 
-    Example:
+    Examples:
         >>> env = parallel_env("flexgym/IncDec-v0", units=["rl-conv-1", "conv-2"])
         >>> env.possible_agents
         ['rl-conv-1', 'conv-2']

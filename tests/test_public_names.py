@@ -72,7 +72,7 @@ def test_the_manual_gives_the_full_path_only_of_public_names():
 
 def test_the_reference_lists_every_public_name():
     paths = [f"{module}.{name}" for module, names in PUBLIC.items() for name in names.split()]
-    assert [path for path in paths if f"::: {path}\n" not in PAGES[REFERENCE]] == []
+    assert [path for path in paths if not re.search(rf"{path}\b", PAGES[REFERENCE])] == []
 
 
 def test_the_class_that_exported_models_name_is_defined_where_they_look_for_it():

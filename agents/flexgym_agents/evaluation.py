@@ -40,7 +40,7 @@ def mean_profit(
     Raises:
         InputError: If the policy cannot bid in this case.
 
-    Example:
+    Examples:
         >>> from flexgym import load_case
         >>> round(mean_profit(load_case("inc-dec"), Truthful))
         5991

@@ -54,7 +54,7 @@ def train(
         InputError: If `steps` is below 1, or if the checkpoint is damaged or belongs to another
             learner, seed or budget.
 
-    Example:
+    Examples:
         >>> from flexgym import load_case
         >>> from flexgym_agents import QLearning
         >>> trained = train(QLearning(load_case("inc-dec-benchmark")), steps=128)

@@ -1,4 +1,4 @@
-"""Writes settings.md from the schemas: python docs/scripts/write_settings.py"""
+"""Writes the page of settings from the schemas. Run it after a setting has changed."""
 
 import json
 from collections.abc import Iterator

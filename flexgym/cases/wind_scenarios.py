@@ -47,7 +47,7 @@ class WindHistory:
     Raises:
         InputError: If the shapes differ, or there are too few days.
 
-    Example:
+    Examples:
         >>> history = WindHistory.synthetic(days=60)
         >>> history.scenarios(paths=100).shape
         (100, 24)

@@ -69,7 +69,7 @@ class IncDecV1Env(MarketEnv):
     **An episode** is one day. It terminates after redispatch, the second step, and is never
     truncated.
 
-    Example:
+    Examples:
         >>> import gymnasium, numpy as np
         >>> env = gymnasium.make("flexgym:flexgym/IncDec-v1")
         >>> observation, _ = env.reset(seed=0)

@@ -139,7 +139,7 @@ class DayAheadMarket(Auction):
         design: "nodal" respects every line, sets every DC link and gives each bus its price.
             "zonal" sees only the transfer capacities and the DC links between zones.
 
-    Example:
+    Examples:
         Two plants at the first and third bus of a triangle bid for 900 MW of load at the third.
         The lines can carry only 630 MW from the cheap one.
 
@@ -170,7 +170,7 @@ class RedispatchMarket(Auction):
         network: The buses, lines and zones, such as `case.network`.
         limits: The range of prices, and the value of lost load.
 
-    Example:
+    Examples:
         The first bus is to send 900 MW to the third, but the lines can carry only 630 MW.
 
         >>> import numpy as np

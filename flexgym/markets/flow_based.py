@@ -38,7 +38,7 @@ class FlowBasedMarket(Auction):
         ptdf: (constraint, zone) MW of flow for each MW that a zone exports. Each row limits one
             direction of one line. Columns for the virtual hubs may follow, in their buses' order.
 
-    Example:
+    Examples:
         Half of the first zone's export crosses a line with a margin of 200 MW.
 
         >>> import numpy as np

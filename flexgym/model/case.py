@@ -114,7 +114,8 @@ class Case:
     @cached_property
     def turns(self) -> list[int]:
         """The places of the stages in which agents bid."""
-        stages, named = list(enumerate(self.stages)), self.config.strategic.markets
+        stages = list(enumerate(self.stages))
+        named = self.config.strategic.markets
         if self.bidding is Bidding.ORDERS:
             return [at for at, stage in stages if stage.is_continuous][-1:]
         if self.bidding is Bidding.NEEDS:
@@ -155,7 +156,8 @@ class Case:
     @cached_property
     def firms(self) -> dict[str, list[int]]:
         """The units of each firm. A unit without an owner is a firm of its own."""
-        units, firms = self.grid.units, dict[str, list[int]]()
+        units = self.grid.units
+        firms = dict[str, list[int]]()
         for unit, (name, owner) in enumerate(zip(units.names, units.owner, strict=True)):
             firms.setdefault(owner or name, []).append(unit)
         return firms
@@ -286,7 +288,9 @@ class Case:
 
     def with_players(self, parties: Sequence[Party], share: float = 1) -> "Case":
         """Hand `share` of these parties' units to agents. What remains of each becomes a rival."""
-        players, chosen, strategies = [], list[int](), list(self.strategies)
+        players = []
+        chosen = list[int]()
+        strategies = list(self.strategies)
         for party in parties:
             units = slice(len(chosen), len(chosen) + len(party.units))
             players.append(Player(party.name, units, party.is_firm))
@@ -305,9 +309,9 @@ class Case:
     def _divided(self, divided: list[int], share: float) -> "Case":
         """With a rival for the rest of each of these units. Together they cost what it did."""
         units = self.grid.units
-        for unit in np.array(divided)[self.plants.of_unit[divided] >= 0][:1]:
+        if coupled := [units.names[unit] for unit in divided if self.plants.of_unit[unit] >= 0]:
             cause = "has storage, a ramp or commitment, so it cannot be divided"
-            raise InputError(f'Unit "{units.names[unit]}" {cause}. Set strategic.share=1.')
+            raise InputError(f'Unit "{coupled[0]}" {cause}. Set strategic.share=1.')
         origin = np.append(np.arange(len(units.names)), divided)
         part: FloatArray = np.ones(len(origin))
         part[divided], part[len(units.names) :] = share, 1 - share

@@ -44,7 +44,8 @@ class ForecastErrors:
     detour: Profiles  # the same, drawn apart: forecasts do not improve in a straight line
 
     def select(self, sites: IntArray, share: FloatArray) -> "ForecastErrors":
-        drawn, detour = self.drawn.select(sites), self.detour.select(sites)
+        drawn = self.drawn.select(sites)
+        detour = self.detour.select(sites)
         return ForecastErrors(self.given.select(sites, share), drawn, detour)
 
     def padded(self, sites: int) -> "ForecastErrors":
@@ -105,7 +106,8 @@ class Timeline:
     @classmethod
     def snapshot(cls, grid: Grid) -> Self:
         """One hour with the grid's own values, for training and test alike."""
-        units, start = grid.units, np.zeros((1, 1), dtype="datetime64[m]")
+        units = grid.units
+        start = np.zeros((1, 1), dtype="datetime64[m]")
         values = grid.load, units.minimum, units.capacity, units.cost
         load, minimum, available, cost = (Profiles.fixed(each, 1) for each in values)
         splits = dict.fromkeys(_HELD_APART, np.zeros(1, dtype=np.intp))
@@ -152,7 +154,8 @@ class Timeline:
         return days[:, None] * self.periods + np.arange(self.periods)
 
     def conditions(self, slot: IntArray) -> Conditions:
-        load, available = self.load.at(slot), self.available.at(slot)
+        load = self.load.at(slot)
+        available = self.available.at(slot)
         minimum = np.minimum(available, self.minimum.at(slot))
         if self.has_short_days:
             lacking = ~self.exists.take(slot)

@@ -16,7 +16,7 @@ _SHEDDING_PER_OVERLOAD = 100
 
 @dataclass(frozen=True, slots=True)
 class _Relaxing(PriceLimits):
-    """Overload is dearer than any dispatch, but cheaper than leaving load unserved."""
+    """Price limits at which overload is dearer than any dispatch, but cheaper than lost load."""
 
     @property
     def overload(self) -> float:
@@ -35,15 +35,19 @@ class BaseCases:
     """
 
     def __init__(self, case: Case, reliability_margin: float, markets: ModuleType) -> None:
-        units, network, limits = case.grid.units, case.grid.network, case.limits
+        units = case.grid.units
+        network = case.grid.network
+        limits = case.limits
         overload = max(limits.lost_load, PriceLimits(0, 0).lost_load)
         self._market: Market = markets.DayAheadMarket(
             network.with_ratings_scaled(1 - reliability_margin),
             _Relaxing(limits.floor, limits.cap, _SHEDDING_PER_OVERLOAD * overload),
             "nodal",
         )
-        self._units, self._periods = units, case.days.periods
-        self._timeline, self._takes_part = case.days, ~case.is_store
+        self._units = units
+        self._periods = case.days.periods
+        self._timeline = case.days
+        self._takes_part = ~case.is_store
         self._buses = Groups(units.bus, len(network.buses))
         sellers = np.flatnonzero((units.capacity > 0) & self._takes_part)
         buyers = np.flatnonzero((units.minimum < 0) & self._takes_part)
@@ -69,7 +73,8 @@ class BaseCases:
         conditions = self._timeline.conditions(slot)
         must_run = conditions.must_run
         units, owner = self._units, self._owners.of_item
-        up, down = conditions.available - must_run, must_run - conditions.minimum
+        up = conditions.available - must_run
+        down = must_run - conditions.minimum
         bids = Bids(
             bus=units.bus[owner],
             side=self._side,

@@ -1,4 +1,8 @@
-"""Flow-based coupling: finds the domain of each period, and clears within it."""
+"""Flow-based coupling: finds the domain of each period, and clears within it.
+
+A published domain holds for the file's step, and at most for an hour. A period that the file lacks
+takes its time of day from the nearest day that has it, or else the last time of day before it.
+"""
 
 from dataclasses import replace
 from types import ModuleType
@@ -64,8 +68,10 @@ class Domains:
     def __init__(
         self, case: Case, settings: FlowBasedSettings, markets: ModuleType | None = None
     ) -> None:
-        self._settings, self._published = settings, case.published_domains
-        network, self._periods = case.grid.network, case.days.periods
+        self._settings = settings
+        self._published = case.published_domains
+        network = case.grid.network
+        self._periods = case.days.periods
         self.hubs = Hubs(network)
         self.fixed: CriticalElements | None = None  # where all periods have the same
         if self._published:
@@ -131,12 +137,17 @@ class Domains:
 
 
 class Coupling:
-    """One market serves all periods if only their margins differ. Else each domain has its own."""
+    """A flow-based day-ahead market over all periods of a case.
+
+    One solver model serves all periods if only their margins differ. Otherwise each domain has its
+    own, and the most recent ones are kept.
+    """
 
     def __init__(self, case: Case, settings: FlowBasedSettings, markets: ModuleType) -> None:
         self.domains = Domains(case, settings, markets)
         self._market_type = markets.FlowBasedMarket  # a module could not be copied
-        self._network, self._limits = case.grid.network, case.limits
+        self._network = case.grid.network
+        self._limits = case.limits
         self._shared: CoupledMarket | None = None
         if self.domains.fixed and not settings.remove_redundant:
             self._shared = self._market_type(self._network, self._limits, self.domains.fixed.ptdf)
@@ -145,7 +156,8 @@ class Coupling:
     def clear(self, bids: Bids, schedule: Schedule, slot: IntArray) -> Outcome:
         if self._shared:
             return self._shared.clear_within(bids, schedule, self.domains.margins(slot))
-        group, links = self.domains.representative(slot), len(self.domains.hubs.links)
+        group = self.domains.representative(slot)
+        links = len(self.domains.hubs.links)
         return clear_in_groups(bids, schedule, group, self._clear_slot, links)
 
     def market_at(self, slot: int) -> tuple[CoupledMarket, FloatArray]:

@@ -11,7 +11,7 @@ from flexgym.simulation.offers import Offers
 
 @dataclass(frozen=True, slots=True)
 class Positions:
-    """What the markets so far have fixed: all that a later stage may read."""
+    """What the markets have fixed so far. A later stage may read nothing else."""
 
     output: FloatArray  # (…, unit), MW
     reserve_up: FloatArray  # (…, unit), MW sold and not yet used
@@ -37,31 +37,51 @@ class Positions:
 class Decision:
     """The strategic units' bids in one market.
 
-    Where a bid has several steps, each unit's prices stand side by side, in any order. A supply
-    curve has two slopes in their place. A trader states a premium on the day-ahead price, and MW.
+    Attributes:
+        price: (batch, period, strategic unit · step) in €/MWh, or €/MW/h for reserve. A unit's
+            steps stand side by side, in any order. A supply curve has its two slopes here, and a
+            trader its premium on the day-ahead price.
+        volume: (batch, period, strategic unit) as a share of the most that each can offer, from −1
+            for downward to +1 for upward. None offers everything. A trader states MW.
     """
 
-    price: FloatArray  # (…, strategic unit · step), €/MWh or €/MW/h
-    volume: FloatArray | None  # share of the most that each can offer: +1 up, −1 down; None for all
+    price: FloatArray
+    volume: FloatArray | None
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """One stage in the ledger. The operator pays or keeps what units and consumers leave."""
+    """One stage's result in the ledger. Every array starts with the axes (batch, period).
+
+    Attributes:
+        stage: The stage's name, or "delivery" for the settlement after the last market.
+        energy: (…, unit) MW sold.
+        payment: (…, unit) € received.
+        cost: (…, unit) € of production cost that the energy adds.
+        withdrawal: (…) MW taken by loads, spilling, the links' losses and the operator.
+        consumers: (…) € received by inelastic load, which is negative where it pays.
+        bids: All offers in the market; None for delivery.
+        outcome: The market's awards and prices; None for delivery.
+        link_cost: (…) € that running the DC links adds, which the operator bears.
+        charges: (…, unit) € of penalties, already deducted from `payment`.
+        uplift: (…, unit) € paid beyond the prices, already included in `payment`.
+        subsidy: (…, unit) € of support on top of `payment`, which consumers pay by a levy.
+        load_change: (…, bus) MW of load that a better forecast added before this stage.
+    """
 
     stage: str
-    energy: FloatArray  # (…, unit), MW sold
-    payment: FloatArray  # (…, unit), € received
-    cost: FloatArray  # (…, unit), € of production cost that the energy adds
-    withdrawal: FloatArray  # (…), MW taken by loads, spilling, the links' losses and the operator
-    consumers: FloatArray  # (…), € received by inelastic load
+    energy: FloatArray
+    payment: FloatArray
+    cost: FloatArray
+    withdrawal: FloatArray
+    consumers: FloatArray
     bids: Offers | None = None
     outcome: Outcome | None = None
-    link_cost: FloatArray | None = None  # (…), € that running the links adds, for the operator
-    charges: FloatArray | None = None  # (…, unit), € of penalties, which `payment` is net of
-    uplift: FloatArray | None = None  # (…, unit), € beyond the prices, which `payment` includes
-    subsidy: FloatArray | None = None  # (…, unit), € of support on top, which a levy pays
-    load_change: FloatArray | None = None  # (…, bus), MW that a better forecast added before it
+    link_cost: FloatArray | None = None
+    charges: FloatArray | None = None
+    uplift: FloatArray | None = None
+    subsidy: FloatArray | None = None
+    load_change: FloatArray | None = None
 
     @property
     def offered(self) -> Offers:
@@ -77,38 +97,48 @@ class Entry:
 
     @property
     def profit(self) -> FloatArray:
-        """(…, unit), €."""
+        """The (…, unit) € of income less cost."""
         return self.income - self.cost
 
     @property
     def income(self) -> FloatArray:
-        """(…, unit), €: the payment and any subsidy."""
+        """The (…, unit) € of payment and subsidy."""
         return self.payment if self.subsidy is None else self.payment + self.subsidy
 
     @property
     def operator(self) -> FloatArray:
-        """(…), € received: congestion rent, or minus the cost of grid services."""
+        """The (…) € that the operator keeps: congestion rent, or minus what it pays units."""
         return -self.payment.sum(axis=-1) - self.consumers
 
 
 @dataclass(frozen=True, slots=True)
 class TradingDay:
-    """Playing a stage gives a new day and leaves this one as it is, so a search can branch."""
+    """A batch of days, after some of their stages.
+
+    Playing a stage gives a new day and leaves this one as it is, so a search can branch.
+
+    Attributes:
+        conditions: What no bid can change: load, available capacity and costs.
+        positions: What each unit has sold so far, as energy and as reserve.
+        played: The number of stages that have been played.
+        ledger: An `Entry` for each of them.
+    """
 
     conditions: Conditions
     positions: Positions
-    played: int = 0  # stages
+    played: int = 0
     ledger: tuple[Entry, ...] = ()
 
     @property
     def day_ahead_price(self) -> FloatArray:
-        """(…, bus) €/MWh, for the stages after that market."""
+        """The (…, bus) prices in €/MWh, once the day-ahead market has been played."""
         assert self.positions.day_ahead_price is not None
         return self.positions.day_ahead_price
 
     def branch(self, members: IntArray) -> "TradingDay":
-        """These members of the batch, repeated at will, with an empty ledger."""
-        conditions, positions = _take(self.conditions, members), _take(self.positions, members)
+        """Return these members of the batch, which may repeat, with an empty ledger."""
+        conditions = _take(self.conditions, members)
+        positions = _take(self.positions, members)
         return TradingDay(conditions, positions, self.played)
 
 

@@ -1,4 +1,7 @@
-"""After the last market, units deliver what they can and pay for the rest."""
+"""After the last market, units deliver what they can and pay for the rest.
+
+A position that cannot be delivered burns no fuel, and its charge is part of the last step's reward.
+"""
 
 from dataclasses import replace
 
@@ -22,9 +25,10 @@ def can_fall_short(case: Case) -> bool:
 
 
 class Delivery:
-    """Capacity, ramps, daily energy and the stores' levels cut what was sold to what is possible.
+    """The settlement after the last market, which cuts what was sold to what is possible.
 
-    The operator makes up for what is missing, outside the markets.
+    Capacity, ramps, daily energy and the stores' levels set the limits. The operator makes up for
+    what is missing, outside the markets.
     """
 
     def __init__(self, case: Case) -> None:
@@ -37,12 +41,16 @@ class Delivery:
         self._is_limited = plants.operation.is_limited
 
     def with_backing_checked(self, day: TradingDay) -> Positions:
-        """Could each store that an agent runs deliver now, with all its reserve called either way?
+        """Record the energy that each store run by an agent has promised, but could not deliver.
 
-        Otherwise it could sell energy that it lacks, and count on never being called.
+        All its reserve counts as called, either way. Otherwise it could sell energy that it lacks,
+        and count on never being called. `strategic.ghost_share` is exempt.
         """
-        case, stores, held = self._case, self._backed, day.positions
-        sold, unit = held.output[..., stores.unit], stores.unit
+        case = self._case
+        stores = self._backed
+        held = day.positions
+        sold = held.output[..., stores.unit]
+        unit = stores.unit
         ghost = case.config.strategic.ghost_share * case.grid.units.size[unit]
         unbacked = np.zeros(sold[:, 0].shape) if held.unbacked is None else held.unbacked
         promises = [sold]
@@ -60,7 +68,9 @@ class Delivery:
 
     def entry(self, day: TradingDay) -> Entry:
         case, stores = self._case, self._stores
-        hours, sold, cost = case.days.hours, day.positions.output, day.conditions.cost
+        hours = case.days.hours
+        sold = day.positions.output
+        cost = day.conditions.cost
         delivered, first_level, last_level = self._deliver(day)
         missing = sold - delivered
         cost = -missing * (cost + case.grid.units.slope * (sold + delivered) / 2) * hours
@@ -79,7 +89,9 @@ class Delivery:
 
     def _deliver(self, day: TradingDay) -> tuple[FloatArray, FloatArray, FloatArray]:
         """(…, unit) MW, and the (…, store) MWh at the start and at the end of each period."""
-        case, stores, sold = self._case, self._stores, day.positions.output
+        case = self._case
+        stores = self._stores
+        sold = day.positions.output
         delivered = np.minimum(sold, day.conditions.available)
         delivered[..., case.local_units.all] = sold[..., case.local_units.all]
         if self._is_limited.any() and sold.shape[1] == case.days.periods:
@@ -93,10 +105,15 @@ class Delivery:
 
     def _within_limits(self, day: TradingDay, output: FloatArray) -> FloatArray:
         """(…, coupled plant) MW. Under central commitment, starts and stops have no ramp here."""
-        case, conditions, output = self._case, day.conditions, output.copy()
+        case = self._case
+        conditions = day.conditions
+        output = output.copy()
         assert conditions.carryover is not None
-        plants, hours, before = case.plants, case.days.hours, conditions.carryover.output
-        (up, down), available = ramps_of(case, conditions.slot), plants.total(conditions.available)
+        plants = case.plants
+        hours = case.days.hours
+        before = conditions.carryover.output
+        up, down = ramps_of(case, conditions.slot)
+        available = plants.total(conditions.available)
         left = np.tile(plants.operation.daily_energy, (len(output), 1))
         is_switched = plants.is_committed & plants.is_central
         for t in range(output.shape[1]):
@@ -109,8 +126,11 @@ class Delivery:
 
     def _store_cost(self, day: TradingDay, delivered: FloatArray, stored: FloatArray) -> FloatArray:
         """(…, store) €. Markets booked each MWh at its value; the level's change is real."""
-        stores, operation, hours = self._stores, self._stores.operation, self._case.days.hours
-        sold, delivered = day.positions.output[..., stores.unit], delivered[..., stores.unit]
+        stores = self._stores
+        operation = self._stores.operation
+        hours = self._case.days.hours
+        sold = day.positions.output[..., stores.unit]
+        delivered = delivered[..., stores.unit]
         booked = sold * np.where(sold > 0, stores.selling_value, stores.buying_value) * hours
         spared = (sold.clip(0) - delivered.clip(0)) * stores.discharge_cost(day) * hours
         return np.asarray(-operation.stored_value * stored - booked - spared)

@@ -3,6 +3,9 @@
 As in section 5.1 of Zobernig et al., "Approaches to procurement of balancing and redispatch and
 associated incentives of flexibility providers", all firms choose among a few prices, the agent's
 too. The rivals then keep their bids, whatever the agent does.
+
+All firms know the period's load and weather. A markup of 1 in `rivals.markups` lets a pivotal firm
+bid the cap. The time grows with the number of firms and with the cube of the number of markups.
 """
 
 from collections.abc import Callable
@@ -40,7 +43,8 @@ class Equilibrium:
     """
 
     def __init__(self, case: Case, simulator_of: Callable[[Case], "Simulator"]) -> None:
-        self._case, self._simulator_of = case, simulator_of
+        self._case = case
+        self._simulator_of = simulator_of
         self._stages = [
             stage
             for index, stage in enumerate(case.config.stages)
@@ -49,7 +53,8 @@ class Equilibrium:
         self._bidding = [stage.label for stage in self._stages if stage.takes_bids]
         self._is_rival = case.plays_equilibrium
 
-        units, markets = case.grid.units, case.config.strategic.markets
+        units = case.grid.units
+        markets = case.config.strategic.markets
         can_bid = (units.capacity > units.minimum) & ~case.is_store & ~case.is_trader
         rivals = [[unit for unit in firm if self._is_rival[unit]] for firm in case.firms.values()]
         agents = [list(party.units) for party in case.parties]
@@ -78,7 +83,8 @@ class Equilibrium:
 
     def _apply(self, stage: str, markups: FloatArray, units: BoolArray, offers: Offers) -> None:
         """Write (…, firm, kind) markups into the offers of these units."""
-        layout, limits = offers.layout, self._case.limits
+        layout = offers.layout
+        limits = self._case.limits
         kind = np.where(layout.side > 0, _UP, _DOWN)
         if stage == self._stages[0].label:
             kind[:] = _DAY_AHEAD
@@ -122,7 +128,9 @@ class Equilibrium:
         if not count:
             return best.reshape(*slots.shape, 1, -1)
         best[..., _GAP] = np.inf
-        rng, start, order = np.random.default_rng(0), np.zeros((count, _GAP)), np.arange(count)
+        rng = np.random.default_rng(0)
+        start = np.zeros((count, _GAP))
+        order = np.arange(count)
         for _ in range(_SEARCHES):
             gap = best[..., _GAP].sum(axis=1)
             if not (rows := np.flatnonzero(gap)).size:
@@ -130,14 +138,16 @@ class Equilibrium:
             found = self._search(slot[rows], start, order)
             is_better = found[..., _GAP].sum(axis=1) < gap[rows] - CENT
             best[rows[is_better]] = found[is_better]
-            start, order = rng.choice(self._choices, count), rng.permutation(count)
+            start = rng.choice(self._choices, count)
+            order = rng.permutation(count)
         return best.reshape(*slots.shape, count, -1)
 
     def _search(self, slot: IntArray, start: FloatArray, order: IntArray) -> FloatArray:
         """(period, firm, markups and gap). Firms answer in turn, until a round's end repeats."""
         markups = np.tile(start, (len(slot), 1, 1))
         rounds = [markups.copy()]
-        is_settled, is_open = np.zeros(len(slot), dtype=bool), np.ones(len(slot), dtype=bool)
+        is_settled = np.zeros(len(slot), dtype=bool)
+        is_open = np.ones(len(slot), dtype=bool)
         while is_open.any() and len(rounds) <= _MOST_ROUNDS:
             for firm in order:
                 markups[is_open, firm] = self._answer(firm, slot[is_open], markups[is_open])[0]
@@ -161,7 +171,8 @@ class Equilibrium:
         parts = [slice(start, start + size) for start in range(0, len(slot), size)]
         profit = np.concatenate([self._profits(firm, slot[at], markups[at]) for at in parts])
 
-        present, most = markups[:, firm], profit.max(axis=1)
+        present = markups[:, firm]
+        most = profit.max(axis=1)
         gain = most - profit[(choices == present[:, None]).all(axis=2)]
         best = choices[(profit > most[:, None] - CENT / 2).argmax(axis=1)]
         moves = gain > CENT
@@ -176,7 +187,9 @@ class Equilibrium:
         day, profit = self._play(firm, day, tried)
 
         members = np.arange(len(tried)).repeat(len(later))
-        day, profit, tried = day.branch(members), profit[members], tried[members]
+        day = day.branch(members)
+        profit = profit[members]
+        tried = tried[members]
         tried[:, firm, _UP:] = np.tile(later, (len(slot) * len(day_ahead), 1))
         while not self._simulator.is_over(day):
             day, earned = self._play(firm, day, tried)

@@ -24,7 +24,9 @@ def day_ahead_flows(case: Case, day: TradingDay) -> FloatArray:
 
 def flows_by_stage(case: Case, day: TradingDay) -> Iterator[tuple[int, FloatArray]]:
     """The place of each played stage that sees the grid, and the (…, line) MW after it."""
-    output, withdrawal, link_flow = np.zeros(()), day.conditions.load, None
+    output = np.zeros(())
+    withdrawal = day.conditions.load
+    link_flow = None
     withdrawal = withdrawal - sum(e.load_change for e in day.ledger if e.load_change is not None)
     power_flow = PowerFlow(case.network)
     for index, (stage, entry) in enumerate(zip(case.stages, day.ledger, strict=False)):
@@ -32,8 +34,10 @@ def flows_by_stage(case: Case, day: TradingDay) -> Iterator[tuple[int, FloatArra
             outcome = entry.result
             output = output + entry.energy
             withdrawal = withdrawal - outcome.unserved + outcome.spilled
-            withdrawal += 0 if entry.load_change is None else entry.load_change
-            link_flow = link_flow if outcome.link_flow is None else outcome.link_flow
+            if entry.load_change is not None:
+                withdrawal += entry.load_change
+            if outcome.link_flow is not None:
+                link_flow = outcome.link_flow
             yield index, power_flow.flows(_injection(case.grid, output, withdrawal, link_flow))
 
 

@@ -27,12 +27,16 @@ def incidence(
         lost_load: (batch,) €, the value of the load that was shed.
         replacement: (batch,) € that the operator pays for energy that was not delivered.
     """
-    consumes, nothing = is_consumer(case), np.zeros(len(day.conditions.slot))
+    consumes = is_consumer(case)
+    nothing = np.zeros(len(day.conditions.slot))
 
     def total(values: FloatArray | None) -> FloatArray:
         return nothing if values is None else daily_total(values)
 
-    bill, benefit, rent, services = nothing, nothing, nothing, replacement
+    bill = nothing
+    benefit = nothing
+    rent = nothing
+    services = replacement
     # Delivery is no stage, and comes last.
     has_rent = [_is_an_exchange(stage) for stage in case.stages] + [False]
     for entry, is_exchange in zip(day.ledger, has_rent, strict=False):
@@ -41,7 +45,8 @@ def incidence(
         kept = total(entry.operator) - total(entry.link_cost)
         if is_exchange:
             beyond_prices = total(entry.uplift) - total(entry.charges)
-            rent, services = rent + kept + beyond_prices, services + beyond_prices
+            rent = rent + kept + beyond_prices
+            services = services + beyond_prices
         else:
             services = services - kept
     parts = {"energy": bill, "operator": services, "congestion-rent": -rent, LOST_LOAD: lost_load}

@@ -41,11 +41,13 @@ def indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
 
 
 def _of_the_ledger(case: Case, day: TradingDay) -> dict[str, FloatArray]:
-    """The system cost is what all markets pay to producers, plus the value of the unserved load.
+    """Return the indicators that every sequence of markets has.
 
+    The system cost is what all markets pay to producers, plus the value of the unserved load.
     Replacing undelivered energy is taken to cost the operator just what it charges for it.
     """
-    hours, producers = case.days.hours, ~case.grid.units.is_demand
+    hours = case.days.hours
+    producers = ~case.grid.units.is_demand
     stages = list(zip(case.stages, day.ledger, strict=False))
     nothing = np.zeros(len(day.conditions.slot))
 
@@ -64,7 +66,8 @@ def _of_the_ledger(case: Case, day: TradingDay) -> dict[str, FloatArray]:
     undelivered = total(*(np.abs(e.energy) for e in day.ledger[len(stages) :])) * hours
     imbalance = {}
     if case.trader is not None:  # it pays a price of its own, and sold nothing that it lacked
-        imbalance, undelivered = {"imbalance": undelivered}, nothing
+        imbalance = {"imbalance": undelivered}
+        undelivered = nothing
     replaced = undelivered * case.imbalance_price if undelivered.any() else nothing
     burnt = total(*(entry.cost[..., producers] for entry in day.ledger))
     used = total(*(true_cost(case, day, entry) for entry in day.ledger))

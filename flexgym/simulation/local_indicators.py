@@ -1,4 +1,9 @@
-"""What a market designer reads from a day with flexibility markets or intraday auctions."""
+"""What a market designer reads from a day with flexibility markets or intraday auctions.
+
+`surplus.GROUP` is for agents, intraday traders and flexibility providers, and `intraday_rent` is
+the operator's rent between intraday zones. In `flexibility_volume.KIND` and
+`area_redispatch_volume`, each side of a trade counts half.
+"""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -47,7 +52,8 @@ def trades_of(case: Case, day: TradingDay, entry: Entry) -> Trades:
 
 def local_indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
     """Volumes, overloads in the area, and the strategies that traders use."""
-    hours, flows = case.days.hours, dict(flows_by_stage(case, day))
+    hours = case.days.hours
+    flows = dict(flows_by_stage(case, day))
     by_period = _by_period(case, day, flows)
     found = {name: daily_total(values) * hours for name, values in by_period.items()}
     nothing = np.zeros(len(day.conditions.slot))
@@ -70,8 +76,10 @@ def local_indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
 
 def schedule_indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
     """On a given schedule, the system cost is what the operator pays to relieve congestion."""
-    units, settings = case.local_units, case.config.offers
-    nothing, local = np.zeros(len(day.conditions.slot)), local_indicators(case, day)
+    units = case.local_units
+    settings = case.config.offers
+    nothing = np.zeros(len(day.conditions.slot))
+    local = local_indicators(case, day)
     stages = list(zip(case.stages, day.ledger, strict=True))
     intraday = _intraday(case, day)
     relief = [entry for stage, entry in stages if stage.buys_flexibility or stage.is_redispatch]
@@ -80,7 +88,8 @@ def schedule_indicators(case: Case, day: TradingDay) -> dict[str, FloatArray]:
         for stage, entry in stages
         if stage.takes_bids
     }
-    agents, output = sum(profit.values(), nothing), day.positions.output
+    agents = sum(profit.values(), nothing)
+    output = day.positions.output
     assert day.conditions.premium is not None
     flexibility = daily_total((output * day.conditions.premium)[..., units.steps])
     moved = np.abs(output[..., units.redispatch])
@@ -131,7 +140,8 @@ def _intraday(case: Case, day: TradingDay) -> list[Entry]:
 
 
 def _by_period(case: Case, day: TradingDay, flows: dict[int, FloatArray]) -> dict[str, FloatArray]:
-    lines, (first, *later) = case.network.lines, flows
+    lines = case.network.lines
+    first, *later = flows
     before = flows[first]
     found = {"area_overload_at_start": area_overload(case, before)}
     provider = np.full(len(case.strategies), PROVIDERS.index("units"))
@@ -140,7 +150,8 @@ def _by_period(case: Case, day: TradingDay, flows: dict[int, FloatArray]) -> dic
     providers = Groups(provider, len(PROVIDERS))
     traded = np.zeros((*before.shape[:2], len(PROVIDERS)))
     for index in later:
-        stage, entry = case.stages[index], day.ledger[index]
+        stage = case.stages[index]
+        entry = day.ledger[index]
         found[f"area_overload_after.{stage.label}"] = area_overload(case, flows[index])
         if stage.buys_flexibility and isinstance(entry.result, LocalOutcome):
             traded += providers.total(np.abs(entry.energy)) / 2
@@ -171,7 +182,8 @@ def _strategies(case: Case, day: TradingDay, flows: dict[int, FloatArray]) -> di
     is_intraday = [not case.stages[at].buys_flexibility for at in markets]
     trades = np.array([trades_of(case, day, day.ledger[at]) for at in markets])
     bid, _, award, price = trades.reshape(-1, 4, *need.shape).swapaxes(0, 1)
-    side, price = np.sign(award) * (np.abs(award) > _TRADED), np.nan_to_num(price)
+    side = np.sign(award) * (np.abs(award) > _TRADED)
+    price = np.nan_to_num(price)
     between, aggravating = np.zeros((2, *need.shape), dtype=bool)
     for first, second in combinations(range(len(markets)), 2):
         if is_intraday[first] != is_intraday[second]:

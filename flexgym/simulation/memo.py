@@ -10,7 +10,7 @@ from flexgym.model.case import Case
 
 
 class DayMemo:
-    """Clearing is a function of its input, so what a day gives once, it gives always.
+    """A table of results by day, each of which is computed when it is first asked for.
 
     The table is kept in the case under its name. So all environments of a case share it, and so do
     the worker processes to which the case is sent.
@@ -24,8 +24,11 @@ class DayMemo:
         compute: Callable[[IntArray], FloatArray],
         dtype: DTypeLike = float,
     ) -> None:
-        self._case, self._name, self._compute = case, name, compute
-        self._shape, self._dtype = (len(case.days), *shape), dtype
+        self._case = case
+        self._name = name
+        self._compute = compute
+        self._shape = (len(case.days), *shape)
+        self._dtype = dtype
 
     def table_with(self, days: IntArray) -> FloatArray:
         """The whole table, (day, …), in which at least these days are filled."""

@@ -40,7 +40,8 @@ class BidLayout:
     """
 
     def __init__(self, case: Case, sections: Sequence[Section], steps: int = 1) -> None:
-        units, count = case.grid.units, len(case.strategies)
+        units = case.grid.units
+        count = len(case.strategies)
         place = np.full(count, -1)  # among the strategic units
         place[case.strategic] = np.arange(len(case.strategic))
         listed = [np.arange(count)[section.units] for section in sections]
@@ -50,7 +51,8 @@ class BidLayout:
         is_chosen = np.repeat([each.chosen for each in sections], sizes)
         is_own = is_chosen & (place[bidder] >= 0)
         repeats = np.where(is_own, steps, 1)
-        self.unit, self.section = bidder.repeat(repeats), section.repeat(repeats)
+        self.unit = bidder.repeat(repeats)
+        self.section = section.repeat(repeats)
         in_sections = [self.unit[self.section == at] for at in range(len(sections))]
         self._sections = [  # those that have bids, with each bid's unit; None if that is all units
             (at, None if np.array_equal(unit, np.arange(count)) else unit)
@@ -72,7 +74,8 @@ class BidLayout:
         self._strategic_bids = np.flatnonzero(place[self.unit] >= 0)
         self._strategic_units = Groups(place[self.unit[self._strategic_bids]], len(case.strategic))
         own = np.flatnonzero(is_own.repeat(repeats))
-        unit, side = place[self.unit[own]], self.side[own]
+        unit = place[self.unit[own]]
+        side = self.side[own]
         rank = np.where(side > 0, self.step[own], steps - 1 - self.step[own])
         part = np.full(len(own), 1 / steps)
         self.own = OwnBids(_as_slice(own), unit, unit * steps + rank, side, part)

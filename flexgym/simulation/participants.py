@@ -2,6 +2,10 @@
 
 The steps are Table 3.5 of Aasvær and Ryssdal, "Designing a Zonal Flexibility Market and Modelling
 Strategic Opportunities in Combination with the Intraday Market". The noise is that of their code.
+
+A battery has one hour of lossless storage, and is half full at the start and the end of the day.
+With `offers.noise`, each hour's cost varies by 25 %, and its volume is withdrawn, raised or cut by
+chance. The authors round volumes to whole MW, and FlexGym does not.
 """
 
 from dataclasses import replace
@@ -50,7 +54,9 @@ class ParticipantOffers:
     """The steps of all participants' offers, and the limits on their energy over a day."""
 
     def __init__(self, case: Case) -> None:
-        self._case, people, settings = case, case.participants, case.config.offers
+        self._case = case
+        people = case.participants
+        settings = case.config.offers
         size = people.size * settings.volume_factor
         steps = np.array(
             [
@@ -61,7 +67,8 @@ class ParticipantOffers:
         ).reshape(-1, 6)
         self.participant = who = offer_steps(people)
         self.side = steps[:, 0]
-        self._volume, self._cost = steps[:, 1] * size[who], steps[:, 2] * people.cost_scaling[who]
+        self._volume = steps[:, 1] * size[who]
+        self._cost = steps[:, 2] * people.cost_scaling[who]
         self._chances = steps[:, 3:]
         aggregator, battery = (people.kind == KINDS.index(k) for k in ("aggregator", "battery"))
         self.owner = np.where((aggregator | battery)[who], who, NO_LIMITS)
@@ -71,7 +78,8 @@ class ParticipantOffers:
 
     def on(self, day: int) -> tuple[FloatArray, FloatArray]:
         """(hour, step) premiums and volumes. A date has the same noise whenever it is played."""
-        cost, volume = np.tile(self._cost, (HOURS, 1)), np.tile(self._volume, (HOURS, 1))
+        cost = np.tile(self._cost, (HOURS, 1))
+        volume = np.tile(self._volume, (HOURS, 1))
         config = self._case.config
         if config.offers.noise:
             date = self._case.days.clock[day, 0].item().toordinal()

@@ -22,14 +22,17 @@ _SAMPLED_DAYS = 32
 
 
 class Rivals:
-    """Each unit bids its cost, a price series, what it expects of redispatch, or an equilibrium.
+    """The bids of the units for which no agent bids.
 
+    Each bids its cost, a price series, what it expects of redispatch, or an equilibrium.
     `spot_prices` clears a lone day-ahead market in which nobody anticipates anything.
     """
 
     def __init__(self, case: Case, spot_prices: SpotPrices) -> None:
-        self._case, self._spot_prices = case, spot_prices
-        self._units, self._periods = case.grid.units, case.days.periods
+        self._case = case
+        self._spot_prices = spot_prices
+        self._units = case.grid.units
+        self._periods = case.days.periods
         later = [s for s in case.config.stages if s.is_redispatch and s.takes_bids]
         self._by_series = case.follows("price-series")
         self._has_series = bool(self._by_series.any())

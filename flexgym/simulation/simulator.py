@@ -1,4 +1,4 @@
-"""The one day loop."""
+"""The day loop, which environments, searches and studies all run."""
 
 from dataclasses import replace
 from functools import partial
@@ -21,15 +21,32 @@ from flexgym.simulation.support import Support
 
 
 class Simulator:
-    """Plays a case's stages on a batch of days. A turn is a stage in which agents bid.
+    """Plays a case's markets, one after another, on a batch of days.
+
+    A turn is a stage in which the case's players bid. `open` and `play` stop before each turn, and
+    play all other stages by the units' rules. They return a new day, and leave the old one as it
+    is.
 
     Args:
         case: From `load_case`.
-        backend: "highs", or "pyomo" for the second implementation of the markets.
+        backend: "highs", or "pyomo" for the slower second implementation of the markets.
+
+    Raises:
+        InputError: If there is no such back end.
+
+    Examples:
+        >>> import numpy as np
+        >>> from flexgym import load_case
+        >>> simulator = Simulator(load_case("inc-dec"))
+        >>> day = simulator.play_by_rule(np.array([0, 1]))
+        >>> [entry.stage for entry in day.ledger]
+        ['day-ahead', 'redispatch']
     """
 
     def __init__(self, case: Case, backend: str = "highs") -> None:
-        self.case, self._backend, self.turns = case, backend, case.turns
+        self.case = case
+        self._backend = backend
+        self.turns = case.turns
         self.rivals = Rivals(case, self._spot_prices)
         if case.plays_equilibrium.any():
             self.rivals.equilibrium = Equilibrium(case, partial(Simulator, backend=backend))
@@ -56,11 +73,15 @@ class Simulator:
         self._only_day: TradingDay | None = None
 
     def open(self, days: IntArray, carryover: Carryover | None = None) -> TradingDay:
-        """These days, at their first turn.
+        """Open a batch of days, and play them up to their first turn.
 
         Args:
-            days: Of the case's timeline.
-            carryover: From the days before, by `carryover`. By default, that of truthful bids.
+            days: (batch,) numbers of days in the case's timeline.
+            carryover: The stores' levels and the plants' states, as `carryover` gives them for the
+                days before. By default, those that truthful bids would have left.
+
+        Returns:
+            The days, ready for `play`.
         """
         timeline = self.case.days
         if len(timeline) > 1 or carryover:
@@ -70,23 +91,37 @@ class Simulator:
         return self._only_day
 
     def open_periods(self, slot: IntArray, carryover: Carryover | None = None) -> TradingDay:
-        """Days made of any (batch, period) slots of the timeline, at their first turn."""
+        """Open days that are made of any periods, and play them up to their first turn.
+
+        Args:
+            slot: (batch, period) places in the timeline, counted in periods from its start.
+            carryover: As for `open`.
+        """
         return self._until_turn(self.unplayed(slot, carryover))
 
     def unplayed(self, slot: IntArray, carryover: Carryover | None = None) -> TradingDay:
-        """The same days before their first stage, whether or not that is a turn."""
+        """Open the same days as `open_periods`, but play none of their stages."""
         conditions = self.case.days.conditions(slot)
         if self._chronicler:
             conditions = self._chronicler.opened(conditions, carryover)
         if self._standing_offers:
             conditions = self._standing_offers.with_standing_offers(conditions)
-        must_run, load = conditions.must_run, conditions.load
+        must_run = conditions.must_run
+        load = conditions.load
         none = np.zeros(must_run.shape)
         positions = Positions(must_run, none, none, load, np.zeros(load.shape))
         return TradingDay(conditions, positions)
 
     def play(self, day: TradingDay, decision: Decision | None) -> TradingDay:
-        """Play a turn and the stages up to the next. Without a decision, all bid by their rules."""
+        """Play a turn, and the stages up to the next turn or to the end of the day.
+
+        Args:
+            day: Days that stand at a turn.
+            decision: The players' bids. With None, all units bid by their rules.
+
+        Returns:
+            The days afterwards, with a new entry in the ledger for each stage.
+        """
         return self._until_turn(self.play_stage(day, decision))
 
     def play_stage(self, day: TradingDay, decision: Decision | None) -> TradingDay:
@@ -94,7 +129,7 @@ class Simulator:
         return self.after_stage(day, *self.stages[day.played].play(day, decision))
 
     def after_stage(self, day: TradingDay, positions: Positions, entry: Entry) -> TradingDay:
-        """The day once its next stage has left these positions and this entry."""
+        """Return the day after its next stage has left these positions and this ledger entry."""
         stage = self.stages[day.played]
         if day.played in self._shows_price:
             buses = self.case.grid.units.bus[self.case.strategic]
@@ -107,21 +142,29 @@ class Simulator:
         return after
 
     def carryover(self, day: TradingDay) -> Carryover | None:
-        """What finished days leave to the next, if the case has storage, ramps or commitment."""
+        """Return what finished days leave to the next, or None without stores, ramps or starts."""
         return self._chronicler.after(day) if self._chronicler else None
 
     def is_over(self, day: TradingDay) -> bool:
-        """Whether the agents have had their last turn and all their rewards."""
+        """Return whether the players have had their last turn and all their rewards."""
         return day.played >= self._last
 
     def finish(self, day: TradingDay) -> TradingDay:
-        """A day that is over, with any stages that change no reward, as `indicators` needs it."""
+        """Play the stages that `play` leaves out because they change no reward."""
         while day.played < len(self.stages):
             day = self.play_stage(day, None)
         return day
 
     def play_by_rule(self, days: IntArray, carryover: Carryover | None = None) -> TradingDay:
-        """Whole days on which no agent decides anything."""
+        """Play whole days on which every unit bids by its rule, such as at cost.
+
+        Args:
+            days: (batch,) numbers of days in the case's timeline.
+            carryover: As for `open`.
+
+        Returns:
+            The finished days, whose `ledger` holds each market's result.
+        """
         day = self.open(days, carryover)
         while not self.is_over(day):
             day = self.play(day, None)
@@ -137,7 +180,8 @@ class Simulator:
             return day
         entry = self._delivery.entry(day)
         if self._support:
-            subsidy = self._support.subsidy(day.positions, entry.energy, 0 * entry.payment, False)
+            unpaid = 0 * entry.payment
+            subsidy = self._support.subsidy(day.positions, entry.energy, unpaid, curtails=False)
             entry = replace(entry, subsidy=subsidy)
         return replace(day, ledger=(*day.ledger, entry))
 

@@ -8,7 +8,10 @@ from flexgym.simulation.day import Positions, TradingDay
 
 
 class Support:
-    """Arrays are (unit,). The reference price is that of the day-ahead market at the unit's bus."""
+    """The support schemes of a case's units.
+
+    Arrays are (unit,). The reference price is that of the day-ahead market at the unit's bus.
+    """
 
     def __init__(self, case: Case) -> None:
         schemes = [*case.config.support.values()]
@@ -16,13 +19,12 @@ class Support:
         kind = np.array([each.scheme if each else "" for each in own])
         self._level = np.array([each.level if each else 0.0 for each in own])
         self._keeps_curtailed = np.array([bool(each and each.curtailment_paid) for each in own])
-        self._is_tariff, self._is_sliding = kind == "feed-in-tariff", kind == "sliding-premium"
+        self._is_tariff = kind == "feed-in-tariff"
+        self._is_sliding = kind == "sliding-premium"
         self._follows_price = self._is_sliding | (kind == "contract-for-difference")
-        self._bus, self._hours, self._floor = (
-            case.grid.units.bus,
-            case.days.hours,
-            case.limits.floor,
-        )
+        self._bus = case.grid.units.bus
+        self._hours = case.days.hours
+        self._floor = case.limits.floor
 
     def markups(self, day: TradingDay, curtails: bool) -> tuple[FloatArray, FloatArray]:
         """(…, unit) €/MWh on the cost, in a truthful bid upward and downward.

@@ -26,7 +26,8 @@ class Survey:
 
 
 def survey(case: Case) -> Survey:
-    days, network = case.days.splits["train"], case.grid.network
+    days = case.days.splits["train"]
+    network = case.grid.network
     most = _SURVEYED_BUS_DAYS // len(network.buses)
     if case.config.version > 1:  # which has whole days, of six times as many periods or more
         most = most * 4 // case.days.periods

@@ -75,7 +75,8 @@ def carried_capacities(case: Case, nodal: Dispatch) -> dict[Pair, float]:
         case: With the zones.
         nodal: Its nodal dispatch in the `sampled_slots`.
     """
-    network, borders = case.network, case.network.borders()
+    network = case.network
+    borders = case.network.borders()
     pairs = zip(borders.source.tolist(), borders.sink.tolist(), strict=True)
     unstated = [pair for pair in pairs if pair not in network.transfer_capacity]
     if not unstated:
@@ -110,7 +111,8 @@ def _crossing(network: Network, pair: Pair) -> FloatArray:
 
 def _until_a_tie_line_is_full(case: Case, pairs: list[Pair], crossing: FloatArray) -> FloatArray:
     """(border,) MW across it, if the plants of one zone supply the other on an empty grid."""
-    keys, power_flow = shift_keys(case.grid, "capacity"), PowerFlow(case.network)
+    keys = shift_keys(case.grid, "capacity")
+    power_flow = PowerFlow(case.network)
     limits = []
     for (source, sink), direction in zip(pairs, crossing, strict=True):
         ties = np.flatnonzero(direction)

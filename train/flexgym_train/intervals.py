@@ -37,7 +37,7 @@ class Interval:
         low: The lower end.
         high: The upper end.
 
-    Example:
+    Examples:
         >>> Interval(10, 7, 13) + Interval(5, 1, 9)
         Interval(value=15, low=10.0, high=20.0)
     """
@@ -77,7 +77,7 @@ def interval(
     Returns:
         The interval, or None if the days lie in a single week or `per` sums to zero.
 
-    Example:
+    Examples:
         >>> from flexgym import load_case
         >>> timeline = load_case("inc-dec").days
         >>> test_days = timeline.splits["test"]

@@ -69,7 +69,7 @@ class CoordinatedMarket:
         max_trades: The number of trades after which the gate closes, or None to trade to the end.
             Under method A, an early close may leave curtailed load unserved.
 
-    Example:
+    Examples:
         The stage's entry in the ledger holds the result of `trade`.
 
         >>> import numpy as np

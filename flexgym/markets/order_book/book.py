@@ -56,7 +56,7 @@ class OrderBook:
             by default. It only ranks the routes, and nobody pays it.
         price_limits: The lowest and the highest price that an order may have.
 
-    Example:
+    Examples:
         The border lets only 25 of a French purchase through, and the rest waits for capacity.
 
         >>> book = OrderBook(["DE", "FR"], {("DE", "FR"): 25})
@@ -128,7 +128,7 @@ class OrderBook:
             InputError: If a number is not whole or is out of range, the zone is unknown, or the
                 arguments make no kind of order.
 
-        Example:
+        Examples:
             An iceberg sells in slices of 50, each one tick dearer than the last.
 
             >>> book = OrderBook()

@@ -12,7 +12,7 @@ class LimitBook:
     `backend="pyomo"` the stage uses `OrderBook` itself, and the tests hold both to the same
     trades. Prices and volumes are whole ticks.
 
-    Example:
+    Examples:
         >>> book = LimitBook()
         >>> book.place(number=1, owner=7, sells=True, volume=50, price=30)
         []

@@ -78,7 +78,7 @@ class ZonalBook(LimitBook):
         capacities: The volume that is free on each border as the book opens, keyed by the
             indices (from, to). It may be infinite.
 
-    Example:
+    Examples:
         >>> book = ZonalBook(zone_of_owner=[0, 1], capacities={(0, 1): 25})
         >>> book.place(number=1, owner=0, sells=True, volume=50, price=30)
         []

@@ -24,7 +24,7 @@ class SupplyFunction:
         is_proven: False if the search for the worst case used up its budget. The costs are then
             those of real cases, but a dearer or an undeliverable one may have been missed.
 
-    Example:
+    Examples:
         >>> export, cost = np.array([[-10.0, 0, 20]]), np.array([[-700.0, 100, 1900]])
         >>> function = SupplyFunction(export, cost, idle=np.zeros(1), foreseen=np.zeros(1))
         >>> function.fixed_cost, function.steps(+1)

@@ -74,7 +74,7 @@ class BalancingPlatform:
         InputError: If the worst case is asked for an area with more than 40 border buses, or with
             a border line that has no rating.
 
-    Example:
+    Examples:
         The north has 40 MW at 90 €/MWh, but its line b1-b3 has only 5 MW to spare. So in the
         worst case, an export of 20 MW costs more than the 1,800 €/h of the merit order.
 

@@ -56,7 +56,7 @@ class TimingCase:
         participants: The generators and elastic consumers, without the wind.
         lost_load: The value of lost load in €/MWh.
 
-    Example:
+    Examples:
         A change costs 1 €/MWh extra in the auction, and 5 €/MWh in real time.
 
         >>> tree = ScenarioTree([100, 200, 500, 600], branches=[2])

@@ -27,7 +27,7 @@ class ScenarioTree:
     Raises:
         InputError: If a number is invalid, or there are more nodes than scenarios.
 
-    Example:
+    Examples:
         At the one auction time it is known whether the wind will be low or high.
 
         >>> tree = ScenarioTree([100, 200, 500, 600], branches=[2])

@@ -17,11 +17,17 @@ from flexgym.simulation.plants.storage import Stores
 
 
 class PlantRules:
-    """The coupled plants in one stage, but for the battery, which has no rule."""
+    """The truthful bids and the further costs of coupled plants in one stage.
+
+    `strategic.battery` is not among them, since it has no rule to bid by.
+    """
 
     def __init__(self, case: Case, stage: StageSettings) -> None:
-        self._case, self._stage, self._plants = case, stage, case.plants
-        plants, self._opens_the_day = case.plants, stage.place == Place.DAY_AHEAD
+        self._case = case
+        self._stage = stage
+        self._plants = case.plants
+        plants = case.plants
+        self._opens_the_day = stage.place == Place.DAY_AHEAD
         self._stores = Stores(case, plants.is_store & ~plants.is_battery)
         self._follows_plan = plants.is_planned & plants.is_store
         self._commitment = Commitment(case) if plants.is_committed.any() else None
@@ -32,29 +38,30 @@ class PlantRules:
         A store buys for what the energy will be worth in it. One that follows a plan takes any
         price for that. A plant that is off asks for its start.
         """
-        conditions, plants, limits = day.conditions, self._plants, self._case.limits
+        conditions = day.conditions
+        plants = self._plants
+        limits = self._case.limits
         up, down = np.zeros((2, *conditions.cost.shape))
         stores = self._stores
         down[..., stores.unit] = stores.buying_value - conditions.cost[..., stores.unit]
         if self._follows_plan.any():
             assert conditions.plan is not None
-            units, planned = (
-                plants.unit[self._follows_plan],
-                conditions.plan[..., self._follows_plan],
-            )
+            units = plants.unit[self._follows_plan]
+            planned = conditions.plan[..., self._follows_plan]
             markup = np.where(planned > 0, limits.floor, limits.cap) - conditions.cost[..., units]
             up[..., units] = np.where(planned == 0, up[..., units], markup)
             down[..., units] = np.where(planned == 0, down[..., units], markup)
         if self._commitment and not (self._opens_the_day and plants.is_central):
             on = conditions.plan if self._opens_the_day else plants.total(day.positions.output)
             assert on is not None
-            premium, committed = np.zeros(on.shape), self._commitment.plant
+            premium = np.zeros(on.shape)
+            committed = self._commitment.plant
             premium[..., committed] = self._commitment.premium * (on[..., committed] <= CONGESTED)
             up += plants.spread(premium)
         return up, down
 
     def keep_to_plans(self, day: TradingDay, offers: Offers) -> None:
-        """A store with a plan offers no more than that, and later only to undo it."""
+        """Cut the offers of a store with a plan to that plan, and later to undoing it."""
         if self._follows_plan.any():
             assert day.conditions.plan is not None
             planned = day.conditions.plan * self._stage.trades_energy
@@ -63,13 +70,15 @@ class PlantRules:
             self.limit(offers, *np.where(self._follows_plan, room, np.inf))
 
     def keep_to_commitments(self, day: TradingDay, offers: Offers) -> None:
-        """Reserve must be reachable, and a plant that the market has started keeps running."""
-        plants, running = self._plants, day.positions.running
+        """Cut offers of reserve to what ramps can reach, and keep committed plants running."""
+        plants = self._plants
+        running = day.positions.running
         if not self._stage.trades_energy:
             ramps = np.array(ramps_of(self._case, day.conditions.slot))
             self.limit(offers, *np.where(plants.is_market_run, 0, ramps / 2))
         elif running is not None and self._commitment:
-            output, committed = plants.total(day.positions.output), self._commitment.plant
+            output = plants.total(day.positions.output)
+            committed = self._commitment.plant
             up, down = np.full((2, *output.shape), np.inf)
             least = running * self._commitment.operation.stable_minimum
             down[..., committed] = output[..., committed] - least
@@ -85,12 +94,18 @@ class PlantRules:
             volume *= np.where(on_side, plants.spread(share, 1).take(offers.layout.unit, -1), 1)
 
     def book(self, day: TradingDay, after: Positions, entry: Entry) -> tuple[Positions, Entry]:
-        """With the costs of charging and of starts. A store's cost is its price for selling."""
-        conditions, before, hours = day.conditions, day.positions, self._case.days.hours
-        cost, stores, outcome = entry.cost.copy(), self._stores.unit, entry.result
-        charging = before.output[..., stores].clip(None, 0) - after.output[..., stores].clip(
-            None, 0
-        )
+        """Add the costs of charging and of starts to a stage's result.
+
+        The market has booked a store's energy at its price for selling, whichever way it flowed.
+        """
+        conditions = day.conditions
+        before = day.positions
+        hours = self._case.days.hours
+        cost = entry.cost.copy()
+        stores = self._stores.unit
+        outcome = entry.result
+        drawn_before = np.minimum(before.output[..., stores], 0)
+        charging = drawn_before - np.minimum(after.output[..., stores], 0)
         cost[..., stores] += (
             charging * (conditions.cost[..., stores] - self._stores.buying_value) * hours
         )
@@ -106,14 +121,17 @@ class PlantRules:
             cost[..., self._commitment.unit] += now - booked
             after = replace(after, commitment_cost=now)
         entry = replace(entry, cost=cost)
-        is_committing = self._opens_the_day and after.running is not None
-        return after, self._with_uplift(day, after, entry) if is_committing else entry
+        if self._opens_the_day and after.running is not None:
+            entry = self._with_uplift(day, after, entry)
+        return after, entry
 
     def _with_uplift(self, day: TradingDay, after: Positions, entry: Entry) -> Entry:
         """A committed plant gets what the prices leave unpaid of its bids and its starts."""
         assert self._commitment is not None
         assert after.commitment_cost is not None
-        offers, award, hours = entry.offered, entry.result.award, self._case.days.hours
+        offers = entry.offered
+        award = entry.result.award
+        hours = self._case.days.hours
         price = offers.price if offers.slope is None else offers.price + offers.slope * award / 2
         asked = offers.by_unit(award * price) + day.positions.output * day.conditions.cost
         unpaid = self._plants.total(asked * hours - entry.payment)[..., self._commitment.plant]

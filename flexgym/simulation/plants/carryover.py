@@ -34,7 +34,9 @@ class Chronicler:
     def __init__(
         self, case: Case, chronicle: Chronicle, simulator_of: Callable[[Case], "Simulator"]
     ) -> None:
-        self._case, self._chronicle, self._simulator_of = case, chronicle, simulator_of
+        self._case = case
+        self._chronicle = chronicle
+        self._simulator_of = simulator_of
         plants = case.plants
         self._is_planned = bool(plants.is_planned.any())
         self._commitment = Commitment(case) if plants.is_committed.any() else None
@@ -42,11 +44,9 @@ class Chronicler:
         self._simulators: tuple[Simulator, Simulator] | None = None  # that plan, and that play
 
     def opened(self, conditions: Conditions, carryover: Carryover | None) -> Conditions:
-        """With the chronicle's carryover, unless another is given."""
-        chronicle, (day, period) = (
-            self._chronicle,
-            np.divmod(conditions.slot, self._case.days.periods),
-        )
+        """Add the plans and the carryover to these conditions; by default the chronicle's."""
+        chronicle = self._chronicle
+        day, period = np.divmod(conditions.slot, self._case.days.periods)
         last = int(day.max(initial=0))
         if self._is_planned:
             self._write(opened=last + 1, planned=last + 1)
@@ -61,7 +61,9 @@ class Chronicler:
 
     def after(self, day: TradingDay) -> Carryover:
         """What finished days leave behind."""
-        case, conditions, stores = self._case, day.conditions, self._stores
+        case = self._case
+        conditions = day.conditions
+        stores = self._stores
         carryover = case.plants.first_carryover(len(conditions.slot))
         delivered = Delivery(case).delivered(day)
         last = case.days.exists.take(conditions.slot).sum(axis=1) - 1
@@ -76,8 +78,9 @@ class Chronicler:
         return carryover
 
     def _commit(self, conditions: Conditions, period: IntArray) -> None:
-        """A plant that has just stopped stays off. A rival that plans to run sells its minimum."""
-        commitment, plants = self._commitment, self._case.plants
+        """Keep a plant that has just stopped off, and make a running rival sell its minimum."""
+        commitment = self._commitment
+        plants = self._case.plants
         assert commitment is not None
         is_held = period[..., None] < commitment.held_periods(conditions)[:, None]
         can_run = np.ones((*period.shape, len(plants)))
@@ -91,7 +94,7 @@ class Chronicler:
         np.minimum(conditions.minimum, conditions.available, out=conditions.minimum)
 
     def _write(self, opened: int, planned: int) -> None:
-        """Until so many days have their opening state, and so many their plans."""
+        """Play the truthful pass until so many days have their opening state, and their plans."""
         chronicle = self._chronicle
         with _WRITING:
             while chronicle.days_opened < opened or chronicle.days_planned < planned:
@@ -120,7 +123,8 @@ class Chronicler:
         return self._simulator_of(planner), self._simulator_of(case)
 
     def _plan(self, planner: "Simulator", today: IntArray) -> None:
-        chronicle, case = self._chronicle, self._chronicle.case
+        chronicle = self._chronicle
+        case = self._chronicle.case
         day = planner.play_by_rule(today)
         plan = case.plants.total(day.positions.output).round(9)
         if day.positions.initial_level is not None:

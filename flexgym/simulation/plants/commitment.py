@@ -24,8 +24,10 @@ class Commitment:
     """
 
     def __init__(self, case: Case, chosen: BoolArray | bool = True) -> None:
-        plants, self._hours = case.plants, case.days.hours
-        self._plants, self._exists = plants, case.days.exists
+        plants = case.plants
+        self._hours = case.days.hours
+        self._plants = plants
+        self._exists = case.days.exists
         self.plant = np.flatnonzero(plants.is_committed & chosen)
         self.unit = plants.unit[self.plant]
         self.operation = operation = plants.operation[self.plant]
@@ -49,7 +51,8 @@ class Commitment:
     def held_periods(self, conditions: Conditions) -> IntArray:
         """(batch, committed): for how many periods each must stay as it was the day before."""
         assert conditions.carryover is not None
-        hours_on, operation = conditions.carryover.hours_on[:, self.plant], self.operation
+        hours_on = conditions.carryover.hours_on[:, self.plant]
+        operation = self.operation
         left = np.where(hours_on > 0, operation.min_up, operation.min_down) - np.abs(hours_on)
         return self._periods(left.clip(0)).clip(None, self._exists.shape[1])
 
@@ -80,7 +83,8 @@ class Commitment:
         Each runs in the cheapest way that gives its output, or else as it was `committed`. Both
         arrays are (batch, period, committed).
         """
-        operation, is_needed = self.operation, self.is_needed(output)
+        operation = self.operation
+        is_needed = self.is_needed(output)
         running = avoided = self.running_cost(conditions, output)
         if output.shape[1] < self._exists.shape[1]:  # a single period keeps to the plan
             is_planned = np.zeros(is_needed.shape, dtype=bool)
@@ -99,10 +103,8 @@ class Commitment:
     def hours_on(self, conditions: Conditions, is_on: BoolArray) -> FloatArray:
         """(batch, committed): as in `Carryover`, after a day of running so."""
         assert conditions.carryover is not None
-        hours, exists = (
-            conditions.carryover.hours_on[:, self.plant],
-            self._exists.take(conditions.slot),
-        )
+        hours = conditions.carryover.hours_on[:, self.plant]
+        exists = self._exists.take(conditions.slot)
         for on, counts in zip(is_on.swapaxes(0, 1), exists.T, strict=True):
             later = np.where(on, hours.clip(0) + self._hours, hours.clip(None, 0) - self._hours)
             hours = np.where(counts[:, None], later, hours)
@@ -114,16 +116,19 @@ class Commitment:
         By dynamic programming over the times at which a plant is off, or on, and free to switch.
         Periods without cost follow the day, so that its end cuts minimum times short.
         """
-        (batch, periods, count), shortest = on.shape, np.array([self.min_down, self.min_up])
+        batch, periods, count = on.shape
+        shortest = np.array([self.min_down, self.min_up])
         times = periods + int(shortest.max())
         spent = np.zeros((times + 1, 2, count, batch))  # up to each time, when always off or on
         spent[1 : periods + 1] = np.transpose([off, on], (2, 0, 3, 1))
         spent = spent.cumsum(axis=0)
         switching = np.array([self.operation.stop_cost, self.operation.start_cost])[..., None]
-        state, plant = np.arange(2)[:, None], np.arange(count)
+        state = np.arange(2)[:, None]
+        plant = np.arange(count)
         begins = state[..., None] == self.was_on(conditions).T
         free_from = np.where(begins, self.held_periods(conditions).T, -1)
-        least, has_switched = np.full(spent.shape, np.inf), np.zeros(spent.shape, dtype=bool)
+        least = np.full(spent.shape, np.inf)
+        has_switched = np.zeros(spent.shape, dtype=bool)
         stayed = least[0].copy()  # the least cost, less what has been spent in that state
         for time in range(times + 1):
             then = time - shortest
@@ -134,13 +139,16 @@ class Commitment:
             np.minimum(stayed, switched, out=stayed)
             least[time] = stayed + spent[time]
 
-        is_on, member = np.empty((times, count, batch), dtype=bool), np.arange(batch)
-        now, left = least[-1].argmin(axis=0), np.zeros((count, batch), dtype=np.intp)
+        is_on = np.empty((times, count, batch), dtype=bool)
+        member = np.arange(batch)
+        now = least[-1].argmin(axis=0)
+        left = np.zeros((count, batch), dtype=np.intp)
         for time in range(times, 0, -1):
             switches = (left == 0) & has_switched[time][now, plant[:, None], member]
             left = np.where(switches, shortest[now, plant[:, None]], left)
             is_on[time - 1] = now
-            now, left = np.where(left == 1, 1 - now, now), np.maximum(left - 1, 0)
+            now = np.where(left == 1, 1 - now, now)
+            left = np.maximum(left - 1, 0)
         return is_on[:periods].transpose(2, 0, 1)
 
     def _periods(self, hours: FloatArray) -> IntArray:

@@ -32,7 +32,8 @@ def ramps_of(case: Case, slot: IntArray) -> tuple[FloatArray, FloatArray]:
     A plant that commits itself can always reach its stable minimum, and leave it.
     """
     plants, timeline = case.plants, case.days
-    operation, exists = plants.operation, timeline.exists.take(slot)[..., None]
+    operation = plants.operation
+    exists = timeline.exists.take(slot)[..., None]
     least = operation.stable_minimum * (not plants.is_central)
     up, down = np.maximum(
         np.array([operation.ramp_up, operation.ramp_down]) * timeline.hours, least
@@ -50,20 +51,23 @@ class MarketLimits:
     """
 
     def __init__(self, case: Case, markets: ModuleType, opens_the_day: bool) -> None:
-        self._case, self._plants, self._hours = case, case.plants, case.days.hours
-        self._opens_the_day, self._auction = opens_the_day, markets.WholeDayAuction(case.limits)
+        self._case = case
+        self._plants = case.plants
+        self._hours = case.days.hours
+        self._opens_the_day = opens_the_day
+        self._auction = markets.WholeDayAuction(case.limits)
         self._stores = Stores(case, case.plants.is_market_run)
         commits = opens_the_day and case.plants.is_central
         self._commitment = Commitment(case) if commits else None
 
     def safe_room(self, day: TradingDay) -> tuple[FloatArray, FloatArray]:
         """(…, coupled plant) MW up and down that are safe whatever other periods trade."""
-        output, stores = self._plants.total(day.positions.output), self._stores
-        step, (most_up, most_down) = (
-            self._steps(day, output),
-            ramps_of(self._case, day.conditions.slot),
-        )
-        rise, fall = (most_up - step).clip(0) / 2, (most_down + step).clip(0) / 2
+        output = self._plants.total(day.positions.output)
+        stores = self._stores
+        step = self._steps(day, output)
+        most_up, most_down = ramps_of(self._case, day.conditions.slot)
+        rise = (most_up - step).clip(0) / 2
+        fall = (most_down + step).clip(0) / 2
         up, down = np.nan_to_num([rise, fall], nan=np.inf, posinf=np.inf)
         up[:, :-1] = np.minimum(up[:, :-1], fall[:, 1:])
         down[:, :-1] = np.minimum(down[:, :-1], rise[:, 1:])
@@ -93,7 +97,8 @@ class MarketLimits:
         The whole day's program gives the prices, and the awards of the limited plants. Beside
         those, each period clears once more, so that its tie rules hold for all other bids.
         """
-        plants, exists = self._plants, self._case.days.exists.take(day.conditions.slot)
+        plants = self._plants
+        exists = self._case.days.exists.take(day.conditions.slot)
         plant = plants.of_unit[offers.layout.unit]
         plant[~np.append(plants.is_kept, False)[plant]] = -1
         is_store = np.isin(plant, self._stores.plant)
@@ -101,11 +106,13 @@ class MarketLimits:
         output = plants.total(day.positions.output)
         members = np.flatnonzero(self._needs_a_whole_day(day, output, offers, outcome))
         assert day.conditions.carryover is not None
-        level, running = day.positions.initial_level, None
+        level = day.positions.initial_level
+        running = None
         level = (day.conditions.carryover.level if level is None else level).copy()
         if self._commitment:
             running = np.zeros((*exists.shape, len(self._commitment.plant)), dtype=bool)
-        fixed, price = np.zeros(offers.volume.shape), np.full(outcome.price.shape, np.nan)
+        fixed = np.zeros(offers.volume.shape)
+        price = np.full(outcome.price.shape, np.nan)
         for member, limits in zip(members, self._limits(day, members, plant), strict=True):
             at = int(member), slice(len(limits.output))
             markets, margins = zip(*map(market_at, day.conditions.slot[at].tolist()), strict=True)
@@ -118,7 +125,8 @@ class MarketLimits:
         if members.size:
             fixed = fixed[members].round(9)
             by_bus = Groups(offers.bus, schedule.load.shape[-1]).total(fixed)
-            rest, held = offers.take(members), schedule.take(members)
+            rest = offers.take(members)
+            held = schedule.take(members)
             rest = replace(rest, volume=rest.volume * (plant < 0))
             again = by_period(rest, replace(held, generation=held.generation + by_bus))
             is_open = ~np.isnan(again.price) | np.any(fixed, axis=-1, keepdims=True)
@@ -134,7 +142,7 @@ class MarketLimits:
         return np.diff(output, axis=1, prepend=day.conditions.carryover.output[:, None])
 
     def _ramps(self, day: TradingDay, output: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """A later market need not mend a step that the schedule has too steep."""
+        """Return the ramps up and down. A later market need not mend a step that is too steep."""
         up, down = ramps_of(self._case, day.conditions.slot)
         if self._opens_the_day:
             return up, down
@@ -148,22 +156,29 @@ class MarketLimits:
     def _needs_a_whole_day(
         self, day: TradingDay, output: FloatArray, offers: Offers, outcome: Outcome
     ) -> BoolArray:
-        """(batch,). Without stores, a day whose periods break no limit is at its optimum."""
+        """Return (batch,) whether a day needs the whole day's program.
+
+        Without stores or commitment, a day whose periods break no limit is at its optimum already.
+        """
         if self._stores.plant.size or self._commitment:
             return np.asarray(~np.isnan(outcome.price).all(axis=(1, 2)))
         after = output + self._plants.total(offers.by_unit(outcome.award))
-        step, (up, down) = self._steps(day, after), self._ramps(day, output)
+        step = self._steps(day, after)
+        up, down = self._ramps(day, output)
         is_steep = ((step > up + CONGESTED) | (-step > down + CONGESTED)).any(axis=1)
         is_spent = after.sum(axis=1) * self._hours > self._energy(output) + CONGESTED
         return np.asarray((is_steep | is_spent).any(axis=1))
 
     def _limits(self, day: TradingDay, members: IntArray, plant: IntArray) -> Sequence[DayLimits]:
         day = day.branch(members)
-        output, carryover = self._plants.total(day.positions.output), day.conditions.carryover
+        output = self._plants.total(day.positions.output)
+        carryover = day.conditions.carryover
         assert carryover is not None
-        (up, down), energy = self._ramps(day, output), self._energy(output)
+        up, down = self._ramps(day, output)
+        energy = self._energy(output)
         lengths = self._case.days.exists.take(day.conditions.slot).sum(axis=1).tolist()
-        storage, starts = self._storage(day, output, lengths), self._starts(day, lengths)
+        storage = self._storage(day, output, lengths)
+        starts = self._starts(day, lengths)
         return [
             DayLimits(
                 self._hours,
@@ -180,16 +195,16 @@ class MarketLimits:
         ]
 
     def _storage(self, day: TradingDay, output: FloatArray, lengths: list[int]) -> list[Storage]:
-        stores, operation = self._stores, self._stores.operation
+        stores = self._stores
+        operation = self._stores.operation
         gain = spill = stores.inflow(day)
-        initial, end = stores.initial_level(day), stores.end_level(day)
+        initial = stores.initial_level(day)
+        end = stores.end_level(day)
         if not self._opens_the_day:  # it starts from what the schedule can deliver
             run = stores.run(day, output[..., stores.plant])
             gain = run.level - run.before * stores.kept + run.spilled
-            spill, end = (
-                np.maximum(spill, run.spilled),
-                np.where(np.isnan(end), end, run.level[:, -1]),
-            )
+            spill = np.maximum(spill, run.spilled)
+            end = np.where(np.isnan(end), end, run.level[:, -1])
         return [
             Storage(
                 stores.plant,
@@ -209,9 +224,11 @@ class MarketLimits:
     def _starts(self, day: TradingDay, lengths: list[int]) -> Sequence[Starts | None]:
         if (commitment := self._commitment) is None:
             return [None] * len(lengths)
-        conditions, operation = day.conditions, commitment.operation
+        conditions = day.conditions
+        operation = commitment.operation
         available = self._plants.total(conditions.available)[..., commitment.plant]
-        was_on, period = commitment.was_on(conditions), np.arange(available.shape[1])[:, None]
+        was_on = commitment.was_on(conditions)
+        period = np.arange(available.shape[1])[:, None]
         must_run = (period < commitment.held_periods(conditions)[:, None]) & was_on[:, None]
         must_run |= self._plants.total(day.positions.output)[..., commitment.plant] > CONGESTED
         return [

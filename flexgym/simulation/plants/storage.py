@@ -29,9 +29,11 @@ class Stores:
 
     def __init__(self, case: Case, chosen: BoolArray) -> None:
         plants, units = case.plants, case.grid.units
-        self.plant, self.unit = np.flatnonzero(chosen), plants.unit[chosen]
+        self.plant = np.flatnonzero(chosen)
+        self.unit = plants.unit[chosen]
         self.operation = operation = plants.operation[chosen]
-        self._hours, self._exists = case.days.hours, case.days.exists
+        self._hours = case.days.hours
+        self._exists = case.days.exists
         self.kept = (1 - operation.standing_loss) ** self._hours
         self._charging = -np.minimum(units.minimum[self.unit], 0)  # MW
         # A battery's capacity counts the solar panels behind its meter too.
@@ -77,14 +79,17 @@ class Stores:
         for later. Where the market keeps the level, a full store may also charge and discharge at
         once.
         """
-        operation, kept, inflow = self.operation, self.kept, self.inflow(day)
+        operation = self.operation
+        kept = self.kept
+        inflow = self.inflow(day)
         sun = self.sun(day)
         both_ways = np.minimum(
             self._discharging - sold.clip(0), self._charging + sold.clip(None, 0)
         )
         lost = 1 / operation.discharge_efficiency - operation.charge_efficiency
         wasted = both_ways.clip(0) * lost * self._hours * self._is_market_run
-        least, most = self.stored(sold) - wasted, self.stored(sold - sun) + inflow
+        least = self.stored(sold) - wasted
+        most = self.stored(sold - sun) + inflow
         ceiling = np.full(sold.shape, operation.energy)
         end = np.where(self._is_market_run, self.end_level(day), np.nan)
         ceiling[:, -1] = np.fmin(operation.energy, end)
@@ -103,7 +108,8 @@ class Stores:
 
     def stored(self, sold: FloatArray) -> FloatArray:
         """The MWh that these MW add to the level."""
-        operation, sold = self.operation, np.clip(sold, -self._charging, self._discharging)
+        operation = self.operation
+        sold = np.clip(sold, -self._charging, self._discharging)
         taken = np.where(sold > 0, 1 / operation.discharge_efficiency, operation.charge_efficiency)
         return -self._hours * sold * taken
 

@@ -62,7 +62,8 @@ class BidCap(Remedy):
         self._cap = np.inf if settings.cap is None else settings.cap
 
     def adjust(self, situation: Situation, offers: Offers) -> None:
-        cost, earlier = situation.at_cost.price, situation.day.positions.day_ahead_bid
+        cost = situation.at_cost.price
+        earlier = situation.day.positions.day_ahead_bid
         if self._settings.margin is not None:
             reference = cost
             if self._settings.reads_day_ahead_bids and earlier is not None:
@@ -70,7 +71,8 @@ class BidCap(Remedy):
                 reference = np.where(np.isnan(bid), cost, bid)
             hold_near(offers, reference, self._settings.margin)
         sign = 1 if self._stage.trades_energy else offers.side  # downward reserve asks negatively
-        lowest, highest = np.minimum(self._floor, sign * cost), np.maximum(self._cap, sign * cost)
+        lowest = np.minimum(self._floor, sign * cost)
+        highest = np.maximum(self._cap, sign * cost)
         offers.price[...] = sign * (sign * offers.price).clip(lowest, highest)
 
     def safe_margin(

@@ -48,7 +48,8 @@ class CapacityBased(Remedy):
 
     def __init__(self, settings: CapacityBasedSettings, case: Case, stage: StageSettings) -> None:
         super().__init__(settings, case, stage)
-        self._price, self._relief = settings.price, Relief(case, settings.threshold)
+        self._price = settings.price
+        self._relief = Relief(case, settings.threshold)
         self._has_contract = of_technologies(case, settings.technologies) & ~case.is_store
 
     def adjust(self, situation: Situation, offers: Offers) -> None:

@@ -42,7 +42,8 @@ class Mitigation(Remedy):
 
     def __init__(self, settings: MitigationSettings, case: Case, stage: StageSettings) -> None:
         super().__init__(settings, case, stage)
-        self._conduct, self._impact = settings.conduct, settings.impact
+        self._conduct = settings.conduct
+        self._impact = settings.impact
 
     def clear(
         self, situation: Situation, offers: Offers, clear: Clearing

@@ -40,7 +40,8 @@ class Penalty(Remedy):
 
     def __init__(self, settings: PenaltySettings, case: Case, stage: StageSettings) -> None:
         super().__init__(settings, case, stage)
-        self._rate, self._allowance = settings.chance * settings.multiple, settings.allowance
+        self._rate = settings.chance * settings.multiple
+        self._allowance = settings.allowance
 
     def settle(self, situation: Situation, entry: Entry) -> Entry:
         traded = entry.offered.by_unit(np.abs(entry.result.award)) * self._case.days.hours

@@ -43,7 +43,8 @@ class PivotalSuppliers(Remedy):
         self, settings: PivotalSuppliersSettings, case: Case, stage: StageSettings
     ) -> None:
         super().__init__(settings, case, stage)
-        self._settings, self._relief = settings, Relief(case, settings.threshold)
+        self._settings = settings
+        self._relief = Relief(case, settings.threshold)
         self._firm_of_unit = np.empty(len(case.strategies), dtype=np.intp)
         for firm, units in enumerate(case.firms.values()):
             self._firm_of_unit[units] = firm

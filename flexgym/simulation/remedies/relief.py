@@ -22,8 +22,10 @@ class Relief:
     """
 
     def __init__(self, case: Case, threshold: float) -> None:
-        self._power_flow, self._rating = PowerFlow(case.network), case.network.lines.rating
-        self._threshold, self._islands = threshold, self._power_flow.islands
+        self._power_flow = PowerFlow(case.network)
+        self._rating = case.network.lines.rating
+        self._threshold = threshold
+        self._islands = self._power_flow.islands
         load = np.maximum(case.grid.load, 0) + CONGESTED
         self._load_shares = load / self._islands.spread(self._islands.total(load))
 

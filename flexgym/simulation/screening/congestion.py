@@ -39,7 +39,8 @@ def congestion(case: Case, parties: Sequence[Party], slots: IntArray) -> Congest
     # A simulator opens its days at the first turn, which must not lie after redispatch.
     everywhere = case.config.strategic.model_copy(update={"markets": None})
     config = case.config.model_copy(update={"strategic": everywhere})
-    probes, lines = Probes(replace(case, config=config)), case.network.lines
+    probes = Probes(replace(case, config=config))
+    lines = case.network.lines
     case, simulator, owns = probes.case, probes.simulator, ownership(case, parties)
     found = Congestion(
         np.zeros(len(lines.names), dtype=np.intp),
@@ -75,7 +76,8 @@ def congestion(case: Case, parties: Sequence[Party], slots: IntArray) -> Congest
 
 def _effects(case: Case, power_flow: PowerFlow, lines: IntArray) -> FloatArray:
     """(line, unit) MW on a line for each MW that a unit sends to the load of its island."""
-    islands, ptdf = power_flow.islands, power_flow.ptdf(lines)
+    islands = power_flow.islands
+    ptdf = power_flow.ptdf(lines)
     load = np.maximum(case.grid.load, 0) + CONGESTED
     to_load = islands.spread(islands.total(ptdf * load) / islands.total(load))
     return (ptdf - to_load)[:, case.grid.units.bus]

@@ -29,12 +29,14 @@ def can_game(case: Case) -> BoolArray:
 
 def without_players(case: Case) -> Case:
     """The case in which strategic units bid as its rivals do, and the battery has no power."""
-    rivals, strategies = case.config.rivals, list(case.strategies)
+    rivals = case.config.rivals
+    strategies = list(case.strategies)
     for unit, name in zip(case.strategic, case.strategic_names, strict=True):
         strategies[unit] = rivals.units.get(name, rivals.default)
     if case.battery:
         strategies[case.battery.unit] = "cost"
-        units, stays = case.grid.units, (~case.is_battery).astype(float)
+        units = case.grid.units
+        stays = (~case.is_battery).astype(float)
         units = replace(units, minimum=units.minimum * stays, capacity=units.capacity * stays)
         days = case.days.with_units(np.arange(len(stays)), stays)
         case = replace(case, grid=replace(case.grid, units=units), days=days, battery=None)
@@ -62,7 +64,9 @@ def likely_gamers(case: Case) -> list[tuple[Party, float]]:
 
     Each comes with its € in the average period. None is listed that gains nothing.
     """
-    probes, slots, firms = Probes(case), shuffled_test_slots(case), firms_of(case)
+    probes = Probes(case)
+    slots = shuffled_test_slots(case)
+    firms = firms_of(case)
     thinning = _SLOPES_COST if case.grid.units.slope.any() else 1
     thinning *= 2 if len(case.strategies) + len(case.network.buses) > _LARGE_CASE else 1
     gain = np.zeros(len(firms))
@@ -71,7 +75,8 @@ def likely_gamers(case: Case) -> list[tuple[Party, float]]:
     for kept, periods in _ROUNDS:
         firms = [firms[at] for at in np.argsort(-gain, kind="stable")[:kept]]
         sample = slots[: periods // thinning]
-        party, slot = np.arange(len(firms)).repeat(len(sample)), np.tile(sample, len(firms))
+        party = np.arange(len(firms)).repeat(len(sample))
+        slot = np.tile(sample, len(firms))
         gain = probes.gains(firms, party, slot).reshape(len(firms), -1).mean(axis=1)
         if len(sample) == len(slots):
             break
@@ -81,11 +86,13 @@ def likely_gamers(case: Case) -> list[tuple[Party, float]]:
 
 def _promise(probes: Probes, firms: Sequence[Party], slots: IntArray) -> FloatArray:
     """(firm,): minus its best place by size, by energy redispatched, or by a price taker's gain."""
-    case, owns = probes.case, ownership(probes.case, firms)
+    case = probes.case
+    owns = ownership(probes.case, firms)
     measures = np.zeros((3, owns.shape[1]))
     for batch in probes.in_batches(len(slots)):
         day = probes.simulator.finish(probes.simulator.open_periods(slots[batch, None]))
-        sale, conditions = day.ledger[case.day_ahead_index], day.conditions
+        sale = day.ledger[case.day_ahead_index]
+        conditions = day.conditions
         measures[0] += np.abs(sale.energy).sum(axis=(0, 1))
         if probes.redispatch is not None:
             entry = day.ledger[probes.redispatch]

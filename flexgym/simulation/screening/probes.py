@@ -104,7 +104,8 @@ class Probes:
         at_cost = stage.offers(day, None, at_cost=True) if self.case.rivals_game else offers
         bidders = own & ~self.case.is_store  # one period cannot tell what a store may sell
         trial, bid = np.nonzero(bidders[:, offers.layout.unit] & offers.layout.is_chosen)
-        cost, sells = at_cost.price[trial, 0, bid], offers.side[bid] > 0
+        cost = at_cost.price[trial, 0, bid]
+        sells = offers.side[bid] > 0
         outright, sell, buy, up, down = plan[trial, :, offers.layout.unit[bid]].T
         if day.played == self.day_ahead:
             price = np.where(sells, np.fmax(cost, sell), np.fmin(cost, buy))
@@ -127,8 +128,11 @@ class _Search:
     """The best `plan` for each of a batch of trials, and its `gain` in euros."""
 
     def __init__(self, probes: Probes, own: BoolArray, slot: IntArray) -> None:
-        self._probes, self._own, self._slot = probes, own, slot
-        self._limits, self._all = probes.case.limits, np.arange(len(slot))
+        self._probes = probes
+        self._own = own
+        self._slot = slot
+        self._limits = probes.case.limits
+        self._all = np.arange(len(slot))
         self.plan = self._truthful_plan(self._all)
         self._profit = np.full(len(slot), -np.inf)
         self._truthful = self._try(self._all, self._truthful_plan(self._all))
@@ -174,10 +178,13 @@ class _Search:
         self, rows: IntArray, without: _Seen, trades: BoolArray, part: int, conditions: Conditions
     ) -> None:
         """Day-ahead bids towards the price `without` the party, where that one is better."""
-        side, spot = 1 if part == _SELL else -1, self._truthful.spot[rows]
+        side = 1 if part == _SELL else -1
+        spot = self._truthful.spot[rows]
         room = without.spot - spot
         some = (trades & (side * room > 2 * PRICE_TICK)).any(axis=1)
-        rows, spot, room = rows[some], spot[some], room[some]
+        rows = rows[some]
+        spot = spot[some]
+        room = room[some]
         levels = [spot + share * room for share in _MARKUPS]
         if part == _SELL:
             levels.append(self._best_rival_step(rows, conditions)[:, None])
@@ -189,7 +196,8 @@ class _Search:
 
     def _try_undercutting(self, rows: IntArray, flooded: _Seen, can_sell: BoolArray) -> None:
         """Sells what the market takes at its price, where selling everything has lowered that."""
-        spot, is_lowered = self._truthful.spot, np.zeros(len(self._all), dtype=bool)
+        spot = self._truthful.spot
+        is_lowered = np.zeros(len(self._all), dtype=bool)
         is_lowered[rows] = (can_sell[rows] & (flooded.spot < spot[rows] - PRICE_TICK)).any(axis=1)
         self._try_outright(is_lowered, np.where(can_sell, spot - PRICE_TICK, np.nan))
 
@@ -198,8 +206,10 @@ class _Search:
 
         It takes the merit order of the units that share a price with the party's largest seller.
         """
-        own, cost = self._own[rows], conditions.cost[rows]
-        sold, spot = self._truthful.sold[rows], self._truthful.spot[rows]
+        own = self._own[rows]
+        cost = conditions.cost[rows]
+        sold = self._truthful.sold[rows]
+        spot = self._truthful.spot[rows]
         price = np.take_along_axis(spot, (sold * own).argmax(axis=1)[:, None], axis=1)
         is_near = np.abs(spot - price) < PRICE_TICK
         sale = np.maximum(sold, 0) * (own & is_near)
@@ -207,7 +217,8 @@ class _Search:
         order = np.argsort(cost, axis=1, kind="stable")
         cost, sale, idle = (np.take_along_axis(each, order, axis=1) for each in (cost, sale, idle))
         kept = np.maximum(sale.sum(axis=1, keepdims=True) - (idle.cumsum(axis=1) - idle), 0)
-        sales, costs = sale.cumsum(axis=1), (sale * cost).cumsum(axis=1)
+        sales = sale.cumsum(axis=1)
+        costs = (sale * cost).cumsum(axis=1)
         profit = cost * kept
         for trial, volume in enumerate(kept):  # the party keeps its cheapest MW
             profit[trial] -= np.interp(
@@ -219,7 +230,9 @@ class _Search:
     def _try_redispatch(self, rows: IntArray, plan: FloatArray, at_cost: _Seen) -> None:
         """Other redispatch bids after the sales of a plan, where its bids at cost were taken."""
         some = (self._own[rows] & (np.abs(at_cost.moved) > _MOVED)).any(axis=1)
-        rows, plan, near = rows[some], plan[some], at_cost.local[some]
+        rows = rows[some]
+        plan = plan[some]
+        near = at_cost.local[some]
         plan[:, _UP], plan[:, _DOWN] = self._limits.cap, self._limits.floor
         far = self._try(rows, plan).local
         can_move_the_price = (self._own[rows] & (np.abs(far - near) > 2 * PRICE_TICK)).any(axis=1)
@@ -232,7 +245,8 @@ class _Search:
     def _try(self, rows: IntArray, plan: FloatArray) -> _Seen:
         """Plays a plan, and keeps it where it earns more than the best so far."""
         probes, own = self._probes, self._own[rows]
-        moved, local = np.zeros(own.shape), np.full(own.shape, np.nan)
+        moved = np.zeros(own.shape)
+        local = np.full(own.shape, np.nan)
         if not rows.size:
             return _Seen(moved, local, moved, local)
         day = probes.play(own, self._slot[rows], plan)
@@ -240,10 +254,12 @@ class _Search:
         is_better = profit > self._profit[rows] + CENT / 10
         self._profit[rows[is_better]] = np.asarray(profit)[is_better]
         self.plan[rows[is_better]] = plan[is_better]
-        bus, sale = probes.case.grid.units.bus, day.ledger[probes.case.day_ahead_index]
+        bus = probes.case.grid.units.bus
+        sale = day.ledger[probes.case.day_ahead_index]
         if probes.redispatch is not None:
             entry = day.ledger[probes.redispatch]
-            moved, local = entry.energy[:, 0], entry.result.price[:, 0, bus]
+            moved = entry.energy[:, 0]
+            local = entry.result.price[:, 0, bus]
         return _Seen(sale.energy[:, 0], sale.result.price[:, 0, bus], moved, local)
 
     def _truthful_plan(self, rows: IntArray) -> FloatArray:

@@ -72,7 +72,11 @@ def reserve_needs(settings: BalancingCapacitySettings, case: Case) -> FloatArray
 
 
 class BalancingCapacity(Stage):
-    """Zonal and paid as bid. A rival offers half of its range each way, so none is sold twice.
+    """A zonal market for reserve, which pays as bid.
+
+    A rival offers half of its range each way, so that none is sold twice. An agent's bid has one
+    side, so a truthful agent offers its whole range upward. Downward reserve is then offered
+    day-ahead at the floor, and what finds no buyer there lapses.
 
     A block's bid has the least volume of its periods, at their mean price. Among the offers, a
     downward bid has a negative price: like any buyer, its owner then receives money.
@@ -84,7 +88,8 @@ class BalancingCapacity(Stage):
         self, settings: BalancingCapacitySettings, case: Case, rivals: Rivals, markets: ModuleType
     ) -> None:
         super().__init__(settings, case, rivals, markets)
-        network, providers = case.grid.network, reserve_providers(case)
+        network = case.grid.network
+        providers = reserve_providers(case)
         self.market = markets.BalancingMarket(network, case.limits)
         self.layout = BidLayout(
             case, [Section(UP, providers), Section(DOWN, providers)], case.steps
@@ -120,13 +125,15 @@ class BalancingCapacity(Stage):
         up = offers.by_unit(np.maximum(outcome.award, 0))
         down = offers.by_unit(np.maximum(-outcome.award, 0))
         payment = self._as_bid(offers, outcome.award)
-        none, nothing = np.zeros(up.shape), np.zeros(up.shape[:-1])
+        none = np.zeros(up.shape)
+        nothing = np.zeros(up.shape[:-1])
         entry = Entry(self.name, none, payment, none, nothing, nothing, offers, outcome)
         return replace(day.positions, reserve_up=up, reserve_down=down), entry
 
     @classmethod
     def indicators(cls, case: Case, day: TradingDay, entries: list[Entry]) -> dict[str, FloatArray]:
-        outcome, rating = entries[0].result, case.network.lines.rating
+        outcome = entries[0].result
+        rating = case.network.lines.rating
         excess = np.abs(scheduled_flows(case.grid, day.positions)) - rating
         found = {
             "reserve_deficit": outcome.unserved + outcome.spilled,
@@ -150,9 +157,10 @@ class BalancingCapacity(Stage):
         offers.volume[..., own.columns] = most * decision.volume.take(own.unit, -1) * own.side
 
     def _form_blocks(self, slot: IntArray, offers: Offers) -> None:
-        """Blocks go by the clock, so the one in which the clocks change is longer or shorter."""
+        """Give each block one bid. The block in which the clocks change is longer or shorter."""
         timeline = self._case.days
-        exists, block = timeline.exists.take(slot), np.arange(slot.shape[1]) // self._block
+        exists = timeline.exists.take(slot)
+        block = np.arange(slot.shape[1]) // self._block
         if timeline.periods * timeline.hours >= _SHORTEST_DAY:
             clock = timeline.clock.take(slot)
             hour = (clock - clock.astype("datetime64[D]")) / np.timedelta64(1, "h")

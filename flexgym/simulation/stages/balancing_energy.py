@@ -80,10 +80,11 @@ class BalancingEnergySettings(StageSettings):
 
 def platform_rules(settings: BalancingEnergySettings, network: Network) -> PlatformRules:
     assert settings.aggregation != "none"
-    zones, areas = network.zones, settings.control_areas
+    zones = network.zones
+    areas = settings.control_areas
     areas = [[zone] for zone in zones] if areas is None else areas
-    for zone in (zone for area in areas for zone in area if zone not in zones):
-        raise InputError(f'there is no zone "{zone}".{did_you_mean(zone, zones)}')
+    if unknown := [zone for area in areas for zone in area if zone not in zones]:
+        raise InputError(f'there is no zone "{unknown[0]}".{did_you_mean(unknown[0], zones)}')
     return PlatformRules(
         settings.aggregation,
         tuple(tuple(map(zones.index, area)) for area in areas),
@@ -101,11 +102,11 @@ def imbalance_shares(case: Case) -> FloatArray:
 
 
 class BalancingEnergy(Stage):
-    """Zonal, at a uniform price. All reserve that is left is on offer; only its price is free.
+    """A zonal market for balancing energy, at a uniform price.
 
-    With free bids, so is a unit's other room, but not a battery's.
-
-    On a platform, a bid that the grid needs out of merit gets its own price instead.
+    All reserve that is left is on offer, and only its price is free. With free bids, so is a unit's
+    other room, but not a battery's. Imbalance that finds no reserve is the procurement deficit. On
+    a platform, a bid that the grid needs out of merit gets its own price.
     """
 
     Settings = BalancingEnergySettings
@@ -146,7 +147,8 @@ class BalancingEnergy(Stage):
         return self.market.clear(offers, Schedule(np.maximum(-short, 0), np.maximum(short, 0)))
 
     def settle(self, day: TradingDay, offers: Offers, outcome: Outcome) -> tuple[Positions, Entry]:
-        before, energy = day.positions, offers.by_unit(outcome.award)
+        before = day.positions
+        energy = offers.by_unit(outcome.award)
         if self.platform is None:
             payment = self._at_price(energy, outcome.price)
         else:
@@ -181,7 +183,8 @@ class BalancingEnergy(Stage):
 
     def _on_platform(self, bids: Bids, day: TradingDay, short: FloatArray) -> Outcome:
         assert self.platform is not None
-        flows, lead = self._power_flow.flows(self._injection(day)), short.shape[:-1]
+        flows = self._power_flow.flows(self._injection(day))
+        lead = short.shape[:-1]
         arrays = bids.price, bids.volume, flows, short
         price, volume, flows, short = (a.reshape(prod(lead), a.shape[-1]) for a in arrays)
         outcome = self.platform.clear(

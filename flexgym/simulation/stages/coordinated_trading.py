@@ -28,7 +28,7 @@ class CoordinatedTradingSettings(StageSettings):
 
 
 class CoordinatedTrading(Stage):
-    """Units offer their room as in redispatch at nodal prices, and keep their reserve back.
+    """Trading through a broker, in which units offer their room and keep their reserve back.
 
     Each trade is settled at the broker's prices for it. What the operator curtails of the opening
     schedule is settled at the price that the same bids would have without line limits. A bid has
@@ -59,5 +59,6 @@ class CoordinatedTrading(Stage):
 
     def settle(self, day: TradingDay, offers: Offers, outcome: Outcome) -> tuple[Positions, Entry]:
         assert isinstance(outcome, TradingOutcome)
-        payment, consumers = outcome.payment * self._hours, outcome.consumers * self._hours
+        payment = outcome.payment * self._hours
+        consumers = outcome.consumers * self._hours
         return self._book(day, offers, outcome, offers.by_unit(outcome.award), payment, consumers)

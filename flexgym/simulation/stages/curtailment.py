@@ -40,7 +40,8 @@ class Curtailment(Stage):
     ) -> None:
         super().__init__(settings, case, rivals, markets)
         self.market = markets.RedispatchMarket(case.grid.network, case.limits)
-        buys, sells = self._units.minimum < 0, self._units.capacity > 0
+        buys = self._units.minimum < 0
+        sells = self._units.capacity > 0
         sections = [Section(UP, buys & self._flexible), Section(DOWN, sells & self._flexible)]
         self.layout = BidLayout(case, sections)
 
@@ -59,7 +60,8 @@ class Curtailment(Stage):
         )
 
     def settle(self, day: TradingDay, offers: Offers, outcome: Outcome) -> tuple[Positions, Entry]:
-        energy, price = offers.by_unit(outcome.award), day.day_ahead_price
+        energy = offers.by_unit(outcome.award)
+        price = day.day_ahead_price
         refund = np.einsum("...b,...b->...", outcome.unserved, price) * self._hours
         return self._book(day, offers, outcome, energy, self._at_price(energy, price), refund)
 

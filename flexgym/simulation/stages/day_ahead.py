@@ -39,7 +39,10 @@ class DayAheadSettings(StageSettings):
 
 
 class DayAhead(Stage):
-    """Minimum outputs take any price. Upward reserve stays out of the market."""
+    """The auction that makes the first schedule.
+
+    Minimum outputs take any price, and upward reserve stays out of the market.
+    """
 
     Settings = DayAheadSettings
     clears_whole_days = True
@@ -53,7 +56,8 @@ class DayAhead(Stage):
             self.coupling = Coupling(case, settings.flow_based, markets)
         else:
             self.market = markets.DayAheadMarket(case.grid.network, case.limits, settings.design)
-        sells, buys = self._units.capacity > 0, self._units.minimum < 0
+        sells = self._units.capacity > 0
+        buys = self._units.minimum < 0
         sections = [
             Section(UP, sells & self._flexible, sloped=True),
             Section(DOWN, buys & self._flexible, sloped=True),
@@ -70,7 +74,8 @@ class DayAhead(Stage):
 
     def truthful_offers(self, day: TradingDay) -> Offers:
         conditions, held = day.conditions, day.positions
-        up, down = conditions.available - held.output, held.output - conditions.minimum
+        up = conditions.available - held.output
+        down = held.output - conditions.minimum
         if not self._follows_reserve:
             price = self._rivals.energy(conditions, held.output)
             return self.layout.offers((price, price), (up, down))
@@ -119,7 +124,9 @@ class DayAhead(Stage):
         )
         reserve = before.reserve_up, reserve_down
         after = Positions(output, *reserve, served, outcome.spilled, link_flow, outcome.price)
-        return replace(after, day_ahead_bid=_mean_bid(offers)) if self._keeps_bids else after, entry
+        if self._keeps_bids:
+            after = replace(after, day_ahead_bid=_mean_bid(offers))
+        return after, entry
 
     def _anticipate(self, day: TradingDay, offers: Offers) -> None:
         price = self._rivals.anticipated_day_ahead(
@@ -131,9 +138,13 @@ class DayAhead(Stage):
     def _decide(
         self, day: TradingDay, offers: Offers, decision: Decision, room: FloatArray
     ) -> None:
-        """A unit either sells or buys. Only a store that the market runs offers its other side."""
+        """Write the agents' bids into the offers.
+
+        A unit either sells or buys. Only a store that the market runs also offers its other side.
+        """
         own, share = self.layout.own, decision.volume
-        at, price = (..., own.columns), self._own_prices(offers, decision)
+        at = (..., own.columns)
+        price = self._own_prices(offers, decision)
         if share is not None:
             share = np.maximum(share.take(own.unit, axis=-1) * own.side, 0)
         volume = self._own_volumes(room, share)

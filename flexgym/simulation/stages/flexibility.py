@@ -43,10 +43,11 @@ class FlexibilitySettings(LocalMarketSettings):
 
 
 class Flexibility(LocalMarket):
-    """Zones are drawn anew in each period, so that their borders carry the most overload.
+    """A local market in which the operator buys relief for the lines of one area.
 
-    The area's own units offer where no participants are named, and strategic ones always do. They
-    offer only while a line of the area is overloaded, and no later trade may undo what they sell.
+    Zones are drawn anew in each period, so that their borders carry the most overload. The area's
+    own units offer where no participants are named, and strategic ones always do. They offer only
+    while a line of the area is overloaded, and no later trade may undo what they sell.
     """
 
     Settings = FlexibilitySettings
@@ -54,8 +55,10 @@ class Flexibility(LocalMarket):
     def __init__(
         self, settings: FlexibilitySettings, case: Case, rivals: Rivals, markets: ModuleType
     ) -> None:
-        self._settings, self._offers = settings, ParticipantOffers(case)
-        units, network = np.arange(len(case.strategies)), case.network
+        self._settings = settings
+        self._offers = ParticipantOffers(case)
+        units = np.arange(len(case.strategies))
+        network = case.network
         takes_part = np.isin(units, case.strategic) | (case.config.participants is None)
         self._steps_of_offers = case.local_units.steps
         super().__init__(
@@ -69,7 +72,8 @@ class Flexibility(LocalMarket):
         )
         self._owner[np.isin(self.layout.unit, units[self._steps_of_offers])] = self._offers.owner
         auction = markets.NodalAuction if settings.design == "nodal" else markets.ZonalAuction
-        self._auction, self._power_flow = auction(network), PowerFlow(network)
+        self._auction = auction(network)
+        self._power_flow = PowerFlow(network)
         self._zoning = Partitioner(network, case.area, settings.zones, settings.smallest_zone)
         self._participants = Groups(self._offers.participant, len(case.participants.names))
         self._is_inside = case.area[network.lines.source] & case.area[network.lines.sink]

@@ -18,7 +18,10 @@ from flexgym.simulation.stages.stage import Stage
 
 
 class GivenSchedule(Stage):
-    """Sets the day-ahead price. Each bus's load is net of its production, so nobody is paid."""
+    """The stage that sets the day-ahead price of a given schedule.
+
+    Each bus's load is net of its production, so nobody is paid.
+    """
 
     Settings = GivenScheduleSettings
 
@@ -26,7 +29,9 @@ class GivenSchedule(Stage):
         held = day.positions
         price = self._case.days.series["day_ahead_price"].take(day.conditions.slot)
         price = np.broadcast_to(price[..., None], held.served.shape)
-        idle, none, nothing = held.output, held.spilled, held.spilled[..., 0]
+        idle = held.output
+        none = held.spilled
+        nothing = held.spilled[..., 0]
         outcome = Outcome(idle[..., :0], price, none, none, nothing)
         entry = Entry(self.name, idle, idle, idle, nothing, nothing, None, outcome)
         return replace(held, day_ahead_price=price), entry

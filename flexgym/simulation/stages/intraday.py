@@ -19,9 +19,10 @@ class IntradaySettings(LocalMarketSettings):
 
 
 class Intraday(LocalMarket):
-    """Trade may not overload a line between zones. Open orders carry over to the next auction.
+    """An auction between the bidding zones, whose trades may not overload a line between them.
 
-    The grid's units trade where no orders are named, and strategic ones always do.
+    Open orders carry over to the next auction. The grid's units trade where no orders are named,
+    and strategic ones always do.
     """
 
     Settings = IntradaySettings
@@ -43,12 +44,13 @@ class Intraday(LocalMarket):
         return self._auction.clear(bids, injection, zones, None), zones
 
     def _reference_price(self, day: TradingDay) -> FloatArray:
-        """One for all zones, since their units trade with each other at the prices themselves."""
+        """Return one price for all zones, since their units trade at the prices themselves."""
         price = day.day_ahead_price
         return np.broadcast_to(price[..., :1], price.shape)
 
     def _may_trade(self, premium: FloatArray, volume: FloatArray) -> BoolArray:
-        sells, is_offered = self.layout.side > 0, volume > 0
+        sells = self.layout.side > 0
+        is_offered = volume > 0
         lowest_ask = premium.min(axis=1, where=is_offered & sells, initial=np.inf)
         highest_bid = premium.max(axis=1, where=is_offered & ~sells, initial=-np.inf)
         return np.asarray(lowest_ask < highest_bid)

@@ -1,4 +1,10 @@
-"""What the flexibility market, the intraday auction and the operator's redispatch share."""
+"""What the flexibility market, the intraday auction and the operator's redispatch share.
+
+A flexibility market compares each bid's premium on the day-ahead price at its own bus, and an
+intraday auction the prices themselves. What one market awards is gone from the next, and counts
+against the participants' limits on energy. Without participants and orders, the periods clear
+apart. The grid must be one island.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -36,7 +42,10 @@ class LocalMarketSettings(StageSettings):
 
 @dataclass(frozen=True, slots=True)
 class LocalOutcome(Outcome):
-    """The price is NaN in a zone without a trade. A nodal market counts as one zone for that."""
+    """The result of a local market.
+
+    The price is NaN in a zone without a trade. A nodal market counts as one zone for that.
+    """
 
     zones: IntArray  # (…, bus), or OUTSIDE
     marginal_price: FloatArray  # (…, bus), €/MWh, also where nothing was traded
@@ -110,21 +119,22 @@ class LocalMarket(Stage, ABC):
         return self._own_marked_up(day, dearer.take(own, -1), cheaper.take(own, -1))
 
     def clear(self, day: TradingDay, offers: Offers) -> Outcome:
-        lead, reference = day.conditions.slot.shape, self._reference_price(day)
+        lead = day.conditions.slot.shape
+        reference = self._reference_price(day)
         premium = (offers.price - reference.take(offers.bus, axis=-1)).round(9)
         arrays = premium, offers.volume, self._injection(day), day.positions.output
         premium, volume, injection, output = (a.reshape(lead[0] * lead[1], -1) for a in arrays)
-        award, price = np.zeros(volume.shape), np.full(injection.shape, np.nan)
-        overload, zones = np.zeros(len(award)), np.full(injection.shape, OUTSIDE)
+        award = np.zeros(volume.shape)
+        price = np.full(injection.shape, np.nan)
+        overload = np.zeros(len(award))
+        zones = np.full(injection.shape, OUTSIDE)
         for rows in self._programs(premium, volume, periods=lead[1]):
             terms = premium[rows], volume[rows], self._owner, self._is_redispatch
             bids = DayBids(offers.bus, offers.side, *terms, rows_alike=not self._clears_by_day)
             cleared, zones[rows] = self._clear_program(bids, injection[rows], output[rows])
-            award[rows], price[rows], overload[rows] = (
-                cleared.award,
-                cleared.price,
-                cleared.overload,
-            )
+            award[rows] = cleared.award
+            price[rows] = cleared.price
+            overload[rows] = cleared.overload
         award[np.abs(award) <= _NO_AWARD] = 0
         price = (price.reshape(reference.shape) + reference).clip(*self.price_range)
         has_traded = self._zones_with_trade(award, zones).reshape(price.shape)
@@ -141,7 +151,8 @@ class LocalMarket(Stage, ABC):
 
     def settle(self, day: TradingDay, offers: Offers, outcome: Outcome) -> tuple[Positions, Entry]:
         assert isinstance(outcome, LocalOutcome)
-        award, energy = outcome.award, offers.by_unit(outcome.award)
+        award = outcome.award
+        energy = offers.by_unit(outcome.award)
         price = outcome.marginal_price.take(offers.bus, axis=-1)
         price = np.where(self._is_redispatch | (award == 0), offers.price, price)
         payment = offers.by_unit(award * price * self._hours)
@@ -174,7 +185,8 @@ class LocalMarket(Stage, ABC):
         """The periods that clear together: a day, or any few that do not affect each other."""
         if self._clears_by_day:
             return [slice(start, start + periods) for start in range(0, len(volume), periods)]
-        rows, size = np.flatnonzero(self._may_trade(premium, volume)), _PERIODS_IN_A_PROGRAM
+        rows = np.flatnonzero(self._may_trade(premium, volume))
+        size = _PERIODS_IN_A_PROGRAM
         return [rows[start : start + size] for start in range(0, len(rows), size)]
 
     def _decide(
@@ -201,7 +213,8 @@ class LocalMarket(Stage, ABC):
 
     def _traders_cost(self, day: TradingDay, after: Positions) -> FloatArray:
         """(…, strategic trader) € that the market's trades add on each one's kinked curve."""
-        own, slope = self._case.strategic, self._case.config.strategic.cost_slope
+        own = self._case.strategic
+        slope = self._case.config.strategic.cost_slope
         need, desired = needs_of(self._case, day.conditions)
         desired += day.day_ahead_price.take(self._units.bus[own], axis=-1)
         before, now = (

@@ -68,7 +68,7 @@ _UNLIMITED = 1e12  # ticks
 
 @dataclass(frozen=True, slots=True)
 class TradingOutcome(Outcome):
-    """The price is the trades' mean, weighted by volume. The awards are net."""
+    """The result of an order book. Its price is the trades' mean by volume; awards are net."""
 
     traded: FloatArray  # (…), MW
     lapsed: FloatArray  # (…, unit), MW that were matched, but curtailed
@@ -76,7 +76,7 @@ class TradingOutcome(Outcome):
 
 
 class ContinuousTrading(Stage):
-    """Each period has its own book.
+    """Continuous trading, with one order book for each period.
 
     A strategic unit's limit orders, one each way, rest in it from the start. So they trade at their
     own price, and what the lines bar of a match is lost to them.
@@ -101,7 +101,8 @@ class ContinuousTrading(Stage):
         self.cross_border: CrossBorder | None = None
         if settings.limited_by == "borders":
             self.cross_border = CrossBorder(case.grid, settings.added_capacity, markets.ZonalBook)
-        self._is_trader, self._new_book = case.is_trader, markets.LimitBook
+        self._is_trader = case.is_trader
+        self._new_book = markets.LimitBook
         slope = self._units.slope * ~case.follows("price-series")
         self._slope: list[float] = (slope * VOLUME_TICK / PRICE_TICK).tolist()
         lowest, highest = (price / PRICE_TICK for price in self.price_range)
@@ -109,7 +110,7 @@ class ContinuousTrading(Stage):
         self._played: dict[bytes, FloatArray] = {}
 
     def clear(self, day: TradingDay, offers: Offers) -> Outcome:
-        """Many bids in earlier markets lead to the same opening, which is then played once."""
+        """Play each period's session. Sessions that open alike are played only once."""
         results = []
         for start in self._starts(day, offers):
             if (key := start.tobytes()) not in self._played:
@@ -137,7 +138,7 @@ class ContinuousTrading(Stage):
         }
 
     def open(self, day: TradingDay) -> list[Session]:
-        """One for each member and period, for a trader to act in."""
+        """Open a session for each member and period, for a trader to act in."""
         return [self._open(start) for start in self._starts(day, self.offers(day, None))]
 
     def close(self, day: TradingDay, sessions: list[Session]) -> tuple[Positions, Entry]:
@@ -145,8 +146,11 @@ class ContinuousTrading(Stage):
         return self.book(day, self.offers(day, None), outcome)
 
     def _starts(self, day: TradingDay, offers: Offers) -> FloatArray:
-        """(member · period, …): the slot, each unit's cost and rooms, limit prices, and the
-        lines' headroom or the zones' exports."""
+        """Return all that fixes each session, as one row for each member and period.
+
+        A row holds the slot, each unit's cost and room both ways, the limit prices, and the lines'
+        headroom or the zones' exports.
+        """
         price = self._rivals.energy(day.conditions, day.positions.output)
         rooms = [offers.by_unit(offers.volume * (offers.side == side)) for side in (UP, DOWN)]
         ticks = np.where(self._is_trader, _UNLIMITED, np.divide(rooms, VOLUME_TICK) + _ROUNDING)
@@ -174,7 +178,8 @@ class ContinuousTrading(Stage):
     def _open(self, start: FloatArray) -> Session:
         edge = 1 + 3 * len(self._slope)
         cost, up, down = start[1:edge].reshape(3, -1)
-        arrivals, placers = self.arrivals.at(int(start[0])), self._placers
+        arrivals = self.arrivals.at(int(start[0]))
+        placers = self._placers
         if placers:
             arrivals = [arrival for arrival in arrivals if arrival[0] not in placers]
         opening = Opening(
@@ -201,7 +206,8 @@ class ContinuousTrading(Stage):
         return session
 
     def _outcome(self, day: TradingDay, results: FloatArray) -> TradingOutcome:
-        results, side = results.reshape(*day.conditions.slot.shape, -1), self.layout.side
+        results = results.reshape(*day.conditions.slot.shape, -1)
+        side = self.layout.side
         volume, turnover, overload = np.moveaxis(results[..., :3], -1, 0)
         energy, income, lapsed = np.split(results[..., 3:] * VOLUME_TICK, 3, axis=-1)
         mean = turnover * PRICE_TICK / np.where(volume > 0, volume, np.nan)

@@ -80,11 +80,14 @@ class OwnMarket(Stage):
         super().__init__(settings, case, rivals, markets)
         sections = [Section(side, self._flexible, sloped=True) for side in (UP, DOWN)]
         self.layout = BidLayout(case, sections)
-        network, bus = case.grid.network, self._units.bus
-        self._settings, self._power_flow = settings, PowerFlow(network)
+        network = case.grid.network
+        bus = self._units.bus
+        self._settings = settings
+        self._power_flow = PowerFlow(network)
         ptdf = self._power_flow.ptdf(np.arange(len(network.lines.names)))[:, bus]
         self._zone = _read_only(network.zone_of_bus[bus])
-        self._rating, self._ptdf = _read_only(network.lines.rating), _read_only(ptdf)
+        self._rating = _read_only(network.lines.rating)
+        self._ptdf = _read_only(ptdf)
 
     def clear(self, day: TradingDay, offers: Offers) -> Outcome:
         flow = self._power_flow.flows(self._injection(day))
@@ -96,7 +99,8 @@ class OwnMarket(Stage):
             grid = self._zone, _read_only(flow[at]), self._rating, self._ptdf
             shown = PeriodOffers(up[at], down[at], price_up[at], price_down[at], *grid)
             energy[at], price[at] = self._clear(shown)
-        traded, none = self._buses.total(np.abs(energy)), np.zeros(day.positions.served.shape)
+        traded = self._buses.total(np.abs(energy))
+        none = np.zeros(day.positions.served.shape)
         value = self._buses.total(np.abs(energy) * price)
         overload = np.abs(flow + energy @ self._ptdf.T) - self._rating
         return _Awarded(
@@ -135,9 +139,8 @@ class OwnMarket(Stage):
         if (beyond := np.maximum(award - offers.up, -award - offers.down)).max() > _ROUNDING:
             name = self._units.names[beyond.argmax()]
             raise self._error(f'gave unit "{name}" {beyond.max():g} MW more than it offered')
-        if (
-            gap := np.abs(self._power_flow.islands.total(self._buses.total(award))).max()
-        ) > _ROUNDING:
+        by_island = self._power_flow.islands.total(self._buses.total(award))
+        if (gap := np.abs(by_island).max()) > _ROUNDING:
             raise self._error(f"gave awards that miss the balance by {gap:g} MW")
         return award, price
 

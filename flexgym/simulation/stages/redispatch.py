@@ -63,7 +63,10 @@ class RedispatchSettings(StageSettings):
 
 
 class Redispatch(Stage):
-    """Every unit offers its room upward and downward, and the operator sets the DC links."""
+    """The market in which the operator relieves congestion, and sets the DC links anew.
+
+    Every unit offers its room upward and downward.
+    """
 
     Settings = RedispatchSettings
     may_undo_flexibility = clears_whole_days = True
@@ -75,7 +78,8 @@ class Redispatch(Stage):
         self.market = markets.RedispatchMarket(case.grid.network, case.limits)
         sections = [Section(side, self._flexible, sloped=True) for side in (UP, DOWN)]
         self.layout = BidLayout(case, sections, case.steps)
-        self._uses_reserve, self._scope = settings.use_reserve, settings.scope
+        self._uses_reserve = settings.use_reserve
+        self._scope = settings.scope
         self._power_flow: PowerFlow | None = None
 
     def truthful_offers(self, day: TradingDay) -> Offers:
@@ -85,9 +89,11 @@ class Redispatch(Stage):
         return self.layout.offers((price, price), self._room(day))
 
     def clear(self, day: TradingDay, offers: Offers) -> Outcome:
-        """For congestion alone, no bid counts as better than the day-ahead price.
+        """Clear the market.
 
-        No trade then lowers the cost, so the operator makes only those that the grid needs.
+        Under `scope: congestion`, no bid counts as better than the day-ahead price. No trade then
+        lowers the cost, so the operator makes only those that the grid needs. Bids beyond that
+        price tie, and are still paid as they were made.
         """
         if self._scope == "congestion":
             side = offers.side
@@ -106,7 +112,8 @@ class Redispatch(Stage):
 
     def _price_at_congestion(self, day: TradingDay) -> FloatArray:
         """(…, 1) €/MWh: the day-ahead price at the most overloaded line."""
-        price, lines = day.day_ahead_price, self._case.network.lines
+        price = day.day_ahead_price
+        lines = self._case.network.lines
         if len(self._case.network.zones) == 1 or not lines.names:
             return price[..., :1]
         self._power_flow = self._power_flow or PowerFlow(self._case.network)

@@ -49,26 +49,32 @@ class Stage:
     def __init__(
         self, settings: StageSettings, case: Case, rivals: Rivals, markets: ModuleType
     ) -> None:
-        self.name, self.takes_bids = settings.label, settings.takes_bids
+        self.name = settings.label
+        self.takes_bids = settings.takes_bids
         self.couples_periods = settings.couples_periods
         self.remedies = [remedy_of(each)(each, case, settings) for each in settings.remedies]
-        self.pays_as_bid, self.trades_energy = settings.pays_as_bid, settings.trades_energy
+        self.pays_as_bid = settings.pays_as_bid
+        self.trades_energy = settings.trades_energy
         self.price_range = case.limits.floor, case.limits.cap
-        self._case, self._rivals, self._hours = case, rivals, case.days.hours
+        self._case = case
+        self._rivals = rivals
+        self._hours = case.days.hours
         self._units = units = case.grid.units
         self._buses = Groups(units.bus, len(case.grid.network.buses))
         self._flexible = units.capacity > units.minimum
         self._is_sloped = bool(units.slope.any())
         self._links = case.grid.network.links
         self._link_injection = self._links.injection(self._buses.count)
-        self._ghost_share, self._steps = case.config.strategic.ghost_share, case.steps
+        self._ghost_share = case.config.strategic.ghost_share
+        self._steps = case.steps
         self._pays_at_cost = (
             settings.is_redispatch and not settings.takes_bids and not settings.is_local
         )
         self._curtails = self.curtails or settings.is_redispatch or settings.buys_flexibility
         self._prices_errors = not settings.is_redispatch
         self._lacks_notice = np.flatnonzero(units.operation.notice > _lead_of(settings, case))
-        plants, opens_the_day = case.plants, settings.place == Place.DAY_AHEAD
+        plants = case.plants
+        opens_the_day = settings.place == Place.DAY_AHEAD
         is_coupled = case.chronicle is not None and not plants.is_battery.all()
         self._plants = PlantRules(case, settings) if is_coupled else None
         # The battery has no rule to bid by, and no store has one in a case without a chronicle.
@@ -112,9 +118,14 @@ class Stage:
             price = np.where(is_priced, outcome.price, day.day_ahead_price)
             after, entry = settle_errors(self._case, day, after, entry, price)
         if self._support:
-            errors = entry.energy - awarded.energy, entry.payment - awarded.payment
-            subsidy = self._subsidy(after, awarded.energy, awarded.payment)
-            entry = replace(entry, subsidy=subsidy + self._support.subsidy(after, *errors, False))
+            on_awards = self._subsidy(after, awarded.energy, awarded.payment)
+            on_errors = self._support.subsidy(
+                after,
+                entry.energy - awarded.energy,
+                entry.payment - awarded.payment,
+                curtails=False,
+            )
+            entry = replace(entry, subsidy=on_awards + on_errors)
         return after, entry
 
     def truthful_offers(self, day: TradingDay) -> Offers:
@@ -133,7 +144,9 @@ class Stage:
         With `at_cost`, no rival changes its offers.
         """
         offers = self.truthful_offers(day)
-        layout, price, volume = self.layout, offers.price, offers.volume
+        layout = self.layout
+        price = offers.price
+        volume = offers.volume
         room = volume[..., layout.own.columns].copy()
         if self._without_rule.size:
             volume[..., layout.is_chosen & np.isin(layout.unit, self._without_rule)] = 0
@@ -190,7 +203,7 @@ class Stage:
         return self.market, None
 
     def _is_whole(self, day: TradingDay) -> bool:
-        """A search may also try single periods, for which no limit over time holds."""
+        """Return whether these are whole days. No limit over time holds in a single period."""
         return day.conditions.slot.shape[1] == self._case.days.periods
 
     def _markups(self, day: TradingDay) -> FloatArray:
@@ -244,7 +257,7 @@ class Stage:
         offers.volume[at] = np.where(chosen, volume, offers.volume[at])
 
     def _own_prices(self, offers: Offers, decision: Decision) -> FloatArray:
-        """(…, own bid) prices in whole ticks, of which the nearest stands for the true cost."""
+        """Return (…, own bid) prices in whole cents. The cent nearest the cost stands for it."""
         own, price = self.layout.own, decision.price
         if self._steps > 1:
             by_unit = price.reshape(*price.shape[:-1], -1, self._steps)
@@ -259,7 +272,8 @@ class Stage:
         if not self._ghost_share:
             return room if share is None else np.maximum(room, 0) * share
         own = self.layout.own
-        unit, upward = self._case.strategic[own.unit], own.part * (own.side > 0)
+        unit = self._case.strategic[own.unit]
+        upward = own.part * (own.side > 0)
         most = room + self._ghost_share * np.maximum(self._units.capacity[unit], 0) * upward
         if share is None:
             return most
@@ -315,10 +329,10 @@ class Stage:
         )
         cost = self._added_cost(day, before.output, energy)
         consumers = np.zeros(withdrawal.shape) if consumers is None else consumers
-        money = payment, cost
-        return after, Entry(
-            self.name, energy, *money, withdrawal, consumers, offers, outcome, link_cost
+        entry = Entry(
+            self.name, energy, payment, cost, withdrawal, consumers, offers, outcome, link_cost
         )
+        return after, entry
 
     def _move_links(
         self, before: Positions, outcome: Outcome, withdrawal: FloatArray

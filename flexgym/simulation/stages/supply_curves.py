@@ -2,6 +2,11 @@
 
 The model is that of Rahimi Alangi, "Challenges Arising from the European Sequential Electricity
 Market Design", chapter 2. A day is one hour, and all load that takes power is among the units.
+
+A strategic plant with cost steps gets the least-squares line through them. Without
+`strategic.units`, the strategic generator is the one that produces most beyond its minimum under
+truthful nodal bids. A fitted `strategic.slopes` runs from a quarter of the true slope to 50 times
+it, or further, until the generator can withhold 90 % of its capacity at the dearest unit's cost.
 """
 
 from collections.abc import Sequence
@@ -80,13 +85,13 @@ class RealTimeSettings(StageSettings):
 
 @dataclass(frozen=True, slots=True)
 class CurveOutcome(Outcome):
-    """Each unit has one award."""
+    """The result of a market with supply curves, in which each unit has one award."""
 
     shift_keys: FloatArray | None = None  # (batch, bus), of a flow-based market
 
 
 class CurveStage(Stage):
-    """Every unit offers one curve each way. An agent decides their two slopes, up and down."""
+    """A market in which every unit offers a curve each way. An agent decides their two slopes."""
 
     true_slopes: FloatArray  # (unit,), €/MW²h
 
@@ -118,7 +123,9 @@ class CurveStage(Stage):
         cost: FloatArray,
         keys: FloatArray | None = None,
     ) -> Entry:
-        award, price, none = award[:, None], cleared.price[:, None], day.positions.spilled
+        award = award[:, None]
+        price = cleared.price[:, None]
+        none = day.positions.spilled
         nothing = none[..., 0]
         overload = nothing if cleared.overload is None else cleared.overload[:, None]
         outcome = CurveOutcome(award, price, none, none, overload, keys)
@@ -127,7 +134,7 @@ class CurveStage(Stage):
 
 
 class CurveDayAhead(CurveStage):
-    """It reads the first of an agent's two slopes.
+    """The day-ahead market with supply curves, which reads the first of an agent's two slopes.
 
     The curves start from outputs at which no bus injects anything: minimum outputs and negative
     loads count as spilled until the market finds them a buyer.
@@ -139,22 +146,30 @@ class CurveDayAhead(CurveStage):
         self, settings: CurveDayAheadSettings, case: Case, rivals: Rivals, markets: ModuleType
     ) -> None:
         super().__init__(settings, case, rivals, markets)
-        self._settings, self._borders = settings, settings.borders(case.network)
-        self.true_slopes, units = self._day_ahead_slopes, self._units
+        self._settings = settings
+        self._borders = settings.borders(case.network)
+        self.true_slopes = self._day_ahead_slopes
+        units = self._units
         self._hubs = hubs_of(case.network)
         self._flat = self._hubs.spread(1 / np.bincount(self._hubs.of_item))
-        self._load, self._has_feed_in = case.grid.load, bool(case.grid.load.any())
+        self._load = case.grid.load
+        self._has_feed_in = bool(case.grid.load.any())
         idle = np.clip(0, units.minimum, units.capacity)
         idle = np.where(is_of(units, SPILL, SHORTFALL), units.minimum + units.capacity, idle)
         self._starts = np.stack([idle, units.minimum - idle, units.capacity - idle])[:, None]
 
     def play(self, day: TradingDay, decision: Decision | None) -> tuple[Positions, Entry]:
-        units, held, market = self._units, day.positions, self.curve_market
+        units = self._units
+        held = day.positions
+        market = self.curve_market
         no_injection = held.spilled[:, 0]
         slopes = self._slopes(len(no_injection), decision, side=0)
         starts = self._starts.repeat(len(slopes), axis=1)
-        idle, lowest, highest = starts[0], starts[1], starts[2]
-        curves, keys = Curves(units.cost + slopes * idle, slopes, slopes, lowest, highest), None
+        idle = starts[0]
+        lowest = starts[1]
+        highest = starts[2]
+        curves = Curves(units.cost + slopes * idle, slopes, slopes, lowest, highest)
+        keys = None
         if self._settings.design == "nodal":
             cleared = market.nodal(curves, no_injection)
         elif self._settings.design == "atc":
@@ -165,7 +180,8 @@ class CurveDayAhead(CurveStage):
         output = idle + cleared.award
         entry = self._entry(day, output, cleared, units.variable_cost(output), keys)
         if self._has_feed_in:
-            withdrawal, received = held.served.sum(axis=2), cleared.price @ -self._load
+            withdrawal = held.served.sum(axis=2)
+            received = cleared.price @ -self._load
             entry = replace(entry, withdrawal=withdrawal, consumers=received[:, None])
         unchanged = held.reserve_up, held.reserve_down, held.served, held.spilled
         after = Positions(
@@ -179,7 +195,9 @@ class CurveDayAhead(CurveStage):
     @classmethod
     def indicators(cls, case: Case, day: TradingDay, entries: list[Entry]) -> dict[str, FloatArray]:
         """The social surplus, and how concentrated the final output is."""
-        units, output, own = case.grid.units, day.positions.output[:, 0], case.strategic
+        units = case.grid.units
+        output = day.positions.output[:, 0]
+        own = case.strategic
         produced = output.clip(0) * ~is_of(units, SHORTFALL)
         unserved = (output - units.minimum)[:, is_of(units, LOAD, SHORTFALL)]
         shares = np.sort(produced / np.maximum(produced.sum(axis=1, keepdims=True), 1e-9), axis=1)
@@ -192,7 +210,8 @@ class CurveDayAhead(CurveStage):
             "four_firm_ratio": shares[:, -4:].sum(axis=1),
         }
         # Could its zone's demand be met without the first strategic unit?
-        zone, settings = case.network.zone_of_bus[units.bus], case.stages[0]
+        zone = case.network.zone_of_bus[units.bus]
+        settings = case.stages[0]
         assert isinstance(settings, CurveDayAheadSettings)
         borders = settings.borders(case.network)
         rivals = (zone == zone[own[0]]) & (np.arange(len(zone)) != own[0])
@@ -205,7 +224,11 @@ class CurveDayAhead(CurveStage):
         }
 
     def _shift_keys(self, curves: Curves, injection: FloatArray) -> FloatArray:
-        """The base case is the nodal result of the same bids. A zone in balance has flat keys."""
+        """Return the (batch, bus) shift keys.
+
+        Those of the base case are the net injections of the nodal result for the same bids. A zone
+        that is in balance there gets flat keys.
+        """
         if self._settings.shift_keys == "base-case":
             injection = self._buses.total(self.curve_market.nodal(curves, injection).award)
         position = self._hubs.spread(self._hubs.total(injection))
@@ -214,7 +237,11 @@ class CurveDayAhead(CurveStage):
 
 
 class RealTime(CurveStage):
-    """Curves start at each unit's day-ahead marginal bid, and are steeper: flexibility costs."""
+    """Redispatch with supply curves, which start at each unit's marginal day-ahead bid.
+
+    They are steeper than day-ahead. That is the cost of flexibility, and counts against the true
+    surplus. A unit that is strategic only day-ahead bids its true cost here.
+    """
 
     Settings = RealTimeSettings
 
@@ -230,9 +257,11 @@ class RealTime(CurveStage):
         assert held.marginal_bid is not None
         before = held.output[:, 0]
         at_cost = self._units.marginal_cost(before)
-        up, down = self._slopes(len(before), decision, 0), self._slopes(len(before), decision, 1)
+        up = self._slopes(len(before), decision, 0)
+        down = self._slopes(len(before), decision, 1)
         start = at_cost if decision is None else held.marginal_bid[:, 0]
-        lowest, highest = self._units.minimum - before, self._units.capacity - before
+        lowest = self._units.minimum - before
+        highest = self._units.capacity - before
         curves = Curves(start, up, down, np.minimum(lowest, 0), np.maximum(highest, 0))
         cleared = self.curve_market.nodal(curves, self._buses.total(before) - held.served[:, 0])
         cost = cleared.award * (at_cost + self.true_slopes / 2 * cleared.award)

@@ -51,8 +51,10 @@ class CrossBorder:
     """
 
     def __init__(self, grid: Grid, added_capacity: float, new_book: type[ZonalBook]) -> None:
-        network, borders = grid.network, grid.network.borders()
-        self._zones, self._new_book = Groups(network.zone_of_bus, len(network.zones)), new_book
+        network = grid.network
+        borders = grid.network.borders()
+        self._zones = Groups(network.zone_of_bus, len(network.zones))
+        self._new_book = new_book
         self._zone_of_unit: list[int] = network.zone_of_bus[grid.units.bus].tolist()
         ticks = np.floor((borders.capacity + added_capacity) / VOLUME_TICK + _ROUNDING)
         pairs = zip(borders.source.tolist(), borders.sink.tolist(), strict=True)

@@ -40,7 +40,8 @@ class GridCheck:
     """The operator's model of the grid. A limit is one direction of a line that has a rating."""
 
     def __init__(self, grid: Grid) -> None:
-        self._power_flow, self._buses = PowerFlow(grid.network), len(grid.network.buses)
+        self._power_flow = PowerFlow(grid.network)
+        self._buses = len(grid.network.buses)
         self._rated = np.flatnonzero(np.isfinite(grid.network.lines.rating))
         self._rating = grid.network.lines.rating[self._rated]
         self.limits = 2 * len(self._rated)

@@ -46,7 +46,9 @@ class Session:
     replaces_orders = False  # whether any unit that comes again withdraws its earlier order
 
     def __init__(self, opening: Opening, headroom: FloatArray, book: LimitBook) -> None:
-        self.opening, self.headroom, self.book = opening, headroom, book
+        self.opening = opening
+        self.headroom = headroom
+        self.book = book
         self.sold = [0] * len(opening.cost)
         self.income = [0] * len(opening.cost)  # ticks of volume times ticks of price
         self.lapsed = [0] * len(opening.cost)  # matched, but curtailed
@@ -56,20 +58,30 @@ class Session:
     def copy(self) -> "Session":
         other = object.__new__(type(self))
         other.__dict__ = self.__dict__.copy()
-        other.book, other._last_order = self.book.copy(), self._last_order.copy()
-        other.sold, other.income, other.lapsed = self.sold[:], self.income[:], self.lapsed[:]
+        other.book = self.book.copy()
+        other._last_order = self._last_order.copy()
+        other.sold = self.sold[:]
+        other.income = self.income[:]
+        other.lapsed = self.lapsed[:]
         return other
 
     def run(self, until: int) -> None:
         """Let units arrive and place their orders, until `until` have come since the opening."""
         # This loop places millions of orders, so what it reads is looked up once.
-        opening, sold, place = self.opening, self.sold, self.book.place
-        most, least, costs, slopes = opening.most, opening.least, opening.cost, opening.slope
+        opening = self.opening
+        sold = self.sold
+        place = self.book.place
+        most = opening.most
+        least = opening.least
+        costs = opening.cost
+        slopes = opening.slope
         lowest, highest = opening.price_range
-        smallest, number = opening.smallest, self._orders
+        smallest = opening.smallest
+        number = self._orders
         replaces = self.replaces_orders
         for unit, would_sell, share in opening.arrivals[self.arrived : until]:
-            up, down = most[unit] - sold[unit], sold[unit] - least[unit]
+            up = most[unit] - sold[unit]
+            down = sold[unit] - least[unit]
             sells = down < smallest or (would_sell and up >= smallest)
             if (room := up if sells else down) < smallest:
                 continue

@@ -29,7 +29,8 @@ class TraderSimulator(Simulator):
         super().__init__(case, backend)
         assert case.config.strategic.trader
         assert case.trader is not None
-        self.settings, self.unit = case.config.strategic.trader, case.trader
+        self.settings = case.config.strategic.trader
+        self.unit = case.trader
         books = {i: s for i, s in enumerate(self.stages) if isinstance(s, ContinuousTrading)}
         index, self.stage = books.popitem()
         orders = self.settings.orders

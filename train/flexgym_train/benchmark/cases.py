@@ -32,7 +32,7 @@ def benchmark_case(environment: str) -> Case:
     Raises:
         InputError: If the benchmark has no such environment.
 
-    Example:
+    Examples:
         >>> benchmark_case("IncDec-v0").config.training.steps
         10240
     """

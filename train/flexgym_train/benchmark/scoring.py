@@ -83,7 +83,7 @@ def score(
     Raises:
         InputError: If the policy cannot bid in the case, or if no bids gain on truthful ones there.
 
-    Example:
+    Examples:
         >>> score("no-learning", "flexgym/MarketPower-v0").score
         0.0
     """

@@ -29,7 +29,7 @@ def benchmark(
     A score of 0 is truthful bidding, and 1 the best response. The whole table trains every learner
     on every case, which is slow. To score a policy of your own, call flexgym_train.score in Python.
 
-    Example:
+    Examples:
       flexgym benchmark --agent rule-based --environment IncDec-v0
     """
     from flexgym_agents.storage import write_file

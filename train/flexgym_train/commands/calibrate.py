@@ -163,7 +163,7 @@ def costs(
     Each technology of each zone gets a curve. The report shows how well the curves forecast the
     prices and flows of hours that were kept from the fit.
 
-    Example:
+    Examples:
       flexgym calibrate example
       flexgym calibrate costs --prices example/prices.csv --generation example/generation.csv
     """
@@ -238,7 +238,7 @@ def shift_keys(
 
     Shift keys say how a change in a zone's exports is spread over its buses.
 
-    Example:
+    Examples:
       flexgym calibrate example
       flexgym calibrate shift-keys example/grid.yaml --domains example/domains.csv
     """
@@ -311,7 +311,7 @@ def domains(
 
     With --net-positions, it also gives the share of the observed hours that lie within each.
 
-    Example:
+    Examples:
       flexgym calibrate example
       flexgym calibrate domains example/domains.csv --net-positions example/net_positions.csv
     """
@@ -333,7 +333,7 @@ def example(
     They are what such a market would publish: a grid without costs, prices, generation, fuel
     prices, flow-based domains and net positions.
 
-    Example:
+    Examples:
       flexgym calibrate example --out example
     """
     from flexgym_train.calibrating.output import claim, write_all

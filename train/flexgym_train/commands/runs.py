@@ -45,7 +45,7 @@ TRAIN_HELP = """Train a config's learners: the first half of compare.
 
 The policies and their checkpoints go into the run folder, which `flexgym evaluate` then takes.
 
-Example:
+Examples:
   flexgym train inc-dec --set "training.agents=[q-learning]" --out my-run
 """
 
@@ -116,7 +116,7 @@ def evaluate(
 
     It plays every scenario on the test days, and writes the tables and the report into the folder.
 
-    Example:
+    Examples:
       flexgym train inc-dec --set "training.agents=[q-learning]" --out my-run
       flexgym evaluate my-run
     """
@@ -138,7 +138,7 @@ def export(
 ) -> None:
     """Write a trained TD3 policy as a Stable-Baselines3 model.
 
-    Example:
+    Examples:
       flexgym train inc-dec --set "training.agents=[td3]" --out my-run
       flexgym export my-run/learners/td3/seed-0/policy.npz --out td3.zip
     """

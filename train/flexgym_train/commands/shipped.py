@@ -14,7 +14,7 @@ from flexgym_train.commands.options import Json, Seeds, Steps, budget_of, given
 def list_all(as_json: Json = False) -> None:
     """List the shipped environments, configs, grids and studies.
 
-    Example:
+    Examples:
       flexgym list
     """
     from flexgym_train.catalogue import catalogue
@@ -28,7 +28,7 @@ def init(name: Annotated[str, Argument(help="A shipped config or grid.")]) -> No
 
     The copy keeps its comments, and is a good start for a study of your own.
 
-    Example:
+    Examples:
       flexgym init north-south
       flexgym inspect north-south.yaml
     """
@@ -58,7 +58,7 @@ def reproduce(
     Each figure is marked as reproduced, differs, or other-data where the paper's inputs are not
     public.
 
-    Example:
+    Examples:
       flexgym reproduce two-node
     """
     from flexgym_train.studies import STUDIES, TAKE_DATA, study_named
