@@ -129,7 +129,7 @@ def test_the_cheapest_commitment_is_that_of_brute_force(tmp_path_factory, up, do
     limits = {"start_cost": 3, "stop_cost": 1, "min_up": up, "min_down": down, "hours_on": hours}
     case = case_of(tmp_path_factory.mktemp("case"), operation={"units": {"gas": limits}})
     on, off = np.random.default_rng(seed).uniform(0, 6, (2, 1, 8, 1))
-    found = Commitment(case)._cheapest(Simulator(case).open(FIRST).conditions, on, off).ravel()
+    found = Commitment(case).cheapest(Simulator(case).open(FIRST).conditions, on, off).ravel()
 
     def cost(schedule):
         total, was_on, held = 0, hours > 0, abs(hours)
