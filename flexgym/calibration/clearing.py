@@ -33,8 +33,9 @@ class Offers:
 
     def where(self, chosen: BoolArray | slice) -> Self:
         """Some of the hours."""
-        tables = self.price, self.slope, self.volume, self.demand
-        return type(self)(*(table[chosen] for table in tables))
+        return type(self)(
+            self.price[chosen], self.slope[chosen], self.volume[chosen], self.demand[chosen]
+        )
 
     def surplus(self, price: FloatArray) -> FloatArray:
         """(hour, zone) MW on offer at these prices, beyond the zone's demand."""
@@ -60,7 +61,8 @@ def offers(curves: Curves, seen: Observations, is_fitted: BoolArray) -> Offers:
     given = np.zeros(seen.price.shape)  # what neither bids nor follows the weather
     for (zone, technology), curve in curves.items():
         at = np.s_[:, zone, technology]
-        fuel, available = seen.fuel[at], seen.availability[at]
+        fuel = seen.fuel[at]
+        available = seen.availability[at]
         if curve.bids:
             bids[at] = np.isfinite(fuel) & (available > 0)
             price[at] = fuel * (curve.cost + curve.slope * curve.minimum)
@@ -89,7 +91,9 @@ def prices_alone(offered: Offers) -> FloatArray:
 
     Beyond the ends of its curves, the price stays at that end. It is NaN where nothing bids.
     """
-    return _bisect(offered.surplus, *offered.price_range())[1]
+    first, last = offered.price_range()
+    _, price = _bisect(offered.surplus, first, last)
+    return price
 
 
 def prices_together(offered: Offers) -> FloatArray:
@@ -98,7 +102,8 @@ def prices_together(offered: Offers) -> FloatArray:
     def surplus(price: FloatArray) -> FloatArray:
         return offered.surplus(price).sum(axis=1, keepdims=True)
 
-    price = _bisect(surplus, *_common_range(offered))[1]
+    first, last = _common_range(offered)
+    _, price = _bisect(surplus, first, last)
     return np.repeat(price, offered.demand.shape[1], axis=1)
 
 
@@ -124,14 +129,21 @@ def extra_exports(offered: Offers, least: FloatArray, most: FloatArray) -> Float
 def prices_in_domain(
     offered: Offers, net_position: FloatArray, domain: FlowBasedDomain
 ) -> FloatArray:
-    """(zone,) for the offers of one hour, whose demand includes this (zone,) net position."""
-    bids, zones = offered.volume[0] > 0, len(net_position)
-    price, slope, volume = (x[0][bids] for x in (offered.price, offered.slope, offered.volume))
+    """(zone,) prices at which one hour's offers clear within a flow-based domain.
+
+    The offers' demand includes the (zone,) `net_position`.
+    """
+    zones = len(net_position)
+    bids = offered.volume[0] > 0  # (zone, technology)
+    zone_of_bid, _ = bids.nonzero()
+    price = offered.price[0][bids]
+    slope = offered.slope[0][bids]
+    volume = offered.volume[0][bids]
     # What hubs outside these zones exchange stays as it was, so the positions must sum to zero.
     outside = np.full(zones, net_position.mean())
     load = offered.demand[0] - (net_position - outside)
     outcome = FlowBasedMarket(_chain(zones), _LIMITS, domain.ptdf).clear_within(
-        Bids(bids.nonzero()[0], np.ones(len(price)), price[None], volume[None], slope),
+        Bids(zone_of_bid, np.ones(len(price)), price[None], volume[None], slope),
         Schedule(np.maximum(-load, 0)[None], np.maximum(load, 0)[None]),
         (domain.margin - domain.ptdf @ outside)[None],
     )
@@ -139,6 +151,7 @@ def prices_in_domain(
 
 
 def _common_range(offered: Offers) -> tuple[FloatArray, FloatArray]:
+    """(hour, 1): the price of the first and of the last MW on offer in any zone."""
     first, last = offered.price_range()
     return np.fmin.reduce(first, axis=1)[:, None], np.fmax.reduce(last, axis=1)[:, None]
 
@@ -150,12 +163,21 @@ def _bisect(
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         is_enough = surplus(middle) >= -_ROUNDING
-        low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
+        low = np.where(is_enough, low, middle)
+        high = np.where(is_enough, middle, high)
     return low, high
 
 
 def _chain(zones: int) -> Network:
-    """Lines that only say that all zones are coupled."""
-    each, names = np.arange(zones), tuple(map(str, range(zones)))
-    free = np.ones(zones - 1), np.zeros(zones - 1), np.full(zones - 1, np.inf)
-    return Network(names, names, each, Lines(names[1:], each[:-1], each[1:], *free), {})
+    """A network with one bus for each zone, whose unlimited lines only say that all are coupled."""
+    each = np.arange(zones)
+    names = tuple(map(str, range(zones)))
+    lines = Lines(
+        names=names[1:],
+        source=each[:-1],
+        sink=each[1:],
+        susceptance=np.ones(zones - 1),
+        phase_shift=np.zeros(zones - 1),
+        rating=np.full(zones - 1, np.inf),
+    )
+    return Network(names, names, each, lines, {})

@@ -31,7 +31,7 @@ REASONS: dict[Status, str] = {
     "unresponsive": "its output does not rise with the price",
     "weather": "its output follows the weather",
 }
-_STILL = 1e-3  # MW
+_NEGLIGIBLE = 1e-3  # MW
 _FEWEST_MARGINAL = 3  # hours; any two lie on a line
 _NARROW = 0.02  # share of its range over which marginal hours must spread
 _EXACT = 0.005  # €/MWh: half a price tick
@@ -82,7 +82,8 @@ def fit_curves(seen: Observations, settings: FitSettings) -> Curves:
         open_to_fit = {}
         for technology, name in enumerate(seen.technologies):
             if evidence := evidence_of(seen, zone, technology, settings.edge):
-                curve = curves[zone, technology] = _assess(evidence, name)
+                curve = _assess(evidence, name)
+                curves[zone, technology] = curve
                 if curve.status == "identified":
                     open_to_fit[zone, technology] = evidence
         lines = fit_lines(list(open_to_fit.values()), settings.method, settings.gap_weight)
@@ -106,43 +107,51 @@ def evidence_of(seen: Observations, zone: int, technology: int, edge: float) -> 
         return None
     price, output, fuel = table[:, known]
     room = np.stack([output.max() - output, output - output.min()])
-    room[room <= edge * np.ptp(output) + _STILL / 2] = 0
-    return Evidence(seen.hours[known], price, output, fuel, room[0], room[1])
+    room[room <= edge * np.ptp(output) + _NEGLIGIBLE / 2] = 0
+    room_up, room_down = room
+    return Evidence(seen.hours[known], price, output, fuel, room_up, room_down)
 
 
 def _assess(evidence: Evidence, technology: str) -> CostCurve:
-    output, price, marginal = evidence.output, evidence.price / evidence.fuel, evidence.is_marginal
+    """A curve with the status that the evidence allows. An identified one is not yet fitted."""
+    output = evidence.output
+    price = evidence.price / evidence.fuel
+    marginal = evidence.is_marginal
     curve = CostCurve("identified", float(output.min()), float(output.max()), float(output.mean()))
-    if np.abs(output).max() <= _STILL:
+    if np.abs(output).max() <= _NEGLIGIBLE:
         return replace(curve, status="idle", bounds=(float(price.max()), inf))
     if follows_the_weather(technology):
         return replace(curve, status="weather")
-    if np.ptp(output) <= _STILL:
+    if np.ptp(output) <= _NEGLIGIBLE:
         return replace(curve, status="constant", bounds=(-inf, float(price.min())))
     curve = replace(curve, marginal_hours=int(marginal.sum()))
     has_slope = marginal.sum() >= _FEWEST_MARGINAL
     has_slope = has_slope and np.ptp(output[marginal]) > _NARROW * np.ptp(output)
-    # The flat costs with the least breach lie between two neighbours in this order.
+    # The flat costs with the least violation lie between two neighbours in this order.
     prices = np.sort(np.append(price[evidence.room_up > 0], price[evidence.room_down > 0]))
     below = np.count_nonzero(evidence.room_up)
     low, high = float(prices[below - 1]), float(prices[below])
-    line = (low + high) / 2, 0.0
+    cost, slope = (low + high) / 2, 0.0
     if has_slope:
         slope, cost = np.polyfit(output[marginal], price[marginal], 1)
-        line = cost, max(slope, 0)
-    if np.abs(evidence.breach(*line)).max() > 2 * _EXACT:
-        chance = min(_SIGNIFICANT / np.sqrt(len(price)), 0.9)
-        if np.ptp(price) < _EXACT or np.corrcoef(output, price)[0, 1] < chance:
+        slope = max(slope, 0)
+    if np.abs(evidence.violation(cost, slope)).max() > 2 * _EXACT:
+        least_correlation = min(_SIGNIFICANT / np.sqrt(len(price)), 0.9)
+        if np.ptp(price) < _EXACT or np.corrcoef(output, price)[0, 1] < least_correlation:
             return replace(curve, status="unresponsive")
     if has_slope:
         return curve
     status: Status = "level" if marginal.any() else "step"
-    return replace(curve, status=status, cost=line[0], bounds=(low, high))
+    return replace(curve, status=status, cost=cost, bounds=(low, high))
 
 
 def _standard_error(evidence: Evidence, cost: float, slope: float) -> float:
-    """As for independent errors, so too small where errors last for hours."""
+    """The standard error of a fitted marginal cost at its worse end, in €/MWh.
+
+    It assumes independent errors, so it is too small where errors last for hours.
+    """
     marginal = evidence.is_marginal
-    terms, breach = evidence.terms[marginal], evidence.breach(cost, slope)[marginal]
-    covariance = np.linalg.inv(terms.T @ terms) * (breach @ breach) / (len(breach) - 2)
+    terms = evidence.terms[marginal]
+    violation = evidence.violation(cost, slope)[marginal]
+    covariance = np.linalg.inv(terms.T @ terms) * (violation @ violation) / (len(violation) - 2)
     return float(np.sqrt(max(covariance[0, 0], covariance.sum())))

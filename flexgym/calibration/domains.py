@@ -9,9 +9,13 @@ It is measured in each projection, and with all hubs at once, which is stricter.
 link, such as `ALBE` and `ALDE`, keep their observed net positions.
 """
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from flexgym.arrays import BoolArray, FloatArray
+from flexgym.arrays import BoolArray, FloatArray, IntArray
+from flexgym.calibration.observations import known_mean
 from flexgym.grid.flow_based import FlowBasedDomain
 from flexgym.solvers.highs import Options, new_highs
 
@@ -23,6 +27,7 @@ _OPTIONS: Options = {
     "dual_feasibility_tolerance": 1e-10,
     "simplex_strategy": 4,  # primal, since only the direction changes
 }
+Border = tuple[int, int]  # two hubs
 
 
 class Projections:
@@ -46,15 +51,20 @@ class Projections:
         )
 
     def corners(self, first: int, second: int) -> FloatArray:
-        """(corner, 2) MW, anticlockwise. An empty domain has none."""
+        """The (corner, 2) MW of the projection onto two zones, anticlockwise; none if it is empty.
+
+        It starts from four extreme points, and pushes each edge outward until none can move.
+        """
         compass = np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
         points = [self._furthest(first, second, direction) for direction in compass]
         if np.isnan(points).any():
             return np.empty((0, 2))
         index = 0
         while index < len(points):
-            start, end = points[index], points[(index + 1) % len(points)]
-            if (length := np.linalg.norm(end - start)) > _ON_THE_EDGE:
+            start = points[index]
+            end = points[(index + 1) % len(points)]
+            length = np.linalg.norm(end - start)
+            if length > _ON_THE_EDGE:
                 outward = np.array([end[1] - start[1], start[0] - end[0]]) / length
                 beyond = self._furthest(first, second, outward)
                 # Within its tolerance, the solver may bring back a point that is already there.
@@ -66,6 +76,7 @@ class Projections:
         return _only_corners(points)
 
     def _furthest(self, first: int, second: int, direction: FloatArray) -> FloatArray:
+        """The point of the projection that lies furthest in a direction; NaN if there is none."""
         cost = np.zeros(self._zones)
         cost[[first, second]] = -direction
         self._highs.changeColsCost(self._zones, self._columns, cost)
@@ -93,7 +104,7 @@ def distance(corners: FloatArray, reference: FloatArray) -> tuple[float, float]:
 
 
 def includes(domain: FlowBasedDomain, net_position: FloatArray, tolerance: float) -> BoolArray:
-    """(…, zone) MW to (…): whether no constraint is exceeded by more than `tolerance` MW."""
+    """Whether (…, zone) net positions exceed no constraint by more than `tolerance` MW."""
     return np.asarray((net_position @ domain.ptdf.T <= domain.margin + tolerance).all(axis=-1))
 
 
@@ -101,7 +112,8 @@ def surrounds(corners: FloatArray, point: FloatArray, tolerance: float) -> bool:
     """Whether a projection holds a pair of net positions, to within `tolerance` MW."""
     if not len(corners):
         return False
-    edges, offsets = np.roll(corners, -1, axis=0) - corners, point - corners
+    edges = np.roll(corners, -1, axis=0) - corners
+    offsets = point - corners
     if len(corners) > 2 and (edges[:, 0] * offsets[:, 1] >= edges[:, 1] * offsets[:, 0]).all():
         return True
     along = (edges * offsets).sum(axis=1) / np.maximum((edges**2).sum(axis=1), 1e-300)
@@ -110,12 +122,77 @@ def surrounds(corners: FloatArray, point: FloatArray, tolerance: float) -> bool:
 
 
 def _only_corners(points: list[FloatArray]) -> FloatArray:
-    """A furthest point may repeat another, or lie in the middle of an edge."""
+    """The points without those that repeat another, or that lie in the middle of an edge."""
     index = 0
-    while index < len(points) > 1:
+    while len(points) > 1 and index < len(points):
         neighbours = np.array([points[index - 1], points[(index + 1) % len(points)]])
         if surrounds(neighbours, points[index], 0):
             del points[index]
         else:
             index += 1
     return np.array(points)
+
+
+@dataclass(frozen=True, slots=True)
+class Agreement:
+    """How well a series of domains agrees with a reference, and with observed net positions.
+
+    Each figure is a mean over the hours, and NaN if no hour has what it needs.
+    """
+
+    distance: FloatArray  # (border,), MW
+    relative_distance: FloatArray  # (border,), a share
+    border_inclusion: FloatArray  # (border,): share of hours whose pair of net positions fits
+    inclusion: float  # share of hours whose net positions keep every constraint
+
+
+def holding(domain: FlowBasedDomain, free: IntArray, position: FloatArray) -> FlowBasedDomain:
+    """The domain of the `free` hubs, while the others keep their (hub,) net positions."""
+    held = np.setdiff1d(np.arange(len(position)), free)
+    flows = domain.ptdf[:, held] @ position[held]
+    return FlowBasedDomain(domain.ptdf[:, free], domain.margin - flows)
+
+
+def compare_domains(
+    rivals: Mapping[str, Sequence[FlowBasedDomain]],
+    reference: Sequence[FlowBasedDomain],
+    positions: FloatArray,
+    free: IntArray,
+    borders: Sequence[Border],
+    tolerance: float,
+) -> dict[str, Agreement]:
+    """How each series agrees with the reference and with (hour, hub) net positions in MW.
+
+    Hubs that are not `free` keep their net position, or zero in an hour that has none.
+    """
+    pairs = [(free.tolist().index(one), free.tolist().index(other)) for one, other in borders]
+    shape = len(rivals), len(reference), len(borders)
+    absolute = np.full(shape, np.nan)
+    relative = np.full(shape, np.nan)
+    inside_border = np.full(shape, np.nan)
+    inside = np.full(shape[:2], np.nan)
+    for hour, (published, position) in enumerate(zip(reference, positions, strict=True)):
+        is_known = bool(np.isfinite(position).all())
+        position = position if is_known else np.zeros(len(position))
+        total = position[free].sum() - position.sum()
+        shapes = {}  # each domain's projections, by its identity, since series may share it
+        for domain in published, *(series[hour] for series in rivals.values()):
+            if id(domain) not in shapes:
+                projections = Projections(holding(domain, free, position), total)
+                shapes[id(domain)] = [projections.corners(*pair) for pair in pairs]
+        for rival, series in enumerate(rivals.values()):
+            for index, corners in enumerate(shapes[id(series[hour])]):
+                at = rival, hour, index
+                absolute[at], relative[at] = distance(corners, shapes[id(published)][index])
+                if is_known:
+                    point = position[list(borders[index])]
+                    inside_border[at] = surrounds(corners, point, tolerance)
+            if is_known:
+                inside[rival, hour] = includes(series[hour], position, tolerance)
+    # (rival, 3, border)
+    means = known_mean(np.stack([absolute, relative, inside_border], axis=2), axis=1)
+    inclusion = known_mean(inside, axis=1)
+    return {
+        name: Agreement(own[0], own[1], own[2], float(share))
+        for name, own, share in zip(rivals, means, inclusion, strict=True)
+    }

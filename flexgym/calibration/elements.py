@@ -47,7 +47,8 @@ class Readings:
     """
 
     def __init__(self, network: Network, rows: Constraints) -> None:
-        lines, power_flow = _lines_by_label(network), PowerFlow(network)
+        lines = _lines_by_label(network)
+        power_flow = PowerFlow(network)
         pairs = list(zip(rows.element, rows.outage or [None] * len(rows.element), strict=True))
         watched = sorted({line for label, _ in pairs for line in lines.get(label, [])})
         failing: Iterable[int] = range(len(network.lines.names))
@@ -56,6 +57,7 @@ class Readings:
         lodf = _outage_factors(network, power_flow, np.fromiter(failing, np.intp), watched)
 
         def ways(label: str, outage: str | None) -> Iterable[tuple[int, int]]:
+            """Each (line, failed line) that a row may mean. The two are equal if none fails."""
             for line in lines.get(label, []):
                 felt = np.abs(np.nan_to_num(lodf[line]))
                 if not outage:
@@ -77,7 +79,8 @@ class Readings:
         self.is_known: BoolArray = np.array([len(x) > 0 for x in self._choices])[self.group]
         line, failed = np.array(list(index), dtype=np.intp).reshape(-1, 2).T
         self.hour = rows.hour  # (row,)
-        self.line, self.failed = line, failed  # (reading,); equal in the intact grid
+        self.line = line  # (reading,)
+        self.failed = failed  # (reading,); the same as `line` in the intact grid
         self.is_intact = line == failed
         share = np.array([lodf[watched][other] for watched, other in index])
         share = np.where(self.is_intact, 0, share)[:, None]
@@ -100,23 +103,31 @@ class Readings:
             outages: If false, a row that names no outage is read in the intact grid.
             residuals: (reading, zone), added to the PTDFs that the keys give.
         """
-        zonal, target = centred(self.nodal @ keys.T), centred(published)
+        zonal = centred(self.nodal @ keys.T)
+        target = centred(published)
         if residuals is not None:
             zonal += residuals
-        reading, sign = np.zeros(len(rows), dtype=np.intp), np.ones(len(rows))
+        reading = np.zeros(len(rows), dtype=np.intp)
+        sign = np.ones(len(rows))
         for group in np.unique(self.group[rows]):
-            own, choices = self.group[rows] == group, self._choices[group]
+            own = self.group[rows] == group
+            choices = self._choices[group]
             if not outages and self.is_intact[choices].any():
                 choices = choices[self.is_intact[choices]]
             overlap = target[own] @ zonal[choices].T
-            best = ((zonal[choices] ** 2).sum(axis=1) - 2 * np.abs(overlap)).argmin(axis=1)
+            # The squared distance in the better direction, but for a term that all choices share.
+            distance = (zonal[choices] ** 2).sum(axis=1) - 2 * np.abs(overlap)
+            best = distance.argmin(axis=1)
             reading[own] = choices[best]
             sign[own] = np.where(overlap[np.arange(len(best)), best] < 0, -1, 1)
         return Match(reading, sign, sign[:, None] * zonal[reading])
 
 
 def _lines_by_label(network: Network) -> dict[str, list[int]]:
-    """A line goes by its name, and by a code in square brackets at the end of it."""
+    """The lines that each label may mean.
+
+    A line goes by its name. If that ends in a code in square brackets, it also goes by either part.
+    """
     lines = defaultdict(list)
     for line, name in enumerate(network.lines.names):
         coded = re.fullmatch(r"(.+) \[(.+)\]", name)
@@ -128,7 +139,7 @@ def _lines_by_label(network: Network) -> dict[str, list[int]]:
 def _outage_factors(
     network: Network, power_flow: PowerFlow, failing: IntArray, watched: list[int]
 ) -> dict[int, FloatArray]:
-    """For each watched line, the share that it takes of every other's flow; NaN where none."""
+    """Each watched line's outage distribution factor (LODF) for every line; NaN if it has none."""
     table = np.full((len(network.lines.names), len(watched)), np.nan)
     for start in range(0, len(failing), _AT_ONCE):
         part = outages(network, failing[start : start + _AT_ONCE], power_flow)

@@ -36,10 +36,10 @@ class Fleet:
 
 
 class _Unit(NamedTuple):
-    name: str
-    bus: int
-    minimum: float
-    capacity: float
+    name: str = ""
+    bus: int = 0
+    minimum: float = 0
+    capacity: float = 0
     cost: float = 0
     slope: float = 0
     solar: bool = False
@@ -84,10 +84,11 @@ def build_fleet(
     plant_sites = connect_plants(plants, base.network, seen.technologies, notes) if plants else {}
     rows = _generators(curves, seen, base, plant_sites, installed, solar, notes)
     rows += _demands(base.units)
-    located = sum(row.capacity for row in rows if row.is_located) / sum(x.capacity for x in rows)
+    located = sum(row.capacity for row in rows if row.is_located)
+    located_share = located / sum(row.capacity for row in rows)
     total = generation.sum(axis=1)
     load = total.max() * _load_shares(base, generation.mean(axis=0), net_position)
-    return Fleet(Grid(base.network, _table(rows), load), seen.hours, total, solar, located)
+    return Fleet(Grid(base.network, _table(rows), load), seen.hours, total, solar, located_share)
 
 
 def _as_it_ran(curve: CostCurve, output: FloatArray) -> CostCurve:
@@ -125,7 +126,10 @@ def _generators(
     solar: FloatArray,
     notes: list[str],
 ) -> list[_Unit]:
-    own, rows, made_up = base.units, list[_Unit](), list[str]()
+    """The units of every curve, at the grid's own units, at listed plants or at made-up sites."""
+    own = base.units
+    rows: list[_Unit] = []
+    made_up: list[str] = []
     zone_of = base.network.zone_of_bus[own.bus]
     technology_of = sites.technology_of_units(own, seen.technologies)
     is_used = np.zeros(len(own.names), dtype=bool)
@@ -168,10 +172,16 @@ def _generators(
 
 
 def _demands(units: Units) -> list[_Unit]:
-    columns = units.bus, units.minimum, units.capacity, units.cost, units.slope
     return [
-        _Unit(units.names[unit], *(column[unit].item() for column in columns))._replace(
-            technology=units.technology[unit], owner=units.owner[unit]
+        _Unit(
+            name=units.names[unit],
+            bus=units.bus[unit].item(),
+            minimum=units.minimum[unit].item(),
+            capacity=units.capacity[unit].item(),
+            cost=units.cost[unit].item(),
+            slope=units.slope[unit].item(),
+            technology=units.technology[unit],
+            owner=units.owner[unit],
         )
         for unit in np.flatnonzero(units.is_demand)
     ]
@@ -180,19 +190,23 @@ def _demands(units: Units) -> list[_Unit]:
 def _parts(
     curve: CostCurve, technology: str, installed: float, highest_price: float, solar: FloatArray
 ) -> list[_Unit]:
-    """What was seen to run, and what was installed but never seen."""
+    """A technology as up to two units without a site: what ran, and what never did."""
     if _is_solar(curve, technology):
-        return [_Unit("", 0, 0, curve.mean * solar.max() / solar.mean(), solar=True)]
+        return [_Unit(capacity=curve.mean * solar.max() / solar.mean(), solar=True)]
     parts = []
     if curve.bids:
-        parts = [_Unit("", 0, curve.minimum, max(curve.capacity, 0), curve.cost, curve.slope)]
+        capacity = max(curve.capacity, 0)
+        parts = [
+            _Unit(minimum=curve.minimum, capacity=capacity, cost=curve.cost, slope=curve.slope)
+        ]
     elif curve.mean > 0 and curve.status != "idle":
-        parts = [_Unit("", 0, curve.mean, curve.mean)]
+        parts = [_Unit(minimum=curve.mean, capacity=curve.mean)]
     unseen = installed - max(curve.capacity, 0)
     if curve.status != "weather" and installed and unseen > _NEGLIGIBLE * installed:
         # Had it been there for less than the highest price, it would have run.
         cost = np.fmax(highest_price, curve.cost + curve.slope * curve.capacity)
-        parts.append(_Unit(" (unseen)" if parts else "", 0, 0, unseen, float(cost), curve.slope))
+        suffix = " (unseen)" if parts else ""
+        parts.append(_Unit(suffix, capacity=unseen, cost=float(cost), slope=curve.slope))
     return parts
 
 
@@ -228,8 +242,9 @@ def _table(rows: list[_Unit]) -> Units:
 
 
 def _load_shares(base: Grid, generation: FloatArray, net_position: FloatArray | None) -> FloatArray:
-    """(bus,), summing to one. Within a zone as in the grid, or else as its lines are strong."""
-    zone, own = base.network.zone_of_bus, base.load.clip(0)
+    """(bus,) shares of the load. In a zone they follow the grid's load, or else line ratings."""
+    zone = base.network.zone_of_bus
+    own = base.load.clip(0)
     if net_position is None and own.any():
         return own / own.sum()
     by_zone = np.zeros(len(base.network.zones))

@@ -14,7 +14,8 @@ def border_ptdfs(grid: Grid) -> dict[tuple[str, str], FloatArray]:
     A zone's exports come from its units, in proportion to the range that each can move over. What
     the net positions do not balance is taken from all zones alike.
     """
-    network, lines = grid.network, grid.network.lines
+    network = grid.network
+    lines = network.lines
     source, sink = network.zone_of_bus[lines.source], network.zone_of_bus[lines.sink]
     ties = np.flatnonzero(source != sink)
     if not ties.size:

@@ -51,7 +51,8 @@ class PriceModel:
         """(chosen hour, zone) €/MWh: the curves' price, and the residual to be expected."""
         needed = _with_days_before(chosen)
         modelled = np.full(self.seen.price.shape, np.nan)
-        common, own = self.prices(needed), replace(self, together=False).prices(needed)
+        common = self.prices(needed)
+        own = replace(self, together=False).prices(needed)
         modelled[needed] = common + _OWN_PRICE * np.nan_to_num(own - common)
         return corrected(modelled, self.seen.price, _PRICE_WEIGHTS)[chosen]
 
@@ -99,7 +100,10 @@ def fit_model(
         scaled = (seen.with_price_level(days) if days else seen).relative_to(is_fitted)
         model = PriceModel(scaled, is_fitted, fit_costs(scaled.where(is_fitted), settings), days)
         models.append(_usual_unless_beaten(model, replace(model, together=False)))
-    return _usual_unless_beaten(*models) if len(models) > 1 else models[0]
+    if len(models) == 1:
+        return models[0]
+    with_level, with_fixed_costs = models
+    return _usual_unless_beaten(with_level, with_fixed_costs)
 
 
 def corrected(
@@ -119,13 +123,15 @@ def corrected(
     residuals = np.array([earlier(observed - modelled, day * DAY) for day in days])
     week = np.nan_to_num(known_mean(residuals, axis=0))
     yesterday = np.where(np.isfinite(residuals[0]), residuals[0], week)
-    forecast = modelled + weights[0] * yesterday + weights[1] * week
+    yesterday_weight, week_weight = weights
+    forecast = modelled + yesterday_weight * yesterday + week_weight * week
     return np.where(np.isfinite(forecast), forecast, earlier(observed, DAY))
 
 
 def rolling_prices(model: PriceModel, is_test: BoolArray, settings: FitSettings) -> FloatArray:
     """(test hour, zone) €/MWh from curves that are fitted anew before each window of the test."""
-    seen, hours = model.seen, model.seen.hours[is_test]
+    seen = model.seen
+    hours = seen.hours[is_test]
     window = (hours - hours[0]) // ((settings.window_days or THESIS_WINDOW) * DAY)
     prices = np.full((len(hours), len(seen.zones)), np.nan)
     fits = []
@@ -153,10 +159,12 @@ def _with_days_before(chosen: BoolArray) -> BoolArray:
 
 
 def _usual_unless_beaten(usual: PriceModel, other: PriceModel) -> PriceModel:
+    """The usual model, unless the other has a clearly smaller error in the fitted hours."""
     chosen = usual.is_fitted & usual.seen.is_observed.any(axis=1)
-    misses = [np.abs(each.prices(chosen) - each.seen.price[chosen]) for each in (usual, other)]
-    compared = np.isfinite(misses[0] + misses[1])
+    usual_error = np.abs(usual.prices(chosen) - usual.seen.price[chosen])
+    other_error = np.abs(other.prices(chosen) - other.seen.price[chosen])
+    compared = np.isfinite(usual_error + other_error)
     if not compared.any():
-        return usual if np.isfinite(misses[0]).any() else other
-    is_beaten = misses[1][compared].sum() < _CLEARLY_LESS * misses[0][compared].sum()
+        return usual if np.isfinite(usual_error).any() else other
+    is_beaten = other_error[compared].sum() < _CLEARLY_LESS * usual_error[compared].sum()
     return other if is_beaten else usual

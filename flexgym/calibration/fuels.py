@@ -100,6 +100,7 @@ def _carbon_column(quotations: Mapping[str, Quotation]) -> str | None:
 def _column_of_each(
     columns: Sequence[str], technologies: Sequence[str], notes: list[str]
 ) -> dict[int, str]:
+    """The column of fuel prices for each technology that has one, by the technology's index."""
     keys = [name_key(technology) for technology in technologies]
     for name in columns:
         if name_key(name) not in keys and fuel_of(name) is None:
@@ -125,7 +126,7 @@ def _column_of_each(
 
 
 def _held(quoted: Hourly, name: str, hours: IntArray, may_be_zero: bool = False) -> FloatArray:
-    """Each quotation holds until the next, as over a weekend."""
+    """(hour,) prices, in which each quotation holds until the next; NaN where it is stale."""
     if (quoted.values < 0).any() or not (may_be_zero or quoted.values.all()):
         raise InputError(f'The fuel prices of "{name}" must be above zero.')
     last = np.searchsorted(quoted.hours, hours, side="right") - 1
@@ -143,6 +144,7 @@ def _carbon_price(quoted: Quotation, name: str, hours: IntArray) -> FloatArray:
 
 
 def _heat_per_unit(fuel: Fuel, quoted: Quotation, name: str, notes: list[str]) -> float:
+    """The MWh of heat in the unit for which a fuel is quoted."""
     if quoted.unit is None:
         notes.append(f'The fuel price "{name}" names no unit, so it is in €/{fuel.usual_unit}.')
     unit = quoted.unit or fuel.usual_unit

@@ -64,14 +64,15 @@ class _Link:
 
 
 def build_network(branches: Sequence[Branch]) -> BuiltNetwork:
-    left = [Unconnected(branch, flaw) for branch in branches if (flaw := _flaw(branch))]
+    """Connect the lines and transformers of a static grid model into one network."""
+    unconnected = [Unconnected(branch, flaw) for branch in branches if (flaw := _flaw(branch))]
     sound = [branch for branch in branches if not _flaw(branch)]
     substations = Substations(branch for branch in sound if not branch.is_tie)
     lines = [_link(branch, substations.ends(branch)) for branch in sound if branch.ends]
     links = _each_once(lines)
     notes = [f"{counted(len(lines) - len(links), 'row')} repeated another operator's line."]
-    left += [Unconnected(x.branch, "both ends are one bus") for x in links if len({*x.ends}) == 1]
-    links = [link for link in links if len({*link.ends}) == 2]
+    is_loop = [link.ends[0] == link.ends[1] for link in links]
+    links = _drop(links, is_loop, "both ends are one bus", unconnected)
     shifters = []
     for transformer in (branch for branch in sound if not branch.ends):
         if len(set(map(level_of, transformer.voltages))) == 1:
@@ -79,14 +80,18 @@ def build_network(branches: Sequence[Branch]) -> BuiltNetwork:
         elif ends := substations.around(transformer):
             links.append(_link(transformer, ends))
         else:
-            left.append(Unconnected(transformer, "no lines reach it at one of its voltages"))
-    links = _largest_island(_without_loose_ties(_in_series(links, shifters, left), left), left)
-    if unrated := sum(link.rating == inf for link in links):
+            unconnected.append(Unconnected(transformer, "no lines reach it at one of its voltages"))
+    links = _in_series(links, shifters, unconnected)
+    links = _without_loose_ties(links, unconnected)
+    links = _largest_island(links, unconnected)
+    unrated = sum(link.rating == inf for link in links)
+    if unrated:
         notes.append(f"No current limit is given for {counted(unrated, 'line')}.")
-    return BuiltNetwork(_network(links, substations), left, notes)
+    return BuiltNetwork(_network(links, substations), unconnected, notes)
 
 
 def _flaw(branch: Branch) -> str | None:
+    """Why a row cannot be part of an AC network, or None if it can."""
     if _DIRECT_CURRENT.search(" ".join([branch.name, *(branch.ends or ())])):
         return "it belongs to a DC link"
     if not (branch.reactance > 0 and all(voltage > 0 for voltage in branch.voltages)):
@@ -116,14 +121,17 @@ def _each_once(lines: list[_Link]) -> list[_Link]:
         by_code[link.branch.code or f"row {index}"].append(link)
     kept: list[_Link] = []
     for group in by_code.values():
-        own = [[end for end in x.ends if end.zone == zone_of(x.branch.operator)] for x in group]
-        if [len(ends) for ends in own] == [1, 1] and own[0][0].zone != own[1][0].zone:
-            # Each operator spells its own end best.
-            group = [replace(link, ends=(own[0][0], own[1][0])) for link in group]
+        own = [_own_ends(link) for link in group]
+        if [len(ends) for ends in own] == [1, 1]:
+            (first,), (second,) = own
+            if first.zone != second.zone:
+                # Each operator spells its own end best.
+                group = [replace(link, ends=(first, second)) for link in group]
         while group:
             link, *group = group
-            others = (x for x in group if x.branch.operator != link.branch.operator)
-            if twin := next((x for x in others if {*x.ends} == {*link.ends}), None):
+            others = (other for other in group if other.branch.operator != link.branch.operator)
+            twin = next((other for other in others if set(other.ends) == set(link.ends)), None)
+            if twin:
                 group.remove(twin)
                 reactance = max(link.reactance, twin.reactance)
                 link = replace(link, reactance=reactance, rating=min(link.rating, twin.rating))
@@ -131,10 +139,17 @@ def _each_once(lines: list[_Link]) -> list[_Link]:
     return kept
 
 
-def _in_series(links: list[_Link], shifters: list[Branch], left: list[Unconnected]) -> list[_Link]:
+def _own_ends(link: _Link) -> list[Node]:
+    """The ends that lie in the zone of the operator who lists the link."""
+    return [end for end in link.ends if end.zone == zone_of(link.branch.operator)]
+
+
+def _in_series(
+    links: list[_Link], shifters: list[Branch], unconnected: list[Unconnected]
+) -> list[_Link]:
     """Adds each phase shifter's reactance, at neutral tap, to the line that its comment names."""
     susceptance: dict[int, float] = defaultdict(float)
-    labels = (map(spelling_key, (x.branch.code, x.branch.name)) for x in links)
+    labels = [(spelling_key(link.branch.code), spelling_key(link.branch.name)) for link in links]
     names = [[key for key in keys if len(key) >= _SHORTEST_LABEL] for keys in labels]
     for shifter in shifters:
         comment = spelling_key(shifter.comment)
@@ -142,36 +157,47 @@ def _in_series(links: list[_Link], shifters: list[Branch], left: list[Unconnecte
         if len(named) == 1:
             susceptance[named[0]] += shifter.voltages[0] ** 2 / shifter.reactance
         else:
-            left.append(Unconnected(shifter, "it is in series with a line that it does not name"))
+            unconnected.append(
+                Unconnected(shifter, "it is in series with a line that it does not name")
+            )
     return [
-        replace(x, reactance=x.reactance + 1 / susceptance[line]) if line in susceptance else x
-        for line, x in enumerate(links)
+        replace(link, reactance=link.reactance + 1 / susceptance[line])
+        if line in susceptance
+        else link
+        for line, link in enumerate(links)
     ]
 
 
-def _without_loose_ties(links: list[_Link], left: list[Unconnected]) -> list[_Link]:
-    """A substation beyond the edge stays only if it joins two others."""
+def _without_loose_ties(links: list[_Link], unconnected: list[Unconnected]) -> list[_Link]:
+    """Drop the tie lines that end beyond the model, unless they meet another there."""
     neighbours: dict[Node, set[Node]] = defaultdict(set)
     for first, second in (link.ends for link in links):
         neighbours[first].add(second)
         neighbours[second].add(first)
-    loose = [any(not end.zone and len(neighbours[end]) == 1 for end in x.ends) for x in links]
-    return _drop(links, loose, "it ends outside the model", left)
+    dead_ends = {node for node, others in neighbours.items() if not node.zone and len(others) == 1}
+    loose = [any(end in dead_ends for end in link.ends) for link in links]
+    return _drop(links, loose, "it ends outside the model", unconnected)
 
 
-def _largest_island(links: list[_Link], left: list[Unconnected]) -> list[_Link]:
+def _largest_island(links: list[_Link], unconnected: list[Unconnected]) -> list[_Link]:
     if not links:
         raise InputError("The static grid model holds no line that could be connected.")
-    nodes = {node: index for index, node in enumerate({end: 0 for x in links for end in x.ends})}
+    ends = dict.fromkeys(end for link in links for end in link.ends)
+    nodes = {node: index for index, node in enumerate(ends)}
     source, sink = np.array([[nodes[end] for end in link.ends] for link in links]).T
     graph = coo_array((np.ones(len(links)), (source, sink)), shape=(len(nodes), len(nodes)))
-    island = connected_components(graph, directed=False)[1]
+    _, island = connected_components(graph, directed=False)
     apart = island[source] != np.bincount(island).argmax()
-    return _drop(links, apart.tolist(), "no path joins it to the main grid", left)
+    return _drop(links, apart.tolist(), "no path joins it to the main grid", unconnected)
 
 
-def _drop(links: list[_Link], gone: list[bool], why: str, left: list[Unconnected]) -> list[_Link]:
-    left += [Unconnected(x.branch, why) for x, out in zip(links, gone, strict=True) if out]
+def _drop(
+    links: list[_Link], gone: list[bool], why: str, unconnected: list[Unconnected]
+) -> list[_Link]:
+    """Move the links that are `gone` to `unconnected`, with the reason, and return the others."""
+    unconnected += [
+        Unconnected(link.branch, why) for link, out in zip(links, gone, strict=True) if out
+    ]
     return [link for link, out in zip(links, gone, strict=True) if not out]
 
 
@@ -180,7 +206,8 @@ def _network(links: list[_Link], substations: Substations) -> Network:
     for link in links:
         for end in link.ends:
             zone.setdefault(end, end.zone or zone_of(link.branch.operator))
-    nodes = {node: index for index, node in enumerate(sorted(zone, key=lambda n: (zone[n], n)))}
+    in_order = sorted(zone, key=lambda node: (zone[node], node))
+    nodes = {node: index for index, node in enumerate(in_order)}
     zones = sorted(set(zone.values()))
     source, sink = np.array([[nodes[end] for end in link.ends] for link in links]).T
     names = distinct([link.branch.name for link in links])

@@ -75,9 +75,10 @@ class Observations:
     def with_price_level(self, days: int) -> Self:
         """Let costs without a fuel price follow the mean price of the days up to a day ago."""
         price = earlier(known_mean(self.price, axis=1), DAY)
-        sums = np.cumsum([np.nan_to_num(price), np.isfinite(price)], axis=1)
-        sums[:, days * DAY :] -= sums[:, : -days * DAY].copy()
-        level = np.maximum(sums[0] / np.where(sums[1] > 0, sums[1], np.nan), _LOWEST_LEVEL)
+        running = np.cumsum([np.nan_to_num(price), np.isfinite(price)], axis=1)
+        running[:, days * DAY :] -= running[:, : -days * DAY].copy()
+        total, count = running  # of the known prices in each window
+        level = np.maximum(total / np.where(count > 0, count, np.nan), _LOWEST_LEVEL)
         is_fuelled = np.isin(np.arange(len(self.technologies)), list(self.fuelled))
         return replace(self, fuel=np.where(is_fuelled, self.fuel, level[:, None, None]))
 
@@ -113,7 +114,8 @@ class Observations:
             capacity[:, border.zone, side] += border.capacity.values[last.clip(0)]
             has_border[border.zone, side] = True
         lacking = np.where(self.is_observed, use - np.nansum(self.output, axis=2), np.nan)
-        imports, exports = lacking.clip(0, capacity[..., 0]), lacking.clip(-capacity[..., 1], 0)
+        imports = lacking.clip(0, capacity[..., 0])
+        exports = lacking.clip(-capacity[..., 1], 0)
         trade = np.where(has_border, np.stack([imports, exports], axis=2), np.nan)
         return replace(
             self,
@@ -178,7 +180,8 @@ def observe(
     if not shared.size:
         raise InputError("The prices and the generation have no hour in common.")
     demanded = np.concatenate([shared, *(series.hours for series in demand)])
-    first, last = shared[0], np.intersect1d(priced, demanded)[-1]
+    first = shared[0]
+    last = np.intersect1d(priced, demanded)[-1]
     if last - first > _MOST_HOURS:
         raise InputError("The prices and the generation span more than the limit of 30 years.")
     hours = np.arange(first, last + 1)

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
-from flexgym.arrays import FloatArray
+from flexgym.arrays import BoolArray, FloatArray
 from flexgym.calibration.sites import Site, strength, technology_named
 from flexgym.calibration.substations import distinct, spelling_key, zone_of
 from flexgym.errors import InputError
@@ -56,12 +56,20 @@ def with_coordinates(network: Network, substations: SubstationList, notes: list[
             f"The list of substations lacks {len(names):,} of the buses, which are put between "
             f"their neighbours: {listed(names)}."
         )
-        ends, size = (network.lines.source, network.lines.sink), len(position)
-        joined = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(size, size))
-        rows = sparse.csr_array(laplacian(joined + joined.T))[is_unknown]
-        pull = -rows[:, ~is_unknown] @ position[~is_unknown]
-        position[is_unknown] = splu(sparse.csc_array(rows[:, is_unknown])).solve(pull)
+        position[is_unknown] = _between_neighbours(network, position, is_unknown)
     return replace(network, coordinates=position)
+
+
+def _between_neighbours(
+    network: Network, position: FloatArray, is_unknown: BoolArray
+) -> FloatArray:
+    """(unknown bus, 2) positions, of which each is the mean of its neighbours' positions."""
+    lines = network.lines
+    shape = len(position), len(position)
+    joined = sparse.coo_array((np.ones(len(lines.source)), (lines.source, lines.sink)), shape=shape)
+    rows = sparse.csr_array(laplacian(joined + joined.T))[is_unknown]
+    from_known = -rows[:, ~is_unknown] @ position[~is_unknown]
+    return splu(sparse.csc_array(rows[:, is_unknown])).solve(from_known)
 
 
 def connect_plants(
@@ -91,18 +99,23 @@ def connect_plants(
             examples = listed(list(dict.fromkeys(labels)), 12)
             notes.append(f"Left out {counted(len(labels), 'plant')} {reason}: {examples}.")
 
-    room, names = _USABLE * strength(network), distinct(plants.names)
+    room = _USABLE * strength(network)
+    names = distinct(plants.names)
     sites: dict[tuple[int, int], list[Site]] = defaultdict(list)
     far = []
     for plant in np.argsort(-plants.capacity, kind="stable"):
-        zone, kind, capacity = zones[plant], kinds[plant], float(plants.capacity[plant])
+        zone = zones[plant]
+        kind = kinds[plant]
+        capacity = float(plants.capacity[plant])
         if min(zone, kind) < 0 or not is_located[plant] or not capacity:
             continue
         buses = np.flatnonzero(network.zone_of_bus == zone)
         distance = _kilometres(network.coordinates[buses], plants.position[plant])
-        nearest = np.lexsort((distance, room[buses] < capacity))[0]
+        is_full = room[buses] < capacity
+        nearest = np.lexsort((distance, is_full))[0]  # a full bus only if all are
         room[buses[nearest]] -= capacity
-        far += [names[plant]] * bool(distance[nearest] > _FAR)
+        if distance[nearest] > _FAR:
+            far.append(names[plant])
         name = f"{network.zones[zone]} {technologies[kind]} {names[plant]}"
         sites[zone, kind].append(Site(name, int(buses[nearest]), capacity))
     if not sites:
@@ -116,7 +129,10 @@ def connect_plants(
 
 
 def _zone_named(name: str, zones: Sequence[str]) -> int:
-    """A country is also found in a zone that it shares, as `LU` is in `DE_LU`; −1 for none."""
+    """The index of the zone of this name, or −1 for none.
+
+    A country is also found in a zone that it shares, as `LU` is in `DE_LU`.
+    """
     keys = [name_key(zone) for zone in zones]
     if name_key(name) in keys:
         return keys.index(name_key(name))

@@ -47,9 +47,13 @@ def computed_ptdfs(
 ) -> Match:
     """Match each row under the keys of its own hour. The arguments are as in `Readings.match`."""
     found = Match(np.zeros(len(rows), dtype=np.intp), np.ones(len(rows)), np.zeros(published.shape))
-    for own, then in candidates.periods(readings.hour[rows]):
-        match = readings.match(rows[own], published[own], then.mixed(weights), outages, residuals)
-        found.reading[own], found.sign[own], found.ptdf[own] = match.reading, match.sign, match.ptdf
+    for own, candidates_then in candidates.periods(readings.hour[rows]):
+        match = readings.match(
+            rows[own], published[own], candidates_then.mixed(weights), outages, residuals
+        )
+        found.reading[own] = match.reading
+        found.sign[own] = match.sign
+        found.ptdf[own] = match.ptdf
     return found
 
 
@@ -67,79 +71,96 @@ def mean_residuals(readings: Readings, match: Match, published: FloatArray) -> F
         return (total / np.maximum(count, 1)[:, None])[group]
 
     each = np.arange(len(readings.line))
-    return np.where(np.isin(each, match.reading)[:, None], mean_by(each), mean_by(readings.line))
+    is_matched = np.isin(each, match.reading)
+    return np.where(is_matched[:, None], mean_by(each), mean_by(readings.line))
 
 
 def infer_keys(
     readings: Readings, rows: IntArray, published: FloatArray, candidates: Candidates
 ) -> KeyFit:
-    """Least squares over weights that are shares, drawn to even ones as far as the data are noisy.
+    """Fit the candidates' weights by least squares, with a ridge prior on an even split.
 
+    The weights of a zone are shares. The noisier the data are, the more the prior counts.
     `published` is (row, zone) for the known `rows`, and the zones that have candidates.
     """
     column = np.unique(candidates.zone, return_inverse=True)[1]
-    member = (column == np.arange(column.max() + 1)[:, None]).astype(float)
+    member = (column == np.arange(column.max() + 1)[:, None]).astype(float)  # (zone, candidate)
     even = 1 / member.sum(axis=1)[column]
-    weights, scale = even, _PRIOR_SPREAD * even
+    weights = even
+    scale = _PRIOR_SPREAD * even
     for done in range(_ROUNDS):
         match = computed_ptdfs(readings, rows, published, candidates, weights)
-        curvature, pull, noise = _normal_equations(readings, rows, match, published, candidates)
+        hessian, linear, noise = _normal_equations(readings, rows, match, published, candidates)
         prior = (noise / scale) ** 2
         before = weights
-        weights = on_simplices(curvature + np.diag(prior), pull + prior * even, member, before > 0)
+        weights = on_simplices(
+            hessian + np.diag(prior), linear + prior * even, member, free=before > 0
+        )
         if done and np.abs(weights - before).max() < _SETTLED * min(1, 100 * noise):
             break
-    balanced = curvature + max(curvature.diagonal().max(), 1) * member.T @ member
+
+    # A large penalty on each zone's sum stands in for the constraint that it is one.
+    balanced = hessian + max(hessian.diagonal().max(), 1) * member.T @ member
     values, vectors = eigh(balanced)
     involved = np.linalg.norm(vectors[:, values < _UNSEEN * values[-1]], axis=1)
     covariance = cho_solve(cho_factor(balanced + np.diag(prior)), np.eye(len(even))) * noise**2
     error = np.sqrt(covariance.diagonal())
     # A weight that the data leave nearly as open as before is fixed in name only.
-    is_identifiable = (involved < _INVOLVED) & (error < scale / 2) | (even == 1)
+    is_determined = (involved < _INVOLVED) & (error < scale / 2)
+    is_identifiable = is_determined | (even == 1)
     return KeyFit(weights, is_identifiable, error * (even < 1), candidates.mixed(weights))
 
 
 def _normal_equations(
     readings: Readings, rows: IntArray, match: Match, published: FloatArray, candidates: Candidates
 ) -> tuple[FloatArray, FloatArray, float]:
-    """Each reading counts once, with the mean of its rows, since its error recurs every hour."""
+    """The Hessian and the linear term of the least-squares fit, and the noise of a PTDF.
+
+    Each reading counts once, with the mean of its rows, since its error recurs every hour.
+    """
     column = np.unique(candidates.zone, return_inverse=True)[1]
     row_weight = 1 / np.bincount(match.reading)[match.reading]
     target = match.sign[:, None] * centred(published)
-    curvature, pull = np.zeros((len(column), len(column))), np.zeros(len(column))
-    for own, then in candidates.periods(readings.hour[rows]):
+    hessian = np.zeros((len(column), len(column)))
+    linear = np.zeros(len(column))
+    for own, candidates_then in candidates.periods(readings.hour[rows]):
         used, reading = np.unique(match.reading[own], return_inverse=True)
-        effect = readings.nodal[used] @ then.keys.T  # (reading, candidate)
+        effect = readings.nodal[used] @ candidates_then.keys.T  # (reading, candidate)
         weighted_target = np.zeros((len(used), published.shape[1]))
         np.add.at(weighted_target, reading, row_weight[own, None] * target[own])
-        curvature += effect.T * np.bincount(reading, row_weight[own]) @ effect
-        pull += (effect * weighted_target[:, column]).sum(axis=0)
+        hessian += effect.T * np.bincount(reading, row_weight[own]) @ effect
+        linear += (effect * weighted_target[:, column]).sum(axis=0)
     centring = np.eye(published.shape[1]) - 1 / published.shape[1]
     residuals = mean_residuals(readings, match, published)[np.unique(match.reading)]
     noise = max(float(np.sqrt(np.mean(residuals**2))), _LEAST_NOISE)
-    return curvature * centring[column][:, column], pull, noise
+    return hessian * centring[column][:, column], linear, noise
 
 
 def on_simplices(
-    curvature: FloatArray, pull: FloatArray, member: FloatArray, free: BoolArray
+    hessian: FloatArray, linear: FloatArray, member: FloatArray, free: BoolArray
 ) -> FloatArray:
-    """Minimises `w·curvature·w/2 − pull·w` over shares that sum to one in each row of `member`.
+    """Minimises `w·hessian·w/2 − linear·w` over shares that sum to one in each row of `member`.
 
-    Block pivoting from a guess of the `free` ones; a pivot for each is too slow for a real grid.
+    It uses block principal pivoting, from a guess of the `free` weights, which are not zero.
+    Pivoting on one weight at a time is too slow for a real grid.
     """
-    free, zones, fewest, patience = free.copy(), len(member), len(pull) + 1, _PATIENCE
-    for _ in range(50 * len(pull)):
+    free = free.copy()
+    zones = len(member)
+    fewest = len(linear) + 1  # wrong signs in any iteration so far
+    patience = _PATIENCE
+    for _ in range(50 * len(linear)):
         sums = member[:, free]
-        system = np.block([[curvature[free][:, free], sums.T], [sums, np.zeros((zones, zones))]])
-        solved = np.linalg.solve(system, np.append(pull[free], np.ones(zones)))
-        weights = np.zeros(len(pull))
+        system = np.block([[hessian[free][:, free], sums.T], [sums, np.zeros((zones, zones))]])
+        solved = np.linalg.solve(system, np.append(linear[free], np.ones(zones)))
+        weights = np.zeros(len(linear))
         weights[free] = solved[:-zones]
-        gradient = curvature @ weights - pull + solved[-zones:] @ member
+        gradient = hessian @ weights - linear + solved[-zones:] @ member
         wrong = np.flatnonzero(np.where(free, weights < -1e-10, gradient < -1e-14))
         if not wrong.size:
             break
         patience = _PATIENCE if len(wrong) < fewest else patience - 1
         fewest = min(fewest, len(wrong))
-        free[wrong if patience > 0 else wrong[-1]] ^= True  # single pivots cannot cycle
+        pivots = wrong if patience > 0 else wrong[-1:]  # single pivots cannot cycle
+        free[pivots] = ~free[pivots]
     weights = weights.clip(0)
     return weights / (member @ weights @ member)

@@ -50,7 +50,8 @@ class Spread:
     """
 
     def __init__(self, grid: Grid, taken: Sequence[Site]) -> None:
-        self._network, buses = grid.network, len(grid.network.buses)
+        buses = len(grid.network.buses)
+        self._network = grid.network
         self._strength = strength(grid.network)
         self._generators = np.bincount(grid.units.bus, grid.units.capacity.clip(0), buses)
         self._placed = np.zeros(buses)
@@ -58,6 +59,7 @@ class Spread:
             self._placed[site.bus] += site.capacity
 
     def sites(self, zone: int, name: str, capacity: float) -> list[Site]:
+        """Deal out `capacity` MW over the buses of a zone, and return the sites that it takes."""
         buses = np.flatnonzero(self._network.zone_of_bus == zone)
         largest = _BLOCK * self._strength[buses].mean()
         blocks = int(np.clip(np.ceil(capacity / largest), _FEWEST_BLOCKS, _MOST_BLOCKS))
@@ -82,17 +84,24 @@ def no_units() -> Units:
 
 def zonal_grid(zones: tuple[str, ...], net_position: FloatArray | None) -> Grid:
     """A bus for each zone. With (hour, zone) MW, each may trade with a hub as it was seen to."""
-    count = 0 if net_position is None or len(zones) == 1 else len(zones)
-    hub = next(name for name in (_HUB, f"{_HUB} {'_'.join(zones)}") if name not in zones)
-    buses, each = (*zones, hub) if count else zones, np.arange(count)
-    reach = np.empty((2, 0))
-    if count and net_position is not None:
+    buses = zones
+    reach = np.empty((2, 0))  # the most MW that each zone exported, and imported
+    hub = _HUB if _HUB not in zones else f"{_HUB} {'_'.join(zones)}"
+    if net_position is not None and len(zones) > 1:
+        buses = (*zones, hub)
         reach = np.stack([net_position.max(axis=0), -net_position.min(axis=0)]).clip(0)
-    transfer = {(zone, count): float(reach[0, zone]) for zone in range(count)}
-    transfer |= {(count, zone): float(reach[1, zone]) for zone in range(count)}
-    names = tuple(f"{zone}-{hub}" for zone in zones[:count])
-    electrical = np.full(count, 100.0), np.zeros(count), reach.max(axis=0)
-    lines = Lines(names, each, np.full(count, count), *electrical)
+    exports, imports = reach
+    count = len(exports)  # of lines, and also the hub's index
+    transfer = {(zone, count): float(exports[zone]) for zone in range(count)}
+    transfer |= {(count, zone): float(imports[zone]) for zone in range(count)}
+    lines = Lines(
+        names=tuple(f"{zone}-{hub}" for zone in zones[:count]),
+        source=np.arange(count),
+        sink=np.full(count, count),
+        susceptance=np.full(count, 100.0),
+        phase_shift=np.zeros(count),
+        rating=reach.max(axis=0),
+    )
     network = Network(buses, buses, np.arange(len(buses)), lines, transfer)
     return Grid(network, no_units(), np.zeros(len(buses)))
 
@@ -100,7 +109,9 @@ def zonal_grid(zones: tuple[str, ...], net_position: FloatArray | None) -> Grid:
 def cut_to(grid: Grid, zones: tuple[str, ...], notes: list[str]) -> Grid:
     """The part of a grid in these zones, which become its own, in this order."""
     network = grid.network
-    keys = [name_key(zone) for zone in (zones if _is_single(network, zones) else network.zones)]
+    # A grid of one zone is taken for the one zone that is calibrated, whatever their names.
+    is_single = len(zones) == len(network.zones) == 1
+    keys = [name_key(zone) for zone in (zones if is_single else network.zones)]
     for zone in zones:
         if name_key(zone) not in keys:
             raise InputError(
@@ -113,7 +124,8 @@ def cut_to(grid: Grid, zones: tuple[str, ...], notes: list[str]) -> Grid:
         notes.append(f"The grid's other zones are left out: {listed(others, 12)}.")
     zone_of_bus = new_zone[network.zone_of_bus]
     kept = _connected(grid, zone_of_bus)
-    if stranded := int(np.count_nonzero((zone_of_bus >= 0) & ~kept)):
+    stranded = int(np.count_nonzero((zone_of_bus >= 0) & ~kept))
+    if stranded:
         notes.append(f"Left out {counted(stranded, 'empty busbar')} that no line leads to.")
     new_bus = np.cumsum(kept) - 1
     lines = _rows(network.lines, kept[network.lines.source] & kept[network.lines.sink])
@@ -138,7 +150,8 @@ def cut_to(grid: Grid, zones: tuple[str, ...], notes: list[str]) -> Grid:
 
 def technology_named(name: str, technologies: Sequence[str]) -> int:
     """The longest technology that a name holds, or else the first with its fuel; −1 for none."""
-    key, fuel = name_key(name), fuel_of(name)
+    key = name_key(name)
+    fuel = fuel_of(name)
     held = [each for each in technologies if name_key(each) in key]
     same_fuel = [each for each in technologies if fuel and fuel_of(each) == fuel]
     if held:
@@ -174,17 +187,14 @@ def strength(network: Network) -> FloatArray:
     return np.bincount(ends, np.tile(rating, 2), len(network.buses)).astype(float) + 1e-9
 
 
-def _is_single(network: Network, zones: tuple[str, ...]) -> bool:
-    return len(zones) == len(network.zones) == 1
-
-
 def _connected(grid: Grid, zone_of_bus: IntArray) -> BoolArray:
-    """Buses of the kept zones, on an island that is some zone's largest or holds anything."""
-    lines, inside = grid.network.lines, zone_of_bus >= 0
+    """(bus,): whether it is in a kept zone, on an island that is in use or some zone's largest."""
+    lines = grid.network.lines
+    inside = zone_of_bus >= 0
     whole = inside[lines.source] & inside[lines.sink]
     ends = lines.source[whole], lines.sink[whole]
     graph = coo_array((np.ones(whole.sum()), ends), shape=(len(inside), len(inside)))
-    island = connected_components(graph, directed=False)[1]
+    _, island = connected_components(graph, directed=False)
     largest = [np.bincount(island[zone_of_bus == z]).argmax() for z in set(zone_of_bus[inside])]
     linked = np.append(grid.network.links.source, grid.network.links.sink)
     used = [*island[linked], *island[grid.load != 0], *island[grid.units.bus[grid.units.size > 0]]]

@@ -89,7 +89,8 @@ def each_strategy(grid: Grid, zones: IntArray, states: UnitStates | None = None)
     for zone in zones.tolist():
         for index, name in enumerate(_STRATEGIES):
             row = index * len(grid.network.zones) + zone
-            group = groups.setdefault((zone, (mean[row].round(9) + 0.0).tobytes()), [])
+            fingerprint = (mean[row].round(9) + 0.0).tobytes()  # adding zero turns −0 into 0
+            group = groups.setdefault((zone, fingerprint), [])
             if not group:
                 rows.append(row)
             group.append(name)
@@ -109,8 +110,10 @@ def unit_states(
     """
     capacity = grid.units.capacity
     output = _by_unit(grid, hours, generation, "generation", notes)
-    available = (capacity - np.nan_to_num(_by_unit(grid, hours, outages, "outages", notes))).clip(0)
-    if (is_unobserved := np.isnan(output[0]) & (capacity > 0)).any():
+    unavailable = np.nan_to_num(_by_unit(grid, hours, outages, "outages", notes))
+    available = (capacity - unavailable).clip(0)
+    is_unobserved = np.isnan(output[0]) & (capacity > 0)
+    if is_unobserved.any():
         output = np.where(is_unobserved, np.minimum(_nodal_dispatch(grid), available), output)
     output = np.nan_to_num(output)
     return UnitStates(hours, output, np.maximum(available, output))
@@ -120,12 +123,14 @@ def _by_unit(
     grid: Grid, hours: IntArray, published: ByTechnology, what: str, notes: list[str]
 ) -> FloatArray:
     """(hour, unit) MW; NaN for a unit whose technology has no value. A gap takes the mean."""
-    units, zones = grid.units, [name_key(zone) for zone in grid.network.zones]
+    units = grid.units
+    zones = [name_key(zone) for zone in grid.network.zones]
     values = np.full((len(hours), len(units.names)), np.nan)
     technologies = list(dict.fromkeys(name for own in published.values() for name in own))
     technology_of = technology_of_units(units, technologies)
     zone_of = np.array(zones)[grid.network.zone_of_bus[units.bus]]
-    unused, gaps = [], np.zeros(len(hours), dtype=bool)
+    unused = []
+    gaps = np.zeros(len(hours), dtype=bool)
     for zone, own in published.items():
         for technology, series in own.items():
             chosen = (zone_of == name_key(zone)) & (technology_of == technologies.index(technology))
@@ -160,8 +165,10 @@ def _strategy_keys(grid: Grid, output: FloatArray, available: FloatArray) -> spa
 
 def _nodal_dispatch(grid: Grid) -> FloatArray:
     """(unit,) MW that meet the grid's own load at least cost."""
-    units, buses = grid.units, len(grid.network.buses)
-    price, volume = units.marginal_cost(units.minimum), units.capacity - units.minimum
+    units = grid.units
+    buses = len(grid.network.buses)
+    price = units.marginal_cost(units.minimum)
+    volume = units.capacity - units.minimum
     slope = units.slope if units.slope.any() else None
     fixed = np.bincount(units.bus, units.minimum, buses)
     outcome = DayAheadMarket(grid.network, PriceLimits(-500, 4000), "nodal").clear(

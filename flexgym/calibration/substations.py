@@ -39,20 +39,24 @@ class Node(NamedTuple):
 
 
 def spelling_key(name: str) -> str:
-    """Dürnrohr, Duernrohr and DURNROHR are one name."""
+    """A key that different spellings share, such as Dürnrohr, Duernrohr and DURNROHR."""
     plain = unicodedata.normalize("NFKD", name.casefold().replace("ł", "l"))
     return re.sub(r"(?<=[aou])e", "", re.sub(r"[^a-z0-9]", "", plain))
 
 
 def zone_of(operator: str) -> str:
-    """An operator outside the Core region is a zone of its own."""
+    """The bidding zone of an operator. One outside the Core region is a zone of its own."""
     key = name_key(operator)
     return next((zone for zone, known in _ZONES.items() if key.startswith(known)), operator)
 
 
 def level_of(voltage: float) -> int:
-    """Operators write 380 or 400 kV for one level, and 220 to 245 kV for another."""
-    return 400 if 330 < voltage < 450 else 220 if 200 < voltage < 260 else round(voltage)
+    """The voltage level in kV. Operators write 380 or 400 for one, and 220 to 245 for another."""
+    if 330 < voltage < 450:
+        return 400
+    if 200 < voltage < 260:
+        return 220
+    return round(voltage)
 
 
 def distinct(names: Iterable[str]) -> list[str]:
@@ -66,7 +70,7 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 
 class Substations:
-    """Those that the lines within each zone name, and the voltage levels that any line reaches."""
+    """The substations that the lines within each zone name, with each voltage level as a node."""
 
     def __init__(self, lines: Iterable[Branch]) -> None:
         self.names: dict[Node, str] = {}
@@ -85,19 +89,29 @@ class Substations:
 
     def around(self, transformer: Branch) -> tuple[Node, Node] | None:
         """At each voltage, the substation whose name shares most with the transformer's."""
-        zone, key = zone_of(transformer.operator), spelling_key(transformer.name)
+        zone = zone_of(transformer.operator)
+        key = spelling_key(transformer.name)
         words = {spelling_key(word) for word in re.split(r"[\W\d]+", transformer.name)}
 
         def nearest(voltage: float) -> Node | None:
-            nodes = [n for n in self.names if (n.zone, n.level) == (zone, level_of(voltage))]
-            named = [n for n in nodes if n.key in (key if len(n.key) >= _SHORTEST_PART else words)]
-            begun = [n for n in nodes if _beginnings(self.names[n]) & words]
-            return max(named or begun[:1] * (len(begun) == 1), key=_key_length, default=None)
+            level = level_of(voltage)
+            nodes = [node for node in self.names if node.zone == zone and node.level == level]
+            # A short name must be a whole word, since it may be part of another by chance.
+            named = [
+                node
+                for node in nodes
+                if node.key in (key if len(node.key) >= _SHORTEST_PART else words)
+            ]
+            if named:
+                return max(named, key=lambda node: len(node.key))
+            begun = [node for node in nodes if _beginnings(self.names[node]) & words]
+            return begun[0] if len(begun) == 1 else None
 
         primary, secondary = map(nearest, transformer.voltages)
         return (primary, secondary) if primary and secondary else None
 
     def _find(self, line: Branch, name: str) -> Node:
+        """The node at a line's end: of this name, or of a like one, or else beyond the model."""
         own = _node(line, name)
         if own in self.names:
             return own
@@ -109,7 +123,8 @@ class Substations:
         alike = (node for node in self._inner if node.key[0] == own.key[0])
         best = max(alike, key=rank, default=None)
         if best and rank(best)[0] >= _ALIKE:
-            found, name = best._replace(level=own.level), self.names[best]
+            found = best._replace(level=own.level)
+            name = self.names[best]
         else:
             found = own._replace(zone="")
         self.names.setdefault(found, name)
@@ -120,10 +135,6 @@ def _node(line: Branch, name: str) -> Node:
     return Node(zone_of(line.operator), spelling_key(name), level_of(line.voltages[0]))
 
 
-def _key_length(node: Node) -> int:
-    return len(node.key)
-
-
 @lru_cache(maxsize=10_000)
 def _beginnings(name: str) -> set[str]:
     """The keys of its first word, its first two words, and so on."""
@@ -132,6 +143,7 @@ def _beginnings(name: str) -> set[str]:
 
 
 def _likeness(key: str, name: str, other_key: str, other_name: str) -> float:
+    """How alike two names of substations are, from 0 to 1."""
     if key == other_key:
         return 1
     if min(len(key), len(other_key)) < _SHORTEST_PART:

@@ -44,14 +44,14 @@ def average(fits: Sequence[Curves], seen: Observations, settings: FitSettings) -
         own = [fit[key] for fit in reversed(fits) if key in fit]
         identified = [curve for curve in own if curve.status == "identified"]
         if sum(curve.status == "unresponsive" for curve in own) > len(identified):
-            sizes = pooled.minimum, pooled.capacity, pooled.mean
-            curves[key] = CostCurve("unresponsive", *sizes)
+            curves[key] = CostCurve("unresponsive", pooled.minimum, pooled.capacity, pooled.mean)
         elif identified:
             curves[key] = _mean(identified, pooled, settings.memory)
     return curves
 
 
 def _mean(newest_first: Sequence[CostCurve], pooled: CostCurve, memory: float) -> CostCurve:
+    """The weighted mean of the windows' curves, between the outputs of the `pooled` one."""
     hours = np.array([curve.marginal_hours for curve in newest_first])
     weights = hours * memory ** np.arange(len(hours), dtype=float)
     weights /= weights.sum()
@@ -62,5 +62,13 @@ def _mean(newest_first: Sequence[CostCurve], pooled: CostCurve, memory: float) -
     between = (weights @ ends**2).max() * (weights @ weights)
     within = weights**2 @ np.array([curve.error for curve in newest_first]) ** 2
     error = float(np.sqrt(max(between, within)))
-    sizes = pooled.minimum, pooled.capacity, pooled.mean
-    return CostCurve("identified", *sizes, cost, slope, int(hours.sum()), error)
+    return CostCurve(
+        status="identified",
+        minimum=pooled.minimum,
+        capacity=pooled.capacity,
+        mean=pooled.mean,
+        cost=cost,
+        slope=slope,
+        marginal_hours=int(hours.sum()),
+        error=error,
+    )

@@ -8,6 +8,7 @@ day-ahead market is cleared under truthful bids, and a note names each border th
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -31,47 +32,62 @@ _LONGEST_VALUE = 40  # characters
 
 def with_settings_accounted(file: ConfigFile, case: Case) -> Case:
     """The case with notes on its settings. Version 2 refuses values that make no sense."""
-    return replace(case, notes=_notes(file, case))
-
-
-def _notes(file: ConfigFile, case: Case) -> tuple[str, ...]:
     given = list(given_settings(case.config, file.document))
-    notes = [*case.notes, *_nonsense(case, file.document, given)]
-    idle: dict[str, list[Setting]] = {}
-    acting = []
+    notes = [*case.notes, *_implausible_values(case, file.document, given)]
+    idle: dict[str, list[Setting]] = {}  # by the reason
+    acting_keys = set()
     for setting in given:
-        reasons = (need.value for need in setting.needs if not is_met(need, case, setting))
-        if (reason := setting.barred_by or next(reasons, None)) is None:
-            acting.append(setting)
+        reason = _why_idle(setting, case)
+        if reason is None:
+            acting_keys.add(setting.key)
         elif not _is_shipped_for_later(setting, file.document):
             idle.setdefault(reason, []).append(setting)
     for reason, settings in idle.items():
+        names = listed([_as_override(setting) for setting in settings])
         verb = "has" if len(settings) == 1 else "have"
-        notes.append(f"{listed(list(map(_spelt, settings)))} {verb} no effect, as {reason}.")
-    notes += _doubts(case, {setting.key for setting in acting})
-    return tuple(notes)
+        notes.append(f"{names} {verb} no effect, as {reason}.")
+    notes += _unexpected_effects(case, acting_keys)
+    return replace(case, notes=tuple(notes))
 
 
-def _spelt(setting: Setting) -> str:
+def _why_idle(setting: Setting, case: Case) -> str | None:
+    """The first reason why a setting has no effect in this case, or None if it has one."""
+    if setting.barred_by:
+        return setting.barred_by
+    for need in setting.needs:
+        if not is_met(need, case, setting):
+            return need.value
+    return None
+
+
+def _as_override(setting: Setting) -> str:
+    """The setting as `key=value` for a message, or only its key if the value is long."""
     value = json.dumps(setting.value, default=str, ensure_ascii=False).replace('"', "")
     return f"`{setting.key}={value}`" if len(value) <= _LONGEST_VALUE else f"`{setting.key}`"
 
 
 def _is_shipped_for_later(setting: Setting, document: Document) -> bool:
-    """Shipped configs hold a time zone and training settings for what a user may add to them."""
+    """Whether a shipped config holds this setting for what a user may add, so it needs no note.
+
+    These are the time zone and the training settings.
+    """
     is_shipped = str(document.error(setting.location, "")).startswith(str(CONFIGS))
     return is_shipped and (Need.DATED_SERIES in setting.needs or setting.location[0] == "training")
 
 
-def _nonsense(case: Case, document: Document, given: list[Setting]) -> Iterator[str]:
-    """Finds values that are valid for their type, but can hardly be meant."""
+def _implausible_values(case: Case, document: Document, given: list[Setting]) -> Iterator[str]:
+    """Notes on values that are valid for their type, but can hardly be meant.
+
+    From version 2 on, a value that is certainly wrong raises an `InputError` instead.
+    """
     found: list[tuple[Setting, str, bool]] = []  # each with a cause, and whether it is certain
     for setting in every_setting(case.config):
         is_number = type(setting.value) in (int, float)
         if is_number and isinstance(_as_written(document, setting.location), bool):
             found.append((setting, "is a number, but is written as true or false", True))
     for setting in given:
-        if (bounds := setting.plausible) and setting.value is not None:
+        bounds = setting.plausible
+        if bounds and setting.value is not None:
             numbers = np.ravel(np.array(setting.value, dtype=float))
             if ((numbers < bounds.least) | (numbers > bounds.most)).any():
                 cause = f"lies outside {bounds.least:g} to {bounds.most:g}: it is {bounds.meaning}"
@@ -83,11 +99,12 @@ def _nonsense(case: Case, document: Document, given: list[Setting]) -> Iterator[
                 found.append((setting, "is no time zone", True))
     for setting, cause, is_certain in found:
         if is_certain and case.config.version > 1:
-            raise document.error(setting.location, f"{_spelt(setting)} {cause}.")
-        yield f"{_spelt(setting)} {cause}."
+            raise document.error(setting.location, f"{_as_override(setting)} {cause}.")
+        yield f"{_as_override(setting)} {cause}."
 
 
 def _as_written(document: Document, location: Location) -> object:
+    """The value at a place in the file, before validation converts it; None if it is absent."""
     node = document.data
     try:
         for step in location:
@@ -97,7 +114,7 @@ def _as_written(document: Document, location: Location) -> object:
     return node
 
 
-def _doubts(case: Case, keys: set[str]) -> Iterator[str]:
+def _unexpected_effects(case: Case, keys: set[str]) -> Iterator[str]:
     """Notes on settings that act, but not as their user will expect on this grid."""
     if case.bidding is Bidding.NEEDS:
         count = case.config.strategic.count
@@ -106,7 +123,8 @@ def _doubts(case: Case, keys: set[str]) -> Iterator[str]:
             yield f"`strategic.count={count}` is more than the {traders} in the flexibility area."
     if case.config.opening is not Opening.AUCTION:
         return
-    units, days = case.grid.units, case.days
+    units = case.grid.units
+    days = case.days
     if any(key.startswith("series.load.") for key in keys) and (days.load.total() < 0).any():
         yield "`series.load` makes the total load negative in some periods."
     for name in "solar", "wind":
@@ -124,25 +142,31 @@ def _doubts(case: Case, keys: set[str]) -> Iterator[str]:
 
 
 def _slack_borders(case: Case) -> Iterator[str]:
-    """Clears the day-ahead market alone, on all days of a small grid and some of a large one."""
-    network, stage = case.grid.network, case.stages[case.day_ahead_index]
+    """A note on the borders that never bind under truthful bids, if there are any.
+
+    It clears the day-ahead market alone, on all days of a small grid and some of a large one.
+    """
+    network = case.grid.network
+    stage = case.stages[case.day_ahead_index]
     borders = network.borders()
     if stage.sees_every_line or not len(borders.sink):
         return
-    most = max(_BUS_PERIODS // (len(network.buses) * case.days.periods), 4)
-    days = np.arange(len(case.days))[:: -(-len(case.days) // most)]
+    most_days = max(_BUS_PERIODS // (len(network.buses) * case.days.periods), 4)
+    days = np.arange(0, len(case.days), ceil(len(case.days) / most_days))
     simulator = Simulator(case.truthful().with_stages([stage]))
-    bus = np.unique(network.zone_of_bus, return_index=True)[1]
+    _, first_bus_of_zone = np.unique(network.zone_of_bus, return_index=True)
     binds = np.zeros(len(borders.sink), dtype=bool)
     for batch in case.in_batches(days):
-        price = simulator.play_by_rule(batch).ledger[0].result.price[..., bus]
+        day_ahead = simulator.play_by_rule(batch).ledger[0]
+        price = day_ahead.result.price[..., first_bus_of_zone]
         spread = np.abs(price[..., borders.source] - price[..., borders.sink])
         binds |= (spread > PRICE_TICK / 2).any(axis=(0, 1))
         if binds.all():
             return
-    ends = zip(borders.source[~binds], borders.sink[~binds], strict=True)
-    names = dict.fromkeys(" and ".join(network.zones[zone] for zone in sorted(end)) for end in ends)
+    slack = zip(borders.source[~binds], borders.sink[~binds], strict=True)
+    pairs = dict.fromkeys((min(ends), max(ends)) for ends in slack)
+    names = [f"{network.zones[first]} and {network.zones[second]}" for first, second in pairs]
     yield (
         f"Under truthful bids these zones share one price on all {counted(len(days), 'day')} "
-        f"tried, so the border between them never binds: {listed(list(names))}."
+        f"tried, so the border between them never binds: {listed(names)}."
     )

@@ -40,46 +40,54 @@ def build_case(file: ConfigFile) -> Case:
 
 
 def _check_remedies(file: ConfigFile, case: Case) -> None:
-    """Builds each remedy once, since only that shows whether the grid has what it names."""
+    """Raise if a remedy names something that the grid lacks, which only building it shows."""
     for index, stage in enumerate(file.config.stages):
         for place, remedy in enumerate(stage.remedies):
             try:
                 remedy_of(remedy)(remedy, case, stage)
             except InputError as error:
-                raise file.document.error(
-                    ("stages", index, "remedies", place), str(error)
-                ) from None
+                location = "stages", index, "remedies", place
+                raise file.document.error(location, str(error)) from None
 
 
 def _build_auctions(file: ConfigFile) -> Case:
-    config, notes = file.config, list[str]()
+    """Build a case whose day opens with a day-ahead auction among the grid's units."""
+    config = file.config
+    notes: list[str] = []
     if config.grid in SYNTHETIC_GRIDS:
         cause = f"{config.grid} has no units for a day-ahead market. It needs a given schedule."
         raise file.document.error(("grid",), cause)
-    grid = with_owners(
-        file, with_operation(file, read_zoned_grid(file, over_time=True), notes), notes
-    )
+
+    grid = read_zoned_grid(file, over_time=True)
+    grid = with_operation(file, grid, notes)
+    grid = with_owners(file, grid, notes)
     battery = None
     if config.strategic.trader:
         grid = add_trader(file, grid, config.strategic.trader)
     if config.strategic.battery:
         battery = Battery(len(grid.units.names), config.strategic.battery)
         grid = add_battery(file, grid, battery.settings)
-    days, grid = fitted_to_days(file, *load_timeline(file, grid, notes))
+
+    days, grid = load_timeline(file, grid, notes)
+    days, grid = fitted_to_days(file, days, grid)
     days, grid, is_feeder = with_feeders(file, days, grid, notes)
-    names, rivals = grid.units.names, config.rivals
-    strategies = tuple(rivals.units.get(name, rivals.default) for name in names)
-    limits = _limits(file, grid.units, days, "price-series" in strategies)
+
+    rivals = config.rivals
+    strategies = tuple(rivals.units.get(name, rivals.default) for name in grid.units.names)
+    limits = _price_limits(file, grid.units, days, series_is_bid="price-series" in strategies)
     grid = with_borders(file, Case(config, grid, days, limits, strategies, battery), notes)
     notes += check_control_areas(file, grid.network)
-    notes += _doubts(grid, days, limits)
+    notes += _plausibility_notes(grid, days, limits)
     domains = prepare_domains(file, grid.network, days, notes)
-    is_costed = bool(config.technologies or config.series.cost)
-    notes = [*(n for n in grid.notes if not (is_costed and n.startswith(_NO_COSTS))), *notes]
-    case = Case(config, grid, days, limits, strategies, battery, tuple(notes), domains)
+    grid_notes = grid.notes
+    if config.technologies or config.series.cost:
+        grid_notes = tuple(note for note in grid_notes if not note.startswith(_NO_COSTS))
+
+    case = Case(config, grid, days, limits, strategies, battery, (*grid_notes, *notes), domains)
     if any(stage.is_local for stage in case.stages):
         case = with_local_markets(file, case, is_feeder)
-    case = with_chronicle(file, with_support(file, case))
+    case = with_support(file, case)
+    case = with_chronicle(file, case)
     if case.players:
         return case
     _check_names(file, case.grid)
@@ -103,8 +111,10 @@ def _check_names(file: ConfigFile, grid: Grid) -> None:
                 cause = f'there is no {kind} "{name}".{did_you_mean(name, known)}'
                 raise file.document.error((*location, name), cause)
 
-    config, error = file.config, file.document.error
-    strategic, units = config.strategic, grid.units
+    config = file.config
+    error = file.document.error
+    strategic = config.strategic
+    units = grid.units
     check(("strategic", "units"), "unit", strategic.units, units.names)
     check(("rivals", "units"), "unit", config.rivals.units, units.names)
     for name in strategic.units:
@@ -122,16 +132,25 @@ def _check_names(file: ConfigFile, grid: Grid) -> None:
                 raise error(("stages", index, "block_periods"), cause)
 
 
-def _limits(file: ConfigFile, units: Units, days: Timeline, series_is_bid: bool) -> PriceLimits:
+def _price_limits(
+    file: ConfigFile, units: Units, days: Timeline, series_is_bid: bool
+) -> PriceLimits:
+    """The floor and cap that the config states, or else round ones that admit all rivals' bids."""
     stated = file.config.prices
     flexible = units.capacity > units.minimum
     outputs = np.stack([units.minimum, units.capacity])
     costs = (np.stack(days.cost.extremes()) + units.slope * outputs)[:, flexible]
     series = days.series["day_ahead_price"] if series_is_bid else np.zeros(1)
-    dearest = max(2 * costs[:, ~units.is_demand[flexible]].max(initial=0), costs.max(initial=1))
-    cap = 100.0 * ceil(max(dearest, series.max()) / 100) if stated.cap is None else stated.cap
-    lowest = min(-abs(cap) / 2, costs.min(initial=0), series.min())
-    floor = -50.0 * ceil(-lowest / 50) if stated.floor is None else stated.floor
+
+    cap = stated.cap
+    if cap is None:
+        dearest_producer = costs[:, ~units.is_demand[flexible]].max(initial=0)
+        highest = max(2 * dearest_producer, costs.max(initial=1), series.max())
+        cap = 100.0 * ceil(highest / 100)
+    floor = stated.floor
+    if floor is None:
+        lowest = min(-abs(cap) / 2, costs.min(initial=0), series.min())
+        floor = -50.0 * ceil(-lowest / 50)
     if not -stated.lost_load < floor < cap < stated.lost_load:
         raise file.document.error(
             ("prices",),
@@ -141,15 +160,18 @@ def _limits(file: ConfigFile, units: Units, days: Timeline, series_is_bid: bool)
     return PriceLimits(floor, cap, stated.lost_load)
 
 
-def _doubts(grid: Grid, days: Timeline, limits: PriceLimits) -> list[str]:
+def _plausibility_notes(grid: Grid, days: Timeline, limits: PriceLimits) -> list[str]:
     """Notes on settings that can be simulated, but are probably slips."""
-    units, notes = grid.units, []
-    peak, capacity = days.load.total().max(), units.capacity.sum()
+    units = grid.units
+    notes = []
+    peak = days.load.total().max()
+    capacity = units.capacity.sum()
     if peak > capacity:
         notes.append(
             f"The load peaks at {peak:,.0f} MW, above the {capacity:,.0f} MW of all units. "
             f"Values of series.load multiply the grid's load; they are not MW."
         )
-    if dear := np.count_nonzero((units.cost > limits.cap) & (units.capacity > 0)):
+    dear = np.count_nonzero((units.cost > limits.cap) & (units.capacity > 0))
+    if dear:
         notes.append(f"prices.cap is below the cost of {dear} units, which must offer at a loss.")
     return notes

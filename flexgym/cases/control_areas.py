@@ -9,7 +9,8 @@ from flexgym.simulation.stages.balancing_energy import BalancingEnergySettings, 
 
 def check_control_areas(file: ConfigFile, network: Network) -> list[str]:
     """Raises for an area that cannot be aggregated, and gives notes on those that are searched."""
-    place, settings = ("stages", len(file.config.stages) - 1), file.config.stages[-1]
+    place = "stages", len(file.config.stages) - 1
+    settings = file.config.stages[-1]
     if not isinstance(settings, BalancingEnergySettings) or settings.aggregation == "none":
         return []
     try:
@@ -17,7 +18,8 @@ def check_control_areas(file: ConfigFile, network: Network) -> list[str]:
     except InputError as error:
         raise file.document.error((*place, "control_areas"), str(error)) from None
     try:
-        if (islands := PowerFlow(network).islands.count) > 1:
+        islands = PowerFlow(network).islands.count
+        if islands > 1:
             raise InputError(
                 f"the grid falls into {islands} islands, and grid-aware balancing needs one. "
                 f"Join them, or set aggregation to none."

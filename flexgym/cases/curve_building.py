@@ -1,7 +1,6 @@
 """Reads and checks a case in which generators bid slopes, and gives all of its grid a curve."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +35,8 @@ _NEGLIGIBLE = 1e-9  # MW
 
 def build_curve_case(file: ConfigFile) -> Case:
     """The case of a config in which generators bid the slopes of supply curves."""
-    config, error, grid = file.config, file.document.error, load_grid(file)
+    config = file.config
+    grid = load_grid(file)
     _check_strategic(file, grid.units)
     notes = [*grid.notes, *grid.snapshot_notes]
     if links := list(dict.fromkeys(grid.network.links.names)):
@@ -51,15 +51,16 @@ def build_curve_case(file: ConfigFile) -> Case:
             f'The strategic generator is "{named[0]}", because under nodal pricing it produces '
             f"most beyond its minimum."
         )
-    is_fitted = not config.strategic.units or _is_flat(grid.units).any()
+    may_adapt_slopes = not config.strategic.units or _is_flat(grid.units).any()
     units = grid.units
     for name in named:
         units = _with_segments_joined(units, name, _day_ahead(config).assumed_rise, notes)
     case = _case_on(config, replace(grid, units=units), notes)
     if not case.turns:
-        raise error(("strategic", "markets"), "the nodal design has no real-time market.")
+        cause = "the nodal design has no real-time market."
+        raise file.document.error(("strategic", "markets"), cause)
     case = case.with_strategic([case.grid.units.names.index(name) for name in named])
-    if is_fitted and _has_default_slopes(file):
+    if may_adapt_slopes and _has_default_slopes(file):
         return _with_fitting_slopes(case)
     return _with_slopes_checked(case)
 
@@ -70,7 +71,8 @@ def _day_ahead(config: Config) -> CurveDayAheadSettings:
 
 
 def _check_strategic(file: ConfigFile, units: Units) -> None:
-    strategic, error = file.config.strategic, file.document.error
+    strategic = file.config.strategic
+    error = file.document.error
     generators = [units.names[unit] for unit in np.flatnonzero(_can_bid(units))]
     if not generators:
         raise error(("grid",), "no generator can change its output, so none can bid a slope.")
@@ -81,7 +83,8 @@ def _check_strategic(file: ConfigFile, units: Units) -> None:
         if name not in generators or strategic.units.count(name) > 1:
             cause = f'"{name}" must be a generator that can change its output, and stand once.'
             raise error(("strategic", "units"), cause + did_you_mean(name, generators))
-        if (plant := units.plants[units.names.index(name)]) != name and plant in strategic.units:
+        plant = units.plants[units.names.index(name)]
+        if plant != name and plant in strategic.units:
             raise error(("strategic", "units"), f'"{name}" is a part of "{plant}".')
     if strategic.slopes[0] >= strategic.slopes[1]:
         raise error(("strategic", "slopes"), "the flattest slope comes first.")
@@ -92,13 +95,16 @@ def _can_bid(units: Units) -> BoolArray:
 
 
 def _is_flat(units: Units) -> BoolArray:
+    """(unit,): whether each unit can change its output, but has a constant marginal cost."""
     return (units.slope <= 0) & (units.capacity > units.minimum)
 
 
 def _case_on(config: Config, grid: Grid, notes: list[str]) -> Case:
     """The case on this grid, still without a player. Units without a slope are given one."""
-    units, rise = grid.units, _day_ahead(config).assumed_rise
-    if (is_flat := _is_flat(units)).any():
+    units = grid.units
+    rise = _day_ahead(config).assumed_rise
+    is_flat = _is_flat(units)
+    if is_flat.any():
         flat = [units.names[unit] for unit in np.flatnonzero(is_flat)]
         notes.append(
             f"{ASSUMED_SLOPES}, so the marginal cost of {counted(len(flat), 'unit')} without one "
@@ -107,17 +113,19 @@ def _case_on(config: Config, grid: Grid, notes: list[str]) -> Case:
         )
         slope = np.divide(rise, units.size, out=units.slope.copy(), where=is_flat)
         units = replace(units, slope=slope)
-    grid = replace(_with_all_on_curves(replace(grid, units=units)), series=None)
+    grid = _with_all_on_curves(replace(grid, units=units, series=None))
     timeline = Timeline.snapshot(grid)
     return Case(config, grid, timeline, NO_PRICE_LIMITS, at_cost(grid), notes=tuple(notes))
 
 
 def _with_all_on_curves(grid: Grid) -> Grid:
-    """With units for what must be served or must run, which give way at the value of lost load.
+    """The grid with its load and must-run output as units that yield at the value of lost load.
 
     A negative load stays as it is, and can be spilled like a minimum output.
     """
-    units, load, feed_in = grid.units, grid.load.clip(0), (-grid.load).clip(0)
+    units = grid.units
+    load = grid.load.clip(0)
+    feed_in = (-grid.load).clip(0)
     forced = np.bincount(units.bus, np.clip(0, units.minimum, units.capacity), len(load)) + feed_in
     units += _at_buses(grid, "load", LOAD, -load, _LOST_LOAD)
     units += _at_buses(grid, "spill", SPILL, -forced.clip(0), -_LOST_LOAD)
@@ -128,7 +136,8 @@ def _with_all_on_curves(grid: Grid) -> Grid:
 def _at_buses(grid: Grid, name: str, technology: str, output: FloatArray, price: float) -> Units:
     """Units between zero and (bus,) MW of `output`, whose price moves by one euro on the way."""
     buses: IntArray = np.flatnonzero(np.abs(output) > _NEGLIGIBLE)
-    output, names = output[buses], tuple(f"{name} at {grid.network.buses[bus]}" for bus in buses)
+    output = output[buses]
+    names = tuple(f"{name} at {grid.network.buses[bus]}" for bus in buses)
     return replace(
         Units.without_capacity(names, buses),
         minimum=np.minimum(output, 0),
@@ -149,20 +158,26 @@ def _largest_producer(config: Config, grid: Grid) -> str:
     day = Simulator(case).play_by_rule(np.zeros(1, dtype=np.intp))
     units = grid.units
     beyond = day.positions.output[0, 0, : len(units.names)] - units.minimum.clip(0)
-    plants, by_plant = units.plants, Counter[str]()
+    plants = units.plants
+    by_plant: Counter[str] = Counter()
     for unit in np.flatnonzero(_can_bid(units)):
         by_plant[plants[unit]] += round(1000 * beyond[unit])  # kW, so that no rounding breaks a tie
     return max(by_plant, key=by_plant.__getitem__)
 
 
 def _with_segments_joined(units: Units, plant: str, least_rise: float, notes: list[str]) -> Units:
-    """A strategic plant bids one line: the least-squares fit to the steps of its marginal cost."""
+    """The units with a strategic plant's cost segments joined into one sloped unit.
+
+    The plant bids one line, which is the least-squares fit to the steps of its marginal cost.
+    """
     is_part = np.array(units.plants) == plant
     if is_part.sum() < 2 or units.slope[is_part].any():
         return units
     parts = np.flatnonzero(is_part)[np.argsort(units.cost[is_part], kind="stable")]
-    least, most = units.minimum[parts].sum(), units.capacity[parts].sum()
-    width, cost = (units.capacity - units.minimum)[parts], units.cost[parts]
+    least = units.minimum[parts].sum()
+    most = units.capacity[parts].sum()
+    width = (units.capacity - units.minimum)[parts]
+    cost = units.cost[parts]
     off_centre = least + width.cumsum() - width / 2 - (least + most) / 2
     slope = 12 * (width * off_centre) @ cost / (most - least) ** 3
     slope = max(slope, least_rise / max(most, -least))
@@ -184,32 +199,37 @@ def _with_segments_joined(units: Units, plant: str, least_rise: float, notes: li
 
 
 def _has_default_slopes(file: ConfigFile) -> bool:
-    """The default range belongs to the shipped grid, unless an override asks for it."""
+    """Whether `strategic.slopes` is at its default, and no override asked for that."""
     is_override = file.document.origins.get(("strategic", "slopes"), "").startswith("the override")
     return file.config.strategic.slopes == StrategicSettings().slopes and not is_override
 
 
 def _with_fitting_slopes(case: Case) -> Case:
-    units, own = case.grid.units, case.strategic
+    """The case with a range of slopes that suits its generators. The default suits one grid."""
+    units = case.grid.units
+    own = case.strategic
     generates = _can_bid(units) & ~is_of(units, SHORTFALL)
     dearest = units.marginal_cost(units.capacity)[generates].max()
     withholding = dearest / ((1 - _WITHHELD) * units.capacity[own].min())
     steepest = max(_STEEPEST * units.slope[own].max(), withholding)
-    low, high = _rounded([_FLATTEST * units.slope[own].min(), steepest])
+    low = _to_two_digits(_FLATTEST * units.slope[own].min())
+    high = _to_two_digits(steepest)
     strategic = case.config.strategic.model_copy(update={"slopes": (low, high)})
     note = f"To suit this grid, `strategic.slopes` runs from {low:g} to {high:g} €/MW²h."
     config = case.config.model_copy(update={"strategic": strategic})
     return replace(case, config=config, notes=(*case.notes, note))
 
 
-def _rounded(slopes: Sequence[float]) -> list[float]:
-    return [float(f"{slope:.2g}") for slope in slopes]
+def _to_two_digits(slope: float) -> float:
+    return float(f"{slope:.2g}")
 
 
 def _with_slopes_checked(case: Case) -> Case:
+    """The case with a note if the range of slopes leaves out a generator's true slope."""
     low, high = case.config.strategic.slopes
-    true = zip(case.strategic_names, case.grid.units.slope[case.strategic], strict=True)
-    if not (outside := [name for name, slope in true if not low <= slope <= high]):
+    true_slopes = zip(case.strategic_names, case.grid.units.slope[case.strategic], strict=True)
+    outside = [name for name, slope in true_slopes if not low <= slope <= high]
+    if not outside:
         return case
     note = f"`strategic.slopes` leaves out the true slope of {listed(outside)}: no bid is truthful."
     return replace(case, notes=(*case.notes, note))

@@ -23,18 +23,20 @@ class Calendar:
 
     def only(self, days: BoolArray) -> "Calendar":
         """These days, with as many periods as the longest of them has."""
-        at = days, slice(self.exists[days].sum(axis=1).max())
-        return Calendar(self.clock[at], self.utc[at], self.exists[at])
+        longest = self.exists[days].sum(axis=1).max()
+        return Calendar(
+            self.clock[days, :longest], self.utc[days, :longest], self.exists[days, :longest]
+        )
 
 
 def whole_days(dates: Times, period_minutes: int, timezone: str) -> Calendar:
-    """Every period from one midnight to the next."""
+    """The calendar of every period from one local midnight to the next, on these dates."""
     next_dates = dates + np.timedelta64(1, "D")
-    midnights = to_utc(np.stack([dates, next_dates]).astype("datetime64[m]"), timezone)
+    start, end = to_utc(np.stack([dates, next_dates]).astype("datetime64[m]"), timezone)
     step = np.timedelta64(period_minutes, "m")
-    counts = ((midnights[1] - midnights[0]) // step)[:, None]
+    counts = ((end - start) // step)[:, None]
     period = np.arange(counts.max())
-    utc = midnights[0][:, None] + np.minimum(period, counts - 1) * step
+    utc = start[:, None] + np.minimum(period, counts - 1) * step
     zone = ZoneInfo(timezone)
     local = [
         time.replace(tzinfo=UTC).astimezone(zone).replace(tzinfo=None)
@@ -44,7 +46,7 @@ def whole_days(dates: Times, period_minutes: int, timezone: str) -> Calendar:
 
 
 def drawn_periods(dates: Times, periods: int, settings: DaySettings, timezone: str) -> Calendar:
-    """One period from each of the day's equal intervals."""
+    """A calendar that has one period from each of a day's `periods` equal intervals."""
     slots = 24 * 60 // settings.period_minutes // periods
     drawn = np.random.default_rng([settings.seed, 0]).integers(slots, size=(len(dates), periods))
     if settings.sampling == "fixed":
@@ -56,7 +58,8 @@ def drawn_periods(dates: Times, periods: int, settings: DaySettings, timezone: s
 
 def to_utc(clock: Times, timezone: str) -> Times:
     """Converts times on the clock of a zone to UTC."""
-    zone, local = ZoneInfo(timezone), clock.ravel().astype(object)
+    zone = ZoneInfo(timezone)
+    local = clock.ravel().astype(object)
     utc = [time.replace(tzinfo=zone).astimezone(UTC).replace(tzinfo=None) for time in local]
     return np.array(utc, dtype="datetime64[m]").reshape(clock.shape)
 
@@ -74,18 +77,24 @@ def split_days(dates: Times, settings: DaySettings) -> dict[Split, IntArray]:
 
 
 def _hold_out(dates: Times, settings: DaySettings) -> tuple[BoolArray, BoolArray]:
-    """Whole weeks of each season; where no season has enough, the last days of the series."""
-    generator, wanted = np.random.default_rng([settings.seed, 2]), settings.held_out_weeks
+    """(day,) masks of the validation days and of the test days.
+
+    They are whole weeks of each season, or the last days if no season has enough weeks.
+    """
+    generator = np.random.default_rng([settings.seed, 2])
+    wanted = settings.held_out_weeks
     week = (dates.astype(int) + 3) // 7  # from Monday
     season = (dates.astype("datetime64[M]").astype(int) + 1) % 12 // 3
     validation, test = np.zeros((2, len(dates)), dtype=bool)
-    for this in range(4):
-        weeks, length = np.unique(week[1:][season[1:] == this], return_counts=True)
-        if len(whole := weeks[length == 7]) >= 3 * wanted:
-            chosen = generator.choice(whole, 2 * wanted, replace=False)
+    for this_season in range(4):
+        weeks, days_in_week = np.unique(week[1:][season[1:] == this_season], return_counts=True)
+        whole_weeks = weeks[days_in_week == 7]
+        if len(whole_weeks) >= 3 * wanted:
+            chosen = generator.choice(whole_weeks, 2 * wanted, replace=False)
             validation |= np.isin(week, chosen[:wanted])
             test |= np.isin(week, chosen[wanted:])
     if not test.any():
         count = max(len(dates) // 5, 1)
-        validation[-2 * count : -count] = test[-count:] = True
+        validation[-2 * count : -count] = True
+        test[-count:] = True
     return validation, test

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexgym.cases.loading import ConfigFile
-from flexgym.cases.patterns import labels_for, units_named
+from flexgym.cases.patterns import pattern_hint, units_named
 from flexgym.errors import InputError, did_you_mean
 from flexgym.grid import Grid
 from flexgym.model.case import Case, Party
@@ -21,18 +21,21 @@ def with_owners(file: ConfigFile, grid: Grid, notes: list[str]) -> Grid:
     for firm, pattern, origin in _claims(file, notes):
         named = units_named(grid, pattern)
         if not named.any():
-            labels, name = labels_for(grid, pattern)
-            hint = did_you_mean(name, dict.fromkeys(filter(None, labels)))
+            hint = pattern_hint(grid, pattern)
             raise InputError(
                 f'{origin}: firm "{firm}" owns "{pattern}", which names no unit.{hint}'
             )
-        for unit in np.flatnonzero(named & claimed & (owner != firm))[:1]:
+        contested = np.flatnonzero(named & claimed & (owner != firm))
+        if contested.size:
+            unit = contested[0]
             raise InputError(
                 f'{origin}: unit "{grid.units.names[unit]}" has two owners, "{owner[unit]}" and '
                 f'"{firm}". Give it one.'
             )
         owner[named] = firm
         claimed |= named
+
+    # A plant's further cost segments go to the owner of its first.
     index = {name: unit for unit, name in enumerate(grid.units.names)}
     first_segment = np.array([index[plant] for plant in grid.units.plants], dtype=np.intp)
     follows = claimed[first_segment] & ~claimed
@@ -43,7 +46,9 @@ def with_owners(file: ConfigFile, grid: Grid, notes: list[str]) -> Grid:
             if is_plant[unit] and not owner[unit]:
                 owner[unit] = f"site {site}"
     unowned = {name for name, firm in zip(grid.units.names, owner, strict=True) if not firm}
-    for firm in sorted(unowned & set(owner[claimed]))[:1]:
+    ambiguous = unowned & set(owner[claimed])
+    if ambiguous:
+        firm = min(ambiguous)
         cause = f'"{firm}" names a firm, and a unit that it does not own. Rename the firm.'
         raise file.document.error(("firms", firm), cause)
     return replace(grid, units=replace(grid.units, owner=tuple(owner)))
@@ -51,9 +56,11 @@ def with_owners(file: ConfigFile, grid: Grid, notes: list[str]) -> Grid:
 
 def named_parties(file: ConfigFile, case: Case) -> list[Party]:
     """The battery, the units and the firms that the config makes strategic, in that order."""
-    strategic, units, firms = file.config.strategic, case.grid.units, case.firms
-    stores = [case.battery.unit] if case.battery else []
-    alone = stores + [u for u in map(units.names.index, strategic.units) if u not in stores]
+    strategic = file.config.strategic
+    units = case.grid.units
+    firms = case.firms
+    alone = [case.battery.unit] if case.battery else []  # the units that bid for themselves
+    alone += [unit for unit in map(units.names.index, strategic.units) if unit not in alone]
     parties = [Party(units.names[unit], [unit]) for unit in alone]
     for index, name in enumerate(strategic.firms):
         location = "strategic", "firms", index
@@ -64,7 +71,9 @@ def named_parties(file: ConfigFile, case: Case) -> list[Party]:
             raise file.document.error(location, cause)
         if name in strategic.firms[:index]:
             raise file.document.error(location, f'firm "{name}" stands twice.')
-        for unit in sorted(set(firms[name]) & set(alone))[:1]:
+        in_both = set(firms[name]) & set(alone)
+        if in_both:
+            unit = min(in_both)
             cause = f'unit "{units.names[unit]}" cannot bid both for itself and for "{name}".'
             raise file.document.error(location, cause)
         if not (units.capacity > units.minimum)[firms[name]].any():
@@ -74,6 +83,7 @@ def named_parties(file: ConfigFile, case: Case) -> list[Party]:
 
 
 def _claims(file: ConfigFile, notes: list[str]) -> Iterator[Claim]:
+    """Each claim to units that the config makes, under `firms` and in the table of `owners`."""
     for firm, patterns in file.config.firms.items():
         if not patterns:
             raise file.document.error(("firms", firm), f'firm "{firm}" owns no unit.')
@@ -88,8 +98,9 @@ def _claims(file: ConfigFile, notes: list[str]) -> Iterator[Claim]:
 
 
 def _sites(grid: Grid) -> list[str]:
-    """(unit,): its bus, or the first bus at the same coordinates, such as another voltage's."""
-    network, bus = grid.network, grid.units.bus
+    """(unit,): the name of each unit's site, which is the first bus at its coordinates."""
+    network = grid.network
+    bus = grid.units.bus
     if network.coordinates is not None:
         _, first, place = np.unique(
             network.coordinates, return_index=True, return_inverse=True, axis=0

@@ -17,7 +17,7 @@ from flexgym.simulation.stages.day_ahead import DayAheadSettings
 def prepare_domains(
     file: ConfigFile, network: Network, days: Timeline, notes: list[str]
 ) -> PublishedDomains | None:
-    """The published domains, if the day-ahead market reads any."""
+    """Check a flow-based market's settings, and return the published domains if it reads any."""
     stages = enumerate(file.config.stages)
     index, stage = next((i, s) for i, s in stages if isinstance(s, DayAheadSettings))
     settings = stage.flow_based
@@ -26,9 +26,12 @@ def prepare_domains(
     if len(network.zones) == 1:
         notes.append("The grid has one zone, so a flow-based domain has no trade to limit.")
     if settings.file is not None:
-        return _read(file, ("stages", index, "flow_based"), settings, network, days, notes)
+        return _read_published(
+            file, ("stages", index, "flow_based"), settings, network, days, notes
+        )
     _check_weights(file, ("stages", index, "flow_based", "bus_weights"), settings, network)
-    if settings.contingencies and (lines := splitting_lines(network)):
+    lines = splitting_lines(network) if settings.contingencies else []
+    if lines:
         notes.append(
             f"The contingencies skip {counted(len(lines), 'line')} whose outage would split the "
             f"grid: {listed(lines, 12)}."
@@ -52,7 +55,7 @@ def _check_weights(
             raise file.document.error(location, cause)
 
 
-def _read(
+def _read_published(
     file: ConfigFile,
     location: Location,
     settings: FlowBasedSettings,
@@ -78,7 +81,8 @@ def _read(
     periods = days.utc.ravel().astype(np.intp)
     found = match_periods(read.domains, read.minutes, periods)
     notes.extend(read.notes)
-    if lacking := int(np.count_nonzero(~found.is_own)):
+    lacking = int(np.count_nonzero(~found.is_own))
+    if lacking:
         notes.append(
             f"{path.name} lacks {lacking:,} of {counted(len(periods), 'period')}. Each takes the "
             f"domain of its time of day on the nearest day in the file."

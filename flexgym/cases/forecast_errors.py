@@ -19,36 +19,41 @@ def forecast_errors(
 
     A site for which `given` has errors in MW gets no drawn ones.
     """
-    settings, units, slots = file.config.forecast_errors, grid.units, days.clock.size
+    settings = file.config.forecast_errors
+    units = grid.units
+    slots = days.clock.size
     if settings.from_grid and not any(given):
-        cause = (
-            "the case follows no series of a grid with both forecasts and outcomes, as RTS-GMLC."
+        raise file.document.error(
+            ("forecast_errors", "from_grid"),
+            "the case follows no series of a grid with both forecasts and outcomes, as RTS-GMLC.",
         )
-        raise file.document.error(("forecast_errors", "from_grid"), cause)
     generator = np.random.default_rng([file.config.days.seed, 3])
     memory = settings.hourly_correlation**days.hours
 
     def draw(bus: IntArray, deviation: FloatArray) -> Profiles:
-        """A part that all sites share and a local one, both of which fade over the hours."""
+        """Draw AR(1) errors of this (site,) deviation, from a shared and a local part."""
         shocks = generator.standard_normal((slots, 1 + _LOCAL_ERRORS))
         shocks[1:] *= np.sqrt(1 - memory**2)
         weights = np.zeros((1 + _LOCAL_ERRORS, len(bus)))
         weights[0] = np.sqrt(settings.site_correlation)
-        weights[1 + bus % _LOCAL_ERRORS, np.arange(len(bus))] = np.sqrt(
-            1 - settings.site_correlation
-        )
+        local_part = 1 + bus % _LOCAL_ERRORS
+        weights[local_part, np.arange(len(bus))] = np.sqrt(1 - settings.site_correlation)
         table = lfilter([1], [1, -memory], shocks, axis=0)
         return Profiles(np.zeros(len(bus)), table, sparse.csr_array(weights)).scaled(deviation)
 
-    def errors(own: Profiles | None, bus: IntArray, *kinds: FloatArray) -> ForecastErrors:
-        none = Profiles.fixed(np.zeros(len(bus)), slots)
-        own = own or none
-        drawn, detour = (sum((draw(bus, each * ~own.varies) for each in kinds), none) for _ in "ab")
+    def errors(own: Profiles | None, bus: IntArray, deviations: list[FloatArray]) -> ForecastErrors:
+        """The errors of some sites. Each of the (site,) `deviations` is drawn independently."""
+        zero = Profiles.fixed(np.zeros(len(bus)), slots)
+        own = own or zero
+        deviations = [deviation * ~own.varies for deviation in deviations]
+        drawn = sum((draw(bus, deviation) for deviation in deviations), zero)
+        detour = sum((draw(bus, deviation) for deviation in deviations), zero)
         return ForecastErrors(own, drawn, detour)
 
+    given_load, given_available = given
     buses = np.arange(len(grid.load))
-    wind, solar = np.where([units.is_wind, units.is_solar], [[settings.wind], [settings.solar]], 0)
-    return (
-        errors(given[0], buses, np.full(len(buses), settings.load)),
-        errors(given[1], units.bus, wind, solar),
-    )
+    wind = np.where(units.is_wind, settings.wind, 0)
+    solar = np.where(units.is_solar, settings.solar, 0)
+    of_load = errors(given_load, buses, [np.full(len(buses), settings.load)])
+    of_units = errors(given_available, units.bus, [wind, solar])
+    return of_load, of_units

@@ -17,7 +17,7 @@ _NO_DEFAULT = object()
 
 @dataclass(frozen=True, slots=True)
 class Setting:
-    """One value in a config, or on the way to one, a section."""
+    """A value or a section of a config, with the conditions under which it has an effect."""
 
     location: Location
     key: str  # as for `--set`
@@ -52,6 +52,7 @@ def every_setting(config: BaseModel) -> Iterator[Setting]:
 
 
 def _leaves(setting: Setting, default: object) -> Iterator[tuple[Setting, object]]:
+    """Each plain value within a setting, together with its default."""
     value = setting.value
     if isinstance(value, StageSettings):
         default = value.defaults(getattr(setting.sections[0], "version", 1), is_named=False)
@@ -72,6 +73,7 @@ def _leaves(setting: Setting, default: object) -> Iterator[tuple[Setting, object
 
 
 def _with_conditions(setting: Setting, marks: list[object]) -> Setting:
+    """The setting with the conditions among its field's annotations."""
     reasons = (_reason_against(mark, setting) for mark in marks if isinstance(mark, Only))
     return replace(
         setting,
@@ -82,14 +84,18 @@ def _with_conditions(setting: Setting, marks: list[object]) -> Setting:
 
 
 def _reason_against(condition: Only, setting: Setting) -> str | None:
+    """Why a condition on another setting keeps this one from acting, or None if it does not."""
     steps = condition.key.split(".")
     section = next(s for s in reversed(setting.sections) if steps[0] in type(s).model_fields)
     other: object = reduce(getattr, steps, section)
     if not condition.values:
-        holds, state = bool(other), "is set" if other else "is not set"
+        holds = bool(other)
+        state = "is set" if other else "is not set"
     elif isinstance(other, list):
         holds = any(value in other for value in condition.values)
         state = f"{'holds' if holds else 'lacks'} {' and '.join(condition.values)}"
     else:
-        holds, state = other in condition.values, f"is {other}"
-    return None if holds != isinstance(condition, Unless) else f"`{condition.key}` {state}"
+        holds = other in condition.values
+        state = f"is {other}"
+    is_barred = holds if isinstance(condition, Unless) else not holds
+    return f"`{condition.key}` {state}" if is_barred else None

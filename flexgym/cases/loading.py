@@ -22,7 +22,7 @@ from flexgym.simulation.stages import settings_by_market
 
 Overrides = Mapping[str, object]  # by dotted key, such as "stages.redispatch.pricing"
 Section = dict[str, object]
-_OF_THE_SYSTEM = "grid", "firms_by_site", "fuels", "co2_price", "technologies", "strategic"
+_SYSTEM_KEYS = "grid", "firms_by_site", "fuels", "co2_price", "technologies", "strategic"
 _LISTS_OF_NAMES = (  # for which an override may give one name
     "strategic.units",
     "strategic.firms",
@@ -41,7 +41,10 @@ class ConfigFile:
     folder: Path  # where the file's own relative paths start
 
     def path(self, name: str, location: Location) -> Path:
-        """The file that a setting names. An override's path starts at the working folder."""
+        """The path of a file that a setting names.
+
+        It starts at the config's folder, or at the working folder if an override gave it.
+        """
         origin = str(self.document.error(location, ""))
         start = self.folder if origin.startswith(self.document.name) else Path()
         if location != ("grid",):
@@ -57,12 +60,14 @@ def read_config(
 ) -> ConfigFile:
     """Reads a path or a shipped name. Overrides apply first, then the variant's settings."""
     path = locate(config, CONFIGS)
-    read = read_yaml(path)
-    data, origins = deepcopy(read.data), dict(read.origins)
+    original = read_yaml(path)
+    data = deepcopy(original.data)
+    origins = dict(original.origins)
     if "buses" in data and "stages" not in data:
         raise InputError(f"{path}: is a grid, not a config. Give it to a config with --grid.")
-    if isinstance(version := data.get("version"), int) and version > 2:
-        raise read.error(("version",), f"format version {version} needs a newer FlexGym.")
+    version = data.get("version")
+    if isinstance(version, int) and version > 2:
+        raise original.error(("version",), f"format version {version} needs a newer FlexGym.")
     if isinstance(series := data.get("series"), dict):
         data["series"] = {name: _spelt_out(name, source) for name, source in series.items()}
     overrides = dict(overrides or {})
@@ -70,7 +75,7 @@ def read_config(
     _borrow_system(data, origins, overrides, path.parent)
     if "grid" in overrides and opening_in(data) is not Opening.SCHEDULE:
         _drop_absent_names(data, read_grid(locate(str(overrides["grid"]), GRIDS)))
-    document = Document(read.name, data, origins)
+    document = Document(original.name, data, origins)
     for key, value in overrides.items():
         _assign(document, origins, key, value, origin=f"the override {key}")
     _drop_replaced_players(data, overrides)
@@ -81,11 +86,11 @@ def read_config(
     if variant is not None:
         if variant not in parsed.variants:
             hint = did_you_mean(variant, parsed.variants)
-            raise InputError(f'{read.name}: there is no variant "{variant}".{hint}')
+            raise InputError(f'{original.name}: there is no variant "{variant}".{hint}')
         # A variant starts from the whole config, as a run folder spells it out.
         data |= with_defaults(data, deepcopy(defaults_of(parsed.opening, parsed.version)))
         for key, value in parsed.variants[variant].items():
-            origin = origins.get(("variants", variant, key), f"{read.name}, variant {variant}")
+            origin = origins.get(("variants", variant, key), f"{original.name}, variant {variant}")
             _assign(document, origins, key, value, origin)
         parsed = _parse(document)
     return ConfigFile(parsed, document, path.parent)
@@ -96,7 +101,8 @@ def _borrow_variants(data: Section, origins: dict[Location, str], overrides: Sec
     name = overrides.get("variants", data.get("variants"))
     if not isinstance(name, str):
         return
-    if name not in (known := shipped(CONFIGS)):
+    known = shipped(CONFIGS)
+    if name not in known:
         raise InputError(
             f'variants: there is no shipped config "{name}".{did_you_mean(name, known)}'
         )
@@ -109,14 +115,16 @@ def _borrow_system(
 ) -> None:
     """If `grid` names a shipped config such as `germany`, takes over its grid and firms."""
     name = str(overrides.get("grid", data.get("grid")))
-    place = Path(Path() if "grid" in overrides else folder, name)
-    is_a_file = os.path.exists(place)  # noqa: PTH110 - Path's own fails on an overlong name
-    if name in shipped(CONFIGS).keys() - shipped(GRIDS).keys() and not is_a_file:
+    start = Path() if "grid" in overrides else folder
+    is_a_file = os.path.exists(start / name)  # noqa: PTH110 - Path's own fails on an overlong name
+    is_shipped_config = name in shipped(CONFIGS) and name not in shipped(GRIDS)
+    if is_shipped_config and not is_a_file:
         overrides.pop("grid", None)
-        _borrow(data, origins, shipped(CONFIGS)[name], _OF_THE_SYSTEM)
+        _borrow(data, origins, shipped(CONFIGS)[name], _SYSTEM_KEYS)
 
 
 def _borrow(data: Section, origins: dict[Location, str], path: Path, keys: tuple[str, ...]) -> None:
+    """Replace these sections of `data`, and their origins, by those of the config at `path`."""
     other = read_yaml(path)
     for key in keys:
         data.pop(key, None)
@@ -130,18 +138,23 @@ def _parse(document: Document) -> Config:
 
 def _drop_absent_names(data: dict[str, object], grid: Grid) -> None:
     """Removes the units, firms and buses that a grid given by an override lacks."""
-    present, strategic = grid.units.names, data.get("strategic")
+    present = grid.units.names
+    strategic = data.get("strategic")
     trader = strategic.get("trader") if isinstance(strategic, dict) else None
     if isinstance(trader, dict) and str(trader.get("bus")) not in grid.network.buses:
         trader.pop("bus", None)
-    if isinstance(firms := data.get("firms"), dict):
+    firms = data.get("firms")
+    if isinstance(firms, dict):
         for name, patterns in list(firms.items()):
             if isinstance(patterns, list):
                 patterns[:] = [each for each in patterns if units_named(grid, str(each)).any()]
                 if not patterns:
                     del firms[name]
-    if isinstance(strategic, dict) and isinstance(players := strategic.get("firms"), list):
-        known = {*grid.units.owner, *present, *(firms if isinstance(firms, dict) else ())}
+    players = strategic.get("firms") if isinstance(strategic, dict) else None
+    if isinstance(players, list):
+        known = {*grid.units.owner, *present}
+        if isinstance(firms, dict):
+            known.update(firms)
         players[:] = [name for name in players if str(name) in known]
     for section in data.get("strategic"), data.get("rivals"):
         units = section.get("units") if isinstance(section, dict) else None
@@ -160,7 +173,7 @@ def _drop_replaced_players(data: dict[str, dict[str, object]], overrides: Overri
 
 
 def _spelt_out(name: str, source: object) -> object:
-    """A series as a section, so that an override can reach its parts."""
+    """Expand a series' short form into a section, so that an override can reach its parts."""
     return source if name in TABLE_LISTS else spell_out_series(source)
 
 
@@ -168,7 +181,8 @@ def _assign(
     document: Document, origins: dict[Location, str], key: str, value: object, origin: str
 ) -> None:
     """Sets a value by its dotted key, and records where it came from for later errors."""
-    steps, node = key.split("."), document.data
+    steps = key.split(".")
+    node = document.data
     location: Location = ()
     for depth, name in enumerate(steps):
         step = _step_into(node, name, origin)
@@ -199,7 +213,10 @@ def _step_into(node: object, name: str, origin: str) -> str | int:
         return name
     if not isinstance(node, list):
         raise InputError(f'{origin}: "{name}" follows a plain value, which has no parts.')
-    labels = [str(x.get("name") or x.get("market")) if isinstance(x, dict) else "" for x in node]
+    labels = [
+        str(entry.get("name") or entry.get("market")) if isinstance(entry, dict) else ""
+        for entry in node
+    ]
     if name in labels:
         return labels.index(name)
     if name.isdecimal() and int(name) < len(node):

@@ -42,12 +42,14 @@ def is_met(need: Need, case: Case, setting: Setting) -> bool:
 
     Where in doubt, a need counts as met, since a note must never be wrong.
     """
+    # Each check knows some of the needs, and passes all others.
     checks = _in_sequence, _in_local_markets, _in_markets, _in_series
     return all(check(need, case, setting) for check in checks)
 
 
 def _in_sequence(need: Need, case: Case, setting: Setting) -> bool:
-    config, opening = case.config, case.config.opening
+    config = case.config
+    opening = config.opening
     match need:
         case Need.AUCTION | Need.VERSION_2:
             return opening is Opening.AUCTION
@@ -66,17 +68,17 @@ def _in_sequence(need: Need, case: Case, setting: Setting) -> bool:
         case Need.TRADERS:
             return case.bidding is Bidding.NEEDS and bool(case.players)
         case Need.RESERVE:
-            return _has(case, BalancingCapacitySettings)
+            return _has_stage(case, BalancingCapacitySettings)
         case Need.BALANCING:
-            return _has(case, BalancingEnergySettings)
+            return _has_stage(case, BalancingEnergySettings)
         case Need.REAL_TIME:
-            return _has(case, RealTimeSettings)
+            return _has_stage(case, RealTimeSettings)
         case Need.LEARNER:
             return not _BY_RULE_OR_SEARCH.issuperset(config.training.agents)
     return True
 
 
-def _has(case: Case, kind: type[StageSettings]) -> bool:
+def _has_stage(case: Case, kind: type[StageSettings]) -> bool:
     return any(isinstance(stage, kind) for stage in case.stages)
 
 
@@ -91,9 +93,9 @@ def _in_local_markets(need: Need, case: Case, setting: Setting) -> bool:
         case Need.LOCAL_MARKET:
             return case.schedules is not None or any(stage.is_local for stage in case.stages)
         case Need.FLEXIBILITY:
-            return _has(case, FlexibilitySettings)
+            return _has_stage(case, FlexibilitySettings)
         case Need.PARTICIPANTS:
-            return _has(case, FlexibilitySettings) and bool(case.participants.names)
+            return _has_stage(case, FlexibilitySettings) and bool(case.participants.names)
         case Need.AGGREGATORS:
             return KINDS.index("aggregator") in case.participants.kind
         case Need.TABLES:
@@ -110,7 +112,8 @@ def _in_local_markets(need: Need, case: Case, setting: Setting) -> bool:
 
 
 def _in_markets(need: Need, case: Case, setting: Setting) -> bool:
-    config, section, names = case.config, setting.sections[-1], case.grid.units.names
+    config = case.config
+    section = setting.sections[-1]
     first = case.stages[case.day_ahead_index]
     match need:
         case Need.RATED_LINES:
@@ -123,7 +126,9 @@ def _in_markets(need: Need, case: Case, setting: Setting) -> bool:
         case Need.ZONAL_MARKET | Need.TRANSFER_LIMITS if _trades_across_borders(case):
             return True
         case Need.ZONAL_MARKET:
-            by_zone = _has(case, BalancingCapacitySettings) or _has(case, IntradaySettings)
+            by_zone = _has_stage(case, BalancingCapacitySettings) or _has_stage(
+                case, IntradaySettings
+            )
             return not first.sees_every_line or by_zone or bool(_tables(config))
         case Need.TRANSFER_LIMITS if isinstance(first, CurveDayAheadSettings):
             return first.design == "atc" and first.atc is None
@@ -145,7 +150,8 @@ def _in_markets(need: Need, case: Case, setting: Setting) -> bool:
         case Need.RIVAL if setting.location[:2] == ("rivals", "units"):
             return setting.location[-1] not in case.strategic_names
         case Need.RIVAL:
-            rivals = set(np.array(names)[~case.is_remainder]) - set(case.strategic_names)
+            names = np.array(case.grid.units.names)
+            rivals = set(names[~case.is_remainder]) - set(case.strategic_names)
             return not rivals <= config.rivals.units.keys()
         case Need.DIVISIBLE_UNIT:
             return not case.is_battery[case.strategic].all()
@@ -177,10 +183,12 @@ def _in_markets(need: Need, case: Case, setting: Setting) -> bool:
 
 
 def _has_foreign_grid(config: Config) -> bool:
+    """Whether the grid comes from another tool's files, and not from FlexGym's YAML."""
     return not config.grid.endswith((".yaml", ".yml")) and config.grid not in shipped(GRIDS)
 
 
 def _has_or_left_out(case: Case, aspect: Aspect, units: BoolArray) -> bool:
+    """Whether any of these units exists, or may have existed before the config left it out."""
     is_left_out = aspect in case.config.operation.left_out
     may_have_had = _has_foreign_grid(case.config) or LEFT_OUT[aspect] in case.notes
     return bool(units.any()) or (is_left_out and may_have_had)
@@ -198,7 +206,8 @@ def _in_series(need: Need, case: Case, setting: Setting) -> bool:
             return _drives_units(case, "wind")
         case Need.GRID_SERIES:
             # In version 1 it also lets wind and solar units be known by their technology.
-            units, has_series = case.grid.units, case.grid.snapshot_notes or case.days.from_grid
+            units = case.grid.units
+            has_series = case.grid.snapshot_notes or case.days.from_grid
             more_weather = units.is_wind | (units.is_solar & ~units.solar)
             return bool(has_series or (config.version < 2 and more_weather.any()))
         case Need.REGIONAL_SERIES:
@@ -216,7 +225,7 @@ def _in_series(need: Need, case: Case, setting: Setting) -> bool:
             is_whole = config.days.periods is None or config.version > 1
             return has_files or is_whole or config.series.from_grid or bool(case.published_domains)
         case Need.CHANCE:
-            return config.days.sampling != "fixed" or _invents(case)
+            return config.days.sampling != "fixed" or _may_be_random(case)
     return True
 
 
@@ -231,9 +240,12 @@ def _tables(config: Config) -> list[SiteSeries]:
 
 
 def _drives_units(case: Case, weather: Weather) -> bool:
-    config, units = case.config, case.grid.units
+    """Whether the series of this weather limits any unit's output."""
+    config = case.config
+    units = case.grid.units
     is_snapshot = config.version < 2 and not config.series.from_grid
-    solar, wind = units.solar if is_snapshot else units.is_solar, units.is_wind
+    solar = units.solar if is_snapshot else units.is_solar
+    wind = units.is_wind
     own, other = (solar, wind) if weather == "solar" else (wind, solar)
     has_panels = weather == "solar" and case.battery and case.battery.settings.solar
     # A table by unit may name any unit.
@@ -242,12 +254,14 @@ def _drives_units(case: Case, weather: Weather) -> bool:
     return bool(own.any() or has_panels or (is_table and varies.any()))
 
 
-def _invents(case: Case) -> bool:
+def _may_be_random(case: Case) -> bool:
     """Whether anything on a fixed day may be synthetic or drawn."""
-    config, strategic = case.config, case.config.strategic
+    config = case.config
+    strategic = config.strategic
     has_draws = not all(isinstance(stage, _WITHOUT_DRAWS) for stage in case.stages)
     has_draws |= any(getattr(strategic.forecast_error, name) for name in strategic.forecasts)
     if "price-series" in case.strategies or has_draws:
         return True
-    used = ["load", *config.strategic.forecasts, *(n for n in _WEATHER if _drives_units(case, n))]
+    weather = [name for name in _WEATHER if _drives_units(case, name)]
+    used = ["load", *strategic.forecasts, *weather]
     return any(getattr(config.series, name).values is None for name in used)

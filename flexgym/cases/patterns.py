@@ -7,6 +7,7 @@ from fnmatch import translate
 import numpy as np
 
 from flexgym.arrays import BoolArray
+from flexgym.errors import did_you_mean
 from flexgym.grid import Grid
 
 
@@ -18,7 +19,7 @@ def matching(labels: Sequence[str], pattern: str) -> BoolArray:
     return np.array([bool(label and matches(label)) for label in labels], dtype=bool)
 
 
-def labels_for(grid: Grid, pattern: str) -> tuple[Sequence[str], str]:
+def _labels_for(grid: Grid, pattern: str) -> tuple[Sequence[str], str]:
     """The label of each unit that a pattern speaks of, and the pattern without its prefix."""
     units = grid.units
     prefix, _, rest = pattern.partition(":")
@@ -30,5 +31,15 @@ def labels_for(grid: Grid, pattern: str) -> tuple[Sequence[str], str]:
 
 
 def units_named(grid: Grid, pattern: str) -> BoolArray:
-    """(unit,) for a name, a pattern, or `owner:`, `technology:` or `bus:` and a pattern."""
-    return matching(*labels_for(grid, pattern))
+    """(unit,): whether each unit matches a name or a pattern.
+
+    After `owner:`, `technology:` or `bus:`, the pattern is matched with that property instead.
+    """
+    labels, bare_pattern = _labels_for(grid, pattern)
+    return matching(labels, bare_pattern)
+
+
+def pattern_hint(grid: Grid, pattern: str) -> str:
+    """A suggestion to end the message about a pattern that names no unit."""
+    labels, bare_pattern = _labels_for(grid, pattern)
+    return did_you_mean(bare_pattern, dict.fromkeys(filter(None, labels)))

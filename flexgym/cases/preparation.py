@@ -35,56 +35,63 @@ def load_case(
         InputError: If a setting or a file is faulty. The message names the place and the cause.
     """
     file = read_config(config, overrides, variant)
-    return with_settings_accounted(file, _complete(file))
+    return with_settings_accounted(file, _build_with_player(file))
 
 
 load_any_case = load_case
 
 
-def _complete(file: ConfigFile) -> Case:
-    """The case with a player. If the config names none, it is a firm, or in version 1 a unit."""
+def _build_with_player(file: ConfigFile) -> Case:
+    """Build the case, and choose a player if it has none: a firm, or in version 1 a unit."""
     case = build_case(file)
     if case.players or case.bidding is not Bidding.PRICES:
         return case
-    if not _able(case).any():
+    if not _can_be_chosen(case).any():
         raise InputError(f"{case.config.grid}: no unit can change its output, so none can bid.")
     zonal = _without_domain(case)
     if case.config.version > 1 and (gamers := likely_gamers(zonal)):
-        party, reason = gamers[0][0], "the screen's first pass finds that it gains most by gaming"
+        party, _ = gamers[0]
+        reason = "the screen's first pass finds that it gains most by gaming"
     else:
         party, reason = _turned_down_most(zonal)
-    note = (
-        f'The strategic {"firm" if party.is_firm else "unit"} is "{party.name}", because {reason}.'
-    )
+    kind = "firm" if party.is_firm else "unit"
+    note = f'The strategic {kind} is "{party.name}", because {reason}.'
     case = case.with_players([party], case.config.strategic.share)
     return replace(case, notes=(*case.notes, note))
 
 
 def _turned_down_most(case: Case) -> tuple[Party, str]:
     """The player that is turned down most, or else produces most, and the reason for a note."""
-    found, able = survey(case), _able(case)
+    truthful = survey(case)
+    is_candidate = _can_be_chosen(case)
     parties = [case.firm(name) for name in case.firms]
     if case.config.version < 2:
         parties = [Party(name, [unit]) for unit, name in enumerate(case.grid.units.names)]
-    score, reason = found.turned_down * able, "truthful bidding turns it down most"
+    score = truthful.turned_down * is_candidate
+    reason = "truthful bidding turns it down most"
     if score.max() <= CONGESTED:
-        score, reason = (found.output + 1) * able, "it produces most"
+        score = (truthful.output + 1) * is_candidate
+        reason = "it produces most"
     return max(parties, key=lambda party: score[party.units].sum()), reason
 
 
-def _able(case: Case) -> BoolArray:
-    """(unit,): the producers to choose from."""
+def _can_be_chosen(case: Case) -> BoolArray:
+    """(unit,): whether each unit is a producer that may become the strategic player."""
     units = case.grid.units
-    able = units.capacity > np.maximum(units.minimum, 0)
+    is_flexible = units.capacity > np.maximum(units.minimum, 0)
     # A unit that stands for a price series would change the case by leaving it.
-    own_costs = able & ~case.follows("price-series")
-    return own_costs if own_costs.any() else able
+    bids_own_cost = is_flexible & ~case.follows("price-series")
+    return bids_own_cost if bids_own_cost.any() else is_flexible
 
 
 def _without_domain(case: Case) -> Case:
-    """Zonal in place of flow-based, so that variants of the domain share their strategic unit."""
-    stages = [
-        s.model_copy(update={"design": "zonal"}) if getattr(s, "design", "") == "flow-based" else s
-        for s in case.config.stages
-    ]
+    """The case with a zonal market in place of a flow-based one.
+
+    The player is chosen on this case, so that all variants of the domain have the same one.
+    """
+    stages = []
+    for stage in case.config.stages:
+        if getattr(stage, "design", "") == "flow-based":
+            stage = stage.model_copy(update={"design": "zonal"})
+        stages.append(stage)
     return case.with_stages(stages)

@@ -34,10 +34,13 @@ class _TimelineBuilder:
     """Works out the load at each bus, and the limits and cost of each unit, in every period."""
 
     def __init__(self, file: ConfigFile, grid: Grid, notes: list[str]) -> None:
-        self._file, self._config, self._grid, self._notes = file, file.config, grid, notes
+        self._file = file
+        self._config = file.config
+        self._grid = grid
+        self._notes = notes
         self._minutes = file.config.days.period_minutes
         self._inputs = SeriesInputs(file, grid, notes)
-        self._own = self._inputs.own
+        self._own = self._inputs.own  # the grid's own series, if any site follows them
 
     def timeline(self) -> tuple[Timeline, Grid]:
         calendar, series = self._calendar_and_series()
@@ -54,17 +57,17 @@ class _TimelineBuilder:
         names: tuple[Quantity, ...] = "load", *WEATHER
         from_grid = [name for name in names if self._own and not self._inputs.is_given(name)]
         timeline = Timeline(
-            calendar.clock,
-            calendar.utc,
-            calendar.exists,
-            self._minutes / 60,
-            split_days(calendar.clock[:, 0], self._config.days),
-            series,
-            load,
-            minimum,
-            available,
-            cost,
-            tuple(from_grid),
+            clock=calendar.clock,
+            utc=calendar.utc,
+            exists=calendar.exists,
+            hours=self._minutes / 60,
+            splits=split_days(calendar.clock[:, 0], self._config.days),
+            series=series,
+            load=load,
+            minimum=minimum,
+            available=available,
+            cost=cost,
+            from_grid=tuple(from_grid),
         )
         timeline = self._with_inflow(timeline, calendar)
         return self._with_errors(timeline, grid, calendar), grid
@@ -102,16 +105,22 @@ class _TimelineBuilder:
     ) -> tuple[Profiles, Profiles]:
         """What each unit can produce, and what it must."""
         inputs = self._inputs
-        units, own, slots = self._grid.units, self._grid.series, calendar.utc.size
-        stated, most, least = inputs.stated("available"), units.capacity, units.minimum
+        units = self._grid.units
+        own = self._grid.series
+        slots = calendar.utc.size
+        stated = inputs.stated("available")
+        most, least = units.capacity, units.minimum
         if own and not inputs.is_snapshot:
             most = inputs.of_units(own.available.mean())
-            least = np.append(own.minimum.extremes()[0], least[len(own.installed) :])
-        available, minimum = Profiles.fixed(most, slots), Profiles.fixed(least, slots)
+            own_least, _ = own.minimum.extremes()
+            least = np.append(own_least, least[len(own.installed) :])
+        available = Profiles.fixed(most, slots)
+        minimum = Profiles.fixed(least, slots)
         follows_own = np.zeros(len(most), dtype=bool)
         if self._own:
-            follows_own = (np.arange(len(most)) < len(self._own.series.installed)) & ~stated
             own = self._own.series
+            in_file = np.arange(len(most)) < len(own.installed)
+            follows_own = in_file & ~stated
             scale = np.ones(len(most))
             for name in WEATHER:
                 scale[inputs.driven[name]] = inputs.sources[name].scale
@@ -128,7 +137,8 @@ class _TimelineBuilder:
 
     def _cost(self, calendar: Calendar) -> Profiles:
         inputs = self._inputs
-        cost, own = self._grid.units.cost, self._grid.series
+        cost = self._grid.units.cost
+        own = self._grid.series
         if own and not inputs.is_snapshot:
             cost = np.append(own.cost.mean(), cost[len(own.installed) :])
         profiles = Profiles.fixed(cost, calendar.utc.size)
@@ -144,15 +154,17 @@ class _TimelineBuilder:
     ) -> Grid:
         """The grid with the peak load, the bounds and the mean costs that the series give."""
         inputs = self._inputs
-        grid, units = self._grid, self._grid.units
+        grid = self._grid
+        units = grid.units
         least, most = available.extremes()
         nominal = inputs.capacity
         if inputs.is_snapshot:
             nominal = np.where(inputs.driven["wind"], inputs.capacity, units.capacity)
         exceeds = most > nominal + _ROUNDING
-        if beyond := int(np.count_nonzero(most > np.maximum(nominal, inputs.capacity) + _ROUNDING)):
+        beyond = int(np.count_nonzero(most > np.maximum(nominal, inputs.capacity) + _ROUNDING))
+        if beyond:
             self._notes.append(f"The series exceed the capacity of {counted(beyond, 'unit')}.")
-        lowest = minimum.extremes()[0]
+        lowest, _ = minimum.extremes()
         units = replace(
             units,
             capacity=np.where(exceeds, most, nominal),
@@ -161,7 +173,8 @@ class _TimelineBuilder:
         )
         peak_load = grid.load
         if self._own or any(table.quantity == "load" for table in inputs.tables):
-            peak_load = load.at(np.array(load.total().argmax())) / self._config.series.load.scale
+            peak_slot = np.array(load.total().argmax())
+            peak_load = load.at(peak_slot) / self._config.series.load.scale
         return replace(grid, units=units, load=peak_load, series=None)
 
     def _forecasts(
@@ -174,13 +187,15 @@ class _TimelineBuilder:
         if grid.load.sum() > 0:
             found["load"] = load.total() / grid.load.sum()
         for name, chosen in zip(WEATHER, (grid.units.is_solar, grid.units.is_wind), strict=True):
-            if (capacity := grid.units.capacity[chosen].sum()) > 0:
+            capacity = grid.units.capacity[chosen].sum()
+            if capacity > 0:
                 found[name] = available.scaled(chosen).total() / capacity
         return {name: values.reshape(calendar.clock.shape) for name, values in found.items()}
 
     def _with_inflow(self, timeline: Timeline, calendar: Calendar) -> Timeline:
         """Adds the inflow of stores. On days that are not the grid's own, it stays at its mean."""
-        if (own := self._grid.series) is None or own.inflow is None:
+        own = self._grid.series
+        if own is None or own.inflow is None:
             return timeline
         if self._own:
             return replace(timeline, inflow=self._from_grid(own.inflow, calendar))
@@ -191,16 +206,20 @@ class _TimelineBuilder:
     def _with_errors(self, timeline: Timeline, grid: Grid, calendar: Calendar) -> Timeline:
         """Adds the errors of the day-ahead forecasts, if the config asks for any."""
         inputs = self._inputs
-        settings, load, available = self._config.forecast_errors, None, None
+        settings = self._config.forecast_errors
         if not settings.are_given:
             return timeline
         from flexgym.cases.forecast_errors import forecast_errors  # SciPy's filters load slowly
 
-        if settings.from_grid and self._own and (error := self._own.series.load_error):
-            follows = np.where(inputs.stated("load"), 0, inputs.sources["load"].scale)
-            load = self._own.at(error, calendar, self._minutes).scaled(follows)
-        if settings.from_grid and self._own and (error := self._own.series.available_error):
-            available = self._from_grid(error, calendar).scaled(~inputs.stated("available"))
+        load = available = None
+        if settings.from_grid and self._own:
+            own = self._own.series
+            if own.load_error:
+                scale = np.where(inputs.stated("load"), 0, inputs.sources["load"].scale)
+                load = self._own.at(own.load_error, calendar, self._minutes).scaled(scale)
+            if own.available_error:
+                follows_grid = ~inputs.stated("available")
+                available = self._from_grid(own.available_error, calendar).scaled(follows_grid)
         of_load, of_units = forecast_errors(self._file, timeline, grid, (load, available))
         return replace(timeline, load_errors=of_load, available_errors=of_units)
 
@@ -210,17 +229,19 @@ class _TimelineBuilder:
         sampled = self._own.at(profiles, calendar, self._minutes)
         if profiles is self._own.series.load:
             return sampled
-        units, count = np.arange(len(self._inputs.capacity)), len(profiles.constant)
+        units = np.arange(len(self._inputs.capacity))
+        count = len(profiles.constant)  # of the units in the grid's file
         return sampled.select(np.minimum(units, count - 1), (units < count).astype(float))
 
     def _with_tables(self, base: Profiles, quantity: SiteQuantity, calendar: Calendar) -> Profiles:
+        """The profiles, with those that the config's tables give for this quantity put in."""
         for table in self._inputs.tables:
             if table.quantity == quantity:
                 base = base.replaced(table.covered, table.at(calendar, self._minutes))
         return base
 
     def _note_synthetic(self, name: str, sites: BoolArray, kind: str) -> None:
-        """Real series beside invented ones would otherwise pass for a real year."""
+        """Note the sites that follow a synthetic series, if others follow real ones."""
         inputs = self._inputs
         if sites.any() and not inputs.is_snapshot and (inputs.tables or inputs.system or self._own):
             count = counted(int(sites.sum()), kind)

@@ -34,8 +34,12 @@ class SeriesInputs:
     """
 
     def __init__(self, file: ConfigFile, grid: Grid, notes: list[str]) -> None:
-        config, units = file.config, grid.units
-        self._file, self._config, self._grid, self._notes = file, config, grid, notes
+        config = file.config
+        units = grid.units
+        self._file = file
+        self._config = config
+        self._grid = grid
+        self._notes = notes
         self._minutes = config.days.period_minutes
         self.timezone = config.days.timezone or (grid.series.timezone if grid.series else "UTC")
         self.sources: dict[Quantity, SeriesSource] = {
@@ -49,7 +53,8 @@ class SeriesInputs:
         }
         self.capacity = self.of_units(grid.series.installed if grid.series else units.capacity)
         self.is_snapshot = is_snapshot
-        notes += grid.snapshot_notes if is_snapshot else ()
+        if is_snapshot:
+            notes += grid.snapshot_notes
         self.technologies = Technologies(file, units, notes)
         self.tables = self._read_tables()
         self.system = self._read_system_series()
@@ -92,8 +97,10 @@ class SeriesInputs:
         return dated
 
     def _read_tables(self) -> list[SiteTable]:
-        settings, grid = self._config.series, self._grid
-        reader, tables = SiteTables(self._file, grid, self.capacity, self._notes), []
+        settings = self._config.series
+        grid = self._grid
+        reader = SiteTables(self._file, grid, self.capacity, self._notes)
+        tables = []
         everywhere = np.ones(len(grid.load), dtype=bool)
         of_system: dict[Quantity, tuple[SiteQuantity, BoolArray]] = {
             "load": ("load", everywhere),
@@ -101,7 +108,8 @@ class SeriesInputs:
             "wind": ("available", grid.units.is_wind),
         }
         for name, (quantity, among) in of_system.items():
-            if reader.is_table(name, source := getattr(settings, name)):
+            source = getattr(settings, name)
+            if reader.is_table(name, source):
                 tables.append(reader.read(source, ("series", name), quantity, among))
                 self.sources[name] = SeriesSource()
         plants = self.capacity > 0
@@ -113,7 +121,10 @@ class SeriesInputs:
         return tables
 
     def _read_system_series(self) -> dict[Quantity, Dated]:
-        """Load and weather become shares, and activations shrink or grow with the load."""
+        """Read the files that hold one series for the whole system.
+
+        Load and weather become shares, and activations shrink or grow with the load.
+        """
         read: dict[Quantity, Dated] = {}
         for name, source in self.sources.items():
             if source.files:
@@ -136,7 +147,8 @@ class SeriesInputs:
 
     def _own_series(self) -> GridRows | None:
         """The grid's series, if any site follows them."""
-        series, config = self._grid.series, self._config
+        series = self._grid.series
+        config = self._config
         if series is None or not config.series.from_grid or config.days.sampling == "fixed":
             return None
         count = len(series.installed)

@@ -16,7 +16,8 @@ _FIXED_DAY = YEAR[[171]]  # midsummer
 
 def candidate_days(config: Config, dated: list[Dated], timezone: str) -> Calendar:
     """Every day that these series might share, or else the synthetic year."""
-    settings, dates = config.days, YEAR
+    settings = config.days
+    dates = YEAR
     if settings.sampling == "fixed":
         dates = _FIXED_DAY
     elif dated:
@@ -24,7 +25,8 @@ def candidate_days(config: Config, dated: list[Dated], timezone: str) -> Calenda
         end = min(each.starts[-1] for each in dated).astype("datetime64[D]")
         day = np.timedelta64(1, "D")  # to spare, since local days start on other UTC dates
         dates = np.arange(start - day, max(end, start) + 2 * day, day)
-    periods, minutes = settings.periods, settings.period_minutes
+    periods = settings.periods
+    minutes = settings.period_minutes
     if periods is None or (config.version > 1 and periods * minutes == 24 * 60):
         return whole_days(dates, minutes, timezone)
     return drawn_periods(dates, periods, settings, timezone)
@@ -41,7 +43,7 @@ def days_to_play(
         dated: The series, by the name that messages give them.
         notes: Gains a note on the days that are played, and on those that are left out.
     """
-    settings, error = file.config.days, file.document.error
+    settings = file.config.days
     dates = calendar.clock[:, 0].astype("datetime64[D]")
     kept = _covered(file, calendar, dated) if dated else np.ones(len(dates), dtype=bool)
     span = f"from {dates[kept][0]} to {dates[kept][-1]}"
@@ -50,14 +52,15 @@ def days_to_play(
         kept &= dates <= np.datetime64(settings.end or dates[-1])
     if not kept.any():
         cause = f"no day lies between days.start and days.end. The series run {span}."
-        raise error(("days", "start" if settings.start else "end"), cause)
+        raise file.document.error(("days", "start" if settings.start else "end"), cause)
     if settings.count:
         kept &= kept.cumsum() <= settings.count
     days = np.flatnonzero(kept)
     if dated:
         first, last = dates[days[[0, -1]]]
         notes.append(f"The series cover {counted(len(days), 'day')}, from {first} to {last}.")
-    if dropped := days[-1] - days[0] + 1 - len(days):
+    dropped = days[-1] - days[0] + 1 - len(days)
+    if dropped:
         notes.append(f"Days in between that are left out for missing values: {dropped}.")
     if len(days) < FEWEST_DAYS and settings.sampling != "fixed":
         notes.append(

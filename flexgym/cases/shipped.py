@@ -24,7 +24,8 @@ def locate(name: str | Path, folder: Path, relative_to: Path = Path()) -> Path:
     """
     if folder == GRIDS and is_simbench(name):
         return Path(name)
-    path, known = user_path(relative_to, name), shipped(folder)
+    path = user_path(relative_to, name)
+    known = shipped(folder)
     if path.is_file() or (folder == GRIDS and (path / "buses.csv").is_file()):
         return path
     if str(name) in known:

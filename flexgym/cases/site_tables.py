@@ -28,10 +28,9 @@ from flexgym.settings.series import SiteKind, SiteSeries, UnitSeries
 
 SiteQuantity = Literal["load", "available", "cost"]
 _NEARLY = 0.8  # share of two names' letters that match
-_KINDS: dict[bool, tuple[SiteKind, ...]] = {  # by whether the sites are buses
-    True: ("bus", "zone", "region"),
-    False: ("unit", "technology", "bus", "zone", "region"),
-}
+# What a table's columns may go by, if its sites are buses and if they are units.
+_BUS_KINDS: tuple[SiteKind, ...] = "bus", "zone", "region"
+_UNIT_KINDS: tuple[SiteKind, ...] = "unit", "technology", *_BUS_KINDS
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +56,9 @@ class SiteTables:
     def __init__(
         self, file: ConfigFile, grid: Grid, capacity: FloatArray, notes: list[str]
     ) -> None:
-        self._file, self._grid, self._notes = file, grid, notes
+        self._file = file
+        self._grid = grid
+        self._notes = notes
         self._sizes = {
             "load": grid.series.load.mean() if grid.series else grid.load,
             "available": capacity,
@@ -73,7 +74,8 @@ class SiteTables:
             headers = headers_of(self._file, source, ("series", name))
         except InputError:
             return False  # the reader of one series will say why
-        if 2 * self._best_kind(headers, name == "load")[1] >= max(len(headers), 1):
+        _, matches = self._best_kind(headers, of_buses=name == "load")
+        if 2 * matches >= max(len(headers), 1):
             return True
         # One numbered name that is nearly a site's is a slip, and no series for the whole system.
         sites = self._known("bus" if name == "load" else "unit")
@@ -83,8 +85,16 @@ class SiteTables:
     def read(
         self, source: SiteSeries, location: Location, quantity: SiteQuantity, among: BoolArray
     ) -> SiteTable:
-        """`among` are the sites that a column for a whole group of them speaks of."""
-        error, label = self._file.document.error, ".".join(map(str, location))
+        """Read a table, and match its columns with sites.
+
+        Args:
+            source: The table's settings.
+            location: Their place in the config.
+            quantity: What the table gives.
+            among: (site,): those to which a column for a whole group of sites applies.
+        """
+        error = self._file.document.error
+        label = ".".join(map(str, location))
         if not source.files:
             raise error(location, f"{label} is a table, so it needs `files`.")
         if source.column:
@@ -98,7 +108,9 @@ class SiteTables:
         columns = [read[header] for header in headers.values()]
         self._notes += columns[0].notes
         rows = Dated.of(columns, self._file.config.days.period_minutes)
-        kind = source.by or self._best_kind(list(headers), quantity == "load")[0]
+        kind = source.by
+        if kind is None:
+            kind, _ = self._best_kind(list(headers), of_buses=quantity == "load")
         members = self._members(list(headers), kind, among, quantity, source, location)
         in_shares = source.values_are == "shares" or (
             source.values_are is None and quantity != "cost" and np.nanmax(rows.values) <= 1
@@ -111,7 +123,9 @@ class SiteTables:
         elif quantity != "cost":
             weights = weights * _shares_of_each_group(members, self._sizes[quantity])
         covered = members.sum(axis=0) > 0
-        values = "€/MWh" if quantity == "cost" else "shares" if in_shares else "MW"
+        values = "shares" if in_shares else "MW"
+        if quantity == "cost":
+            values = "€/MWh"
         sites = counted(int(covered.sum()), "load" if quantity == "load" else "unit")
         self._notes.append(f"{label} gives {values} by {kind}, for {sites}.")
         return SiteTable(label, quantity, rows, sparse.csr_array(weights), covered)
@@ -125,13 +139,15 @@ class SiteTables:
         source: SiteSeries,
         location: Location,
     ) -> BoolArray:
-        """(column, site)."""
-        error, of_buses = self._file.document.error, quantity == "load"
-        if kind not in _KINDS[of_buses]:
+        """(column, site): whether each column applies to each site."""
+        error = self._file.document.error
+        of_buses = quantity == "load"
+        if of_buses and kind not in _BUS_KINDS:
             raise error((*location, "by"), f"load goes by bus, zone or region, not by {kind}.")
         if kind == "region" and not self._file.config.regions:
             raise error((*location, "by"), "series by region need `regions`, a table of buses.")
-        known, of_site = self._known(kind), np.array(self._labels(kind, of_buses))
+        known = self._known(kind)
+        of_site = np.array(self._labels(kind, of_buses))
         if kind == "unit":  # a plant's column covers those of its segments that have none
             listed_apart = np.isin(np.char.lower(of_site), np.char.lower(names))
             of_site = np.where(listed_apart, of_site, self._grid.units.plants)
@@ -155,16 +171,19 @@ class SiteTables:
         folded = {name.casefold() for name in names}
         hits = {
             kind: len(folded & {name.casefold() for name in self._known(kind)})
-            for kind in _KINDS[of_buses]
+            for kind in (_BUS_KINDS if of_buses else _UNIT_KINDS)
         }
         return max(hits.items(), key=lambda hit: hit[1])
 
     def _known(self, kind: SiteKind) -> dict[str, None]:
-        return dict.fromkeys(filter(None, self._labels(kind, kind in _KINDS[True])))
+        """The names of this kind that the grid has, in order and each once."""
+        labels = self._labels(kind, of_buses=kind in _BUS_KINDS)
+        return dict.fromkeys(filter(None, labels))
 
     def _labels(self, kind: SiteKind, of_buses: bool) -> Sequence[str]:
         """(site,): the name of its group."""
-        network, units = self._grid.network, self._grid.units
+        network = self._grid.network
+        units = self._grid.units
         if kind in ("unit", "technology"):
             return units.names if kind == "unit" else units.technology
         by_bus: Sequence[str] = network.buses
@@ -184,7 +203,7 @@ class SiteTables:
 
     @cached_property
     def _regions(self) -> list[str]:
-        """(bus,); "" for one in no region."""
+        """(bus,): the name of each bus's region, or "" if it has none."""
         regions = dict.fromkeys(self._grid.network.buses, "")
         if name := self._file.config.regions:
             from flexgym.io.tables.assignments import read_regions
@@ -207,7 +226,7 @@ def _exact_or_in_any_case(name: str, known: dict[str, None]) -> str | None:
 
 
 def _shares_of_each_group(members: BoolArray, size: FloatArray) -> FloatArray:
-    """(column, site), by size. In a group of no size, the members share equally."""
+    """(column, site): each site's share of its group, by size, or equal if all sizes are zero."""
     weights = members * size
     sizeless = weights.sum(axis=1) <= 0
     weights[sizeless] = members[sizeless]

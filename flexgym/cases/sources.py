@@ -29,7 +29,7 @@ class Dated:
 
     @staticmethod
     def of(columns: Sequence[Series], minutes: int) -> "Dated":
-        """From series that share their times."""
+        """Stack series that share their times."""
         return Dated(columns[0].times, minutes, np.column_stack([c.values for c in columns]))
 
     @property
@@ -60,7 +60,8 @@ class GridRows:
     """A grid's own series on the clock. Rows without dates start with the synthetic year."""
 
     def __init__(self, series: GridSeries, timezone: str) -> None:
-        starts, minutes = series.times, max(round(60 * float(np.median(series.hours))), 1)
+        starts = series.times
+        minutes = max(round(60 * float(np.median(series.hours))), 1)
         if starts is None:
             first = to_utc(YEAR[:1].astype("datetime64[m]"), timezone)
             starts = first + np.arange(len(series.hours)) * np.timedelta64(minutes, "m")
@@ -93,7 +94,8 @@ def read_table(
     """Reads these columns of a table, or else all, and gives them by their headers."""
     from flexgym.io.series.column_file import read_columns
 
-    paths, section = _paths(file, source, location), ".".join(map(str, location))
+    paths = _paths(file, source, location)
+    section = ".".join(map(str, location))
     options = _options(file, source)
     return read_columns(paths, measure=measure, columns=columns, section=section, **options)
 

@@ -17,8 +17,12 @@ def spell_out_sweep(document: Document, origins: dict[Location, str], config: Co
     """Replaces the document's sweep by variants, of which each setting keeps its origin."""
     axes = [_choices(key, choices) for key, choices in config.sweep.items()]
     if config.variants:
-        axes.insert(0, [(name, own, ("variants", name)) for name, own in config.variants.items()])
-    if (count := prod(map(len, axes))) > MOST_DESIGNS:
+        variant_axis: list[Choice] = [
+            (name, settings, ("variants", name)) for name, settings in config.variants.items()
+        ]
+        axes.insert(0, variant_axis)
+    count = prod(map(len, axes))
+    if count > MOST_DESIGNS:
         cause = f"the sweep makes {count:,} designs, and the limit is {MOST_DESIGNS:,}."
         raise document.error(("sweep",), cause)
     variants: dict[str, dict[str, object]] = {}
@@ -53,11 +57,15 @@ def _choices(key: str, choices: list[object] | dict[str, dict[str, object]]) -> 
 
 
 def _label(key: str, value: object, index: int) -> str:
-    """Such as `pricing-cost` or `cap-500`. A value with parts goes by its number in the list."""
+    """The name of a choice, such as `pricing-cost` or `cap-500`.
+
+    A list or a section is named by its position among the choices.
+    """
     if isinstance(value, dict | list):
         value = index + 1
     elif isinstance(value, bool) or value is None:
         value = str(value).lower()
     elif isinstance(value, str):
         value = PurePath(value).stem
-    return re.sub(r"[^A-Za-z0-9_.-]+", "_", f"{key.rpartition('.')[2]}-{value}")
+    last_key = key.rpartition(".")[2]
+    return re.sub(r"[^A-Za-z0-9_.-]+", "_", f"{last_key}-{value}")

@@ -15,7 +15,7 @@ _WIND_MEMORY = 40  # hours
 
 
 def synthetic_series(clock: Times, peak_load: float, seed: int) -> dict[Quantity, FloatArray]:
-    """Every quantity at these (day, period) clock times."""
+    """Invent a (day, period) series of every quantity, at these clock times."""
     generator = np.random.default_rng([seed, 1])
     date = clock.astype("datetime64[D]")
     hour = (clock - date) / np.timedelta64(1, "h")
@@ -58,7 +58,7 @@ def _bump(hour: FloatArray, peak: float, width: float) -> FloatArray:
 
 
 def _weather(generator: np.random.Generator, days: int) -> FloatArray:
-    """(4, day, 1) standard normal values, each day's leaning on the day before."""
+    """(4, day, 1) standard normal AR(1) values: cold, clouds, fuel cost and scarcity."""
     memory = np.array([0.8, 0.4, 0.9, 0.85])
     values = generator.standard_normal((days, 4))
     for day in range(1, days):
@@ -67,7 +67,7 @@ def _weather(generator: np.random.Generator, days: int) -> FloatArray:
 
 
 def drift(generator: np.random.Generator, steps: int, count: int, memory: float) -> FloatArray:
-    """(step, count) standard normal values; `memory` is the correlation of one with the next."""
+    """(step, count) standard normal AR(1) values, whose lag-one correlation is `memory`."""
     values = generator.standard_normal((steps, count))
     values[1:] *= np.sqrt(1 - memory**2)
     # Each pass doubles the past that a value has taken in, which spares a loop over the steps.

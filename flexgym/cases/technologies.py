@@ -17,7 +17,10 @@ _CO2: Location = ("co2_price",)
 
 
 class Technologies:
-    """A unit costs `(fuel price + emissions · CO₂ price) / efficiency + variable cost`."""
+    """The costs and availability that a config gives its units by their technology.
+
+    A unit costs `(fuel price + emissions · CO₂ price) / efficiency + variable cost`.
+    """
 
     def __init__(self, file: ConfigFile, units: Units, notes: list[str]) -> None:
         config = file.config
@@ -34,14 +37,15 @@ class Technologies:
             if not chosen.any():
                 hint = did_you_mean(pattern, dict.fromkeys(filter(None, units.technology)))
                 notes.append(f'No unit has the technology "{pattern}".{hint}')
-            for unit in np.flatnonzero(chosen & listed_before)[:1]:
+            matched_twice = np.flatnonzero(chosen & listed_before)
+            if matched_twice.size:
+                unit = matched_twice[0]
                 cause = f'"{units.technology[unit]}" matches this technology and an earlier one.'
                 raise file.document.error(("technologies", pattern), cause)
             listed_before |= chosen
             self._add(pattern, chosen)
-        unlisted = sorted(
-            set(np.array(units.technology)[~self.has_cost & (units.cost == 0)]) - {""}
-        )
+        is_free = ~self.has_cost & (units.cost == 0)
+        unlisted = sorted(set(np.array(units.technology)[is_free]) - {""})
         if config.technologies and unlisted:
             notes.append(f"These technologies keep a cost of zero: {listed(unlisted)}.")
         self.files = {
@@ -51,7 +55,7 @@ class Technologies:
         }
 
     def cost(self, calendar: Calendar) -> Profiles:
-        """By slot and unit, €/MWh; zero where `has_cost` is false."""
+        """The marginal cost by slot and unit, in €/MWh. It is zero where `has_cost` is false."""
         cost = Profiles.fixed(self._variable_cost, calendar.utc.size)
         for location, use in self._use.items():
             source = self._prices[location]
@@ -77,8 +81,10 @@ class Technologies:
             hint = did_you_mean(settings.fuel, config.fuels)
             cause = f'`fuels` has no "{settings.fuel}".{hint}'
             raise self._file.document.error(("technologies", pattern, "fuel"), cause)
-        burnt, emissions = chosen / settings.efficiency, config.fuels[settings.fuel].emissions
-        for location, use in (("fuels", settings.fuel, "price"), burnt), (_CO2, burnt * emissions):
+        burnt = chosen / settings.efficiency
+        emitted = burnt * config.fuels[settings.fuel].emissions
+        uses: dict[Location, FloatArray] = {("fuels", settings.fuel, "price"): burnt, _CO2: emitted}
+        for location, use in uses.items():
             if use.any():
                 self._use[location] = self._use.get(location, 0) + use
 
@@ -86,9 +92,8 @@ class Technologies:
         file = self._file
         if not source.files:
             raise file.document.error(location, "a price is a number, or has `files` or `values`.")
-        read = read_table(
-            file, source, location, "price", [source.column] if source.column else None
-        )
+        columns = [source.column] if source.column else None
+        read = read_table(file, source, location, "price", columns)
         if len(read) > 1:
             cause = f"the file has several prices: {listed(list(read))}. Choose one with `column`."
             raise file.document.error(location, cause)

@@ -43,28 +43,37 @@ def true_cost_case(
         overrides: Of the settings under `operation`.
         dates: The first and the last day, where the series have dates.
     """
-    nodal = {"stages": [{"market": "day-ahead", "design": "nodal"}]} if design == "nodal" else {}
-    file = read_config(
-        SNAPSHOT, {"grid": str(grid_file), **nodal, **_OVER_TIME, **(overrides or {})}
-    )
-    grid, notes = load_grid(file, over_time=every_row), list[str]()
+    settings: dict[str, object] = {"grid": str(grid_file)}
+    if design == "nodal":
+        settings["stages"] = [{"market": "day-ahead", "design": "nodal"}]
+    file = read_config(SNAPSHOT, {**settings, **_OVER_TIME, **(overrides or {})})
+
+    grid = load_grid(file, over_time=every_row)
     if every_row and _is_coupled(grid) and not _has_even_steps(grid):
         grid = load_grid(file)
-    grid = with_operation(file, grid, notes)
-    series, notes = grid.series, [*grid.notes, *notes]
+    operation_notes: list[str] = []
+    grid = with_operation(file, grid, operation_notes)
+    notes = [*grid.notes, *operation_notes]
+
+    series = grid.series
     if series is None or not every_row:
-        series, notes = _snapshot(grid), [*notes, *grid.snapshot_notes]
+        series = _snapshot(grid)
+        notes += grid.snapshot_notes
     if every_row and grid.series is None:
         notes.append("The grid has no series, so its one hour is cleared.")
     least, most = series.available.extremes()
-    minimum = np.minimum(series.minimum.extremes()[0], least)
-    grid = replace(grid, units=replace(grid.units, minimum=minimum, capacity=most), series=None)
+    lowest_minimum, _ = series.minimum.extremes()
+    units = replace(grid.units, minimum=np.minimum(lowest_minimum, least), capacity=most)
+    grid = replace(grid, units=units, series=None)
+
     rows, day = _rows_and_days(file, series, dates)
     if _is_coupled(grid):
-        timeline, grid = fitted_to_days(file, _timeline(series, rows, day, series.hours[0]), grid)
+        timeline = _timeline(series, rows, day, hours=series.hours[0])
+        timeline, grid = fitted_to_days(file, timeline, grid)
         weights = np.ones(len(timeline))
     else:
-        timeline, weights = _timeline(series, rows, np.arange(len(rows)), 1.0), series.hours[rows]
+        timeline = _timeline(series, rows, day=np.arange(len(rows)), hours=1.0)
+        weights = series.hours[rows]
     limits = _limits(file, grid, timeline)
     case = Case(file.config, grid, timeline, limits, at_cost(grid), notes=tuple(notes))
     return with_chronicle(file, case, has_whole_days=True), weights
@@ -89,11 +98,15 @@ def _rows_and_days(
         day = _local(series.times, series.timezone).astype("datetime64[D]")
     elif any(dates):
         raise InputError(f"{file.config.grid}: its series have no dates to choose days by.")
-    first, last = np.datetime64(dates[0] or day[0]), np.datetime64(dates[1] or day[-1])
-    if not (rows := np.flatnonzero((day >= first) & (day <= last))).size:
+    start, end = dates
+    first = np.datetime64(start or day[0])
+    last = np.datetime64(end or day[-1])
+    rows = np.flatnonzero((day >= first) & (day <= last))
+    if not rows.size:
         cause = f"has no day from {first} to {last}. Its series run from {day[0]} to {day[-1]}"
         raise InputError(f"{file.config.grid}: {cause}.")
-    return rows, np.unique(day[rows], return_inverse=True)[1]
+    _, day_number = np.unique(day[rows], return_inverse=True)
+    return rows, day_number
 
 
 def _local(times: Times, timezone: str) -> Times:
@@ -115,12 +128,23 @@ def _timeline(series: GridSeries, rows: IntArray, day: IntArray, hours: float) -
         is_all = np.array_equal(row.ravel(), np.arange(len(profiles.table)))
         return profiles if is_all else replace(profiles, table=profiles.table[row.ravel()])
 
-    profiles = map(by_slot, (series.load, series.minimum, series.available, series.cost))
-    timeline = Timeline(starts, starts, period < lengths, float(hours), {}, {}, *profiles)  # type: ignore[arg-type]
-    return replace(timeline, inflow=series.inflow and by_slot(series.inflow))
+    return Timeline(
+        clock=starts,
+        utc=starts,
+        exists=period < lengths,
+        hours=float(hours),
+        splits={},
+        series={},
+        load=by_slot(series.load),
+        minimum=by_slot(series.minimum),
+        available=by_slot(series.available),
+        cost=by_slot(series.cost),
+        inflow=series.inflow and by_slot(series.inflow),
+    )
 
 
 def _limits(file: ConfigFile, grid: Grid, timeline: Timeline) -> PriceLimits:
+    """Price limits just within the value of lost load, which is raised if a unit is dearer."""
     units = grid.units
     outputs = np.stack([units.minimum, units.capacity])
     costs = np.stack(timeline.cost.extremes()) + units.slope * outputs
@@ -131,6 +155,7 @@ def _limits(file: ConfigFile, grid: Grid, timeline: Timeline) -> PriceLimits:
 
 
 def _snapshot(grid: Grid) -> GridSeries:
+    """The grid's own values as series of one hour."""
     units = grid.units
     values = grid.load, units.minimum, units.capacity, units.cost
     load, minimum, available, cost = (Profiles.fixed(each, 1) for each in values)

@@ -67,9 +67,8 @@ class WindHistory:
                 f"not {len(self.forecast)}."
             )
         peak = max(self.forecast.max(), self.outcome.max())
-        self.capacity = float(
-            numbers(peak if capacity is None else capacity, "capacity", 0, least=0)
-        )
+        most = peak if capacity is None else capacity
+        self.capacity = float(numbers(most, "capacity", 0, least=0))
         self.notes: tuple[str, ...] = ()
 
     @classmethod
@@ -101,7 +100,8 @@ class WindHistory:
             InputError: If a file cannot be read, if fewer than 30 days are complete, or if the two
                 columns do not look like a forecast and its outcome.
         """
-        named = {k: name for k, name in {"forecast": forecast, "outcome": outcome}.items() if name}
+        headers = {"forecast": forecast, "outcome": outcome}
+        named = {series: header for series, header in headers.items() if header}
         files = [Path(path).expanduser() for path in paths]
         expected, actual = read_wind(files, named, _Arguments(timezone, day_first, decimal))
         day, hour = np.divmod(expected.times.astype("datetime64[h]").astype(np.intp), _HOURS)
@@ -116,7 +116,8 @@ class WindHistory:
         except InputError as error:
             raise InputError(f"{listed([str(file) for file in files])}: {error}") from None
         history.notes = expected.notes
-        if lacking := int((~complete).sum()):
+        lacking = int((~complete).sum())
+        if lacking:
             history.notes += (f"Left out {counted(lacking, 'day')} with hours missing.",)
         return history
 
@@ -132,11 +133,10 @@ class WindHistory:
         Returns:
             The invented history.
         """
-        noise = np.random.default_rng(seed).standard_normal((2, whole(days, "days", 1) * _HOURS))
-        weather, error = (
-            lfilter([np.sqrt(1 - memory**2)], [1, -memory], draws).reshape(days, _HOURS)
-            for memory, draws in zip((0.98, 0.9), noise, strict=True)
-        )
+        hours = whole(days, "days", 1) * _HOURS
+        noise = np.random.default_rng(seed).standard_normal((2, hours))
+        weather = _autocorrelated(noise[0], 0.98).reshape(days, _HOURS)
+        error = _autocorrelated(noise[1], 0.9).reshape(days, _HOURS)
         level = 1.4 * weather - 1.2
         return cls(capacity * expit(level), capacity * expit(level + 0.35 * error), capacity)
 
@@ -206,7 +206,7 @@ class WindHistory:
         return ScenarioTree.bucketed(wind[:, :-1], wind[:, -1], branches)
 
     def _check_plausible(self) -> None:
-        """Headers can mislead, so the values must also look like a forecast and its outcome."""
+        """Raise unless the values look like a forecast and its outcome, as headers can mislead."""
         forecast, outcome = self.forecast.ravel(), self.outcome.ravel()
         if np.array_equal(forecast, outcome):
             raise InputError("The forecast equals the outcome in every hour.")
@@ -224,7 +224,14 @@ class WindHistory:
             )
 
 
+def _autocorrelated(noise: FloatArray, correlation: float) -> FloatArray:
+    """An AR(1) series from standard normal noise, with this correlation at a lag of one."""
+    return lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise)
+
+
 class _Arguments(Options):
+    """Options of reading whose hints name the arguments of `WindHistory.read`."""
+
     def hint(self, setting: str, value: str) -> str:
         value = value.title() if setting == "day_first" else '"' + value.strip('"') + '"'
         return f"`WindHistory.read(…, {setting}={value})`"

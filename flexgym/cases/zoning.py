@@ -44,7 +44,8 @@ def read_zoned_grid(file: ConfigFile, over_time: bool = False) -> Grid:
 
     With `over_time`, it has the storage, ramps, commitment and errors that the config asks for.
     """
-    settings, operation = file.config, file.config.operation
+    settings = file.config
+    operation = settings.operation
     aspects = [aspect for aspect in WITHOUT_EFFECT if aspect not in operation.left_out]
     grid = read_grid(
         file.path(settings.grid, ("grid",)),
@@ -65,7 +66,8 @@ def read_zoned_grid(file: ConfigFile, over_time: bool = False) -> Grid:
 
 def with_borders(file: ConfigFile, case: Case, notes: list[str]) -> Grid:
     """The case's grid after `split_zones`, with the capacity of every border."""
-    settings, network = file.config, case.network
+    settings = file.config
+    network = case.network
     if settings.border_capacity == "ratings" and not (settings.zones or settings.split_zones):
         notes.append("`border_capacity=ratings` has no effect, as no zone is drawn anew.")
 
@@ -91,6 +93,7 @@ def with_borders(file: ConfigFile, case: Case, notes: list[str]) -> Grid:
 
 
 def _may_derive(settings: Config) -> bool:
+    """Whether the config allows transfer capacities to be derived from a nodal dispatch."""
     return settings.border_capacity != "ratings" and settings.transfer_capacity is None
 
 
@@ -101,7 +104,9 @@ def _derives_capacities(settings: Config) -> bool:
 
 
 def _with_stated_capacities(file: ConfigFile, network: Network) -> Network:
-    stated, factor = file.config.transfer_capacity, file.config.transfer_capacity_factor
+    """The network after `transfer_capacity` and `transfer_capacity_factor`."""
+    stated = file.config.transfer_capacity
+    factor = file.config.transfer_capacity_factor
     if stated is None and factor == 1:
         return network
     borders = network.borders()
@@ -110,7 +115,7 @@ def _with_stated_capacities(file: ConfigFile, network: Network) -> Network:
 
 
 def _with_capacities(network: Network, capacity: FloatArray) -> Network:
-    """With (border,) MW as stated capacities."""
+    """The network with these (border,) MW as its stated transfer capacities."""
     borders = network.borders()
     pairs = zip(borders.source.tolist(), borders.sink.tolist(), strict=True)
     return replace(network, transfer_capacity=dict(zip(pairs, capacity.tolist(), strict=True)))
@@ -118,13 +123,16 @@ def _with_capacities(network: Network, capacity: FloatArray) -> Network:
 
 def _sides(file: ConfigFile, network: Network, line: FloatArray) -> IntArray:
     """(bus,): 0 to the left of the line, and 1 to its right."""
-    location, places = ("split_zones", "along"), network.coordinates
+    location = "split_zones", "along"
+    places = network.coordinates
     if places is None:
         cause = "the grid has no coordinates for its buses. Use `by_prices`, or `zones`."
         raise file.document.error(location, cause)
     side = (~is_left_of(places, line)).astype(np.intp)
-    if len(set(zip(network.zone_of_bus, side, strict=True))) == len(set(network.zone_of_bus)):
-        (west, south), (east, north) = places.min(axis=0), places.max(axis=0)
+    parts = set(zip(network.zone_of_bus, side, strict=True))
+    if len(parts) == len(set(network.zone_of_bus)):
+        west, south = places.min(axis=0)
+        east, north = places.max(axis=0)
         cause = (
             f"the line splits no zone. Each corner is [x, y], and the buses lie between "
             f"[{west:g}, {south:g}] and [{east:g}, {north:g}]."
@@ -134,12 +142,13 @@ def _sides(file: ConfigFile, network: Network, line: FloatArray) -> IntArray:
 
 
 def _clusters(case: Case, nodal: Dispatch, splits: int, notes: list[str]) -> IntArray:
-    """(bus,) parts with like prices, in which each bus counts by its load and its units.
+    """(bus,): each bus's cluster of like prices, in which it counts by its load and its units.
 
     Plain prices single out small pockets with extreme ones, and their signs find wide regions. So
     three scales are tried, and the parts that leave the least to redispatch are taken.
     """
-    network, units = case.network, case.grid.units
+    network = case.network
+    units = case.grid.units
     load = np.abs(case.days.load.at(sampled_slots(case))).mean(axis=0)
     weight = load + np.bincount(units.bus, units.size, len(load))
     spread = nodal.price - np.median(nodal.price, axis=1, keepdims=True)
@@ -154,7 +163,8 @@ def _clusters(case: Case, nodal: Dispatch, splits: int, notes: list[str]) -> Int
         return round(left_to_redispatch(on_network(case, split), nodal), 3)
 
     part = min(candidates, key=redispatched) if len(candidates) > 1 else candidates[0]
-    if (made := len(set(part)) - len(set(network.zone_of_bus))) < splits:
+    made = len(set(part)) - len(set(network.zone_of_bus))
+    if made < splits:
         notes.append(
             f"`split_zones` adds {counted(made, 'zone')} in place of {splits}, as nodal prices "
             f"differ {'no further' if made else 'nowhere'} within the zones on training days."
@@ -163,7 +173,7 @@ def _clusters(case: Case, nodal: Dispatch, splits: int, notes: list[str]) -> Int
 
 
 def _split(network: Network, part: IntArray, notes: list[str]) -> Network:
-    """With a zone for each part of a zone, named after it."""
+    """The network with a new zone for each (bus,) `part` of a zone, named after that zone."""
     names = np.array(network.zones, dtype=object)[network.zone_of_bus]
     for zone, name in enumerate(network.zones):
         inside = network.zone_of_bus == zone
@@ -176,7 +186,8 @@ def _split(network: Network, part: IntArray, notes: list[str]) -> Network:
             while new in network.zones:
                 new += "'"
             names[buses] = new
-            described.append(f"{new} with {buses.sum():,} bus{'es' * bool(buses.sum() > 1)}")
+            noun = "buses" if buses.sum() > 1 else "bus"
+            described.append(f"{new} with {buses.sum():,} {noun}")
         notes.append(f'The zone "{name}" is split into {listed(described)}.')
     return _with_zones(network, names.tolist())
 
@@ -205,6 +216,7 @@ def _capacity_notes(case: Case, carried: dict[tuple[int, int], float]) -> list[s
 
 
 def _for_one_period(grid: Grid) -> Grid:
+    """The grid without storage, ramps and commitment, which couple periods."""
     if not grid.units.operation.is_coupled.any():
         return grid
     grid = without_stores(grid)
@@ -214,7 +226,9 @@ def _for_one_period(grid: Grid) -> Grid:
 
 
 def _cut(file: ConfigFile, grid: Grid) -> Grid:
-    zones, kept = grid.network.zones, file.config.only_zones
+    """The part of the grid in `only_zones`."""
+    zones = grid.network.zones
+    kept = file.config.only_zones
     for index, name in enumerate(kept):
         if name not in zones:
             cause = f'there is no zone "{name}".{did_you_mean(name, zones)}'
@@ -254,13 +268,16 @@ def _with_zones(network: Network, names: list[str]) -> Network:
     place = {zone: index for index, zone in enumerate(dict.fromkeys(names))}
     zone_of_bus = np.array([place[name] for name in names], dtype=np.intp)
     new = replace(network, zones=tuple(place), zone_of_bus=zone_of_bus, transfer_capacity={})
+    lines = network.lines
     for pair, capacity in network.transfer_capacity.items():
-        ties, lines = _ties(network, pair), network.lines
-        ends = [lines.source[ties], lines.sink[ties]] if ties.any() else [np.arange(len(names))]
-        buses = np.concatenate(ends)
-        here, there = (
-            set(zone_of_bus[buses[network.zone_of_bus[buses] == z]].tolist()) for z in pair
-        )
+        ties = _ties(network, pair)
+        buses = np.arange(len(names))
+        if ties.any():
+            buses = np.concatenate([lines.source[ties], lines.sink[ties]])
+        # The new zones on either side of the old border.
+        old_zone, new_zone = network.zone_of_bus[buses], zone_of_bus[buses]
+        here = set(new_zone[old_zone == pair[0]].tolist())
+        there = set(new_zone[old_zone == pair[1]].tolist())
         if len(here) == len(there) == 1 and here != there:
             border = here.pop(), there.pop()
             if np.array_equal(_ties(new, border), ties):
@@ -269,5 +286,7 @@ def _with_zones(network: Network, names: list[str]) -> Network:
 
 
 def _ties(network: Network, pair: tuple[int, int]) -> BoolArray:
-    ends = network.zone_of_bus[network.lines.source], network.zone_of_bus[network.lines.sink]
-    return np.isin(ends[0], pair) & np.isin(ends[1], pair) & (ends[0] != ends[1])
+    """(line,): whether each line joins this pair of zones."""
+    source = network.zone_of_bus[network.lines.source]
+    sink = network.zone_of_bus[network.lines.sink]
+    return np.isin(source, pair) & np.isin(sink, pair) & (source != sink)

@@ -77,7 +77,8 @@ class Only:
     """
 
     def __init__(self, key: str, *values: str) -> None:
-        self.key, self.values = key, values
+        self.key = key
+        self.values = values
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}{(self.key, *self.values)}"

@@ -111,7 +111,8 @@ class DaySettings(Settings):
 
     @model_validator(mode="after")
     def _fit_the_day(self) -> Self:
-        if (slots := 24 * 60 // self.period_minutes) % (self.periods or 1):
+        slots = 24 * 60 // self.period_minutes
+        if slots % (self.periods or 1):
             raise ValueError(f"`periods` must divide the day's {slots} periods evenly")
         return self
 
@@ -299,7 +300,9 @@ class Config(GridSettings):
     def _take_the_defaults(cls, data: object, about: ValidationInfo) -> object:
         if not isinstance(data, dict):
             return data
-        version, stages, strategic = (data.get(key) for key in ("version", "stages", "strategic"))
+        version = data.get("version")
+        stages = data.get("stages")
+        strategic = data.get("strategic")
         named = strategic.get("markets") if isinstance(strategic, dict) else None
         markets: dict[str, type[StageSettings]] = about.context or {}
 

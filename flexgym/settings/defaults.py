@@ -51,13 +51,16 @@ _IN_EVERY_VERSION: dict[Opening, Defaults] = {
 
 def defaults_of(opening: Opening, version: object) -> Defaults:
     """The settings that differ from those beside the schema's fields."""
-    return _IN_EVERY_VERSION.get(opening, _VERSION_2 if version == 2 else {})
+    if opening in _IN_EVERY_VERSION:
+        return _IN_EVERY_VERSION[opening]
+    return _VERSION_2 if version == 2 else {}
 
 
 def with_defaults(given: Mapping[str, object], defaults: Defaults) -> dict[str, object]:
     """A copy of a section in which what is missing, at any depth, has its default."""
     merged = {**defaults, **given}
     for key, default in defaults.items():
-        if isinstance(default, dict) and isinstance(section := merged[key], dict):
+        section = merged[key]
+        if isinstance(default, dict) and isinstance(section, dict):
             merged[key] = with_defaults(section, default)
     return merged

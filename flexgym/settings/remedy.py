@@ -38,7 +38,9 @@ REMEDY_SETTINGS: dict[str, type[RemedySettings]] = {}  # by name; `simulation.re
 
 
 def _as_its_remedy(remedy: object) -> object:
-    if not isinstance(remedy, dict) or not isinstance(name := remedy.get("remedy"), str):
+    """Validate a remedy's section with the settings class of the remedy that it names."""
+    name = remedy.get("remedy") if isinstance(remedy, dict) else None
+    if not isinstance(name, str):
         return remedy
     if name not in REMEDY_SETTINGS:
         raise ValueError(f'there is no remedy "{name}".{did_you_mean(name, REMEDY_SETTINGS)}')

@@ -19,13 +19,14 @@ TABLE_LISTS = "availability", "cost"  # each takes several tables, and spells th
 
 
 def spell_out_series(source: object) -> object:
-    """`synthetic`, a file, a list of files and a list of numbers are short for a section."""
+    """Expand `synthetic`, a file, a list of files or a list of numbers into a series' section."""
     if source is None or source == "synthetic":
         return {}
     if isinstance(source, str):
         return {"files": [source]}
     if isinstance(source, list):
-        return {"files" if any(isinstance(item, str) for item in source) else "values": source}
+        names_files = any(isinstance(item, str) for item in source)
+        return {"files": source} if names_files else {"values": source}
     return source
 
 
@@ -96,10 +97,9 @@ class UnitSeries(SiteSeries):
 
 
 def _as_list(sources: object) -> object:
-    """One table, or several. Each may be short for a section, as in `spell_out_series`."""
-    return [
-        spell_out_series(each) for each in (sources if isinstance(sources, list) else [sources])
-    ]
+    """A list of tables from one or several, each expanded as in `spell_out_series`."""
+    tables = sources if isinstance(sources, list) else [sources]
+    return [spell_out_series(table) for table in tables]
 
 
 UnitTables = Annotated[list[UnitSeries], BeforeValidator(_as_list)]

@@ -67,11 +67,12 @@ class StageSettings(Settings):
     @model_validator(mode="after")
     def _can_be_remedied(self) -> Self:
         for remedy in self.remedies:
-            if cause := self._against(remedy):
+            if cause := self._reason_against(remedy):
                 raise ValueError(f"the remedy {remedy.remedy} cannot act on {self.label}: {cause}")
         return self
 
-    def _against(self, remedy: RemedySettings) -> str | None:
+    def _reason_against(self, remedy: RemedySettings) -> str | None:
+        """Why a remedy cannot act on this stage, or None if it can."""
         if Opening.CURVES in self.openings:
             return "supply curves are bid as slopes, which strategic.slopes limits"
         if not self.takes_bids:
@@ -143,9 +144,8 @@ class StageSettings(Settings):
 
     def misplaced_after(self, earlier: Sequence["StageSettings"]) -> str | None:
         """Why it makes no sense after these stages, if it does not."""
-        if self.lead is not None and any(
-            s.lead is not None and s.lead < self.lead for s in earlier
-        ):
+        leads = [stage.lead for stage in earlier if stage.lead is not None]
+        if self.lead is not None and any(lead < self.lead for lead in leads):
             return f"{self.label} has more lead_hours than a stage before it"
         return None
 
@@ -164,8 +164,12 @@ class GivenScheduleSettings(StageSettings):
 
 
 def _as_its_market(stage: object, about: ValidationInfo) -> object:
-    """The validation's context gives the settings of each market, users' too, by its name."""
-    if not isinstance(stage, dict) or not isinstance(market := stage.get("market"), str):
+    """Validate a stage's section with the settings class of the market that it names.
+
+    The validation's context holds these classes by name, including those that users registered.
+    """
+    market = stage.get("market") if isinstance(stage, dict) else None
+    if not isinstance(market, str):
         return stage
     markets: Mapping[str, type[StageSettings]] = about.context or {}
     if market not in markets:

@@ -99,12 +99,12 @@ def test_output_that_ignores_the_price_has_no_cost():
 
 
 @pytest.mark.parametrize(("method", "power"), [("l1", 1), ("l2", 2)])
-def test_no_line_on_a_dense_grid_breaches_less(method, power):
+def test_no_line_on_a_dense_grid_has_a_smaller_violation(method, power):
     for evidence in noisy_zone():
         fitted = fit_lines([evidence], method, 2)[0]
         lines = np.mgrid[0:60:0.5, 0:0.4:0.004].reshape(2, -1, 1)
-        least = (np.abs(evidence.breach(*lines)) ** power).sum(axis=1).min()
-        assert (np.abs(evidence.breach(*fitted)) ** power).sum() <= least + 1e-9
+        least = (np.abs(evidence.violation(*lines)) ** power).sum(axis=1).min()
+        assert (np.abs(evidence.violation(*fitted)) ** power).sum() <= least + 1e-9
 
 
 def gap_of(zone, lines, price):

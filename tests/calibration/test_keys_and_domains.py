@@ -9,8 +9,7 @@ from pytest import approx
 from scipy.optimize import minimize
 from scipy.spatial import ConvexHull
 
-from flexgym.calibration.domain_series import compare_domains
-from flexgym.calibration.domains import Projections, distance, includes, surrounds
+from flexgym.calibration.domains import Projections, compare_domains, distance, includes, surrounds
 from flexgym.calibration.elements import Readings, centred
 from flexgym.calibration.shift_keys import computed_ptdfs, infer_keys, mean_residuals, on_simplices
 from flexgym.calibration.strategies import each_bus, each_strategy, unit_states

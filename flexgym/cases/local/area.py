@@ -31,13 +31,15 @@ def choose_area(
     joined = named.copy()
     joined[participants] = True
     area = connect(network, joined)
-    for added, why in (joined & ~named, "have participants"), (area & ~joined, "connect its parts"):
+    reasons = {"have participants": joined & ~named, "connect its parts": area & ~joined}
+    for why, added in reasons.items():
         if buses := [network.buses[bus] for bus in np.flatnonzero(added)]:
             notes.append(f"These buses join the flexibility area, as they {why}: {listed(buses)}.")
     return area
 
 
 def _named(file: ConfigFile, network: Network, notes: list[str]) -> BoolArray:
+    """(bus,): whether the config's `area` names each bus, or its zone."""
     area = np.zeros(len(network.buses), dtype=bool)
     for index, name in enumerate(file.config.area):
         zone = name if name in network.zones else name.removeprefix("zone ")

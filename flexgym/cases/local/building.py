@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from flexgym.arrays import BoolArray, FloatArray, Groups
+from flexgym.arrays import BoolArray, Groups
 from flexgym.cases.days import to_utc
 from flexgym.cases.loading import ConfigFile
 from flexgym.cases.local.area import choose_area
-from flexgym.cases.local.day_choice import choose_days, split_days
+from flexgym.cases.local.days import choose_days, split_schedule_days
 from flexgym.cases.local.order_file import read_orders
 from flexgym.cases.local.participant_file import read_participants
 from flexgym.cases.local.sizing import sized_to_feeders
@@ -46,7 +46,8 @@ _NOWHERE = np.empty(0, dtype=np.intp)
 
 def build_on_schedule(file: ConfigFile) -> Case:
     """The case of a config whose day opens with a given schedule."""
-    config, notes = file.config, list[str]()
+    config = file.config
+    notes: list[str] = []
     for key in "schedule", "participants", "orders":
         if getattr(config, key) is None:
             cause = f'without a day-ahead market, {key} must be a file or "{SYNTHETIC}".'
@@ -55,15 +56,15 @@ def build_on_schedule(file: ConfigFile) -> Case:
     system = replace(system, network=system.network.with_ratings_scaled(config.line_rating_factor))
     area, participants = _area_and_participants(file, system, notes)
     # Days are chosen last, so that a day is the same whichever others are chosen with it.
-    orders, whole = _orders(file, system, area, notes), system.schedules
+    orders = _orders(file, system, area, notes)
+    whole = system.schedules
     days = choose_days(file, whole.dates, notes)
     given = Schedules(
         whole.dates[days], whole.production[days], whole.load[days], whole.price[days]
     )
     orders = replace(orders, volume=orders.volume[days], premium=orders.premium[days])
-    case = with_local_units(
-        on_schedule(config, system.network, given, notes), area, participants, orders
-    )
+    case = on_schedule(config, system.network, given, notes)
+    case = with_local_units(case, area, participants, orders)
     return _with_strategic_traders(file, case)
 
 
@@ -76,7 +77,7 @@ def on_schedule(config: Config, network: Network, given: Schedules, notes: list[
         utc=to_utc(clock, config.days.zone),
         exists=np.ones(clock.shape, dtype=bool),
         hours=1.0,
-        splits=split_days(given.dates, config.days, notes),
+        splits=split_schedule_days(given.dates, config.days, notes),
         series={"day_ahead_price": given.price},
         load=Profiles.of((given.load - given.production).reshape(clock.size, -1)),
         minimum=no_units,
@@ -89,7 +90,9 @@ def on_schedule(config: Config, network: Network, given: Schedules, notes: list[
 
 def with_local_markets(file: ConfigFile, case: Case, is_feeder: BoolArray) -> Case:
     """Add the flexibility area, participants and traders to a case with a day-ahead market."""
-    config, notes, timeline = case.config, list(case.notes), case.days
+    config = case.config
+    notes = list(case.notes)
+    timeline = case.days
     check_one_island(config.grid, case.network)
     if config.participants is None and config.orders is None:
         if config.strategic.count:
@@ -106,7 +109,9 @@ def with_local_markets(file: ConfigFile, case: Case, is_feeder: BoolArray) -> Ca
     system = System(case.network, is_feeder, _truthful_schedules(case))
     area, participants = _area_and_participants(file, system, notes)
     orders = _orders(file, system, area, notes)
-    for name in sorted(set(orders.traders) & set(case.grid.units.names))[:1]:
+    shared_names = set(orders.traders) & set(case.grid.units.names)
+    if shared_names:
+        name = min(shared_names)
         raise file.document.error(("orders",), f'"{name}" is both a trader and a unit of the grid.')
     case = with_local_units(replace(case, notes=tuple(notes)), area, participants, orders)
     if not (config.strategic.count or set(config.strategic.units) & set(orders.traders)):
@@ -122,8 +127,9 @@ def with_local_units(
     case: Case, area: BoolArray, participants: Participants, orders: Orders
 ) -> Case:
     """Add a unit for each trader, each step of an offer, and a given schedule's redispatch."""
-    network, steps = case.network, offer_steps(participants)
-    moved = np.arange(len(network.buses) if case.schedules else 0)
+    network = case.network
+    steps = offer_steps(participants)
+    moved = np.arange(len(network.buses) if case.schedules else 0)  # the buses of redispatch
     names = (
         *orders.traders,
         *(f"{participants.names[who]}, offer {at + 1}" for at, who in enumerate(steps)),
@@ -132,6 +138,7 @@ def with_local_units(
     bus = np.concatenate([orders.bus, participants.bus[steps], moved, moved])
     grid = replace(case.grid, units=case.grid.units + Units.without_capacity(names, bus))
     ends = np.cumsum([len(case.strategies), len(orders.traders), len(steps), 2 * len(moved)])
+    traders, offers, redispatch = (slice(start, stop) for start, stop in pairwise(ends.tolist()))
     return replace(
         case,
         grid=grid,
@@ -140,7 +147,7 @@ def with_local_units(
         area=area,
         participants=participants,
         orders=orders,
-        local_units=LocalUnits(*(slice(*pair) for pair in pairwise(ends.tolist()))),
+        local_units=LocalUnits(traders, offers, redispatch),
     )
 
 
@@ -148,21 +155,26 @@ def _truthful_schedules(case: Case) -> Schedules:
     """The day-ahead result of truthful bids, by which actors are placed and limits are read."""
     simulator = Simulator(case.truthful().with_stages([case.stages[case.day_ahead_index]]))
     at_bus = Groups(case.grid.units.bus, len(case.network.buses))
-    parts: list[tuple[FloatArray, FloatArray, FloatArray]] = []
+    production, demand, price = [], [], []
     for days in case.in_batches(np.arange(len(case.days))):
         day = simulator.play_by_rule(days)
-        output, load = day.positions.output, day.conditions.load
-        production = at_bus.total(output.clip(0)) + (-load).clip(0)
-        demand = at_bus.total((-output).clip(0)) + load.clip(0)
-        parts.append((production, demand, day.day_ahead_price.mean(axis=-1)))
+        output = day.positions.output
+        load = day.conditions.load
+        production.append(at_bus.total(output.clip(0)) + (-load).clip(0))
+        demand.append(at_bus.total((-output).clip(0)) + load.clip(0))
+        price.append(day.day_ahead_price.mean(axis=-1))
     dates = case.days.clock[:, 0].astype("datetime64[D]")
-    return Schedules(dates, *map(np.concatenate, zip(*parts, strict=True)))
+    return Schedules(
+        dates, np.concatenate(production), np.concatenate(demand), np.concatenate(price)
+    )
 
 
 def _area_and_participants(
     file: ConfigFile, system: System, notes: list[str]
 ) -> tuple[BoolArray, Participants]:
-    config, network, participants = file.config, system.network, NO_PARTICIPANTS
+    config = file.config
+    network = system.network
+    participants = NO_PARTICIPANTS
     if config.participants not in (SYNTHETIC, None):
         with user_file(file, config.participants, ("participants",), notes) as (path, own):
             participants = read_participants(path, network.buses, own, table_options(config))
@@ -175,13 +187,16 @@ def _area_and_participants(
             count = SIZES[config.grid].participants
         notes.append(f"The {count} flexibility participants are synthetic.")
         participants = synthetic_participants(count, sites, system.schedules, config.days.seed)
-    if (share := config.offers.feeder_share) and participants.names:
+    share = config.offers.feeder_share
+    if share and participants.names:
         participants = sized_to_feeders(participants, network, system.is_feeder, share, notes)
     return area, participants
 
 
 def _orders(file: ConfigFile, system: System, area: BoolArray, notes: list[str]) -> Orders:
-    config, network, schedules = file.config, system.network, system.schedules
+    config = file.config
+    network = system.network
+    schedules = system.schedules
     if config.orders is None:
         return NO_ORDERS
     if config.orders != SYNTHETIC:
@@ -189,8 +204,8 @@ def _orders(file: ConfigFile, system: System, area: BoolArray, notes: list[str])
             price = config.series.day_ahead_price
             if config.schedule == SYNTHETIC and not (price.files or price.values):
                 own.append("The limits are set against the prices of a synthetic schedule.")
-            timezone, options = config.days.zone, table_options(config)
-            return read_orders(path, network.buses, schedules, timezone, own, options)
+            options = table_options(config)
+            return read_orders(path, network.buses, schedules, config.days.zone, own, options)
     has_agents = config.strategic.units or config.strategic.count
     if not has_agents and not any(isinstance(s, IntradaySettings) for s in config.stages):
         return NO_ORDERS
@@ -203,7 +218,9 @@ def _orders(file: ConfigFile, system: System, area: BoolArray, notes: list[str])
 
 
 def _with_strategic_traders(file: ConfigFile, case: Case) -> Case:
-    settings, traders = file.config.strategic, case.orders.traders
+    """The case with agents for the traders that the config names, or counts."""
+    settings = file.config.strategic
+    traders = case.orders.traders
     eligible = [traders[trader] for trader in np.flatnonzero(case.area[case.orders.bus])]
     for index, name in enumerate(settings.units):
         if name not in traders:
@@ -215,5 +232,6 @@ def _with_strategic_traders(file: ConfigFile, case: Case) -> Case:
         else:
             continue
         raise file.document.error(("strategic", "units", index), cause)
-    chosen, first = settings.units or eligible[: settings.count], case.local_units.traders.start
+    chosen = settings.units or eligible[: settings.count]
+    first = case.local_units.traders.start
     return case.with_strategic([first + traders.index(name) for name in chosen])

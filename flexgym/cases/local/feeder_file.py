@@ -27,14 +27,16 @@ def read_feeders(
 ) -> Feeders:
     """Reads a workbook of feeders, whose nodes must not share a name with the grid's `buses`."""
     sheets = list(read_sheets(path, BUSES))
-    nodes, lines = (find_records(sheets, columns, notes, options) for columns in (NODES, LINES))
+    nodes = find_records(sheets, NODES, notes, options)
+    lines = find_records(sheets, LINES, notes, options)
     if not len(nodes):
         raise InputError(f"{nodes.name}: has a header, but no node.")
     names = nodes.names("node")
     nodes.refuse(np.isin(names, buses), 'the grid already has a bus "{}".', "node")
     nodes.expect_unit("voltage", "kV")
     lines.expect_unit("length", "km")
-    voltage, share = nodes.numbers("voltage"), nodes.numbers("load share", 0)
+    voltage = nodes.numbers("voltage")
+    share = nodes.numbers("load share", 0)
     length = lines.numbers("length")
     nodes.refuse((voltage <= 0) | (voltage > 1200), "{} is no voltage in kV.", "voltage")
     nodes.refuse(share < 0, "the load share must not be negative, but is {}.", "load share")
@@ -57,18 +59,22 @@ def _trees(
     names: tuple[str, ...], lines: Records
 ) -> tuple[tuple[str, ...], IntArray, IntArray, IntArray]:
     """The hosts, and each node's host, parent and line. Lines may be written either way round."""
-    index, neighbours = {name: node for node, name in enumerate(names)}, defaultdict(list)
+    index = {name: node for node, name in enumerate(names)}
     spelling = {key: names[node] for key, node in name_index(names).items()}
-    ends = (
-        [spelling.get(name, spelling.get(name_key(name), name)) for name in lines.texts(column)]
-        for column in ("from", "to")
-    )
-    for row, (start, end) in enumerate(zip(*ends, strict=True)):
+
+    def as_in_nodes(name: str) -> str:
+        return spelling.get(name, spelling.get(name_key(name), name))
+
+    starts = [as_in_nodes(name) for name in lines.texts("from")]
+    ends = [as_in_nodes(name) for name in lines.texts("to")]
+    neighbours = defaultdict(list)
+    for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
         neighbours[start].append((end, row))
         neighbours[end].append((start, row))
     hosts = tuple(name for name in neighbours if name not in index)
     host, parent, line = np.full((3, len(names)), -1, dtype=np.intp)
     for number, root in enumerate(hosts):
+        # A breadth-first search. Each entry is a name, and the row of the line that led there.
         reached = [(root, -1)]
         for here, arrival in reached:
             for there, row in neighbours[here]:
@@ -78,10 +84,11 @@ def _trees(
                     cause = f'"{there}" is not a node, and this feeder has the host "{root}".'
                     raise lines.layout.error(row, cause + did_you_mean(there, names))
                 if there == root or host[index[there]] >= 0:
-                    raise lines.layout.error(
-                        row, "this line closes a loop, but feeders are radial."
-                    )
+                    cause = "this line closes a loop, but feeders are radial."
+                    raise lines.layout.error(row, cause)
                 node = index[there]
-                host[node], parent[node], line[node] = number, index.get(here, -1), row
+                host[node] = number
+                parent[node] = index.get(here, -1)
+                line[node] = row
                 reached.append((there, row))
     return hosts, host, parent, line

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexgym.arrays import FloatArray, Groups, IntArray, Times
-from flexgym.cases.local.hours import balanced, hour_index, whole_days
+from flexgym.cases.local.days import balanced, complete_dates, hour_index
 from flexgym.cases.local.series import GivenSeries
 from flexgym.cases.local.synthetic_schedules import hourly_series
 from flexgym.cases.synthetic import YEAR
@@ -37,13 +37,15 @@ def on_own_series(source: str, grid: Grid, notes: list[str]) -> Schedules | None
     if own is None or own.times is None:
         return None
     clock = own.times.astype(np.intp)
-    dates = whole_days(clock, 60, notes)
+    dates = complete_dates(clock, 60, notes)
     if not len(dates):
         return None
     hour = hour_index(clock, dates)
     rows = np.argsort(hour)[-HOURS * len(dates) :]
     notes.append("The schedule is the merit order of the grid's units on the folder's own series.")
-    hours = Snapshots(*(x.at(rows) for x in (own.load, own.minimum, own.available, own.cost)))
+    hours = Snapshots(
+        own.load.at(rows), own.minimum.at(rows), own.available.at(rows), own.cost.at(rows)
+    )
     return _schedules(source, grid, dates, hours, notes)
 
 
@@ -58,7 +60,8 @@ def on_load_shape(
     widest = max(len(grid.load), len(grid.units.names))
     span = "a year" if given.dates is None else f"{len(dates):,} days"
     VALUES_IN_TIME.check(f"{source}, over {span} of hours", HOURS * len(dates) * widest)
-    series, units = hourly_series(dates, seed), grid.units
+    series = hourly_series(dates, seed)
+    units = grid.units
     shape = given.load.on(dates) if given.load else series["load"]
     capacity = units.capacity * np.where(units.solar, series["solar"].reshape(-1, 1), 1)
     hours = Snapshots(
@@ -75,8 +78,10 @@ def on_load_shape(
 def _schedules(
     source: str, grid: Grid, dates: Times, hours: Snapshots, notes: list[str]
 ) -> Schedules:
-    production, load = np.maximum(-hours.load, 0), np.maximum(hours.load, 0)
-    price, at_bus = np.empty(len(load)), Groups(grid.units.bus, len(grid.network.buses))
+    production = np.maximum(-hours.load, 0)
+    load = np.maximum(hours.load, 0)
+    price = np.empty(len(load))
+    at_bus = Groups(grid.units.bus, len(grid.network.buses))
     for start in range(0, len(load), _HOURS_AT_ONCE):
         rows = slice(start, start + _HOURS_AT_ONCE)
         part = Snapshots(
@@ -95,22 +100,28 @@ def _dispatch(hours: Snapshots, slope: FloatArray) -> tuple[FloatArray, FloatArr
     gives two corners, before and after its flat units run, and demand lies between two corners.
     """
     low, high = hours.minimum, hours.capacity
-    starts, full = hours.cost + slope * low, hours.cost + slope * high
-    prices, rows = np.sort(np.hstack([starts, full]), axis=1), np.arange(len(low))
+    starts = hours.cost + slope * low
+    full = hours.cost + slope * high
+    prices = np.sort(np.hstack([starts, full]), axis=1)
+    rows = np.arange(len(low))
     demand = np.clip(hours.load.sum(axis=1), low.sum(axis=1), high.sum(axis=1))
 
     def output_at(corner: IntArray) -> FloatArray:
-        price, after = prices[rows, corner // 2][:, None], corner[:, None] % 2 == 1
+        price = prices[rows, corner // 2][:, None]
+        after = corner[:, None] % 2 == 1
         flat = np.where((price > starts) | (after & (price == starts)), high, low)
         rising = np.clip((price - hours.cost) / np.where(slope > 0, slope, 1), low, high)
         return np.where(slope > 0, rising, flat)
 
-    below, above = np.zeros_like(rows), np.full_like(rows, 2 * prices.shape[1] - 1)
+    # Bisect for the two neighbouring corners between which supply meets demand.
+    below = np.zeros_like(rows)
+    above = np.full_like(rows, 2 * prices.shape[1] - 1)
     while (above - below > 1).any():
         middle = (below + above + 1) // 2
         enough = output_at(middle).sum(axis=1) >= demand - 1e-9
         enough |= middle == above
-        below, above = np.where(enough, below, middle), np.where(enough, middle, above)
+        below = np.where(enough, below, middle)
+        above = np.where(enough, middle, above)
     less, more = output_at(below), output_at(above)
     gap = (more - less).sum(axis=1)
     share = np.clip((demand - less.sum(axis=1)) / np.where(gap > 0, gap, 1), 0, 1)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from flexgym.arrays import FloatArray
-from flexgym.cases.local.hours import hour_index
+from flexgym.cases.local.days import hour_index
 from flexgym.errors import InputError
 from flexgym.io.limits import VALUES_IN_TIME
 from flexgym.io.phrases import counted, listed
@@ -45,12 +45,14 @@ def read_orders(
 ) -> Orders:
     """Reads a table of intraday orders."""
     table, stamps = read_timed_records(path, COLUMNS, notes, options)
-    names, bus = table.labels("trader"), table.indices("bus", buses, "bus")
-    home: dict[str, int] = {}
+    names = table.labels("trader")
+    bus = table.indices("bus", buses, "bus")
+    home: dict[str, int] = {}  # each trader's bus in its first row
     moved = [home.setdefault(name, at) != at for name, at in zip(names, bus.tolist(), strict=True)]
     table.refuse(moved, 'trader "{}" is at bus "{}" here, but at another above.', "trader", "bus")
-    volume, price = _signed_volume(table), table.measured("price", "€/MWh")
-    clock = local_minutes(table, stamps, np.arange(len(table)), 60, timezone)[1]
+    volume = _signed_volume(table)
+    price = table.measured("price", "€/MWh")
+    _, clock = local_minutes(table, stamps, np.arange(len(table)), 60, timezone)
     part = ((clock != SKIPPED) & (clock % 60 != 0)) | ~np.isin(stamps.length, (0, 60))
     table.refuse(part, "an order is for one whole hour, from the top of the hour.")
     dates = schedules.dates
@@ -58,18 +60,19 @@ def read_orders(
     if (hour < 0).all():
         span = f"from {dates[0]} to {dates[-1]}"
         raise InputError(f"{table.name}: no order falls on a day of the schedule, {span}.")
-    if outside := int((hour < 0).sum()):
+    outside = int((hour < 0).sum())
+    if outside:
         notes.append(f"Left out {counted(outside, 'order')} on days that the schedule lacks.")
 
     rows = np.flatnonzero((hour >= 0) & (volume != 0))
-    traders, trader, placed = (
-        {(name, 1): i for i, name in enumerate(home)},
-        [],
-        Counter[tuple[str, int]](),
-    )
+    # A trader's second order in an hour gets a column of its own, and so on.
+    traders = {(name, 1): column for column, name in enumerate(home)}
+    placed: Counter[tuple[str, int]] = Counter()  # orders so far, by name and hour
+    trader = []  # the column of each row
     for row in rows:
         placed[names[row], hour[row]] += 1
-        trader.append(traders.setdefault((names[row], placed[names[row], hour[row]]), len(traders)))
+        turn = placed[names[row], hour[row]]
+        trader.append(traders.setdefault((names[row], turn), len(traders)))
     labels = [name if turn == 1 else f"{name} ({turn})" for name, turn in traders]
     if further := labels[len(home) :]:
         if taken := [label for label in further if label in home]:
@@ -80,11 +83,13 @@ def read_orders(
     volumes, premium = np.zeros((2, HOURS * len(dates), len(labels)))
     volumes[hour[rows], trader] = volume[rows]
     premium[hour[rows], trader] = price[rows] - schedules.price.ravel()[hour[rows]]
-    at, shape = np.array([home[name] for name, _ in traders]), (len(dates), HOURS, len(labels))
-    return Orders(tuple(labels), at, volumes.reshape(shape), premium.reshape(shape))
+    trader_bus = np.array([home[name] for name, _ in traders])
+    shape = len(dates), HOURS, len(labels)
+    return Orders(tuple(labels), trader_bus, volumes.reshape(shape), premium.reshape(shape))
 
 
 def _signed_volume(table: Records) -> FloatArray:
+    """(row,) MW, positive for an order to sell."""
     volume = table.measured("volume", "MW")
     if "side" not in table:
         if (volume >= 0).all():

@@ -24,7 +24,8 @@ def read_participants(
     table = find_records(read_sheets(path), COLUMNS, notes, options)
     if not len(table):
         raise InputError(f"{table.name}: has a header, but no participant.")
-    size, scaling = table.measured("size", "MW"), table.numbers("cost scaling", 1)
+    size = table.measured("size", "MW")
+    scaling = table.numbers("cost scaling", 1)
     table.refuse(size < 0, "the size must not be negative, but is {}.", "size")
     table.refuse(scaling < 0, "the cost scaling must not be negative, but is {}.", "cost scaling")
     table.note_unread()

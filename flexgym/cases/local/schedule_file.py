@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from flexgym.arrays import FloatArray, Groups, IntArray
-from flexgym.cases.local.hours import DAY, balanced, hour_index, whole_days
+from flexgym.cases.local.days import DAY, balanced, complete_dates, hour_index
 from flexgym.cases.local.synthetic_schedules import hourly_series
 from flexgym.errors import InputError, did_you_mean
 from flexgym.io.limits import VALUES_IN_TIME
@@ -56,23 +56,25 @@ def read_schedule(
     bus = table.indices("bus", buses, "bus")
     slots = _slots(table, stamps, bus, len(buses), settings.zone)
     rows = np.bincount(bus[slots.rows], minlength=len(buses))
-    if patchy := [
-        buses[b] for b in np.flatnonzero((rows > 0) & (rows <= slots.period_of_row.max()))
-    ]:
+    is_patchy = (rows > 0) & (rows <= slots.period_of_row.max())
+    if is_patchy.any():
+        patchy = [buses[index] for index in np.flatnonzero(is_patchy)]
         notes.append(f"These buses lack a row at some times, which counts as 0: {listed(patchy)}.")
     parts = [_power(table, column, bus, len(buses), slots) for column in ("production", "load")]
-    parts += [_price(table, slots)] if "price" in table else []
+    if "price" in table:
+        parts.append(_price(table, slots))
     values = np.hstack(parts)[slots.period]
     _fill(values, slots, notes)
 
     clock = on_clock(slots.utc, settings.zone)
-    dates = whole_days(clock, slots.step, notes)
-    gappy = np.isin(dates.astype(np.intp), clock[np.isnan(values).any(axis=1)] // DAY)
+    dates = complete_dates(clock, slots.step, notes)
+    has_gap = np.isnan(values).any(axis=1)
+    gappy = np.isin(dates.astype(np.intp), clock[has_gap] // DAY)
     gaps = f"a gap at either end of the file or of over {LONGEST_FILLED_GAP // 60} hours"
     if gappy.all():
         cause = f"holds no whole day of 24 hours in {settings.zone}"
         if len(dates):
-            first = slots.utc[np.isnan(values).any(axis=1).argmax()]
+            first = slots.utc[has_gap.argmax()]
             cause += f" without {gaps}. The first is at {spelt(first)}"
         raise InputError(f"{table.name}: {cause}.")
     if left := [str(date) for date in dates[gappy]]:
@@ -95,7 +97,8 @@ def _read_folder(
     options: Options | None,
     slack: int | None,
 ) -> Schedules:
-    volumes, index = read_daily_volumes(folder, notes, options), name_index(buses)
+    volumes = read_daily_volumes(folder, notes, options)
+    index = name_index(buses)
     bus = np.array([index.get(name, index.get(name_key(name), -1)) for name in volumes.buses])
     if unknown := [name for name, place in zip(volumes.buses, bus, strict=True) if place < 0]:
         if slack is None or len(unknown) == len(bus):
@@ -106,10 +109,8 @@ def _read_folder(
             f"{listed(unknown, 4)}."
         )
     at_bus = Groups(bus[bus >= 0], len(buses))
-    production, load = (
-        at_bus.total(mw.reshape(-1, len(bus))[:, bus >= 0])
-        for mw in (volumes.production, volumes.load)
-    )
+    production = at_bus.total(volumes.production.reshape(-1, len(bus))[:, bus >= 0])
+    load = at_bus.total(volumes.load.reshape(-1, len(bus))[:, bus >= 0])
     price = hourly_series(volumes.dates, seed)["day_ahead_price"]
     notes.append(SYNTHETIC_PRICE)
     return balanced(str(folder), volumes.dates, production, load, price, notes, slack)
@@ -122,10 +123,12 @@ def _slots(table: Records, stamps: Stamps, bus: IntArray, buses: int, timezone: 
     if 60 % usual:
         raise InputError(f"{table.name}: its step of {usual} minutes does not divide an hour.")
     utc, clock = local_minutes(table, stamps, bus, usual, timezone)
-    rows, again = np.flatnonzero(utc != SKIPPED), utc != SKIPPED
-    again[np.unique(utc * buses + bus, return_index=True)[1]] = False
+    rows = np.flatnonzero(utc != SKIPPED)
+    _, first_mentions = np.unique(utc * buses + bus, return_index=True)
+    is_repeated = utc != SKIPPED
+    is_repeated[first_mentions] = False
     cause = 'bus "{}" stands twice at this time. If the clocks change here, set days.timezone.'
-    table.refuse(again, cause, "bus")
+    table.refuse(is_repeated, cause, "bus")
     starts, first, period_of_row = np.unique(utc[rows], return_index=True, return_inverse=True)
     if len(starts) < 2:
         raise InputError(f"{table.name}: holds no whole day of 24 hours in {timezone}.")
@@ -143,21 +146,28 @@ def _slots(table: Records, stamps: Stamps, bus: IntArray, buses: int, timezone: 
 
 
 def _power(table: Records, column: str, bus: IntArray, buses: int, slots: _Slots) -> FloatArray:
-    """(period + 1, bus), NaN where missing. A bus that never has a value has none to miss."""
+    """(period + 1, bus) MW, with NaN where a value is missing and in the extra last period.
+
+    A bus that never has a value is zero throughout.
+    """
     stated = table.measured(column, "MW", default=np.nan, hours=slots.hours)
     table.refuse(stated < 0, f"{column} must not be negative, but is {{}}.", column)
     power = np.zeros((slots.period_of_row.max() + 2, buses))
-    power[slots.period_of_row, bus[slots.rows]], power[-1] = stated[slots.rows], np.nan
-    power[:, np.bincount(bus[~np.isnan(stated)], minlength=buses) == 0] = 0
+    power[slots.period_of_row, bus[slots.rows]] = stated[slots.rows]
+    power[-1] = np.nan
+    never_stated = np.bincount(bus[~np.isnan(stated)], minlength=buses) == 0
+    power[:, never_stated] = 0
     return power
 
 
 def _price(table: Records, slots: _Slots) -> FloatArray:
-    """(period + 1, 1), NaN where no row has one."""
+    """(period + 1, 1) mean price of each period's rows; NaN where none has one."""
     stated = table.measured("price", "€/MWh", default=np.nan)[slots.rows]
-    if (missing := np.isnan(stated)).all():
+    missing = np.isnan(stated)
+    if missing.all():
         raise InputError(f"{table.name}: no row has a price. Fill the column, or remove it.")
-    period, periods = slots.period_of_row[~missing], slots.period_of_row.max() + 2
+    period = slots.period_of_row[~missing]
+    periods = slots.period_of_row.max() + 2
     count = np.bincount(period, minlength=periods)
     price = np.bincount(period, stated[~missing], periods) / np.where(count, count, np.nan)
     if not np.allclose(price[period], stated[~missing]):
@@ -166,9 +176,11 @@ def _price(table: Records, slots: _Slots) -> FloatArray:
 
 
 def _fill(values: FloatArray, slots: _Slots, notes: list[str]) -> None:
+    """Interpolate the short gaps of (slot, column) values, in place."""
     missing = np.isnan(values)
     for column in np.flatnonzero(missing.any(axis=0)):
         fill_gaps(values[:, column], int(slots.utc[0]), slots.step, [])
-    if len(filled := slots.utc[(missing & ~np.isnan(values)).any(axis=1)]):
+    filled = slots.utc[(missing & ~np.isnan(values)).any(axis=1)]
+    if len(filled):
         hours = len(filled) * slots.step / 60
         notes.append(f"Interpolated gaps in {hours:g} h, the first at {spelt(filled[0])}.")

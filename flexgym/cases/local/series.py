@@ -17,8 +17,7 @@ import numpy as np
 
 from flexgym.arrays import FloatArray, Times
 from flexgym.cases.loading import ConfigFile
-from flexgym.cases.local.day_choice import choose_days
-from flexgym.cases.local.hours import hour_index, whole_days
+from flexgym.cases.local.days import choose_days, complete_dates, hour_index
 from flexgym.cases.synthetic import YEAR
 from flexgym.io.phrases import counted, listed
 from flexgym.io.series import Quantity
@@ -41,7 +40,7 @@ class DailySeries:
 
 @dataclass(frozen=True, slots=True)
 class GivenSeries:
-    """None stands for a series that the config does not give."""
+    """The series that a config gives. Each is None if it is not given."""
 
     load: DailySeries | None  # a factor on the grid's own peak load
     price: DailySeries | None  # €/MWh
@@ -49,7 +48,9 @@ class GivenSeries:
 
 
 def read_given_series(file: ConfigFile, notes: list[str]) -> GivenSeries:
-    load, price = _read(file, "load", notes), _read(file, "day_ahead_price", notes)
+    """Read the config's load and price series, and choose the days that they share."""
+    load = _read(file, "load", notes)
+    price = _read(file, "day_ahead_price", notes)
     dated = [each.dates for each in (load, price) if each and each.dates is not None]
     if not dated:
         return GivenSeries(load, price, None)
@@ -65,7 +66,8 @@ def read_given_series(file: ConfigFile, notes: list[str]) -> GivenSeries:
 def repeating(year: Schedules, given: GivenSeries) -> Schedules:
     """The synthetic year on the series' dates, with each hour scaled to their load."""
     dates = year.dates if given.dates is None else given.dates
-    same_day = np.minimum((dates - dates.astype("datetime64[Y]")).astype(np.intp), len(YEAR) - 1)
+    day_of_year = (dates - dates.astype("datetime64[Y]")).astype(np.intp)
+    same_day = np.minimum(day_of_year, len(YEAR) - 1)
     production, load = year.production[same_day], year.load[same_day]
     if given.load:
         factor = given.load.on(dates) * year.load.sum(axis=2).max() / load.sum(axis=2)
@@ -108,9 +110,8 @@ def _read(file: ConfigFile, name: Quantity, notes: list[str]) -> DailySeries | N
     if name == "load":
         if (series.values < 0).any() or not series.values.any():
             raise file.document.error(("series", name), "load is negative, or never above zero.")
-        series = replace(
-            series, values=series.values / (series.values.max() if source.files else 1)
-        )
+        if source.files:
+            series = replace(series, values=series.values / series.values.max())
     return replace(series, values=series.values * source.scale)
 
 
@@ -123,14 +124,16 @@ def _from_files(
 
     paths = [file.path(path, ("series", name, "files")) for path in source.files]
     reading = source.model_dump(include={"column", *Reading.__annotations__})
-    series, own = read_series(paths, name, step_minutes=60, **reading), list[str]()
+    series = read_series(paths, name, step_minutes=60, **reading)
+    own: list[str] = []  # the notes on this series
     # Some publishers fill their gaps with zeros, and no system is ever without load.
     is_known = ~np.isnan(series.values) & ((series.values != 0) | (name != "load"))
-    if zeros := int((~is_known & ~np.isnan(series.values)).sum()):
+    zeros = int((~is_known & ~np.isnan(series.values)).sum())
+    if zeros:
         own.append(f"A load of zero, in {counted(zeros, 'hour')}, counts as missing.")
     clock = on_clock(series.times[is_known].astype(np.intp), file.config.days.zone)
     clock -= clock % 60  # where a zone is half an hour off the series' steps
-    dates = whole_days(clock, 60, own)
+    dates = complete_dates(clock, 60, own)
     if not len(dates):
         cause = f"{name} holds no whole day of 24 hours in {file.config.days.zone}."
         raise file.document.error(("series", name), cause)

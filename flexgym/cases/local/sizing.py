@@ -33,12 +33,16 @@ def sized_to_feeders(
     ptdf = PowerFlow(network).ptdf(lines)
     at_source = ptdf[np.arange(len(lines)), network.lines.source[lines]]
     is_behind = np.abs(ptdf[:, participants.bus] - at_source[:, None]) > 0.5  # (line, participant)
-    size, on_offer = participants.size.copy(), most_on_offer(participants.kind)
+    size = participants.size.copy()
+    on_offer = most_on_offer(participants.kind)
     for index in np.argsort(is_behind.sum(axis=1), kind="stable"):
-        behind, allowed = is_behind[index], share * network.lines.rating[lines[index]]
-        if (offered := (on_offer[:, behind] @ size[behind]).max()) > allowed:
+        behind = is_behind[index]
+        allowed = share * network.lines.rating[lines[index]]
+        offered = (on_offer[:, behind] @ size[behind]).max()
+        if offered > allowed:
             size[behind] *= allowed / offered
-    if (shrunk := np.count_nonzero(size < participants.size)) > 0:
+    shrunk = np.count_nonzero(size < participants.size)
+    if shrunk:
         notes.append(
             f"To fit their feeders, {shrunk} of the participants shrink. Their sizes sum to "
             f"{size.sum():,.1f} MW in place of {participants.size.sum():,.1f}."

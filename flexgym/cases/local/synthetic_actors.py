@@ -33,7 +33,7 @@ def synthetic_participants(
     size = TYPICAL_SIZE[kind] * generator.lognormal(0, 0.45, count)
     return Participants(
         names=tuple(f"{k}-{i + 1}" for k, n in zip(KINDS, counts, strict=True) for i in range(n)),
-        bus=_draw(generator, count, sites, schedules.load.mean(axis=(0, 1))),
+        bus=_draw_buses(generator, count, sites, schedules.load.mean(axis=(0, 1))),
         kind=kind,
         size=size.clip(2, 20).round(1),
         cost_scaling=generator.uniform(0.5, 1.5, count).round(2),
@@ -54,25 +54,25 @@ def synthetic_orders(
     """
     generator = np.random.default_rng([seed, 13])
     production = schedules.production.mean(axis=(0, 1))
-    hosts, elsewhere = area & ~is_feeder, ~area & ~is_feeder
+    hosts = area & ~is_feeder
+    elsewhere = ~area & ~is_feeder
     local = round(TRADERS_IN_AREA * count) if elsewhere.any() else count
-    groups = [_draw(generator, local, hosts if hosts.any() else area, production)]
+    groups = [_draw_buses(generator, local, hosts if hosts.any() else area, production)]
     zones = np.unique(network.zone_of_bus[elsewhere])
     for turn, zone in enumerate(zones):
         share = len(range(turn, count - local, len(zones)))
-        groups.append(
-            _draw(generator, share, elsewhere & (network.zone_of_bus == zone), production)
-        )
+        in_zone = elsewhere & (network.zone_of_bus == zone)
+        groups.append(_draw_buses(generator, share, in_zone, production))
 
     days = len(schedules.dates)
     shape = days * HOURS, count
-    unrest = np.exp(0.4 * drift(generator, days, 1, 0.9)).repeat(HOURS, axis=0)
+    volatility = np.exp(0.4 * drift(generator, days, 1, 0.9)).repeat(HOURS, axis=0)
     shortage = drift(generator, shape[0], 1, 0.85)
     # A short system has more buyers, and a higher price.
     side = np.where(generator.random(shape) < 0.5 + 0.15 * np.tanh(shortage), -1, 1)
     active = generator.random(shape) < generator.uniform(0.1, 0.35, count)
     size = generator.uniform(5, 16, count) * generator.lognormal(0, 0.6, shape)
-    premium = unrest * (4 * shortage + 0.5 * side + 3 * generator.standard_normal(shape))
+    premium = volatility * (4 * shortage + 0.5 * side + 3 * generator.standard_normal(shape))
     return Orders(
         traders=tuple(f"trader-{trader + 1}" for trader in range(count)),
         bus=np.concatenate(groups),
@@ -81,8 +81,9 @@ def synthetic_orders(
     )
 
 
-def _draw(
+def _draw_buses(
     generator: np.random.Generator, count: int, sites: BoolArray, weight: FloatArray
 ) -> IntArray:
+    """Draw `count` buses among the `sites`, by weight, or evenly if all weights are zero."""
     chance = weight[sites] if weight[sites].any() else np.ones(sites.sum())
     return generator.choice(np.flatnonzero(sites), count, p=chance / chance.sum())

@@ -59,6 +59,7 @@ class SyntheticGrid:
 
 
 def synthetic_grid(size: Size, seed: int) -> SyntheticGrid:
+    """Invent a grid of this size, with a year of schedules."""
     generator = np.random.default_rng([seed, 10])
     network, hosts = _transmission(size, generator)
     feeders = _feeders(size, tuple(network.buses[bus] for bus in hosts), generator)
@@ -74,10 +75,12 @@ def synthetic_grid(size: Size, seed: int) -> SyntheticGrid:
 
 
 def _transmission(size: Size, generator: np.random.Generator) -> tuple[Network, IntArray]:
-    """A country twice as long as it is wide, and the buses in its south that get feeders."""
+    """The transmission network, twice as long as wide, and the southern buses that get feeders."""
     columns = round(np.sqrt(size.buses / 2))
-    cells = np.column_stack(np.divmod(np.arange(size.buses), columns)[::-1])
+    row, column = np.divmod(np.arange(size.buses), columns)
+    cells = np.column_stack([column, row])
     places = SPACING * (cells + generator.uniform(-0.4, 0.4, cells.shape))
+    # The sides of a triangulation are the candidate lines. A spanning tree is built first.
     corners = Delaunay(places).simplices
     pairs = np.unique(np.sort(corners[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
     length = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
@@ -151,10 +154,12 @@ def _ratings(
     size: Size,
     generator: np.random.Generator,
 ) -> FloatArray:
-    """Lines have room above their peak flow, but for a few that demand has outgrown."""
-    lines, buses = network.lines, len(network.buses)
+    """(line,) MW, above each line's peak flow except at a few bottlenecks."""
+    lines = network.lines
+    buses = len(network.buses)
     # Every fifth hour meets all hours of the day, at a fifth of the work.
-    production, load = (x.reshape(-1, buses)[::5] for x in (schedules.production, schedules.load))
+    production = schedules.production.reshape(-1, buses)[::5]
+    load = schedules.load.reshape(-1, buses)[::5]
     flow = np.abs(PowerFlow(network).flows(production - load))
     radial = lines.sink >= size.buses
     margin = generator.uniform(1.3, 1.8, len(radial))

@@ -31,8 +31,10 @@ def synthetic_schedules(
 
     `substation` is each bus's transmission bus: its host, or itself.
     """
-    generator, series = np.random.default_rng([seed, 11]), hourly_series(YEAR, seed)
-    buses, substations = len(substation), int(substation.max()) + 1
+    generator = np.random.default_rng([seed, 11])
+    series = hourly_series(YEAR, seed)
+    buses = len(substation)
+    substations = int(substation.max()) + 1
     is_feeder = np.arange(buses) >= substations
     shape = series["load"].reshape(-1, 1)
     hours = len(shape)
@@ -48,9 +50,12 @@ def synthetic_schedules(
 
     inside = area[:substations]
     has_plant = inside | (generator.random(substations) < 0.5)
-    has_plant[np.unique(network.zone_of_bus, return_index=True)[1]] = has_plant[-1] = True
+    _, first_bus_of_zone = np.unique(network.zone_of_bus, return_index=True)
+    has_plant[first_bus_of_zone] = True
+    has_plant[-1] = True
     plants = np.flatnonzero(has_plant)
-    local, size = inside[plants], generator.gamma(3, 1, len(plants))
+    local = inside[plants]
+    size = generator.gamma(3, 1, len(plants))
     inflow = drift(generator, hours, len(network.zones), 0.99)[:, network.zone_of_bus[plants]]
     output = size * np.exp(0.08 * inflow + 0.2 * drift(generator, hours, len(plants), 0.9))
     output[:, local] *= LOCAL_SUPPLY * load[:, area].sum() / output[:, local].sum()

@@ -8,8 +8,7 @@ import numpy as np
 from flexgym.arrays import BoolArray
 from flexgym.cases.loading import ConfigFile
 from flexgym.cases.local.feeder_file import read_feeders
-from flexgym.cases.local.feeders import Feeders, attach, move_load, rate_by_flow
-from flexgym.cases.local.hosts import choose_hosts
+from flexgym.cases.local.feeders import Feeders, attach, choose_hosts, move_load, rate_by_flow
 from flexgym.cases.local.merit_order import on_load_shape, on_own_series
 from flexgym.cases.local.schedule_file import SYNTHETIC_PRICE, read_schedule
 from flexgym.cases.local.series import GivenSeries, read_given_series, repeating, with_prices
@@ -40,7 +39,8 @@ class System:
 
 def build_system(file: ConfigFile, notes: list[str]) -> System:
     """Reads or invents the grid and the schedule, and attaches the feeders."""
-    config, given = file.config, read_given_series(file, notes)
+    config = file.config
+    given = read_given_series(file, notes)
     if given.load and config.schedule != SYNTHETIC:
         cause = "the schedule's file already gives the load. Remove one of the two."
         raise file.document.error(("series", "load"), cause)
@@ -60,8 +60,9 @@ def build_system(file: ConfigFile, notes: list[str]) -> System:
         buses = network.buses + (feeders.nodes if feeders else ())
         schedules = _user_schedule(file, buses, given, notes)
     elif feeders:
-        more = (0, 0), (0, 0), (0, len(feeders.nodes))
-        production, load = np.pad(schedules.production, more), np.pad(schedules.load, more)
+        feeder_columns = (0, 0), (0, 0), (0, len(feeders.nodes))
+        production = np.pad(schedules.production, feeder_columns)
+        load = np.pad(schedules.load, feeder_columns)
         schedules = replace(schedules, production=production, load=load)
     if given.price:
         schedules = with_prices(file, schedules, given.price, notes)
@@ -72,10 +73,15 @@ def build_system(file: ConfigFile, notes: list[str]) -> System:
 def with_feeders(
     file: ConfigFile, days: Timeline, grid: Grid, notes: list[str]
 ) -> tuple[Timeline, Grid, BoolArray]:
-    """A grid with units, its days, and its (bus,) feeder nodes, which take their hosts' load."""
+    """Attach the config's feeders to a grid with units. They take over their hosts' load.
+
+    Returns:
+        The timeline, the grid, and (bus,) whether each bus is a node of a feeder.
+    """
     buses = np.arange(len(grid.load))
-    if (feeders := _read_feeders(file, grid.network.buses, notes)) is None:
-        return days, grid, buses < 0
+    feeders = _read_feeders(file, grid.network.buses, notes)
+    if feeders is None:
+        return days, grid, np.zeros(len(buses), dtype=bool)
     hosts = choose_hosts(file, grid.network, feeders, grid.load, notes)
     origin = np.append(buses, hosts[feeders.host])
     share = np.append(np.where(np.isin(buses, hosts), 0.0, 1.0), feeders.share)
@@ -90,14 +96,15 @@ def with_feeders(
 
 
 def _read_feeders(file: ConfigFile, taken: tuple[str, ...], notes: list[str]) -> Feeders | None:
-    if not (settings := file.config.feeders):
+    settings = file.config.feeders
+    if not settings:
         return None
     with user_file(file, settings.file, ("feeders", "file"), notes) as (path, own):
         return read_feeders(path, taken, own, table_options(file.config))
 
 
 def _copper_plate(file: ConfigFile, feeders: Feeders | None, notes: list[str]) -> Network:
-    """A hub, which comes first, and a line without a limit from it to each host."""
+    """A network of a hub, which is its first bus, and an unlimited line to each host."""
     if feeders is None or file.config.schedule == SYNTHETIC:
         cause = f"{COPPER_PLATE} has no buses or units of its own. Give `feeders` and a `schedule`."
         raise file.document.error(("grid",), cause)
@@ -108,7 +115,7 @@ def _copper_plate(file: ConfigFile, feeders: Feeders | None, notes: list[str]) -
     hosts = 1 + np.arange(len(feeders.hosts))
     lines = Lines(
         names=tuple(f"{_HUB} to {host}" for host in feeders.hosts),
-        source=0 * hosts,
+        source=np.zeros_like(hosts),
         sink=hosts,
         susceptance=np.full(len(hosts), 1e4),  # in a tree, no flow depends on it
         phase_shift=np.zeros(len(hosts)),
@@ -155,9 +162,9 @@ def _user_grid(
     if config.schedule != SYNTHETIC:
         return network, None
     if (grid.series or is_pypsa(path)) and not given.load:
-        made = list[str]()
-        if schedules := on_own_series(str(path), grid, made):
-            notes += made
+        notes_if_used: list[str] = []
+        if schedules := on_own_series(str(path), grid, notes_if_used):
+            notes += notes_if_used
             return network, schedules
         notes.append("The grid's own snapshots hold no whole day of hours.")
     notes += grid.snapshot_notes
@@ -167,12 +174,12 @@ def _user_grid(
 def check_one_island(name: str, network: Network) -> None:
     island = island_of_bus(network)
     if island.max() > 0:
-        apart = np.array(network.buses)[island != np.bincount(island).argmax()].tolist()
+        largest = np.bincount(island).argmax()
+        apart = np.array(network.buses)[island != largest].tolist()
+        remark = " They do not model DC links." if len(network.links) else ""
         raise InputError(
             f"{name}: the grid falls into {island.max() + 1} islands, but local markets need one. "
-            f"No AC line joins these buses to the largest: {listed(apart)}."
-            + " They do not model DC links."
-            * bool(len(network.links))
+            f"No AC line joins these buses to the largest: {listed(apart)}.{remark}"
         )
 
 

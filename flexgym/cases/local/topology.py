@@ -10,14 +10,16 @@ from flexgym.grid import Network
 
 def adjacency(network: Network) -> sparse.csr_array:
     """(bus, bus): 1 where a line joins two buses."""
-    lines, buses = network.lines, len(network.buses)
+    lines = network.lines
+    buses = len(network.buses)
     ends = lines.source.astype(np.int32), lines.sink.astype(np.int32)
     links = sparse.csr_array((np.ones(len(lines.names)), ends), shape=(buses, buses))
     return ((links + links.T) > 0).astype(float)
 
 
 def island_of_bus(network: Network) -> IntArray:
-    return connected_components(adjacency(network), directed=False)[1].astype(np.intp)
+    _, island = connected_components(adjacency(network), directed=False)
+    return island.astype(np.intp)
 
 
 def nearest_first(network: Network, bus: int) -> IntArray:
@@ -28,7 +30,8 @@ def nearest_first(network: Network, bus: int) -> IntArray:
 
 def connect(network: Network, area: BoolArray) -> BoolArray:
     """The area, and the buses on the shortest paths that join its parts, nearest part first."""
-    links, area = adjacency(network), area.copy()
+    links = adjacency(network)
+    area = area.copy()
     while True:
         inside = np.flatnonzero(area)
         parts, part = connected_components(links[inside][:, inside], directed=False)

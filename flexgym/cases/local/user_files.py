@@ -16,7 +16,8 @@ def user_file(
     file: ConfigFile, name: str, location: Location, notes: list[str]
 ) -> Iterator[tuple[Path, list[str]]]:
     """Gives a file's path and a list for its reader's notes, which then join `notes`."""
-    path, own = file.path(name, location), list[str]()
+    path = file.path(name, location)
+    own: list[str] = []
     if not path.exists():
         hint = f' Name a file, or write "{SYNTHETIC}".' if len(location) == 1 else ""
         raise file.document.error(location, f"{path}: no such file.{hint}")

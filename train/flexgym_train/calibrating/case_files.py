@@ -9,6 +9,8 @@ import numpy as np
 from flexgym.grid import Grid, Network
 from flexgym_train.grid_description import LinkEntry, link_entries
 
+Row = dict[str, object]  # an entry of a grid file; what is None is left out
+
 _BASE_POWER = 100  # MVA
 _UNLIMITED = 1e9  # MW
 
@@ -33,41 +35,16 @@ strategic:
 
 
 def grid_yaml(grid: Grid) -> str:
-    network, lines, units = grid.network, grid.network.lines, grid.units
-    buses, zones = network.buses, network.zones
-    bus_rows = [
-        {"name": name, "zone": zones[network.zone_of_bus[bus]], "load": grid.load[bus] or None}
-        | ({} if network.coordinates is None else {"position": list(network.coordinates[bus])})
-        for bus, name in enumerate(buses)
-    ]
-    line_rows = [
-        {
-            "name": name,
-            "from": buses[lines.source[line]],
-            "to": buses[lines.sink[line]],
-            "reactance": _BASE_POWER / lines.susceptance[line],
-            "rating": lines.rating[line] if isfinite(lines.rating[line]) else None,
-            "phase_shift": degrees(lines.phase_shift[line]) or None,
-        }
-        for line, name in enumerate(lines.names)
-    ]
-    unit_rows, demand_rows = [], []
-    for unit, name in enumerate(units.names):
-        row = {"name": name, "bus": buses[units.bus[unit]]}
-        slope, minimum = {"slope": units.slope[unit] or None}, units.minimum[unit]
-        labels = {"technology": units.technology[unit] or None, "owner": units.owner[unit] or None}
-        if units.is_demand[unit]:
-            bid = {"volume": -minimum, "value": units.cost[unit]}
-            demand_rows.append(row | bid | slope | labels)
-        else:
-            sizes = {"minimum": minimum or None, "capacity": units.capacity[unit]}
-            solar = {"solar": bool(units.solar[unit]) or None}
-            unit_rows.append(row | sizes | {"cost": units.cost[unit]} | slope | solar | labels)
+    """The text of a grid file."""
+    network = grid.network
+    buses = network.buses
+    zones = network.zones
+    unit_rows, demand_rows = _unit_and_demand_rows(grid)
     # The format asks for a unit, which a bare network lacks.
     stand_in = {"name": "none yet", "bus": buses[0], "capacity": 0.0, "cost": 0.0}
     sections: dict[str, Sequence[Mapping[str, object]]] = {
-        "buses": bus_rows,
-        "lines": line_rows,
+        "buses": _bus_rows(grid),
+        "lines": _line_rows(network),
         "links": _link_rows(network),
         "units": unit_rows or [stand_in],
         "demands": demand_rows,
@@ -78,11 +55,14 @@ def grid_yaml(grid: Grid) -> str:
     }
     text = ["# Written by flexgym calibrate.", "version: 1", f"base_power: {_BASE_POWER}"]
     for section, rows in sections.items():
-        text += [f"\n{section}:", *(f"  - {_entry(row)}" for row in rows)] if rows else []
+        if rows:
+            text.append(f"\n{section}:")
+            text += [f"  - {_entry(row)}" for row in rows]
     return "\n".join(text) + "\n"
 
 
 def costs_config(columns: Sequence[str]) -> str:
+    """The text of a config that follows these columns of series.csv."""
     sources = "".join(f"  {name}: {{files: [series.csv], column: {name}}}\n" for name in columns)
     return _CONFIG.format(
         description="Inc-dec gaming with calibrated costs",
@@ -92,12 +72,63 @@ def costs_config(columns: Sequence[str]) -> str:
 
 
 def keys_config(weights: Mapping[str, float]) -> str:
+    """The text of a flow-based config with these shift keys, by bus."""
     rows = "".join(f"\n        {_value(bus)}: {_value(key)}" for bus, key in weights.items())
     return _CONFIG.format(
         description="Inc-dec gaming with inferred shift keys",
         design=f"    design: flow-based\n    flow_based:\n      bus_weights:{rows}",
         series="",
     )
+
+
+def _bus_rows(grid: Grid) -> list[Row]:
+    network = grid.network
+    return [
+        {
+            "name": name,
+            "zone": network.zones[network.zone_of_bus[bus]],
+            "load": grid.load[bus] or None,
+            "position": None if network.coordinates is None else list(network.coordinates[bus]),
+        }
+        for bus, name in enumerate(network.buses)
+    ]
+
+
+def _line_rows(network: Network) -> list[Row]:
+    lines = network.lines
+    return [
+        {
+            "name": name,
+            "from": network.buses[lines.source[line]],
+            "to": network.buses[lines.sink[line]],
+            "reactance": _BASE_POWER / lines.susceptance[line],
+            "rating": lines.rating[line] if isfinite(lines.rating[line]) else None,
+            "phase_shift": degrees(lines.phase_shift[line]) or None,
+        }
+        for line, name in enumerate(lines.names)
+    ]
+
+
+def _unit_and_demand_rows(grid: Grid) -> tuple[list[Row], list[Row]]:
+    units = grid.units
+    unit_rows, demand_rows = [], []
+    for unit, name in enumerate(units.names):
+        row: Row = {"name": name, "bus": grid.network.buses[units.bus[unit]]}
+        if units.is_demand[unit]:
+            row["volume"] = -units.minimum[unit]
+            row["value"] = units.cost[unit]
+            row["slope"] = units.slope[unit] or None
+            demand_rows.append(row)
+        else:
+            row["minimum"] = units.minimum[unit] or None
+            row["capacity"] = units.capacity[unit]
+            row["cost"] = units.cost[unit]
+            row["slope"] = units.slope[unit] or None
+            row["solar"] = bool(units.solar[unit]) or None
+            unit_rows.append(row)
+        row["technology"] = units.technology[unit] or None
+        row["owner"] = units.owner[unit] or None
+    return unit_rows, demand_rows
 
 
 def _link_rows(network: Network) -> list[LinkEntry]:
@@ -111,7 +142,8 @@ def _link_rows(network: Network) -> list[LinkEntry]:
 
 
 def _entry(row: Mapping[str, object]) -> str:
-    return "{" + ", ".join(f"{k}: {_value(v)}" for k, v in row.items() if v is not None) + "}"
+    pairs = [f"{key}: {_value(value)}" for key, value in row.items() if value is not None]
+    return "{" + ", ".join(pairs) + "}"
 
 
 def _value(value: object) -> str:

@@ -39,6 +39,7 @@ def over_time(
 
 
 def cost_curves(seen: Observations, curves: Curves) -> Figure:
+    """A panel for each zone with its marginal costs. Those that are not identified are dotted."""
     figure, panels = _panels(seen.zones, columns=3, height=2.3)
     bidding = sorted({technology for (_, technology), curve in curves.items() if curve.bids})
     for (zone, technology), curve in curves.items():
@@ -55,9 +56,11 @@ def cost_curves(seen: Observations, curves: Curves) -> Figure:
 
 
 def factors(published: FloatArray, models: Mapping[str, FloatArray]) -> Figure:
+    """A scatter plot for each model, of its (row, zone) PTDFs against the published ones."""
     figure, panels = _panels(list(models), columns=2, height=3.8)
     step = published.size // _MOST_DOTS + 1
-    step += step % published.shape[1] == 0  # or else all dots would be of one zone
+    if step % published.shape[1] == 0:
+        step += 1  # or else all dots would be of one zone
     for axes, model in zip(panels, models.values(), strict=True):
         axes.axline((0, 0), slope=1, color=QUIET, lw=0.8)
         dots = published.ravel()[::step], model.ravel()[::step]
@@ -79,7 +82,8 @@ def projections(
             axes.plot(*ring.T, color=colour, lw=1.1, label=name)
         if np.isfinite(points[index]).all():
             axes.plot(*points[index] / 1000, "o", color="#c2321f", ms=4, label="Observed")
-        axes.set(xlabel=f"{borders[index][0]} (GW)", ylabel=f"{borders[index][1]} (GW)")
+        first, second = borders[index]
+        axes.set(xlabel=f"{first} (GW)", ylabel=f"{second} (GW)")
     return _finished(figure, "", "")
 
 
@@ -89,9 +93,11 @@ def _panels(titles: Sequence[str], columns: int, height: float) -> tuple[Figure,
 
 def _finished(figure: Figure, x_label: str, y_label: str) -> Figure:
     lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
-    if named := {label: line for label, line in lines.items() if not label.startswith("_")}:
+    named = {label: line for label, line in lines.items() if not label.startswith("_")}
+    if named:
         add_legend(figure, 6, named.values(), named)
-    for label, write in (x_label, figure.supxlabel), (y_label, figure.supylabel):
-        if label:
-            write(label, size=9.5)
+    if x_label:
+        figure.supxlabel(x_label, size=9.5)
+    if y_label:
+        figure.supylabel(y_label, size=9.5)
     return figure

@@ -87,7 +87,9 @@ def read_published(
     capacities = read_capacities(given.capacities, notes) if given.capacities else {}
     positions = inputs.open_net_positions(given.net_positions, given.jao_timezone, notes)
     demand = read_columns(given.demand, "load", options, notes) if given.demand else {}
-    seen = observe(_prices(given, notes), _generation(given, notes), notes, list(demand.values()))
+    prices = _prices(given, notes)
+    generation = _generation(given, notes)
+    seen = observe(prices, generation, notes, list(demand.values()))
 
     if given.demand:
         load = _by_zone(demand, seen, given.demand)
@@ -146,16 +148,25 @@ def _renewables(given: CostInputs, seen: Observations, notes: list[str]) -> Floa
     return 0.0
 
 
+def _index_of(zone: str, technology: str, seen: Observations) -> tuple[int, int] | None:
+    """The indices of a zone and a technology among the observed ones; None if either is not."""
+    zones = [name_key(name) for name in seen.zones]
+    technologies = [name_key(name) for name in seen.technologies]
+    if name_key(zone) in zones and name_key(technology) in technologies:
+        return zones.index(name_key(zone)), technologies.index(name_key(technology))
+    return None
+
+
 def _installed(
     capacities: Mapping[tuple[str, str], float], seen: Observations, notes: list[str]
 ) -> FloatArray:
-    zones, technologies = list(map(name_key, seen.zones)), list(map(name_key, seen.technologies))
-    installed, unused = np.full(seen.output.shape[1:], np.nan), []
+    """(zone, technology) MW of installed capacity; NaN where it is not stated."""
+    installed = np.full(seen.output.shape[1:], np.nan)
+    unused = []
     for (zone, technology), capacity in capacities.items():
-        if name_key(zone) in zones and name_key(technology) in technologies:
-            installed[zones.index(name_key(zone)), technologies.index(name_key(technology))] = (
-                capacity
-            )
+        at = _index_of(zone, technology, seen)
+        if at is not None:
+            installed[at] = capacity
         elif capacity:
             unused.append(f"{zone} {technology}")
     if unused:
@@ -164,12 +175,13 @@ def _installed(
 
 
 def _outages(given: CostInputs, seen: Observations, notes: list[str]) -> FloatArray:
-    zones, technologies = list(map(name_key, seen.zones)), list(map(name_key, seen.technologies))
-    outages, unused = np.full(seen.output.shape, np.nan), []
+    """(hour, zone, technology) MW that are unavailable; NaN where it is not stated."""
+    outages = np.full(seen.output.shape, np.nan)
+    unused = []
     for zone, own in inputs.open_outages(given.outages, given.options, notes).items():
         for technology, series in own.items():
-            if name_key(zone) in zones and name_key(technology) in technologies:
-                at = zones.index(name_key(zone)), technologies.index(name_key(technology))
+            at = _index_of(zone, technology, seen)
+            if at is not None:
                 outages[:, *at] = series.at(seen.hours)
             elif series.values.any():
                 unused.append(f"{zone} {technology}")

@@ -50,7 +50,9 @@ def what_is_told(given: CostInputs, model: PriceModel) -> list[str]:
     """What the forecast knows of the hour that it prices, as parts of a sentence."""
     told = ["the generation that each zone realised"]
     if given.demand:
-        told = ["each zone's demand", *["its wind and sun"] * bool(given.renewables)]
+        told = ["each zone's demand"]
+        if given.renewables:
+            told.append("its wind and sun")
     others = {
         "the fuel prices": model.seen.fuelled,
         "the outages": given.outages,
@@ -80,35 +82,36 @@ def describe(
         notes: On the inputs.
     """
     errors = price_errors(test, forecasts)
-    listing: list[dict[str, object]] = [
-        {"zone": training.zones[zone], "technology": training.technologies[technology]} | asdict(c)
-        for (zone, technology), c in curves.items()
-    ]
-    tested = test.hours[test.can_be_tested.any(axis=1)]
-    hours = {"fit": training.without_gaps().hours, "test": tested}
-    summary: dict[str, object] = {"settings": fit, "errors": errors, "curves": listing}
-    summary["forecast_is_told"] = told
-    summary |= {f"{name}_hours": len(own) for name, own in hours.items()}
-    overview = [["Zone", *(_TITLES[name] for name in errors)]]
-    for zone in test.zones:
-        overview.append([zone, *(percent(e["zones"][zone]["relative"]) for e in errors.values())])
-    overview.append(["All zones", *(percent(e["relative"]) for e in errors.values())])
-    overview.append(["€/MWh", *(number(e["absolute"], 2) for e in errors.values())])
-    overview.append(["Prices compared", *(f"{e['count']:,}" for e in errors.values())])
-    named = {f"{training.zones[z]} {training.technologies[t]}": c for (z, t), c in curves.items()}
+    listing: list[dict[str, object]] = []
+    named = {}
+    for (zone, technology), curve in curves.items():
+        zone_name = training.zones[zone]
+        technology_name = training.technologies[technology]
+        listing.append({"zone": zone_name, "technology": technology_name} | asdict(curve))
+        named[f"{zone_name} {technology_name}"] = curve
+    fit_hours = training.without_gaps().hours
+    test_hours = test.hours[test.can_be_tested.any(axis=1)]
+    summary: dict[str, object] = {
+        "settings": fit,
+        "errors": errors,
+        "curves": listing,
+        "forecast_is_told": told,
+        "fit_hours": len(fit_hours),
+        "test_hours": len(test_hours),
+    }
     best = "forecast" if "forecast" in forecasts else "curves"
     sections = [
         Section(
             "Prices in the test hours",
-            f"The test runs {span(hours['test'])}. {_method(fit, errors)}",
+            f"The test runs {span(test_hours)}. {_method(fit, errors)}",
             chart=lambda: charts.over_time(
                 test.hours, test.zones, test.price, forecasts[best], _TITLES[best], "€/MWh"
             ),
         ),
         Section(
             "Cost curves",
-            f"Fitted by the method {fit['method']} to {counted(len(hours['fit']), 'hour')}, "
-            f"{span(hours['fit'])}, and given at their mean fuel prices, price level and outages. "
+            f"Fitted by the method {fit['method']} to {counted(len(fit_hours), 'hour')}, "
+            f"{span(fit_hours)}, and given at their mean fuel prices, price level and outages. "
             "The standard error is that of the marginal cost, at the worse end of the curve.",
             _identified(named),
             lambda: charts.cost_curves(training, curves),
@@ -125,16 +128,19 @@ def describe(
     ]
     header = ["zone", "technology", *_COLUMNS]
     rows = [
-        [row[key] for key in header] + [x if isfinite(x) else "" for x in curve.bounds]
+        [row[key] for key in header] + [cost if isfinite(cost) else "" for cost in curve.bounds]
         for row, curve in zip(listing, curves.values(), strict=True)
     ]
     files = {
         "costs.csv": as_csv([*header, "cost_at_least", "cost_at_most"], rows),
         "prices.csv": _price_table(test, forecasts),
     }
-    findings = _price_findings(errors, told, len(hours["test"]), test.residual_load is None)
+    findings = _price_findings(
+        errors, told, len(test_hours), is_realised=test.residual_load is None
+    )
     findings.append(_curve_finding(named))
     title = "Cost curves from observed prices and generation"
+    overview = _overview(test.zones, errors)
     return Calibration(title, findings, overview, summary, notes, sections, files)
 
 
@@ -145,7 +151,9 @@ def price_errors(test: Observations, forecasts: dict[str, FloatArray]) -> dict[s
         shared = common & np.isfinite(forecasts["day_before"])
         common = shared if shared.any() else common
     errors: dict[str, PriceError] = {}
-    for name in filter(forecasts.__contains__, _TITLES):
+    for name in _TITLES:
+        if name not in forecasts:
+            continue
         miss = np.where(common, np.abs(forecasts[name] - test.price), np.nan)
         size = np.where(np.isfinite(miss), np.abs(test.price), np.nan)
         zones = {zone: _figures(miss[:, z], size[:, z]) for z, zone in enumerate(test.zones)}
@@ -153,8 +161,21 @@ def price_errors(test: Observations, forecasts: dict[str, FloatArray]) -> dict[s
     return errors
 
 
+def _overview(zones: tuple[str, ...], errors: dict[str, PriceError]) -> Rows:
+    """A table of errors, with a row for each zone and a column for each estimate."""
+    columns = errors.values()
+    rows = [["Zone", *(_TITLES[name] for name in errors)]]
+    for zone in zones:
+        rows.append([zone, *(percent(error["zones"][zone]["relative"]) for error in columns)])
+    rows.append(["All zones", *(percent(error["relative"]) for error in columns)])
+    rows.append(["€/MWh", *(number(error["absolute"], 2) for error in columns)])
+    rows.append(["Prices compared", *(f"{error['count']:,}" for error in columns)])
+    return rows
+
+
 def _figures(miss: FloatArray, size: FloatArray) -> Error:
-    absolute, count = float(known_mean(miss)), int(np.isfinite(miss).sum())
+    absolute = float(known_mean(miss))
+    count = int(np.isfinite(miss).sum())
     relative = absolute / (float(known_mean(size)) or np.nan)
     return {"absolute": absolute, "relative": relative, "count": count}
 
@@ -167,7 +188,8 @@ def _method(fit: Mapping[str, object], errors: dict[str, PriceError]) -> str:
         else "Each zone is priced alone, which explains the fitted hours clearly better than one "
         "merit order does.",
     ]
-    if isinstance(days := fit["price_level_days"], int):
+    days = fit["price_level_days"]
+    if isinstance(days, int):
         sentences.append(
             f"Costs without a fuel price follow the mean power price of the {counted(days, 'day')} "
             "that ended 24 hours earlier."
@@ -187,7 +209,8 @@ def _price_findings(
 ) -> list[str]:
     name = "forecast" if "forecast" in errors else "curves"
     subject = "the forecast" if name == "forecast" else "the model"
-    own, naive = errors[name], errors.get("day_before")
+    own = errors[name]
+    naive = errors.get("day_before")
     sentences = [
         f"On {counted(hours, 'hour')} that the fit did not use, {subject} misses the price by "
         f"{percent(own['relative'])}."

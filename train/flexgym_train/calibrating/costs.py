@@ -9,7 +9,7 @@ import numpy as np
 from flexgym.arrays import FloatArray
 from flexgym.calibration.clearing import prices_in_domain
 from flexgym.calibration.curves import FitSettings
-from flexgym.calibration.domain_series import holding
+from flexgym.calibration.domains import holding
 from flexgym.calibration.fleet import Fleet, build_fleet
 from flexgym.calibration.flows import border_ptdfs
 from flexgym.calibration.forecast import PriceModel, fit_model, rolling_prices
@@ -32,7 +32,8 @@ def calibrate_costs(
     """Fit to the hours outside the test, which runs from `start` to `end`."""
     notes: list[str] = []
     published = read_published(given, start, end, notes)
-    seen, is_test = published.seen, published.is_test
+    seen = published.seen
+    is_test = published.is_test
     positions = inputs.net_positions_at(published.net_positions, seen.zones, seen.hours)
     has_positions = np.isfinite(positions.sum(axis=1)) & seen.is_observed.any(axis=1)
     if given.net_positions and not has_positions[~is_test].any():
@@ -60,7 +61,7 @@ def calibrate_costs(
     test = seen.where(is_test)
     found = cost_page.describe(training, test, model.curves, prices, fit, told, notes)
     summary = {"case": {"peak_load": fleet.load.max(), "located_share": fleet.located_share}}
-    files = found.files | _case(fleet, training, notes)
+    files = found.files | _case_files(fleet, training, notes)
     found = replace(found, summary=found.summary | summary, files=files)
     if forecaster and len(seen.zones) > 1 and has_positions[forecaster.is_fitted].any():
         grid = fleet.grid if published.grid else None
@@ -101,11 +102,14 @@ def _test_prices(
     notes: list[str],
 ) -> dict[str, FloatArray]:
     """Each estimate of the (test hour, zone) prices that has any value."""
-    seen, is_test = model.seen, published.is_test
+    seen = model.seen
+    is_test = published.is_test
     prices = {"curves": model.prices(is_test)}
-    if np.isnan(prices["curves"]).all():
+    is_silent = np.isnan(prices["curves"]).all(axis=0)  # (zone,)
+    if is_silent.all():
         raise InputError("No test hour has the generation and fuel prices that the curves need.")
-    if silent := [seen.zones[z] for z in np.flatnonzero(np.isnan(prices["curves"]).all(axis=0))]:
+    if is_silent.any():
+        silent = [seen.zones[zone] for zone in np.flatnonzero(is_silent)]
         notes.append(f"No curve gives a price in the test hours of {listed(silent)}.")
     if forecaster is model and seen.is_observed[is_test].any():
         prices["rolling"] = rolling_prices(model, is_test, settings)
@@ -124,7 +128,9 @@ def _test_prices(
 def _in_domains(
     model: PriceModel, published: Published, path: Path, timezone: str, notes: list[str]
 ) -> FloatArray:
-    seen, offered = model.seen, model.offers()
+    """(test hour, zone) prices of the curves within the published domains; NaN without one."""
+    seen = model.seen
+    offered = model.offers()
     rows = inputs.open_constraints(path, timezone, notes)
     hubs = inputs.indices_of(seen.zones, rows.hubs, "The domains have no hub")
     traded = inputs.net_positions_at(published.net_positions, rows.hubs, seen.hours)
@@ -165,7 +171,8 @@ def _with_flows(
     return flow_page.add_flows(found, model.seen.where(is_compared), positions, borders)
 
 
-def _case(fleet: Fleet, training: Observations, notes: list[str]) -> dict[str, str]:
+def _case_files(fleet: Fleet, training: Observations, notes: list[str]) -> dict[str, str]:
+    """The texts of the calibrated case's files, by name."""
     price = known_mean(training.price[np.isin(training.hours, fleet.hours)], axis=1)
     columns = {"load": fleet.load, "solar": fleet.solar, "day_ahead_price": price}
     used = [name for name, values in columns.items() if values.max() > 0]

@@ -9,8 +9,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from flexgym.arrays import FloatArray, IntArray
-from flexgym.calibration.domain_series import Agreement, Border, compare_domains, holding
-from flexgym.calibration.domains import FAR, Projections
+from flexgym.calibration.domains import (
+    FAR,
+    Agreement,
+    Border,
+    Projections,
+    compare_domains,
+    holding,
+)
 from flexgym.calibration.observations import DAY, known_mean
 from flexgym.errors import InputError
 from flexgym.grid.flow_based import FlowBasedDomain
@@ -25,6 +31,8 @@ _VIRTUAL_HUBS = "ALBE", "ALDE"  # the ends of a DC link, whose rating the domain
 
 @dataclass(frozen=True, slots=True)
 class Compared:
+    """Series of domains measured against the published one, as figures and for a report."""
+
     agreements: Mapping[str, Agreement]  # by series
     summary: Mapping[str, object]  # the same as plain data
     overview: Rows
@@ -40,19 +48,38 @@ def calibrate_domains(
     tolerance: float,
     timezone: str,
 ) -> Calibration:
+    """Compare published domains with those of a second file, or else of the day before.
+
+    Args:
+        paths: The file of the published domains, and the second file if there is one.
+        net_positions: A file of observed net positions.
+        zones: The hubs whose net positions vary; by default all but the ends of DC links.
+        borders: Pairs of zones to project on, such as `AT,DE_LU`; by default all pairs.
+        most_hours: The most hours to compare. They are spread evenly.
+        tolerance: The MW by which net positions may exceed a domain that includes them.
+        timezone: That of the files' times.
+    """
     notes: list[str] = []
-    published = inputs.open_constraints(paths[0], timezone, notes)
-    other = inputs.open_constraints(paths[1], timezone, notes) if paths[1] else published
-    name, lag, hubs = "Other" if paths[1] else "Day before", 0 if paths[1] else DAY, published.hubs
-    columns = inputs.indices_of(hubs, other.hubs, f"{paths[1]}: has no hub")
+    path, other_path = paths
+    published = inputs.open_constraints(path, timezone, notes)
+    hubs = published.hubs
+    if other_path:
+        other = inputs.open_constraints(other_path, timezone, notes)
+        name = "Other"
+        lag = 0
+    else:
+        other = published
+        name = "Day before"
+        lag = DAY
+    columns = inputs.indices_of(hubs, other.hubs, f"{other_path}: has no hub")
     if len(other.hubs) > len(hubs):
-        notes.append(f"Hubs that {paths[0].name} lacks keep a net position of zero.")
+        notes.append(f"Hubs that {path.name} lacks keep a net position of zero.")
     hours = spread_over(np.intersect1d(published.hour, other.hour + lag), most_hours)
     if not hours.size:
         raise InputError(
-            f"{paths[0]} and {paths[1]} have no hour in common."
-            if paths[1]
-            else f"{paths[0]}: has no hour whose day before it has too. Name a second file."
+            f"{path} and {other_path} have no hour in common."
+            if other_path
+            else f"{path}: has no hour whose day before it has too. Name a second file."
         )
     zones = zones or [hub for hub in hubs if hub.upper() not in _VIRTUAL_HUBS]
     free = np.unique(inputs.indices_of(zones, hubs, "The domains have no hub"))
@@ -69,7 +96,7 @@ def calibrate_domains(
     found = compare(series, hubs, hours, positions, free, pairs, tolerance)
     own = found.agreements[name]
     distance = float(known_mean(own.relative_distance))
-    subject = "the other domain" if paths[1] else "the domain of the day before"
+    subject = "the other domain" if other_path else "the domain of the day before"
     findings = [
         f"Over {counted(len(hours), 'hour')} and {counted(len(pairs), 'border')}, {subject} lies "
         f"{percent(distance)} from the published one."
@@ -88,6 +115,7 @@ def calibrate_domains(
 
 
 def spread_over(hours: IntArray, most: int) -> IntArray:
+    """At most `most` of the hours, evenly spaced."""
     return hours[np.linspace(0, len(hours) - 1, min(most, len(hours))).round().astype(int)]
 
 
@@ -100,12 +128,20 @@ def compare(
     borders: Sequence[Border],
     tolerance: float,
 ) -> Compared:
-    """Each series against the published one."""
+    """Measure each series of domains against the one named `PUBLISHED`."""
     agreements = compare_domains(series, series[PUBLISHED], positions, free, borders, tolerance)
     labels = [f"{hubs[one]},{hubs[other]}" for one, other in borders]
-    overview = [["Domain", "Distance (MW)", "Distance (relative)", "Includes (all hubs)"]]
-    overview[0].append("Includes (by border)")
-    table, summary = [["Border"], *([label.replace(",", " – ")] for label in labels)], {}
+    overview = [
+        [
+            "Domain",
+            "Distance (MW)",
+            "Distance (relative)",
+            "Includes (all hubs)",
+            "Includes (by border)",
+        ]
+    ]
+    table = [["Border"], *([label.replace(",", " – ")] for label in labels)]
+    summary = {}
     for name, found in agreements.items():
         columns = {
             "distance": found.distance,
@@ -120,14 +156,11 @@ def compare(
         summary[_key(name)] = means | {"inclusion": found.inclusion, "borders": by_border}
         shares = means["relative_distance"], found.inclusion, means["border_inclusion"]
         overview.append([name, number(means["distance"], 0), *map(percent, shares)])
-        for title, values in (
-            ("distance", found.relative_distance),
-            ("includes", found.border_inclusion),
-        ):
+        shown = {"distance": found.relative_distance, "includes": found.border_inclusion}
+        for title, values in shown.items():
             if np.nan_to_num(values).any():
-                for row, cell in zip(
-                    table, [f"{name}: {title}", *map(percent, values)], strict=True
-                ):
+                column = [f"{name}: {title}", *map(percent, values)]
+                for row, cell in zip(table, column, strict=True):
                     row.append(cell)
 
     def chart() -> Figure:
@@ -154,11 +187,17 @@ def _first_hour(
     free: IntArray,
     borders: Sequence[Border],
 ) -> Figure:
-    held, shapes = np.nan_to_num(position), {}
+    """A chart of each series' first domain, projected onto the borders."""
+    held = np.nan_to_num(position)
+    shapes: dict[str, list[FloatArray]] = {}
     for name, domains in series.items():
         projections = Projections(holding(domains[0], free, held), held[free].sum() - held.sum())
-        corners = [projections.corners(*np.searchsorted(free, pair)) for pair in borders[:12]]
-        shapes[name] = [x if np.abs(x).max(initial=0) < FAR / 10 else x[:0] for x in corners]
+        shapes[name] = []
+        for border in borders[: charts.MOST_PANELS]:
+            first, second = np.searchsorted(free, border)
+            corners = projections.corners(first, second)
+            is_bounded = np.abs(corners).max(initial=0) < FAR / 10
+            shapes[name].append(corners if is_bounded else np.empty((0, 2)))
     names = [(hubs[one], hubs[other]) for one, other in borders]
     return charts.projections(names, shapes, position[np.array(borders)])
 

@@ -56,8 +56,10 @@ def add_flows(
         labels = [" to ".join(ends) for ends in borders]
         summary["flows"] = _errors(flows, [",".join(ends) for ends in borders], "borders")
         findings = [_finding("cross-border flows", flows)]
-        shown = np.sort(np.argsort(-np.abs(flows["observed"]).mean(axis=0))[: charts.MOST_PANELS])
-        observed, forecast = flows["observed"][:, shown], flows["forecast"][:, shown]
+        mean_size = np.abs(flows["observed"]).mean(axis=0)
+        shown = np.sort(np.argsort(-mean_size)[: charts.MOST_PANELS])
+        observed = flows["observed"][:, shown]
+        forecast = flows["forecast"][:, shown]
         titles = [labels[border] for border in shown]
         sections.append(
             Section(
@@ -100,7 +102,8 @@ def _errors(estimates: Estimates, places: list[str], kind: str) -> dict[str, obj
 
 
 def _table(kind: str, places: list[str], estimates: Estimates) -> Rows:
-    absolute, relative = np.array([_misses(estimates, name) for name in _TITLES]).transpose(1, 2, 0)
+    misses = np.array([_misses(estimates, name) for name in _TITLES])  # (estimate, 2, place)
+    absolute, relative = misses.transpose(1, 2, 0)
     return [
         [kind, *_TITLES.values()],
         *([place, *map(percent, row)] for place, row in zip(places, relative, strict=True)),
@@ -110,7 +113,10 @@ def _table(kind: str, places: list[str], estimates: Estimates) -> Rows:
 
 
 def _finding(subject: str, estimates: Estimates) -> str:
-    own, naive = (number(_misses(estimates, x)[0].mean(), 0) for x in ("forecast", "day_before"))
+    own_error, _ = _misses(estimates, "forecast")
+    naive_error, _ = _misses(estimates, "day_before")
+    own = number(own_error.mean(), 0)
+    naive = number(naive_error.mean(), 0)
     return f"The forecast misses the {subject} by {own} MW, and the day before by {naive} MW."
 
 

@@ -40,7 +40,7 @@ class _JaoOptions(Options):
 
 
 def split_zone(argument: str) -> tuple[str | None, Path]:
-    """`AT=prices.csv` is a zone and its file."""
+    """The zone and the file of an argument such as `AT=prices.csv`. The zone may be None."""
     zone, equals, name = argument.partition("=")
     if equals and zone and not Path(argument).exists():
         return zone, Path(name)
@@ -75,7 +75,8 @@ def open_outages(
     zones = open_by_technology(arguments, options, notes)
     for zone, technologies in zones.items():
         for technology, series in technologies.items():
-            if (is_negative := series.values < 0).any():
+            is_negative = series.values < 0
+            if is_negative.any():
                 hours = counted(int(is_negative.sum()), "hour")
                 notes.append(f"A negative outage of {zone} {technology} counts as none in {hours}.")
                 technologies[technology] = Hourly(series.hours, series.values.clip(0))
@@ -108,6 +109,7 @@ def net_positions_at(
 
 
 def indices_of(wanted: Sequence[str], known: Sequence[str], complaint: str) -> IntArray:
+    """The index of each wanted name, in any spelling. `complaint` opens the error for none."""
     keys = [name_key(name) for name in known]
     for name in wanted:
         if name_key(name) not in keys:
@@ -134,10 +136,12 @@ def held_out(
 
 
 def stamp(hour: int) -> str:
+    """An hour since 1970 as an ISO time in UTC."""
     return f"{np.datetime64(int(hour), 'h')}:00Z"
 
 
 def span(hours: IntArray) -> str:
+    """The first and the last of these hours, as a part of a sentence."""
     first, last = (stamp(hour)[:-1].replace("T", " ") for hour in (hours.min(), hours.max()))
     return f"from {first} to {last} UTC"
 

@@ -14,7 +14,7 @@ from flexgym.io.phrases import counted
 from flexgym_train.calibrating import case_files, charts
 from flexgym_train.calibrating.domains import Compared
 from flexgym_train.calibrating.inputs import span, stamp
-from flexgym_train.calibrating.output import Calibration, Section, enumerated, percent
+from flexgym_train.calibrating.output import Calibration, Rows, Section, enumerated, percent
 from flexgym_train.report.wording import number
 from flexgym_train.tables import as_csv
 
@@ -53,27 +53,17 @@ def describe(
     residuals: str,
     notes: list[str],
 ) -> Calibration:
+    """The report, the summary and the files of a fit of shift keys."""
     errors = {name: _errors(held, tables) for name, tables in held.models.items()}
-    overview = [["PTDFs from", "Error", "Error (relative)", "Rows", "Error (intact grid)"]]
-    overview += [
-        [
-            _TITLES[name],
-            number(e["absolute"], 5),
-            percent(e["relative"]),
-            f"{e['rows']:,}",
-            number(e["intact"], 5),
-        ]
-        for name, e in errors.items()
-    ]
-    overview = [row[: 4 if held.names_outages else 5] for row in overview]
+    overview = _overview(errors, held.names_outages)
     header = ["zone", "name", "weight", "error", "identifiable"]
     columns = fit.weights.tolist(), fit.error.tolist(), fit.is_identifiable.tolist()
     zones = [grid.network.zones[zone] for zone in candidates.zone]
     rows: list[KeyRow] = list(zip(zones, candidates.names, *columns, strict=True))
     table = [["Zone", "Bus or strategy", "Weight", "Standard error", "Identifiable"]]
-    table += [
-        [*row[:2], number(row[2], 4), number(row[3], 4), "yes" if row[4] else "no"] for row in rows
-    ]
+    for zone, name, weight, error, is_identifiable in rows:
+        verdict = "yes" if is_identifiable else "no"
+        table.append([zone, name, number(weight, 4), number(error, 4), verdict])
     sections = [
         Section(
             "PTDFs in the test hours",
@@ -83,15 +73,15 @@ def describe(
             "and so does the naive forecast's choice among the element's rows of the day before. "
             "The forecast adds each element's mean residual in the fitted hours.",
             chart=lambda: charts.factors(
-                held.ptdf, {_TITLES[x]: held.models[x][0] for x in ("forecast", "inferred")}
+                held.ptdf,
+                {_TITLES[name]: held.models[name][0] for name in ("forecast", "inferred")},
             ),
         ),
         Section(
             "The keys",
             "A weight is not identifiable if another would fit the PTDFs as well, or if the data "
             "leave it nearly as open as before. Such weights lean towards an even split."
-            + _HOURLY
-            * bool(candidates.hourly),
+            + (_HOURLY if candidates.hourly else ""),
             table,
             is_folded=len(table) > 30,
             text_columns=2,
@@ -134,7 +124,8 @@ def residual_table(
     network: Network, zones: IntArray, readings: Readings, used: IntArray, residuals: FloatArray
 ) -> str:
     """The (reading, zone) residuals of the `used` readings as CSV, in each line's direction."""
-    names, rows = network.lines.names, []
+    names = network.lines.names
+    rows = []
     for reading in used:
         outage = "" if readings.is_intact[reading] else names[readings.failed[reading]]
         rows.append([names[readings.line[reading]], outage, *residuals[reading].round(6).tolist()])
@@ -150,22 +141,44 @@ def _hourly_table(network: Network, candidates: Candidates, weights: FloatArray)
     return as_csv(header, ([stamp(hour), *row] for hour, row in table))
 
 
+def _overview(errors: dict[str, dict[str, float]], names_outages: bool) -> Rows:
+    """A table of each model's errors. The intact grid's shows only if no outages are named."""
+    rows = [["PTDFs from", "Error", "Error (relative)", "Rows", "Error (intact grid)"]]
+    for name, error in errors.items():
+        rows.append(
+            [
+                _TITLES[name],
+                number(error["absolute"], 5),
+                percent(error["relative"]),
+                f"{error['rows']:,}",
+                number(error["intact"], 5),
+            ]
+        )
+    return [row[:-1] for row in rows] if names_outages else rows
+
+
 def _errors(held: HeldOut, tables: list[FloatArray]) -> dict[str, float]:
-    miss = [np.abs(table - held.ptdf) for table in tables]
-    known = np.isfinite(miss[0]).all(axis=1)
-    absolute, size = float(known_mean(miss[0])), float(known_mean(np.abs(held.ptdf[known])))
+    """The errors of one model's PTDFs, which are given as in `HeldOut.models`."""
+    miss = np.abs(tables[0] - held.ptdf)
+    known = np.isfinite(miss).all(axis=1)
+    absolute = float(known_mean(miss))
+    size = float(known_mean(np.abs(held.ptdf[known])))
+    intact = np.nan
+    if len(tables) > 1 and not held.names_outages:
+        intact = float(known_mean(np.abs(tables[1] - held.ptdf)))
     return {
         "absolute": absolute,
         "relative": absolute / (size or np.nan),
         "rows": int(known.sum()),
-        "intact": float(known_mean(miss[1])) if miss[1:] and not held.names_outages else np.nan,
+        "intact": intact,
     }
 
 
 def _findings(errors: dict[str, dict[str, float]], rows: list[KeyRow], hours: int) -> list[str]:
-    forecast, own, flat, naive = (
-        errors[name]["absolute"] for name in ("forecast", "inferred", "flat", "day_before")
-    )
+    forecast = errors["forecast"]["absolute"]
+    own = errors["inferred"]["absolute"]
+    flat = errors["flat"]["absolute"]
+    naive = errors["day_before"]["absolute"]
     findings = [
         f"On {counted(hours, 'hour')} that the fit did not use, the forecast misses the published "
         f"PTDFs by {number(forecast, 5)}. Without each element's mean residual, the inferred keys "
@@ -175,13 +188,9 @@ def _findings(errors: dict[str, dict[str, float]], rows: list[KeyRow], hours: in
         verdict = ", so it beats the forecast" if round(naive, 5) < round(forecast, 5) else ""
         findings.append(f"The day before misses them by {number(naive, 5)}{verdict}.")
     unknown = [f"{name} in {zone}" for zone, name, *_, identifiable in rows if not identifiable]
-    findings.append(
-        f"Of {counted(len(rows), 'weight')}, {len(rows) - len(unknown):,} are identifiable."
-    )
-    if unknown:
-        findings[-1] += (
-            f" Not identifiable: {enumerated(unknown)}."
-            if len(unknown) <= 8
-            else " The report and shift_keys.csv name the others."
-        )
-    return findings
+    finding = f"Of {counted(len(rows), 'weight')}, {len(rows) - len(unknown):,} are identifiable."
+    if len(unknown) > 8:
+        finding += " The report and shift_keys.csv name the others."
+    elif unknown:
+        finding += f" Not identifiable: {enumerated(unknown)}."
+    return [*findings, finding]

@@ -48,9 +48,11 @@ class KeyInputs:
 
 
 def calibrate_keys(given: KeyInputs, start: datetime | None, end: datetime | None) -> Calibration:
+    """Fit shift keys to the hours outside the test, which runs from `start` to `end`."""
     notes: list[str] = []
     grid = inputs.open_grid(given.grid, notes)
-    network, rows = grid.network, inputs.open_constraints(given.domains, given.timezone, notes)
+    network = grid.network
+    rows = inputs.open_constraints(given.domains, given.timezone, notes)
     observed = inputs.open_net_positions(given.net_positions, given.timezone, notes)
     zones, hubs = _zones_and_hubs(network, rows, notes)
     if given.by_strategy and not grid.units.capacity.any():
@@ -58,7 +60,8 @@ def calibrate_keys(given: KeyInputs, start: datetime | None, end: datetime | Non
     readings = Readings(network, rows)
     is_known = _known(readings, rows, given.domains, notes)
     is_test = inputs.held_out(rows.hour, rows.hour[is_known], start, end)
-    fitted, tested = np.flatnonzero(is_known & ~is_test), np.flatnonzero(is_known & is_test)
+    fitted = np.flatnonzero(is_known & ~is_test)
+    tested = np.flatnonzero(is_known & is_test)
     ptdf = centred(rows.ptdf[:, hubs])
     candidates = _candidates(grid, zones, np.unique(rows.hour), given, notes)
     fit = infer_keys(readings, fitted, ptdf[fitted], candidates)
@@ -113,6 +116,7 @@ def _both_ways(
 def _zones_and_hubs(
     network: Network, rows: Constraints, notes: list[str]
 ) -> tuple[IntArray, IntArray]:
+    """The indices of the zones that are named like hubs of the domains, and of those hubs."""
     keys = [name_key(hub) for hub in rows.hubs]
     zones = [index for index, zone in enumerate(network.zones) if name_key(zone) in keys]
     if len(zones) < 2:
@@ -131,6 +135,7 @@ def _zones_and_hubs(
 
 
 def _known(readings: Readings, rows: Constraints, path: Path, notes: list[str]) -> BoolArray:
+    """(row,): whether the grid has each row's element and outage. Raises if it has none."""
     unknown = np.flatnonzero(~readings.is_known)
     labels = list(dict.fromkeys(rows.element[row] or "(none)" for row in unknown))
     if len(unknown) == len(rows.hour):
@@ -156,11 +161,13 @@ def _on_other_lines(
     candidates: Candidates,
     folds: int,
 ) -> list[FloatArray]:
-    """Each test row, from keys that were fitted to no row of its element."""
-    fold = np.unique(rows.element, return_inverse=True)[1] % folds
+    """Cross-validated PTDFs: each test row's, from keys fitted to no row of its element."""
+    _, element = np.unique(rows.element, return_inverse=True)
+    fold = element % folds
     found = np.full((2, len(tested), ptdf.shape[1]), np.nan)
     for number in np.unique(fold[tested]):
-        own, others = fold[tested] == number, fitted[fold[fitted] != number]
+        own = fold[tested] == number
+        others = fitted[fold[fitted] != number]
         if others.size:
             weights = infer_keys(readings, others, ptdf[others], candidates).weights
             found[:, own] = _both_ways(readings, tested[own], ptdf, candidates, weights)
@@ -191,8 +198,12 @@ def _compare_domains(
     observed: dict[str, Hourly],
     given: KeyInputs,
 ) -> domains.Compared:
-    """A computed domain has the rows that the grid knows, with their published margins."""
-    hour, margin = rows.hour[tested], rows.margin[tested]
+    """Compare the domains that the computed PTDFs give with the published ones.
+
+    A computed domain has the rows that the grid knows, with their published margins.
+    """
+    hour = rows.hour[tested]
+    margin = rows.margin[tested]
     hours = np.unique(hour)
     have_naive = hours[np.isin(hours - DAY, rows.hour)]
     hours = domains.spread_over(have_naive if have_naive.size else hours, given.domain_hours)
@@ -203,7 +214,8 @@ def _compare_domains(
         series[name] = [FlowBasedDomain(ptdf[hour == h], margin[hour == h]) for h in hours]
     if have_naive.size:
         series["Day before"] = [rows.domain(each - DAY) for each in hours]
-    hub_of, borders = dict(zip(zones.tolist(), hubs.tolist(), strict=True)), network.borders()
+    hub_of = dict(zip(zones.tolist(), hubs.tolist(), strict=True))
+    borders = network.borders()
     ends = zip(borders.source.tolist(), borders.sink.tolist(), strict=True)
     pairs = sorted((hub_of[a], hub_of[b]) for a, b in ends if a < b and {a, b} <= set(hub_of))
     positions = inputs.net_positions_at(observed, rows.hubs, hours)

@@ -23,25 +23,31 @@ def calibrate_network(path: Path, substations: Path | None) -> Calibration:
     """Build the network, with coordinates if there is a list of substations."""
     branches = read_grid_model(path)
     built = build_network(branches)
-    network, zone, notes = built.network, built.network.zone_of_bus, built.notes
+    network = built.network
+    zone = network.zone_of_bus
+    notes = built.notes
     if substations:
         network = with_coordinates(network, read_substations(substations, notes), notes)
     here, there = zone[network.lines.source], zone[network.lines.sink]
     overview = [["Zone", "Buses", "Lines and transformers", "Tie lines"]]
     for index, name in enumerate(network.zones):
         ends = (here == index).astype(int) + (there == index)
-        overview.append([name, *(f"{x.sum():,}" for x in (zone == index, ends == 2, ends == 1))])
+        own_buses = (zone == index).sum()
+        inner_lines = (ends == 2).sum()
+        tie_lines = (ends == 1).sum()
+        overview.append([name, f"{own_buses:,}", f"{inner_lines:,}", f"{tie_lines:,}"])
     header = ["name", "reason", "operator", "place", "eic"]
-    left = [
-        [x.branch.name, x.reason, x.branch.operator, x.branch.place, x.branch.code]
-        for x in built.unconnected
+    unconnected = [
+        [row.branch.name, row.reason, row.branch.operator, row.branch.place, row.branch.code]
+        for row in built.unconnected
     ]
-    reasons = Counter(x.reason for x in built.unconnected).most_common()
-    buses, lines = len(network.buses), len(network.lines.names)
+    reasons = Counter(row.reason for row in built.unconnected).most_common()
+    buses = len(network.buses)
+    lines = len(network.lines.names)
     findings = [
         f"The model's {counted(len(branches), 'row')} give a network of {buses:,} buses and "
-        f"{counted(lines, 'line')}, transformers included. {counted(len(left), 'row')} could not "
-        f"be connected.",
+        f"{counted(lines, 'line')}, transformers included. "
+        f"{counted(len(unconnected), 'row')} could not be connected.",
         "The model has neither units nor load. To add them, give grid.yaml to "
         "flexgym calibrate costs as --grid.",
     ]
@@ -54,7 +60,7 @@ def calibrate_network(path: Path, substations: Path | None) -> Calibration:
         Section(
             "Each such row",
             "unconnected.csv holds the same, with the EIC codes.",
-            [[name.capitalize() for name in header[:4]], *(row[:4] for row in left)],
+            [[name.capitalize() for name in header[:4]], *(row[:4] for row in unconnected)],
             is_folded=True,
             text_columns=4,
         ),
@@ -64,11 +70,11 @@ def calibrate_network(path: Path, substations: Path | None) -> Calibration:
         "buses": buses,
         "lines": lines,
         "zones": list(network.zones),
-        "unconnected": [dict(zip(header, row, strict=True)) for row in left],
+        "unconnected": [dict(zip(header, row, strict=True)) for row in unconnected],
     }
     files = {
         "grid.yaml": grid_yaml(Grid(network, no_units(), np.zeros(buses))),
-        "unconnected.csv": as_csv(header, left),
+        "unconnected.csv": as_csv(header, unconnected),
     }
     title = "A network from JAO's static grid model"
     return Calibration(title, findings, overview, summary, notes, sections, files)

@@ -48,7 +48,7 @@ class Calibration:
 def claim(
     folder: Path, names: Iterable[str], inputs: Iterable[Path | str | None], overwrite: bool
 ) -> None:
-    """Checks that these files may be written, before the work starts. An input never may."""
+    """Raise unless these files may be written. An input is never overwritten."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, and --out names a folder.")
     sources = {Path(path).resolve() for path in inputs if path}
@@ -86,7 +86,8 @@ def percent(share: float, digits: int = 1) -> str:
 
 def enumerated(names: Sequence[str]) -> str:
     """Names as in `a, b and c`."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    others = ", ".join(names[:-1])
+    return " and ".join(filter(None, [others, names[-1]]))
 
 
 def _page(found: Calibration, notes: list[str]) -> str:
@@ -96,7 +97,7 @@ def _page(found: Calibration, notes: list[str]) -> str:
 
 
 def _plain(data: object) -> object:
-    """JSON has no NaN and no infinity."""
+    """The data with None in place of NaN and infinity, which JSON lacks."""
     if isinstance(data, dict):
         return {key: _plain(value) for key, value in data.items()}
     if isinstance(data, list | tuple):

@@ -47,6 +47,8 @@ _MARGIN = 0.8  # share of each rating that the market gets
 
 @dataclass(frozen=True, slots=True)
 class Simulated:
+    """A simulated market: its true grid and keys, and what it would publish."""
+
     grid: Grid  # with the true costs, at a fuel price of one
     keys: FloatArray  # (bus,)
     seen: Observations
@@ -54,21 +56,25 @@ class Simulated:
     net_position: FloatArray  # (hour, zone), MW
 
     def with_noise(self, seed: int, price: float = 0, output: float = 0, ptdf: float = 0) -> Self:
-        """Each is a standard deviation, as a share of the value that it disturbs."""
+        """A copy with noisy publications. Each standard deviation is a share of the value."""
         generator = np.random.default_rng(seed)
 
         def disturbed(values: FloatArray, share: float) -> FloatArray:
             return values * generator.normal(1, share, values.shape)
 
-        seen, rows = self.seen, self.constraints
+        seen = self.seen
+        rows = self.constraints
         seen = replace(seen, price=disturbed(seen.price, price))
         seen = replace(seen, output=disturbed(seen.output, output))
         return replace(self, seen=seen, constraints=replace(rows, ptdf=disturbed(rows.ptdf, ptdf)))
 
     def files(self) -> dict[str, str]:
-        """As a market would publish it. The grid has the units, but not their costs."""
-        seen, rows, units = self.seen, self.constraints, self.grid.units
-        times, zones = [stamp(hour) for hour in seen.hours], seen.zones
+        """The texts of the files that the market would publish. Its grid has no costs."""
+        seen = self.seen
+        rows = self.constraints
+        units = self.grid.units
+        zones = seen.zones
+        times = [stamp(hour) for hour in seen.hours]
 
         def table(header: list[str], values: FloatArray) -> str:
             lines = zip(times, values.tolist(), strict=True)
@@ -81,6 +87,7 @@ class Simulated:
         ]
         labels = zip(map(stamp, rows.hour), rows.element, rows.outage or (), strict=True)
         numbers = np.column_stack([rows.margin, rows.ptdf]).tolist()
+        domains = [[*label, *values] for label, values in zip(labels, numbers, strict=True)]
         header = ["time", "element", "outage", "RAM", *(f"ptdf_{zone}" for zone in zones)]
         unknown = replace(units, cost=0 * units.cost, slope=0 * units.slope)
         gas = seen.fuel[:, 0, seen.technologies.index("gas")]
@@ -91,15 +98,21 @@ class Simulated:
                 ["time", "zone", *(f"{name} [MW]" for name in seen.technologies)], generation
             ),
             "fuel.csv": table(["gas"], 30 * gas[:, None]),
-            "domains.csv": as_csv(header, ([*a, *b] for a, b in zip(labels, numbers, strict=True))),
+            "domains.csv": as_csv(header, domains),
             "net_positions.csv": table([f"{zone} [MW]" for zone in zones], self.net_position),
         }
 
 
 def simulate(days: int = 40, seed: int = 0) -> Simulated:
-    """Prices are rounded to cents and PTDFs to five decimals, as they are published."""
-    grid, keys = _grid(), np.array([key for _, key in _BUSES.values()])
-    network, units, generator = grid.network, grid.units, np.random.default_rng(seed)
+    """Clear the market for some days, with random load, sunshine and gas prices.
+
+    Prices are rounded to cents and PTDFs to five decimals, as they are published.
+    """
+    generator = np.random.default_rng(seed)
+    grid = _grid()
+    network = grid.network
+    units = grid.units
+    keys = np.array([key for _, key in _BUSES.values()])
     member = network.zone_of_bus == np.arange(len(network.zones))[:, None]
     critical = Monitor(network, contingency_threshold=0.55).critical(member * keys, threshold=0.05)
     margin = np.tile(_MARGIN * critical.rating, (DAY, 1))
@@ -122,12 +135,17 @@ def simulate(days: int = 40, seed: int = 0) -> Simulated:
 
     hours = _START + np.arange(days * DAY)
     output = np.full((len(hours), len(member), len(technologies)), np.nan)
-    output[:, network.zone_of_bus[units.bus], technology] = np.vstack([x.award for x in outcomes])
-    prices = np.vstack([x.price for x in outcomes])[:, member.argmax(axis=1)].round(2)
+    awards = np.vstack([outcome.award for outcome in outcomes])
+    output[:, network.zone_of_bus[units.bus], technology] = awards
+    bus_prices = np.vstack([outcome.price for outcome in outcomes])
+    prices = bus_prices[:, member.argmax(axis=1)].round(2)
     hourly_fuel = np.repeat(fuel, DAY, axis=0)[:, None] * np.ones(output.shape)
     available = np.ones(output.shape)
     seen = Observations(hours, network.zones, technologies, prices, output, hourly_fuel, available)
-    names, elements, published = network.lines.names, critical.elements, hours[: 2 * DAY]
+    names = network.lines.names
+    elements = critical.elements
+    published = hours[: 2 * DAY]
+    # Each element is published in both directions, in every hour.
     pairs = list(zip(elements.line, elements.outage, strict=True)) * 2 * len(published)
     constraints = Constraints(
         hubs=network.zones,
