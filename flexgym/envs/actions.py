@@ -20,13 +20,15 @@ class Actions:
     """
 
     def __init__(self, case: Case) -> None:
-        self.periods, self.steps = case.days.periods, case.steps
+        self.periods = case.days.periods
+        self.steps = case.steps
         self.has_volumes = not case.config.strategic.prices_only
         self.are_markups = case.config.bids_markups
         self.prices = self.periods * self.steps
-        self.size = self.prices + self.periods * self.has_volumes
+        self.size = self.prices
         self.parts = f"{self.prices} prices"
         if self.has_volumes:
+            self.size += self.periods
             self.parts += f" and {self.periods} volumes"
 
     def space(self, units: int = 1) -> Box:
@@ -61,7 +63,9 @@ class Actions:
         if self.are_markups:
             truthful = _truthful(stage, day, volume if self.has_volumes else None)
             price = markup_of(truthful[..., None], price)
-        parts = np.concatenate([price, volume[..., None]], axis=-1) if self.has_volumes else price
+        parts = price
+        if self.has_volumes:
+            parts = np.concatenate([price, volume[..., None]], axis=-1)
         return parts.transpose(0, 2, 3, 1).reshape(batch, price.shape[2], -1).clip(-1, 1)
 
     def encode(
@@ -71,7 +75,7 @@ class Actions:
         price_range: tuple[float, float],
         truthful: FloatArray | None = None,
     ) -> FloatArray:
-        """(…, period) prices in euros and volume shares, as an action with equal steps.
+        """Turn (…, period) prices in euros and volume shares into an action with equal steps.
 
         Markups need the `truthful` prices, in euros.
         """

@@ -62,7 +62,9 @@ class BaseGame(ABC):
             raise InputError(f'There is no split "{split}".{did_you_mean(str(split), splits)}')
         if not players:
             raise InputError("No strategic unit is left for an agent.")
-        self.split_days, self.players, self.rival_policies = splits[split], players, dict(policies)
+        self.split_days = splits[split]
+        self.players = players
+        self.rival_policies = dict(policies)
 
     @abstractmethod
     def start(self, days: IntArray) -> Observed:
@@ -116,7 +118,8 @@ class BaseGame(ABC):
         """The days that `reset(options={"day": …})` asks for, by their place in the split."""
         if not options or options.get("day") is None:
             return None
-        place, last = np.asarray(options["day"]), len(self.split_days) - 1
+        place = np.asarray(options["day"])
+        last = len(self.split_days) - 1
         fits = place.dtype.kind in "iu" and place.shape in ((), (count,))
         if not fits or np.count_nonzero((place < 0) | (place > last)):
             raise InputError(f"A day is a whole number from 0 to {last}, not {options['day']!r}.")
@@ -127,9 +130,8 @@ class BaseGame(ABC):
 
     def _frozen_actions(self) -> FloatArray:
         actions = []
-        for index, (name, policy) in enumerate(
-            self.rival_policies.items(), start=len(self.players)
-        ):
+        rivals = self.rival_policies.items()
+        for index, (name, policy) in enumerate(rivals, start=len(self.players)):
             action, _ = policy.predict(self.seen_by(index, self._observation), deterministic=True)
             try:
                 actions.append(self.read(action, (len(self.days),), index))

@@ -1,6 +1,7 @@
 """The observation of a unit under version 2, in a form that all units of a firm can share."""
 
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -57,20 +58,23 @@ class FirmObservations(Observations):
             rows[DAY_AHEAD] = self._as_markup(scaled, day.conditions.slot)
         rows[FIRM_USED] = self._firms.spread(self._firms.total(rows[USED] * self._share))
         if self._is_coupled:
-            rows[PLAN], rows[LEVEL] = planned_shares(self._case, day.conditions), self._levels(day)
+            rows[PLAN] = planned_shares(self._case, day.conditions)
+            rows[LEVEL] = self._levels(day)
         return observation
 
     def _levels(self, day: TradingDay) -> FloatArray:
         """Return (batch, 1, unit) shares: a store's level, or else yesterday's last output."""
-        plants, carryover = self._case.plants, day.conditions.carryover
+        plants = self._case.plants
+        carryover = day.conditions.carryover
         assert carryover is not None
         held = np.nan_to_num(np.where(plants.is_store, carryover.level, carryover.output))
         most = np.where(plants.is_store, plants.operation.energy, plants.capacity)
         return plants.spread(held / np.maximum(most, 1e-9))[:, None, self._case.strategic]
 
     def _last_price(self, day: TradingDay) -> FloatArray:
-        """(batch, period, unit), scaled: that of the stage which has just been played."""
-        stage, positions = self._simulator.stages[day.played - 1], day.positions
+        """Return the scaled (batch, period, unit) price of the stage that has just been played."""
+        stage = self._simulator.stages[day.played - 1]
+        positions = day.positions
         day_ahead: FloatArray | float = 0.0
         if positions.day_ahead_price is not None:
             day_ahead = positions.day_ahead_price.take(self._bus, axis=-1)
@@ -78,7 +82,10 @@ class FirmObservations(Observations):
         return shown_price(stage, np.asarray(price), day_ahead)
 
     def _days_before(self, days: IntArray) -> IntArray:
-        """The last days stand in for those before the first, which must not see its own prices."""
+        """Return the (day, HISTORY) days before each, yesterday first.
+
+        The last days stand in for those before the first, which must not see its own prices.
+        """
         return (days[:, None] - np.arange(1, HISTORY + 1)) % len(self._case.days)
 
     def _add_further_rows(self, rows: FloatArray, days: IntArray) -> None:
@@ -92,23 +99,25 @@ class FirmObservations(Observations):
         return markup_of(scale_price(self._costs.at(slots), self._range).clip(-1, 1), scaled_price)
 
     def _expected_prices(self, slots: IntArray) -> FloatArray:
-        """(day-ahead and nodal, day, period, unit), scaled: their medians in similar periods.
+        """Return the scaled day-ahead and nodal prices to expect, as (2, day, period, unit).
 
-        Those are the periods of other training days whose forecasts are nearest.
+        Each is the median over the periods of other training days whose forecasts are nearest.
         """
         remembered, tree, prices = self._memory
         count = min(_SIMILAR_PERIODS + self.periods, len(remembered))
-        nearest = tree.query(self._in_megawatts(slots), list(range(1, count + 1)))[1]
+        _, nearest = tree.query(self._in_megawatts(slots), list(range(1, count + 1)))
         same_day = remembered[nearest] // self.periods == slots[..., None] // self.periods
         others_first = same_day.argsort(axis=-1, kind="stable")[..., :_SIMILAR_PERIODS]
-        return np.median(prices[:, np.take_along_axis(nearest, others_first, -1)], axis=3)
+        similar = np.take_along_axis(nearest, others_first, -1)
+        return np.median(prices[:, similar], axis=3)
 
     @cached_property
     def _memory(self) -> tuple[IntArray, KDTree, FloatArray]:
         """Slots of training days, their forecasts, and their (2, slot, unit) prices by rule."""
         case = self._case
         days = case.days.splits["train"]
-        days = days[:: -(-len(days) * self.periods // _REMEMBERED_PERIODS)]
+        stride = ceil(len(days) * self.periods / _REMEMBERED_PERIODS)
+        days = days[::stride]
         last = max(index for index, stage in enumerate(case.stages) if stage.sees_the_grid)
         prices = self._past.table_with(days)[days][:, [case.day_ahead_index, last]]
         exists = case.days.exists[days]
@@ -116,7 +125,7 @@ class FirmObservations(Observations):
         return slots, KDTree(self._in_megawatts(slots)), prices.transpose(1, 0, 3, 2)[:, exists]
 
     def _in_megawatts(self, slots: IntArray) -> FloatArray:
-        """(…, forecast), weighted by the MW that each stands for. With none, the time of day."""
+        """Return the (…, forecast) forecasts of these slots in MW, or with none the time of day."""
         case = self._case
         units = case.grid.units
         megawatts = {

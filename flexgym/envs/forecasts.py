@@ -20,9 +20,11 @@ def forecasts_of(case: Case) -> dict[Forecast, FloatArray]:
     series' `strategic.forecast_error`. It never has the other sign, and a forecast of wind or sun
     stays within the capacity.
     """
-    strategic, forecasts = case.config.strategic, {}
+    strategic = case.config.strategic
+    forecasts = {}
     for name in strategic.forecasts:
-        forecasts[name] = true = case.days.series[name]
+        true = case.days.series[name]
+        forecasts[name] = true
         if deviation := getattr(strategic.forecast_error, name):
             error = deviation * _standard_errors(case.days, name, case.config.days.seed)
             forecasts[name] = true * np.maximum(1 + error, 0)

@@ -108,13 +108,17 @@ class Game(BaseGame):
     @property
     def _prices_and_volumes(self) -> PricesAndVolumes:
         if not isinstance(self.encoding, PricesAndVolumes):
-            needed, found = Bidding.PRICES.value, self.case.bidding.value
+            needed = Bidding.PRICES.value
+            found = self.case.bidding.value
             raise InputError(f"This needs agents that bid {needed}, and these bid {found}.")
         return self.encoding
 
     def _play(self, action: FloatArray) -> Turn:
-        before, simulator, own = self.open_day, self.simulator, self._own
-        if (idle := self.encoding.idle_action) is not None:
+        before = self.open_day
+        simulator = self.simulator
+        own = self._own
+        idle = self.encoding.idle_action
+        if idle is not None:
             others = len(action), len(self.case.strategic) - action.shape[1], 1
             action = np.concatenate([action, np.tile(idle, others)], axis=1)
         decision = self.encoding.decide(action, before)
@@ -130,13 +134,14 @@ class Game(BaseGame):
         return Turn(market, is_last, self._arrive(day), self._players.total(profit), details)
 
     def _arrive(self, day: TradingDay) -> Observed:
+        """Make this the open day, and return the players' observations of it."""
         self.day = day
         self._observation = self.encoding.observe(day, self.days)
         return self._observation[:, : len(self._own)]
 
 
 def _parties(case: Case, names: list[str]) -> list[Party]:
-    """A name is that of a player, or else of a firm that has an owner's name, or of a unit."""
+    """Look up parties by name: first among the case's own, then its owners, then its units."""
     units = case.grid.units
     can_bid = units.capacity > 0 if case.bidding is Bidding.SLOPES else ~case.is_local
     can_bid &= case.bidding is not Bidding.NEEDS

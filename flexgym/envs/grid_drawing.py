@@ -13,7 +13,11 @@ from scipy.sparse.csgraph import shortest_path
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.grid import Network
 
-INK, QUIET, ALARM, FULL, OWN = "#1f2933", "#9aa5b1", "#c2321f", "#e69f00", "#0b6bb5"
+INK = "#1f2933"
+QUIET = "#9aa5b1"
+ALARM = "#c2321f"
+FULL = "#e69f00"
+OWN = "#0b6bb5"
 _ZONES = ["#dbe9f6", "#e5efd8", "#f6e6d5", "#e9dff2", "#d9f0ee", "#f4f0cf"]
 _LABELLED_BUSES = 30
 _LABELLED_LINES = 3  # on a larger grid
@@ -22,10 +26,14 @@ _RELAXED_BUSES = 400
 
 
 def bus_positions(network: Network) -> FloatArray:
-    """(bus, 2): the file's, or else such that distances on the page follow those in the grid."""
+    """Return (bus, 2) positions: the grid's coordinates, or else a layout by its lines.
+
+    The layout is by multidimensional scaling, so distances on the page follow those in the grid.
+    """
     if network.coordinates is not None:
         return network.coordinates
-    buses, lines = len(network.buses), network.lines
+    buses = len(network.buses)
+    lines = network.lines
     graph = sparse.csr_array(
         (np.ones(len(lines.names)), (lines.source, lines.sink)), (buses, buses)
     )
@@ -33,7 +41,9 @@ def bus_positions(network: Network) -> FloatArray:
     hops = shortest_path(graph, directed=False, unweighted=True, indices=np.arange(0, buses, every))
     hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)  # islands lie just beyond reach
     squared = hops.T**2 - (hops.T**2).mean(axis=0)
-    left, size, _ = np.linalg.svd(squared - squared.mean(axis=1, keepdims=True), False)
+    left, size, _ = np.linalg.svd(
+        squared - squared.mean(axis=1, keepdims=True), full_matrices=False
+    )
     position = np.random.default_rng(0).normal(scale=0.01, size=(buses, 2))
     position[:, : len(size[:2])] += left[:, :2] * np.sqrt(size[:2] / 2)
     if 1 < buses <= _RELAXED_BUSES:  # stress majorisation pulls apart what the projection overlaid
@@ -49,8 +59,9 @@ def bus_positions(network: Network) -> FloatArray:
 def draw_grid(
     axes: Axes, network: Network, flows: FloatArray, marked: IntArray, palette: list[str] = _ZONES
 ) -> None:
-    """Lines are as wide as their flow. `marked` buses hold the strategic units."""
-    position, lines = bus_positions(network), network.lines
+    """Draw a grid whose lines are as wide as their flow. `marked` buses hold strategic units."""
+    position = bus_positions(network)
+    lines = network.lines
     labelled = len(position) <= _LABELLED_BUSES
     excess = np.abs(flows) - lines.rating
     over, full = excess > 1e-3, excess > -1e-3
@@ -73,7 +84,8 @@ def draw_grid(
     if labelled:
         for name, (x, y) in zip(network.buses, position, strict=True):
             axes.text(x, y, name, ha="center", va="center", size=9, zorder=4, parse_math=False)
-    worst = full & (np.argsort(np.argsort(-excess)) < _LABELLED_LINES)
+    rank = np.argsort(np.argsort(-excess))
+    worst = full & (rank < _LABELLED_LINES)
     _label_flows(axes, network, ends, flows, worst | labelled)
     keys = [
         Line2D([], [], color=ALARM, lw=3, label="overloaded"),
@@ -81,7 +93,7 @@ def draw_grid(
         Line2D([], [], ls="", marker="o", ms=9, mfc="w", mec=OWN, mew=2.5, label="strategic unit"),
     ]
     axes.legend(
-        handles=keys[: 2 + bool(marked.size)],
+        handles=keys if marked.size else keys[:2],
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         ncols=3,
@@ -92,6 +104,7 @@ def draw_grid(
 
 
 def pixels(figure: Figure) -> NDArray[np.uint8]:
+    """Render a figure as a (height, width, 3) RGB array."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
     return np.array(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
@@ -103,7 +116,9 @@ def _label_flows(
     for line in np.flatnonzero(shown):
         start, end = ends[line] if flows[line] >= 0 else ends[line, ::-1]
         rating = network.lines.rating[line]
-        label = f"{abs(flows[line]):,.0f}" + (f" / {rating:,.0f}" if np.isfinite(rating) else "")
+        label = f"{abs(flows[line]):,.0f}"
+        if np.isfinite(rating):
+            label += f" / {rating:,.0f}"
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.9}
         x, y = (start + end) / 2
         axes.text(x, y, label, ha="center", va="center", size=8, color=INK, bbox=box, zorder=5)

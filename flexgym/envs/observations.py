@@ -33,8 +33,10 @@ class Observations:
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
-        self._case = case = simulator.case
-        self.periods, self.markets = case.days.periods, len(simulator.stages)
+        case = simulator.case
+        self._case = case
+        self.periods = case.days.periods
+        self.markets = len(simulator.stages)
         self.rows = 2 + HISTORY + len(case.config.strategic.forecasts) + self._further_rows
         self.size = self.rows * self.periods + self.markets
         own = case.strategic
@@ -53,7 +55,9 @@ class Observations:
 
     def observe(self, known: FloatArray, days: IntArray, day: TradingDay) -> Observation:
         """Return the (batch, unit, size) observations: the table's rows, with today's positions."""
-        own, positions, periods = self._case.strategic, day.positions, self.periods
+        own = self._case.strategic
+        positions = day.positions
+        periods = self.periods
         least = day.conditions.minimum.take(own, axis=2) + positions.reserve_down.take(own, axis=2)
         used = np.maximum(positions.output.take(own, axis=2), least)
         most = day.conditions.available.take(own, axis=2) - positions.reserve_up.take(own, axis=2)
@@ -76,11 +80,14 @@ class Observations:
         return forecasts_of(self._case)
 
     def _days_before(self, days: IntArray) -> IntArray:
-        """(day, HISTORY), yesterday first."""
+        """Return the (day, HISTORY) days before each, yesterday first."""
         return self._case.days.earlier[days]
 
     def _ahead(self, days: IntArray) -> FloatArray:
-        case, markets, units = self._case, self.markets, len(self._case.strategic)
+        """Compute `known_ahead` as (day, market + 1, unit, size). The last is the day's end."""
+        case = self._case
+        markets = self.markets
+        units = len(self._case.strategic)
         earlier = self._days_before(days)
         rows = np.zeros((len(days), markets + 1, units, self.rows, self.periods))
         past = self._past.table_with(earlier)[earlier]  # (day, earlier, market, unit, period)
@@ -96,11 +103,12 @@ class Observations:
         return np.clip(table, -_BOUND, _BOUND)
 
     def _add_further_rows(self, rows: FloatArray, days: IntArray) -> None:
-        """Fill what is known ahead of them in (day, market + 1, unit, row, period)."""
+        """Let a subclass fill in its own rows of (day, market + 1, unit, row, period)."""
 
     def _prices(self, days: IntArray) -> FloatArray:
         """(day, market, unit, period) prices of bidding by rule, scaled."""
-        simulator, case = self._simulator, self._case
+        simulator = self._simulator
+        case = self._case
         bus = case.grid.units.bus[case.strategic]
         ledger = simulator.play_by_rule(days).ledger
         prices = [entry.outcome.price[..., bus] for entry in ledger if entry.outcome]

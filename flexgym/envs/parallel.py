@@ -61,7 +61,7 @@ class ParallelMarketEnv(ParallelEnv):
         }
         self.state_space = flatten_space(Tuple(self.observation_spaces.values()))
         self._observations: dict[str, Observed] = {}
-        self.np_random = np_random()[0]
+        self.np_random, _ = np_random()
 
     def action_space(self, agent: str) -> Space:
         return self.action_spaces[agent]
@@ -74,7 +74,7 @@ class ParallelMarketEnv(ParallelEnv):
     ) -> tuple[dict[str, Observed], Infos]:
         days = self.game.chosen_days(options, 1)
         if seed is not None:
-            self.np_random = np_random(seed)[0]
+            self.np_random, _ = np_random(seed)
         if days is None:
             days = self.game.days_for(self.np_random.random(1))
         self.agents = list(self.possible_agents)

@@ -65,7 +65,8 @@ class ShardedGame(Game):
         # If all of yesterday were freed at once, the C library would return it to the system, and
         # fetching it back would double the time of a step. Each thread's last shard prevents that.
         self._yesterday = self._shards[-self._threads :]
-        self._shards, self._joined_day = [], None
+        self._shards = []
+        self._joined_day = None
         if count < 2:
             return super().start(days)
         self._threads = min(thread_count(), count)
@@ -85,7 +86,8 @@ class ShardedGame(Game):
     def _play(self, action: FloatArray) -> Turn:
         if not self._shards:
             return super()._play(action)
-        parts, self._joined_day = np.array_split(action, len(self._shards)), None
+        parts = np.array_split(action, len(self._shards))
+        self._joined_day = None
         turn = _join(self._for_each_shard(lambda at: self._shards[at]._play(parts[at])))
         return replace(turn, observation=self._join_observations())
 
@@ -98,7 +100,9 @@ class ShardedGame(Game):
         return game
 
     def _for_each_shard(self, task: Callable[[int], Result]) -> list[Result]:
-        count, threads = len(self._shards), self._threads
+        """Call `task` with each shard's index, on that shard's thread, and return its results."""
+        count = len(self._shards)
+        threads = self._threads
         done = in_parallel(lambda first: [task(at) for at in range(first, count, threads)], threads)
         return [done[at % threads][at // threads] for at in range(count)]
 

@@ -63,8 +63,10 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._generators: list[np.random.Generator] = []
-        self._draws, self._drawn = np.empty((num_envs, _DRAWS)), _DRAWS
-        self._ended, self._step = False, 0
+        self._draws = np.empty((num_envs, _DRAWS))
+        self._drawn = _DRAWS
+        self._ended = False
+        self._step = 0
 
     def reset(
         self,
@@ -124,7 +126,8 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
             seeds = seed
         if len(seeds) != self.num_envs:
             raise InputError(f"Expected one seed or {self.num_envs}, not {len(seeds)}.")
-        self._generators, self._drawn = [np_random(each)[0] for each in seeds], _DRAWS
+        self._generators = [np_random(each)[0] for each in seeds]
+        self._drawn = _DRAWS
 
     def _next_days(self) -> Observed:
         if self._drawn == _DRAWS:
@@ -133,5 +136,6 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
             self._drawn = 0
         days = self.game.days_for(self._draws[:, self._drawn])
         self._drawn += 1
-        self._ended, self._step = False, 0
+        self._ended = False
+        self._step = 0
         return self.game.seen_by(0, self.game.start(days))

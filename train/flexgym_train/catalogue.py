@@ -12,7 +12,7 @@ from flexgym_agents.storage import write_file
 
 
 def catalogue() -> dict[str, dict[str, str]]:
-    """Names with a line about each, by kind."""
+    """Return the shipped environments, configs, grids and studies, with a line about each."""
     from flexgym_train.studies import STUDIES, study_named
 
     configs = {name: read_config(path).config for name, path in shipped(CONFIGS).items()}
@@ -36,6 +36,7 @@ def catalogue() -> dict[str, dict[str, str]]:
 
 
 def copy_shipped(name: str) -> Path:
+    """Copy a shipped config or grid into the current folder, and return the copy's path."""
     known = shipped(CONFIGS) | shipped(GRIDS)
     if name not in known:
         raise InputError(f'There is no shipped config or grid "{name}".{did_you_mean(name, known)}')

@@ -42,6 +42,7 @@ def has_one_deviator(case: Case) -> bool:
 
 
 def sampled_players(case: Case) -> list[int]:
+    """Return the indices of the players that get a deviator."""
     return spread(len(case.players), case.config.training.regret_agents).tolist()
 
 
@@ -63,7 +64,8 @@ def against_lone_deviator(case: Case, result: Result, deviator: Result) -> dict[
         return {}
     profit = result.by_day["profit"]
     switches = deviator.validation_profit > result.validation_profit
-    return gain_metrics(case, (deviator.by_day["profit"] - profit) * switches + 0.0, profit)
+    gain = deviator.by_day["profit"] - profit if switches else np.zeros(len(profit))
+    return gain_metrics(case, gain, profit)
 
 
 def trained_gains(case: Case, agent: str, profile: Profile, report: Report) -> Arrays:
@@ -71,7 +73,8 @@ def trained_gains(case: Case, agent: str, profile: Profile, report: Report) -> A
 
     As with the gain from deviating, they are the sum over all plants, and the mean over traders.
     """
-    case, players = _for_deviators(case), sampled_players(case)
+    players = sampled_players(case)
+    case = _for_deviators(case)
     if case.bidding is Bidding.PRICES:
         gains = gains_without_hindsight(case, profile, "test", report, seed=_SEED, players=players)
     else:
@@ -98,7 +101,8 @@ def gain_metrics(case: Case, gain: FloatArray, profit: FloatArray) -> dict[str, 
 
 def _for_deviators(case: Case) -> Case:
     """Return the case with the deviators' shorter training, in which exploration fades faster."""
-    training, steps = case.config.training, deviator_steps(case)
+    training = case.config.training
+    steps = deviator_steps(case)
     changes = {
         "steps": steps,
         "decay": training.decay * training.steps / steps,

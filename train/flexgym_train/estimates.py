@@ -74,7 +74,7 @@ def daily_excess(
     """The days behind an `excess`, and its (seed, day) euros."""
     every_day = every_day and all(result.every_day for result in (*seeds, *others))
     days, own = _by_seed_and_day(case, seeds, metrics, every_day)
-    other = _by_seed_and_day(case, others, metrics, every_day)[1]
+    _, other = _by_seed_and_day(case, others, metrics, every_day)
     rows = np.arange(max(len(own), len(other)))  # seeds are independent, so any pairing will do
     return days, own[rows % len(own)] - other[rows % len(other)]
 

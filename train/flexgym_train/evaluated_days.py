@@ -39,11 +39,12 @@ class EvaluatedDays:
             description, arrays = load_arrays(self.folder / _file_name(part), EVALUATED_DAYS)
         except InputError:
             return None
-        fits = (description.get("part"), description.get("fingerprint")) == (part, self.fingerprint)
-        return arrays if fits else None
+        if description.get("part") != part or description.get("fingerprint") != self.fingerprint:
+            return None
+        return arrays
 
     def put(self, part: str, arrays: Mapping[str, ArrayLike]) -> None:
-        """Keeps arrays of numbers, flags or text, in place of any earlier part of this name."""
+        """Store arrays of numbers, flags or text, in place of any earlier part of this name."""
         if self.folder is not None and self.folder.is_dir():
             description = {"part": part, "fingerprint": self.fingerprint}
             path = self.folder / _file_name(part)
@@ -63,6 +64,6 @@ def _as_arrays(values: Mapping[str, ArrayLike]) -> Arrays:
 
 
 def _file_name(part: str) -> str:
-    """Distinct for distinct parts, and valid on every platform."""
+    """Return a file name that differs from part to part, and is valid on every platform."""
     readable = re.sub(r"[^A-Za-z0-9]+", "-", part)[:40]
     return f"{readable}-{sha256(part.encode()).hexdigest()[:8]}.npz"

@@ -60,7 +60,8 @@ def evaluate_run(
 
     measured = {}
     for scenario, seeds in results.items():
-        case, truthful = run.cases[scenario.variant], by_rule.get(scenario.variant)
+        case = run.cases[scenario.variant]
+        truthful = by_rule.get(scenario.variant)
         measured[scenario] = [Measured(case, scenario, seed, results, truthful) for seed in seeds]
     _try_other_limits(run, workers, [seeds[0] for seeds in measured.values()])
     for scenario in measured:
@@ -75,14 +76,16 @@ def _play_all(run: RunFolder, workers: Workers, own_agents: Mapping[str, OwnAgen
     scenario_of: dict[str, Scenario] = {}
 
     def add(name: str, scenario: Scenario, job: Job[Result]) -> None:
-        jobs[name], scenario_of[name] = job, scenario
+        jobs[name] = job
+        scenario_of[name] = scenario
 
     for variant, case in run.cases.items():
         prepare(case, ["all" if plays_every_day(case, TRUTHFUL) else "test"])
         scenarios = scenarios_of(variant, case, own_agents)
         for scenario in scenarios:
             own = own_agents.get(scenario.agent)
-            for seed in run.seeds(variant) if scenario.learns or own else [0]:
+            seeds = run.seeds(variant) if scenario.learns or own else [0]
+            for seed in seeds:
                 add(f"{scenario.name}, seed {seed}", scenario, _job(run, scenario, seed, own))
         if _needs_baseline(case):
             scenario = Scenario(variant, _BY_RULE)
@@ -131,15 +134,18 @@ def _lift_best_responses(run: RunFolder, workers: Workers, results: Results) -> 
         case = run.cases[scenario.variant]
         is_yardstick = scenario.agent in (BEST_RESPONSE, HINDSIGHT) and len(case.players) == 1
         if is_yardstick and "actions" in best.arrays and not is_exact(case):
-            others = [
-                r for s, seeds in results.items() if s.variant == scenario.variant for r in seeds
-            ]
+            others = []
+            for other, seeds in results.items():
+                if other.variant == scenario.variant:
+                    others += seeds
             places, actions = beaten_days(case, best, others)
             if places.size:
                 evaluation = _evaluation(run, scenario, 0)
                 jobs[scenario.name] = partial(evaluation.with_known, best, places, actions)
     lifted = workers.run("Searching from better bids", jobs) if jobs else {}
-    results.update({s: [lifted[s.name]] for s in results if s.name in lifted})
+    for scenario in results:
+        if scenario.name in lifted:
+            results[scenario] = [lifted[scenario.name]]
 
 
 def _try_other_limits(run: RunFolder, workers: Workers, measured: list[Measured]) -> None:
@@ -148,7 +154,8 @@ def _try_other_limits(run: RunFolder, workers: Workers, measured: list[Measured]
     for each in measured:
         is_best = each.scenario.agent == BEST_RESPONSE and each.case.bidding is Bidding.PRICES
         if is_best and summarise(each).get("share_at_price_limits", 0) > LARGE_SHARE:
-            daily, store = daily_figures(each), run.evaluated(each.scenario, 0)
+            daily = daily_figures(each)
+            store = run.evaluated(each.scenario, 0)
             gaming = daily["extra_profit"].values, daily["cost_of_gaming"].values
             jobs[each.scenario.name] = partial(at_other_limits, each.case, *gaming, store)
     found = workers.run("Trying other price limits", jobs) if jobs else {}
@@ -222,7 +229,8 @@ def _play_learned(
     evaluation: Evaluation, policy: AnyPolicy, record: TrainingRecord, report: Report
 ) -> Result:
     result = evaluation.of_policy(policy, report)
-    result.curve, result.policy_step = np.array(record.curve), record.policy_step
+    result.curve = np.array(record.curve)
+    result.policy_step = record.policy_step
     return result
 
 

@@ -82,7 +82,9 @@ def reference_design(cases: dict[str, Case], results: Results) -> str:
     """
     costs = {}
     for variant, case in cases.items():
-        dearest = gaming_in(variant, case, results)[:1]
-        costs[variant] = sum(each.cost.value for each in dearest if each.cost.is_clear)
-    first, worst = next(iter(costs)), max(costs, key=costs.__getitem__)
+        dearest_first = gaming_in(variant, case, results)
+        has_clear_cost = dearest_first and dearest_first[0].cost.is_clear
+        costs[variant] = dearest_first[0].cost.value if has_clear_cost else 0
+    first = next(iter(costs))
+    worst = max(costs, key=costs.__getitem__)
     return worst if costs[worst] > 2 * max(costs[first], 0) else first

@@ -36,7 +36,7 @@ def describe_grid_file(path: Path) -> dict[str, object]:
 
 
 def _operation(units: Units, network: Network, notes: list[str]) -> dict[str, object] | None:
-    """None if nothing ties one period to the next."""
+    """Describe the stores, ramps and commitment. None if nothing ties one period to the next."""
     own = units.operation
     if not notes and not (own.is_store | own.is_limited | own.is_committed).any():
         return None
@@ -61,8 +61,9 @@ def _operation(units: Units, network: Network, notes: list[str]) -> dict[str, ob
 
 
 def describe_grid(grid: Grid) -> dict[str, object]:
-    """Plain data, ready for JSON. `load` and `capacity` are those of the grid's one period."""
-    network, units = grid.network, grid.units
+    """Describe a grid as plain data for JSON. `load` and `capacity` are those of its one period."""
+    network = grid.network
+    units = grid.units
     installed = units.capacity if grid.series is None else grid.series.installed
     largest = np.argsort(-installed, kind="stable")[:_LARGEST_UNITS].tolist()
     return {
@@ -104,8 +105,9 @@ def capacity_by(labels: tuple[str, ...], installed: FloatArray) -> list[Group]:
 
 
 def link_entries(network: Network) -> list[LinkEntry]:
-    """One entry for both directions. A capacity without limit is None."""
-    links, entries = network.links, dict[str, LinkEntry]()
+    """Describe each DC link, both directions in one entry. A capacity without limit is None."""
+    links = network.links
+    entries: dict[str, LinkEntry] = {}
     for link, name in enumerate(links.names):
         capacity = float(links.capacity[link]) if np.isfinite(links.capacity[link]) else None
         if name in entries:
@@ -124,7 +126,8 @@ def link_entries(network: Network) -> list[LinkEntry]:
 
 
 def _series(series: GridSeries) -> dict[str, object]:
-    times, load = series.times, series.load.total()
+    times = series.times
+    load = series.load.total()
     is_dated = times is not None
     steps = np.diff(times).astype(int) if times is not None and len(times) > 1 else None
     return {

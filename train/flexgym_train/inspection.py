@@ -93,7 +93,7 @@ def _describe_file(path: Path, options: Options) -> Description:
 
 
 def _describe_config(path: Path) -> Description:
-    """Builds the case, so that all the files that it names are read."""
+    """Describe a config. Its case is built, so that all the files that it names are read."""
     from flexgym.cases.preparation import load_any_case
 
     case = load_any_case(path, None)
@@ -130,7 +130,7 @@ def _describe_table(path: Path, options: Options) -> Description:
 
 
 def _holds_assignments(sheet: Sheet, columns: Columns) -> bool:
-    """A series may have columns such as `unit` and `operator` too, but it also has dates."""
+    """Whether a sheet has these columns and no dates. A series may have the columns too."""
     for top, header in enumerate(sheet.rows[:_SEARCHED_ROWS]):
         if not columns.lacking(header):
             return not any(field.has_dates for field in layout_below(sheet, top, []).fields)
@@ -201,7 +201,7 @@ def _describe_domains(path: Path, options: Options) -> Description:
 
 def _describe_timed(path: Path, columns: Columns, options: Options) -> Description:
     table, stamps = read_timed_records(path, columns, [], options)
-    rows = np.unique(stamps.clock, return_index=True)[1]
+    _, rows = np.unique(stamps.clock, return_index=True)
     utc = to_utc(table.layout, stamps, rows, None, options, table.notes)
     if np.isnan(utc).all():
         raise table.layout.error(0, "this time does not exist, since the clocks skip it.")

@@ -86,9 +86,7 @@ def interval(
         >>> round(found.value), found.excludes_zero
         (100, True)
     """
-    date = timeline.clock[days, 0].astype("datetime64[D]").astype(int)
-    calendar_week = (date + 3) // 7  # day 0, 1 January 1970, was three days after a Monday
-    weeks, week = np.unique(calendar_week, return_inverse=True)
+    weeks, week = np.unique(calendar_weeks(timeline, days), return_inverse=True)
     if len(weeks) < 2:
         return None
     is_in_week = week[:, None] == np.arange(len(weeks))
@@ -97,6 +95,12 @@ def interval(
     if not sizes.sum():
         return None
     return _bootstrap(totals, sizes)
+
+
+def calendar_weeks(timeline: Timeline, days: IntArray) -> IntArray:
+    """Return the (day,) number of each day's week, which runs from Monday to Sunday."""
+    date = timeline.clock[days, 0].astype("datetime64[D]").astype(int)
+    return (date + 3) // 7  # day 0, 1 January 1970, was three days after a Monday
 
 
 def years_by_day(timeline: Timeline, days: IntArray) -> FloatArray:
@@ -124,7 +128,8 @@ def _bootstrap(totals: FloatArray, sizes: FloatArray) -> Interval:
     if error <= _NOISE**2 * abs(value):
         return Interval(float(value), float(value), float(value))
     drawn, drawn_error = _estimates(totals, sizes, *_draws(seeds, weeks))
-    reach, tail = _reach(totals - value * sizes), (1 - _CONFIDENCE) / 2
+    reach = _reach(totals - value * sizes)
+    tail = (1 - _CONFIDENCE) / 2
     low, high = np.quantile(drawn, ndtr([-reach, reach]))
     studentised = (drawn - value) / np.maximum(drawn_error, _LEAST_ERROR * error)
     far_low, far_high = value - error * np.quantile(studentised, [1 - tail, tail])

@@ -24,7 +24,8 @@ def beaten_days(case: Case, best: Result, others: Sequence[Result]) -> tuple[Int
         them: first the best response's, then those of each policy that beat it.
     """
     is_by_period = case.bidding is Bidding.PRICES and not case.periods_are_coupled
-    is_beaten, actions = np.zeros(len(case.splits["test"]), dtype=bool), [best.arrays["actions"]]
+    is_beaten = np.zeros(len(case.splits["test"]), dtype=bool)
+    actions = [best.arrays["actions"]]
     for other in others:
         if "actions" not in other.arrays or other.arrays["actions"].shape != actions[0].shape:
             continue  # it has played another game
@@ -50,7 +51,8 @@ class _Replayed(Agent):
     """Makes the bids that a policy has made on the game's open days."""
 
     def __init__(self, game: BaseGame, bids: FixedBids) -> None:
-        self._game, self._bids = game_of(game), bids
+        self._game = game_of(game)
+        self._bids = bids
 
     def act(self, observation: Observed) -> Observed:
         game = self._game

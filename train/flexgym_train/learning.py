@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import monotonic, time, time_ns
@@ -52,13 +53,14 @@ def train_run(run: RunFolder, workers: Workers, keep_buffers: bool = False) -> N
         workers: Each learner and seed is one job for them.
         keep_buffers: Whether a learner's last checkpoint keeps its replay buffer.
     """
-    waiting = [
-        (f"{scenario.name}, seed {seed}", _Task(case, scenario.agent, seed, folder, keep_buffers))
-        for variant, case in run.cases.items()
-        for scenario in scenarios_of(variant, case)
-        for seed in run.seeds(variant)
-        if scenario.learns and not ((folder := run.learner(scenario, seed)) / RECORD).exists()
-    ]
+    waiting = []
+    for variant, case in run.cases.items():
+        learners = [scenario for scenario in scenarios_of(variant, case) if scenario.learns]
+        for scenario, seed in product(learners, run.seeds(variant)):
+            folder = run.learner(scenario, seed)
+            if not (folder / RECORD).exists():
+                task = _Task(case, scenario.agent, seed, folder, keep_buffers)
+                waiting.append((f"{scenario.name}, seed {seed}", task))
     tasks = dict(sorted(waiting, key=lambda entry: _long_ones_first(entry[1])))
     for task in tasks.values():
         prepare(task.case, ["train", "validation"])
@@ -73,7 +75,8 @@ def _train_remotely(tasks: dict[str, _Task], workers: Workers) -> None:
     """Store the files that come back from each leg, and start the next until a learner is done."""
 
     def store(name: str, files: dict[str, bytes]) -> Job[dict[str, bytes]] | None:
-        folder, is_done = tasks[name].folder, RECORD in files
+        folder = tasks[name].folder
+        is_done = RECORD in files
         checkpoints = Checkpoints(folder / CHECKPOINT)
         checkpoints.store(files.pop(CHECKPOINT))
         for file in sorted(files, key=lambda file: file == RECORD):  # it marks the work as done
@@ -124,11 +127,12 @@ def _train_a_leg(
 ) -> dict[str, bytes]:
     """Train in a scratch folder up to the first checkpoint after `seconds`; return its files."""
     with TemporaryDirectory() as scratch:
-        folder, end = Path(scratch), monotonic() + seconds
+        folder = Path(scratch)
+        end = monotonic() + seconds
         checkpoints = Checkpoints(folder / CHECKPOINT)
         if start is not None:
             checkpoints.store(start)
-        seen = [checkpoints.stamp]
+        seen = [checkpoints.stamp]  # at the start, and after each round
 
         def stop_in_time() -> None:
             seen.append(checkpoints.stamp)
@@ -140,7 +144,8 @@ def _train_a_leg(
         except _LegIsOver:
             checkpoints.drop_previous()
         except InputError as error:
-            if not str(error).startswith(str(checkpoints.path)) or seen[1:]:
+            has_trained = len(seen) > 1
+            if has_trained or not str(error).startswith(str(checkpoints.path)):
                 raise
             raise InputError(str(error).replace(scratch, str(task.folder))) from None
         return {file.name: file.read_bytes() for file in folder.iterdir()}

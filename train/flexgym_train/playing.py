@@ -113,7 +113,8 @@ class Evaluation:
 
     def of_agent(self, report: Report) -> Result:
         """Play a built-in agent that learns nothing."""
-        case, kind = self.case, AGENTS[self.agent]
+        case = self.case
+        kind = AGENTS[self.agent]
         assert kind.profile is not None
         # A single player then anticipates as its rivals do, on both sides of a market at once.
         joins_rivals = self.agent == EVERYONE_ANTICIPATES and len(case.players) == 1
@@ -133,7 +134,8 @@ class Evaluation:
         return result
 
     def _against_deviators(self, policy: AnyPolicy, report: Report) -> Result:
-        case, game = self.case, new_game(self.case, "test")
+        case = self.case
+        game = new_game(self.case, "test")
         profile = as_profile(game, policy)
         # Fixed bids cannot play the training days.
         if isinstance(profile, FixedBids) or not deviating.deviator_steps(case):
@@ -152,7 +154,8 @@ class Evaluation:
     def _play(
         self, game: BaseGame, profile: Profile, report: Report, sees_the_day: bool = False
     ) -> Result:
-        case, has_traders = self.case, self.case.bidding is Bidding.NEEDS
+        case = self.case
+        has_traders = self.case.bidding is Bidding.NEEDS
         seeks_gains = len(case.players) > 1 and not has_traders
         planners = [each for each in getattr(profile, "policies", []) if hasattr(each, "milp_gaps")]
 
@@ -160,7 +163,8 @@ class Evaluation:
             arrays = _played(game, profile, days)
             if is_test and self.agent == BEST_RESPONSE and len(case.players) == 1:
                 bound = arrays["day/profit"].copy() if is_exact(case) else upper_bound(case, days)
-                arrays |= {} if bound is None else {"day/upper_bound": bound}
+                if bound is not None:
+                    arrays["day/upper_bound"] = bound
             actions = arrays["actions"] if len(case.players) == 1 else arrays.pop("actions")
             if planners:
                 arrays["day/milp_gap"] = np.max([each.milp_gaps(days) for each in planners], axis=0)
@@ -179,7 +183,9 @@ class Evaluation:
         if samples:
             sample = partial(_sampled_gains, game, profile, sees_the_day, _part_of(report, 0.5, 1))
             found = self.evaluated.get_or_compute("sampled-gains", sample)
-            days, gain, most = found["days"], found["gain"], found["profit"] + found["gain"]
+            days = found["days"]
+            gain = found["gain"]
+            most = found["profit"] + found["gain"]
             result.sampled["gain_from_deviating"] = Daily(days, gain)
             if abs(most.mean()) > CENT:
                 result.sampled["regret"] = Daily(days, gain, most * np.sign(most.sum()))
@@ -187,7 +193,8 @@ class Evaluation:
 
     def _in_order(self, profile: Callable[[BaseGame], Profile]) -> dict[str, Daily]:
         """The profit of players with a store, if each test day opens with what they left in it."""
-        case, test = self.case, self.case.splits["test"]
+        case = self.case
+        test = self.case.splits["test"]
         has_store = (case.is_store & ~case.is_battery)[case.strategic].any()
         if not has_store or not np.isin(test + 1, test).any():
             return {}
@@ -228,7 +235,8 @@ class Evaluation:
         profile = MixedBids(game, _daily_indicators)
 
         def play(days: IntArray, is_test: bool) -> Arrays:
-            arrays, solved = _played(game, profile, days), profile.solved
+            arrays = _played(game, profile, days)
+            solved = profile.solved
             del arrays["actions"]
             by_day = solved.indicators | {
                 "gain_from_deviating": solved.gain.sum(axis=1),
@@ -248,20 +256,21 @@ class Evaluation:
         Of days that are no test days, only the daily indicators are kept.
         """
         case = self.case
-        test, is_whole_year = case.splits["test"], plays_every_day(case, self.agent)
+        test = case.splits["test"]
+        is_whole_year = plays_every_day(case, self.agent)
         rest = np.setdiff1d(np.arange(len(case.days) if is_whole_year else 0), test)
-        wanted = {
-            f"{kind}-{days[0]}-{len(days)}": (days, kind == "test")
-            for kind, chosen in (("test", test), ("rest", rest))
-            if chosen.size
-            for days in case.in_batches(chosen, _DAYS_IN_A_PART)
-        }
+        wanted = {}  # by a part's name: its days, and whether they are test days
+        for kind, chosen in ("test", test), ("rest", rest):
+            if chosen.size:
+                for days in case.in_batches(chosen, _DAYS_IN_A_PART):
+                    wanted[f"{kind}-{days[0]}-{len(days)}"] = days, kind == "test"
 
         def play_part(days: IntArray, is_test: bool) -> Arrays:
             arrays = play(days, is_test).items()
             return {key: array for key, array in arrays if is_test or key.startswith("day/")}
 
-        names, parts = list(wanted), dict[str, Arrays]()
+        names = list(wanted)
+        parts: dict[str, Arrays] = {}
         if self.assistant:
             np.random.default_rng(self.assistant).shuffle(names)
         for name in names:
@@ -322,7 +331,8 @@ def _sampled_gains(game: BaseGame, profile: Profile, sees_the_day: bool, report:
     A sample must do, since each trial clears a whole day. The result holds the days, and on each
     the average trader's profit and gain.
     """
-    case, settings = game.case, game.case.config.training
+    case = game.case
+    settings = game.case.config.training
     days = game.split_days[spread(len(game.split_days), settings.regret_days)]
     players = deviating.sampled_players(case)
     if sees_the_day:

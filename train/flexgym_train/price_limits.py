@@ -38,7 +38,8 @@ def other_limits(case: Case, factor: float) -> PriceLimits:
 
     So no truthful bid is cut off that was not before. Both stay inside the value of lost load.
     """
-    units, limits = case.grid.units, case.limits
+    units = case.grid.units
+    limits = case.limits
     outputs = np.stack([units.minimum, units.capacity])
     costs = np.stack(case.days.cost.extremes()) + units.slope * outputs
     bids = costs[:, units.capacity > units.minimum].ravel()
@@ -65,7 +66,8 @@ def at_other_limits(
         report: Called with the share of the work that is done.
     """
     count = ceil(len(extra_profit) / _TEST_DAYS_FOR_EACH_SAMPLED)
-    places = np.sort(np.argsort(extra_profit, kind="stable")[spread(len(extra_profit), count)])
+    worst_first = np.argsort(extra_profit, kind="stable")
+    places = np.sort(worst_first[spread(len(extra_profit), count)])
     days = case.splits["test"][places]
     found = {"given": {"extra_profit": extra_profit[places], "cost_of_gaming": cost[places]}}
     for done, (name, factor) in enumerate(FACTORS.items(), start=1):
@@ -82,14 +84,16 @@ def at_other_limits(
 
 def _gaming(case: Case) -> Arrays:
     """The best response's (test day,) extra profit and cost of gaming."""
-    game, alone = Game(case, "test"), AGENTS[BEST_RESPONSE].profile
+    game = Game(case, "test")
+    alone = AGENTS[BEST_RESPONSE].profile
     assert alone is not None
     best = iterate_best_responses(case).profile if len(case.players) > 1 else alone(game)
 
     def played(profile: Profile, days: IntArray) -> Arrays:
         return indicators(case, game.simulator.finish(roll_out(game, profile, days).day))
 
-    extra_profit, cost = [], []
+    extra_profit = []
+    cost = []
     for days in case.in_batches(game.split_days):
         gamed, truthful = played(best, days), played(ByRule(game), days)
         baseline = truthful

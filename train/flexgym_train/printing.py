@@ -44,7 +44,10 @@ _IN_ASCII = {
 
 
 def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:
-    """Our own signs get an ASCII spelling. A user's letters are escaped, so names stay distinct."""
+    """Replace a character that an encoding lacks.
+
+    FlexGym's signs get an ASCII spelling. A user's letters are escaped, so names stay distinct.
+    """
     assert isinstance(error, UnicodeEncodeError)
     sign = error.object[error.start]
     escaped = sign.encode("ascii", "backslashreplace").decode()
@@ -125,7 +128,7 @@ def show_file(found: Description) -> None:
     apart = "kind", "columns", "as_read", "owners", "notes"
     facts = [(key, value) for key, value in found.items() if key not in apart]
     _table([found["kind"].capitalize(), ""], facts)
-    _show_first(found.get("owners", []), ["Owner", "Units", "Installed (MW)"], 1)
+    _show_first(found.get("owners", []), ["Owner", "Units", "Installed (MW)"], text_columns=1)
     if columns := found.get("columns"):
         header = ["Column", *next(iter(columns.values()))]
         _table(header, [(name, *figures.values()) for name, figures in columns.items()])
@@ -151,7 +154,7 @@ def _show_grid(grid: Description) -> None:
         counts = [(key.replace("_", " "), operation[key]) for key in operation if "units" in key]
         _table(["With operation.from_grid", ""], [("stores", len(operation["stores"])), *counts])
         header = ["Store", "Bus", "MW out", "MW in", "MWh", "Round trip"]
-        _show_first(operation["stores"], header, 2)
+        _show_first(operation["stores"], header, text_columns=2)
         show_notes(operation["notes"])
 
 
@@ -193,7 +196,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns
 
 
 def _as_shown(text: str) -> str:
-    """Spelled out before the table is laid out, so that its columns stay in line."""
+    """Spell out what the console lacks, before a table's layout, so that columns stay in line."""
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, _SPELL_OUT).decode(encoding)
 
@@ -201,4 +204,6 @@ def _as_shown(text: str) -> str:
 def _text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.2f}"
-    return "–" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "–" if value is None else str(value)

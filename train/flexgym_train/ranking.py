@@ -15,13 +15,15 @@ from flexgym.markets.bids import CENT
 from flexgym.model.case import Case
 from flexgym_train.estimates import Estimate, excess, total
 from flexgym_train.gaming import reference_design
+from flexgym_train.intervals import Interval
 from flexgym_train.results import Result, Results, over_seeds
 from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import BEST_RESPONSE, LEADING_LEARNERS, LEARNERS, TRUTHFUL, Scenario
 from flexgym_train.tables import dates_of
 from flexgym_train.years import has_year
 
-_SAMPLES, _ENDS = 10_000, (2.5, 97.5)
+_SAMPLES = 10_000
+_ENDS = 2.5, 97.5  # the percentiles of a 95 % interval
 _GAMERS = *LEADING_LEARNERS, BEST_RESPONSE  # in the order in which they lead
 _TRIVIAL = 1e-4  # of the reference design's cost: a smaller gap parts no two designs
 
@@ -80,19 +82,24 @@ def rank_run(run: RunFolder, results: Results) -> Rankings:
     cases = run.cases
     if len(cases) < 2 or not all(case.config.rank_variants for case in cases.values()):
         return {}
+    played = [scenario.agent for scenario in results if scenario.agent != TRUTHFUL]
     shared = [
         agent
-        for agent in dict.fromkeys([*_GAMERS, *(s.agent for s in results if s.agent != TRUTHFUL)])
+        for agent in dict.fromkeys([*_GAMERS, *played])
         if all(Scenario(variant, agent) in results for variant in cases)
     ]
     is_paired = len({tuple(dates_of(case)) for case in cases.values()}) == 1
     is_yearly = all(map(has_year, cases.values()))
-    reference, rankings = reference_design(cases, results), Rankings()
+    reference = reference_design(cases, results)
+    rankings = Rankings()
     # A year cannot be set against a day.
     measures = MEASURES if is_yearly or not any(map(has_year, cases.values())) else ()
     for agent in *shared, TRUTHFUL:
         seeds = {variant: results[Scenario(variant, agent)] for variant in cases}
-        costs = {v: np.array([s.by_day["system_cost"] for s in seeds[v]]) for v in cases}
+        costs = {
+            variant: np.array([seed.by_day["system_cost"] for seed in seeds[variant]])
+            for variant in cases
+        }
         can_tell = not has_seeds(run, agent) or min(map(len, seeds.values())) > 1
         by_measure = {
             measure: standings(cases, seeds, measure, reference, can_tell)
@@ -131,7 +138,9 @@ def standings(
         return costs[design] - costs[other]
 
     order = sorted(cases, key=lambda design: round(costs[design].value))
-    found, leader, trivial = dict[str, Standing](), order[0], _TRIVIAL * abs(costs[reference].value)
+    trivial = _TRIVIAL * abs(costs[reference].value)
+    leader = order[0]  # the cheapest of the designs that share the current place
+    found: dict[str, Standing] = {}
     for design in order:
         behind = gap(design, leader)
         if can_tell and behind.low is not None and behind.is_clear and behind.value > trivial:
@@ -141,7 +150,7 @@ def standings(
 
 
 def in_order(ranks: list[Rank], measure: str) -> dict[str, Standing]:
-    """Each design's standing by a measure, cheapest first. None where a design lacks it."""
+    """Return each design's standing by a measure, cheapest first, but for those that lack it."""
     found = {rank.design: rank.standings[measure] for rank in ranks if measure in rank.standings}
     return dict(sorted(found.items(), key=lambda item: (item[1].place, round(item[1].cost.value))))
 
@@ -151,6 +160,7 @@ def _mean(seeds: list[Result], metric: str) -> float | None:
 
 
 def has_seeds(run: RunFolder, agent: str) -> bool:
+    """Whether an agent's results depend on the seed, as a learner's and a user's own do."""
     return agent in (*LEARNERS, *run.record.own_agents)
 
 
@@ -169,16 +179,16 @@ def rank(costs: dict[str, FloatArray], is_paired: bool, has_seeds: bool) -> list
         return generator.multinomial(count, np.full(count, 1 / count), _SAMPLES) / count
 
     same_days = weights(next(iter(costs.values())).shape[1])
-    own: dict[str, tuple[float, float, float]] = {}
-    with_days = {}
+    own: dict[str, Interval] = {}  # over the seeds
+    with_days = {}  # (sample,) mean costs, with both the seeds and the days drawn
     for design, cost in costs.items():
         by_day = weights(len(cost)) @ cost  # one design's seeds have nothing to do with another's
         days = same_days if is_paired else weights(cost.shape[1])
         low, high = np.percentile(by_day.mean(axis=1), _ENDS).tolist()
-        own[design] = float(cost.mean()), low, high
+        own[design] = Interval(float(cost.mean()), low, high)
         with_days[design] = (by_day * days).sum(axis=1)
 
-    order = sorted(costs, key=lambda design: round(own[design][0], 2))
+    order = sorted(costs, key=lambda design: round(own[design].value, 2))
 
     def interval(before: str, design: str) -> list[float]:
         return np.percentile(with_days[design] - with_days[before], _ENDS).tolist()
@@ -186,11 +196,13 @@ def rank(costs: dict[str, FloatArray], is_paired: bool, has_seeds: bool) -> list
     def is_dearer(before: str, design: str) -> bool:
         if has_seeds and min(len(costs[before]), len(costs[design])) < 2:
             return False
-        return own[design][1] - own[before][2] > CENT and interval(before, design)[0] > CENT
+        return own[design].low - own[before].high > CENT and interval(before, design)[0] > CENT
 
-    ranks = [Rank(order[0], *own[order[0]])]
+    ranks = [Rank(order[0], *astuple(own[order[0]]))]
     for place, (before, design) in enumerate(pairwise(order), start=1):
-        (mean, low, high), (least, most) = own[design], interval(before, design)
+        mean, low, high = astuple(own[design])
+        distance = mean - own[before].value
+        least, most = interval(before, design)
         is_clear = all(is_dearer(cheaper, design) for cheaper in reversed(order[:place]))
-        ranks.append(Rank(design, mean, low, high, mean - own[before][0], least, most, is_clear))
+        ranks.append(Rank(design, mean, low, high, distance, least, most, is_clear))
     return ranks

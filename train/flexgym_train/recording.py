@@ -42,7 +42,8 @@ _OF_THE_FIRST_UNIT = "residual_supply_index", "pivotal_supplier_index"
 
 def record_day(case: Case, day: TradingDay) -> Arrays:
     """The arrays of finished days, whoever has bid on them."""
-    found, hours = indicators(case, day), case.days.hours
+    found = indicators(case, day)
+    hours = case.days.hours
     if len(case.players) > 1:
         found = {name: values for name, values in found.items() if name not in _OF_THE_FIRST_UNIT}
     if "congestion_cost" not in found:  # on a given schedule, the operator pays for nothing else
@@ -108,7 +109,9 @@ def _of_the_curves(day: TradingDay) -> Arrays:
 
 
 def _prices_and_volumes(game: BaseGame, played: Rollout) -> Arrays:
-    arrays, ledger, own = Arrays(), played.day.ledger, game.case.strategic
+    arrays = Arrays()
+    ledger = played.day.ledger
+    own = game.case.strategic
     turns = game.case.turns
     starts = [0, *turns[1:], len(ledger)]  # of each turn's entries
     for turn, place, (start, end) in zip(played.turns, turns, pairwise(starts), strict=True):
@@ -128,8 +131,10 @@ def _slopes(game: BaseGame, played: Rollout) -> Arrays:
 
 
 def _trades(game: BaseGame, played: Rollout) -> Arrays:
-    """Also of the markets in which the traders stay out, for their prices."""
-    arrays, case, day = Arrays(), game.case, played.day
+    """Record the traders' trades. Markets in which they stay out count too, for their prices."""
+    arrays = Arrays()
+    case = game.case
+    day = played.day
     for stage, entry in zip(case.stages, day.ledger, strict=False):
         if stage.is_local and stage.takes_bids:
             arrays |= nest(f"trades/{stage.label}", trades_of(case, day, entry)._asdict())
@@ -140,7 +145,8 @@ def _orders(game: BaseGame, played: Rollout) -> Arrays:
     assert isinstance(game, TraderGame)
     steps = [turn.details | {"profit": turn.profit} for turn in played.turns]
     orders = {name: np.concatenate([step[name] for step in steps], -1) for name in ORDER_COLUMNS}
-    hours, spread = game.case.days.hours, game.simulator.settings.imbalance_spread
+    hours = game.case.days.hours
+    spread = game.simulator.settings.imbalance_spread
     margin = orders["award"] * (orders["price"] - game.reference[..., None])
     by_day = {
         "error_value": (game.forecasts[..., -1] * game.reference).sum(axis=1) * hours,

@@ -36,7 +36,8 @@ def resolve(config: str | Path, overrides: Overrides, own_agents: Sequence[str] 
     What is chosen automatically, such as the player and the price limits, is written down as a
     setting, so that the stored config gives the same cases again.
     """
-    overrides, remarks = dict(overrides), []
+    overrides = dict(overrides)
+    remarks = []
     base = read_config(config, overrides)
     designs = base.config.variants.values()
     idle = [key for key in overrides if all(key in changes for changes in designs)]
@@ -59,7 +60,8 @@ def resolve(config: str | Path, overrides: Overrides, own_agents: Sequence[str] 
     cases = {variant: load_case(config, overrides, variant or None) for variant in variants}
     if base.config.rank_variants:
         _check_days_compare(base, cases.values())
-    resolved, inputs = base.config.model_dump(mode="json"), dict[str, bytes]()
+    resolved = base.config.model_dump(mode="json")
+    inputs: dict[str, bytes] = {}
     files = _store_files(base, inputs)
     _write_into(resolved, files)
     notes = {}
@@ -74,7 +76,8 @@ def resolve(config: str | Path, overrides: Overrides, own_agents: Sequence[str] 
             notes[variant].append(congestion_note(case, survey(case)))
             chosen |= {"prices.floor": case.limits.floor, "prices.cap": case.limits.cap}
         if variant:
-            own = {k: v for k, v in _store_files(file, inputs).items() if files.get(k) != v}
+            stored = _store_files(file, inputs)
+            own = {key: copy for key, copy in stored.items() if files.get(key) != copy}
             _write_last(resolved["variants"][variant], own | chosen)
         else:
             _write_into(resolved, chosen)
@@ -86,7 +89,8 @@ def _screened_firm(config: str | Path, overrides: Overrides, base: ConfigFile) -
 
     None leaves the choice to `load_case`, which has only the screen's first pass.
     """
-    settings, named = base.config, base.config.strategic
+    settings = base.config
+    named = base.config.strategic
     if settings.version < 2 or settings.opening is not Opening.AUCTION:
         return None
     if named.units or named.firms or named.battery or named.trader:
@@ -109,17 +113,17 @@ def _players_as_settings(case: Case) -> dict[str, object]:
 
 
 def _check_agents(file: ConfigFile, case: Case, own_agents: Sequence[str]) -> None:
-    """Refuses at once what would fail only after the training."""
-    error, training, location = file.document.error, case.config.training, ("training", "agents")
-    agents = training.agents
+    """Refuse at once the agents that would otherwise fail only after the training."""
+    error = file.document.error
+    training = case.config.training
     if case.bidding is Bidding.ORDERS and len(case.players) > 1:
         raise error(("strategic", "units"), "a strategic.trader trades for one unit alone.")
     for key in "agents", "every_day":
         for index, agent in enumerate(getattr(training, key)):
             if cause := _refusal(case, agent, every_day=key == "every_day"):
                 raise error(("training", key, index), cause)
-    if "td3" in agents and not find_spec("stable_baselines3"):
-        raise file.document.error(location, f"td3 {_NEEDS_EXTRA}")
+    if "td3" in training.agents and not find_spec("stable_baselines3"):
+        raise error(("training", "agents"), f"td3 {_NEEDS_EXTRA}")
     for name in own_agents:
         if name in AGENTS or not re.fullmatch(r"\w[\w+-]*", name):
             cause = "needs a name of letters, digits and hyphens that no built-in agent has"
@@ -156,7 +160,7 @@ def _able_to_run(agents: list[str]) -> list[str]:
 
 
 def _store_files(file: ConfigFile, inputs: dict[str, bytes]) -> dict[str, object]:
-    """Adds a config's files to `inputs`, and gives the settings that name the copies."""
+    """Add a config's files to `inputs`, and return the settings that name the copies."""
 
     def store(name: str, *location: str | int) -> str:
         path = file.path(name, location)
@@ -171,14 +175,12 @@ def _store_files(file: ConfigFile, inputs: dict[str, bytes]) -> dict[str, object
             raise file.document.error(
                 location, f"{path} cannot be read: {error.strerror}."
             ) from None
-        folder, number = "inputs/", 1
-        taken = {key.casefold(): data for key, data in inputs.items()}  # as on Windows and macOS
-        while any(taken.get((folder + k).casefold(), data) != data for k, data in contents.items()):
-            folder = f"inputs/{(number := number + 1)}/"
+        folder = _free_folder(inputs, contents)
         inputs.update({folder + part: data for part, data in contents.items()})
         return folder + entry
 
-    config, settings = file.config, dict[str, object]()
+    config = file.config
+    settings: dict[str, object] = {}
     named: dict[Location, str | None] = {(key,): getattr(config, key) for key in _FILE_KEYS}
     if config.feeders:
         named["feeders", "file"] = config.feeders.file
@@ -193,6 +195,23 @@ def _store_files(file: ConfigFile, inputs: dict[str, bytes]) -> dict[str, object
             copies = [store(name, *location, "files") for name in source.files]
             settings[".".join(map(str, (*location, "files")))] = copies
     return settings
+
+
+def _free_folder(inputs: dict[str, bytes], contents: dict[str, bytes]) -> str:
+    """Return the first of inputs/, inputs/2/ and so on in which no other file has these names."""
+    taken = {key.casefold(): data for key, data in inputs.items()}  # as on Windows and macOS
+
+    def clashes(folder: str) -> bool:
+        return any(
+            taken.get((folder + name).casefold(), data) != data for name, data in contents.items()
+        )
+
+    folder = "inputs/"
+    number = 1
+    while clashes(folder):
+        number += 1
+        folder = f"inputs/{number}/"
+    return folder
 
 
 def _write_into(config: dict[str, object], settings: dict[str, object]) -> None:

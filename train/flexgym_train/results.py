@@ -75,7 +75,7 @@ Results = dict[Scenario, list[Result]]  # one for each seed, or one in all if no
 
 
 def over_seeds(seeds: list[Result], metric: str) -> FloatArray:
-    """NaN where a scenario lacks the metric."""
+    """Return a metric's (seed,) values, which are NaN where a scenario lacks it."""
     return np.array([result.summary.get(metric, np.nan) for result in seeds])
 
 
@@ -89,6 +89,6 @@ def interval_of(seeds: list[Result], metric: str) -> Interval | None:
 
 
 def share_of_profit(gain: FloatArray, profit: FloatArray) -> FloatArray:
-    """NaN where there is a gain but no profit to set it against."""
+    """Return each gain as a share of its profit, or NaN where there is a gain but no profit."""
     of_nothing = np.where(gain < CENT, 0, np.nan)
     return np.where(np.abs(profit) < CENT, of_nothing, gain / np.abs(profit).clip(CENT))

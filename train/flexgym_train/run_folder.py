@@ -78,7 +78,8 @@ class RunFolder:
     """A run on disk. Use `create` or `open`, which lock the folder against other processes."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.record = path, read_record(path / "run.json", RunRecord)
+        self.path = path
+        self.record = read_record(path / "run.json", RunRecord)
         self._is_evaluating = False
 
     @classmethod
@@ -107,8 +108,12 @@ class RunFolder:
         with _locked(path):
             if (path / "run.json").is_file():
                 cls._make_way(path, resolved, resume, overwrite)
+            seeds = {
+                variant: list(range(case.config.training.seeds))
+                for variant, case in resolved.cases.items()
+            }
             record = RunRecord(
-                seeds={v: list(range(c.config.training.seeds)) for v, c in resolved.cases.items()},
+                seeds=seeds,
                 notes=resolved.notes,
                 own_agents=list(resolved.own_agents),
                 versions=_versions(),
@@ -199,24 +204,25 @@ class RunFolder:
         """Refuse to resume if anything has changed but the seeds and the deviators' budget."""
         self.check_own_agents(resolved.own_agents)
         for variant, case in resolved.cases.items():
-            if (had := len(self.record.seeds.get(variant, []))) > case.config.training.seeds:
+            had = len(self.record.seeds.get(variant, []))
+            if had > case.config.training.seeds:
                 raise InputError(
                     f"{self.path}: has {had} seeds. Resume with --seeds {had} or more."
                 )
         if not (self.path / "config.yaml").exists():
             return
         if change := first_change(self.path / "config.yaml", resolved.config):
-            raise InputError(
-                f"{self.path}: was started with {change[0]}, and cannot resume with {change[1]}."
-            )
+            old, new = change
+            raise InputError(f"{self.path}: was started with {old}, and cannot resume with {new}.")
         for name, content in resolved.inputs.items():
             if (self.path / name).exists() and (self.path / name).read_bytes() != content:
                 raise InputError(f"{self.path / name}: the run was started with this other file.")
 
 
 def default_folder(config: str, reuse: bool) -> Path:
-    """runs/NAME, runs/NAME-2 and so on: the first that is free, or else the last in use."""
-    name, last = Path(config).stem, None
+    """Return the first free one of runs/NAME, runs/NAME-2, …, or with `reuse` the last in use."""
+    name = Path(config).stem
+    last = None
     for number in count(1):
         path = Path("runs", name if number == 1 else f"{name}-{number}")
         if not path.exists():

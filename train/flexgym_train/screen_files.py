@@ -26,7 +26,7 @@ def as_json(found: Screen) -> Record:
 
 
 def write_tables(folder: Path, found: Screen) -> None:
-    """screen.csv has a row for each party, and relief.csv one for each line that it relieves."""
+    """Write screen.csv with a row for each party, and relief.csv for each line that it relieves."""
     records = [
         {"party": kind, "rank": rank, **_record(gamer)}
         for kind, gamers in _lists(found)
@@ -41,6 +41,7 @@ def write_tables(folder: Path, found: Screen) -> None:
         for gamer in gamers
         for line, share in gamer.relief_shares.items()
     ]
+    # The lines that bind longest come first, and on each the units or firms that relieve it most.
     shares.sort(key=lambda row: (-row[1], row[0], row[2], -row[4]))
     header = "line", "binding_hours", "party", "name", "relief_share"
     write_file(folder / "relief.csv", as_csv(header, shares))

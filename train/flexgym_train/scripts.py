@@ -13,7 +13,7 @@ Settings = TypeVar("Settings", bound="DataclassInstance")
 
 
 def from_command_line(settings: type[Settings]) -> Settings:
-    """Each field of the dataclass becomes an option, such as --learning-rate."""
+    """Fill a dataclass from the command line. Each field is an option, such as --learning-rate."""
     allow_any_encoding()
     parser = ArgumentParser()
     for field in fields(settings):

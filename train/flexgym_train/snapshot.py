@@ -19,6 +19,7 @@ from flexgym_train.workers.progress import Progress
 
 
 def play_snapshot(grid: str | Path, overrides: Overrides) -> tuple[Case, TradingDay]:
+    """Play one hour of a grid in which every unit bids by its rule."""
     case = build_case(read_config(SNAPSHOT, {"grid": str(grid), **overrides}))
     return case, Simulator(case).play_by_rule(np.array([0]))
 
@@ -27,7 +28,8 @@ def clear_snapshot(grid: str | Path, design: str) -> Cleared:
     """Clear one hour, and return plain data for JSON. Elastic demand counts as a negative cost."""
     case, _ = true_cost_case(grid, design, every_row=False)
     day = Simulator(case).play_by_rule(np.array([0]))
-    network, units = case.grid.network, case.grid.units
+    network = case.grid.network
+    units = case.grid.units
 
     def named(names: tuple[str, ...], values: FloatArray) -> dict[str, float]:
         return dict(zip(names, (values[0, 0].round(9) + 0.0).tolist(), strict=True))
@@ -54,14 +56,16 @@ def clear_series(
     gap: float | None = None,
     dates: tuple[date | None, date | None] = (None, None),
 ) -> Cleared:
-    """Sums over the grid's own series, in € and MWh, each period weighted by its hours.
+    """Clear the grid's own series, and return sums in € and MWh, weighted by each period's hours.
 
     Storage, ramps and commitment hold within each day, and each day starts where the last ended.
     """
     overrides: dict[str, object] = {"operation.commitment": commitment}
-    overrides |= {} if gap is None else {"operation.gap": gap}
+    if gap is not None:
+        overrides["operation.gap"] = gap
     case, weights = true_cost_case(grid, design, every_row=True, overrides=overrides, dates=dates)
-    simulator, sums = Simulator(case, backend), defaultdict[str, float](float)
+    simulator = Simulator(case, backend)
+    sums = defaultdict[str, float](float)
     batches = case.in_batches(np.arange(len(weights)), most=1 if case.chronicle else 366)
     carryover = None
     with Progress("Clearing", jobs=len(batches)) as progress:
@@ -77,8 +81,9 @@ def clear_series(
 
 
 def _totals(case: Case, day: TradingDay, design: str) -> dict[str, FloatArray]:
-    """(day,) € and MWh."""
-    hours, timeline = case.days.hours, case.days
+    """Return the costs and the shortages by name, as (day,) € and MWh."""
+    hours = case.days.hours
+    timeline = case.days
     costs = [
         daily_total(entry.cost) + (0 if entry.link_cost is None else daily_total(entry.link_cost))
         for entry in day.ledger
@@ -97,10 +102,10 @@ def _totals(case: Case, day: TradingDay, design: str) -> dict[str, FloatArray]:
 
 def _link_flows(case: Case, day: TradingDay) -> dict[str, float]:
     """MW that each link takes at its sending end; negative if it runs backward."""
-    links, flow = case.grid.network.links, day.positions.link_flow
+    links = case.grid.network.links
+    flow = day.positions.link_flow
     flows: dict[str, float] = {}
-    for name, taken in zip(
-        links.names, np.zeros(len(links)) if flow is None else flow[0, 0], strict=True
-    ):
+    by_direction = np.zeros(len(links)) if flow is None else flow[0, 0]
+    for name, taken in zip(links.names, by_direction, strict=True):
         flows[name] = round(float(flows[name] - taken if name in flows else taken), 9)
     return flows

@@ -33,21 +33,23 @@ def first_change(stored: Path, config: dict[str, object]) -> tuple[str, str] | N
     """
     before = _settings_by_variant(stored)
     with TemporaryDirectory() as scratch:
-        write_file(given := Path(scratch, stored.name), as_yaml(config))
+        given = Path(scratch, stored.name)
+        write_file(given, as_yaml(config))
         now = _settings_by_variant(given)
     if before.keys() != now.keys():
         old_names, new_names = (", ".join(filter(None, names)) for names in (before, now))
         return f"the variants [{old_names}]", f"[{new_names}]"
     for variant, settings in before.items():
         for key in settings | now[variant]:
-            if (old := settings.get(key)) != (new := now[variant].get(key)):
+            old, new = settings.get(key), now[variant].get(key)
+            if old != new:
                 place = f" in the variant {variant}" if variant else ""
                 return f"{key}={old}{place}", str(new)
     return None
 
 
 def _settings_by_variant(config: Path) -> dict[str, Settings]:
-    """The name "" stands for the config before any variant applies."""
+    """Return each variant's settings. The name "" stands for the config without a variant."""
     found = {}
     for variant in "", *read_config(config).config.variants:
         parsed = read_config(config, variant=variant or None).config
@@ -73,7 +75,11 @@ _Dumper.add_representer(str, _Dumper.represent_str)
 
 
 def _flat(node: object, key: str = "") -> Settings:
+    """Flatten nested settings into values by dotted key."""
     if not isinstance(node, dict | list):
         return {key.removeprefix("."): node}
     parts = node.items() if isinstance(node, dict) else enumerate(node)
-    return {k: v for name, part in parts for k, v in _flat(part, f"{key}.{name}").items()}
+    flat: Settings = {}
+    for name, part in parts:
+        flat |= _flat(part, f"{key}.{name}")
+    return flat

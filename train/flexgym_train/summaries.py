@@ -103,13 +103,18 @@ class Measured:
 
 def summarise(measured: Measured) -> Metrics:
     """Return all metrics of one scenario and seed, without their intervals."""
-    return {name: value for metrics in _METRICS for name, value in metrics(measured).items()}
+    summary: Metrics = {}
+    for metrics in _METRICS:
+        summary |= metrics(measured)
+    return summary
 
 
 def interval_ends(seeds: list[Measured]) -> Metrics:
     """METRIC.low and METRIC.high, over the weeks and all seeds of a summarised scenario."""
-    first, timeline = seeds[0], seeds[0].case.days
-    daily, found = [daily_figures(seed) for seed in seeds], dict[str, Interval | None]()
+    first = seeds[0]
+    timeline = seeds[0].case.days
+    daily = [daily_figures(seed) for seed in seeds]
+    found: dict[str, Interval | None] = {}
     for metric, figure in daily[0].items():
         if all(metric in seed.result.summary for seed in seeds):
             values = np.array([each[metric].values for each in daily])
@@ -129,7 +134,8 @@ def interval_ends(seeds: list[Measured]) -> Metrics:
 
 def daily_figures(measured: Measured) -> dict[str, Daily]:
     """The days behind each metric that gets an interval."""
-    test, by_day = measured.case.splits["test"], measured.result.by_day
+    test = measured.case.splits["test"]
+    by_day = measured.result.by_day
     profit = by_day["profit"]
     extra = profit - measured.truthful.by_day["profit"]
     cost = by_day["system_cost"] - measured.baseline.by_day["system_cost"]
@@ -170,8 +176,10 @@ def _gaming(measured: Measured) -> Metrics:
 def _regret(measured: Measured) -> Metrics:
     if (best := measured.best) is None:
         return {}
-    most, missed = float(best.by_day["profit"].mean()), -measured.above(best, "profit")
-    found, extra = {}, measured.above(measured.truthful, "profit")
+    most = float(best.by_day["profit"].mean())
+    missed = -measured.above(best, "profit")
+    found = {}
+    extra = measured.above(measured.truthful, "profit")
     if abs(most) > CENT or abs(missed) < CENT:  # no share of nothing can be missed
         found["regret"] = missed / abs(most) if abs(most) > CENT else 0.0
     if extra + missed > CENT:

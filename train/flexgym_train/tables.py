@@ -74,7 +74,8 @@ def _agents(case: Case, result: Result) -> Iterator[Table]:
 def _hours(case: Case, result: Result) -> Iterator[Table]:
     if hourly := result.under("hourly"):
         test = case.splits["test"]
-        dates, clock = dates_of(case), case.days.clock[test]
+        dates = dates_of(case)
+        clock = case.days.clock[test]
         hour = (clock - clock.astype("datetime64[D]")) / np.timedelta64(1, "h")
         rows = (
             (dates[day], hour[day, period], metric, round(float(values[day, period]), 3))
@@ -88,7 +89,8 @@ def _bids(case: Case, result: Result) -> Iterator[Table]:
     """Give the bids of a single player. Those of many would fill gigabytes."""
     if len(case.players) > 1:
         return
-    test, names = case.splits["test"], case.strategic_names
+    test = case.splits["test"]
+    names = case.strategic_names
     exists = case.days.exists[test]
     times = case.days.clock[test][exists].repeat(len(names))
     header = "market", "time", "bid", "price", "award", "profit", "unit"
@@ -100,7 +102,8 @@ def _bids(case: Case, result: Result) -> Iterator[Table]:
 
 def _trades(case: Case, result: Result) -> Iterator[Table]:
     """A row for each bid that has a volume."""
-    names, dates = case.strategic_names, dates_of(case)
+    names = case.strategic_names
+    dates = dates_of(case)
     for market, trades in result.by_market("trades").items():
         has_volume = trades["bid_volume"] != 0
         values = np.array([trades[name][has_volume] for name in Trades._fields]).T.round(3)
@@ -126,7 +129,7 @@ _TABLES = _summary, _days, _agents, _hours, _bids, _trades, _orders
 
 
 def _aligned(columns: list[str], header: Sequence[str], rows: list[Row]) -> Iterable[Row]:
-    """Where variants have different columns, each leaves those of the others empty."""
+    """Fit rows to a file's columns. Those that only other variants have stay empty."""
     if list(header) == columns:
         return rows
     by_name = (dict(zip(header, row, strict=True)) for row in rows)
@@ -134,7 +137,7 @@ def _aligned(columns: list[str], header: Sequence[str], rows: list[Row]) -> Iter
 
 
 def _by_seed(run: RunFolder, results: Results) -> Iterator[tuple[Scenario, int, Result]]:
-    """An agent that learns nothing stands under every seed, so that rows pair up."""
+    """Yield each result with its seed. One that has none repeats under all, so rows pair up."""
     for scenario, seeds in results.items():
         for index, seed in enumerate(run.seeds(scenario.variant)):
             yield scenario, seed, seeds[index % len(seeds)]
@@ -154,4 +157,6 @@ def _cell(value: object) -> str:
     if value.lstrip().startswith(("=", "+", "-", "@")):
         value = f"'{value}"  # so that no spreadsheet takes a user's name for a formula
     # Spreadsheets also split at semicolons and tabs, which the csv module would leave bare.
-    return '"' + value.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', value) else value
+    if re.search(r'[",;\t\r\n]', value):
+        return '"' + value.replace('"', '""') + '"'
+    return value

@@ -56,7 +56,8 @@ def yearly_intervals(
     """Return the intervals of the `yearly_figures`, over the weeks and a scenario's seeds."""
 
     def over(by_seed: list[tuple[IntArray, FloatArray]]) -> Interval | None:
-        days, values = by_seed[0][0], np.array([values for _, values in by_seed])
+        days = by_seed[0][0]
+        values = np.array([values for _, values in by_seed])
         return interval(timeline, days, values, years_by_day(timeline, days))
 
     def above(other: Result, metric: str) -> Interval | None:
@@ -65,15 +66,14 @@ def yearly_intervals(
     def total(metric: str) -> Interval | None:
         if seeds[0].every_day or not truthful.every_day:
             return over([_on_its_days(timeline, seed, metric) for seed in seeds])
-        level, change = over([_on_its_days(timeline, truthful, metric)]), above(truthful, metric)
+        level = over([_on_its_days(timeline, truthful, metric)])
+        change = above(truthful, metric)
         return level + change if level and change else None
 
-    return {
-        f"{metric}_per_year": total(metric) for metric in TOTALS if metric in seeds[0].by_day
-    } | {
-        "extra_profit_per_year": above(truthful, "profit"),
-        "cost_of_gaming_per_year": above(baseline, "system_cost"),
-    }
+    found = {f"{metric}_per_year": total(metric) for metric in TOTALS if metric in seeds[0].by_day}
+    found["extra_profit_per_year"] = above(truthful, "profit")
+    found["cost_of_gaming_per_year"] = above(baseline, "system_cost")
+    return found
 
 
 def _on_its_days(timeline: Timeline, result: Result, metric: str) -> tuple[IntArray, FloatArray]:

@@ -21,7 +21,8 @@ class Encoding(ABC):
     has_unit_axis = False  # whether a player's `info` has an axis for its units, even for one
 
     def __init__(self, simulator: Simulator) -> None:
-        self.simulator, self.case = simulator, simulator.case
+        self.simulator = simulator
+        self.case = simulator.case
         self._own = self.case.strategic
         self._bus = self.case.grid.units.bus[self._own]
 

@@ -73,12 +73,12 @@ class Needs(Encoding):
         return found | where_opened(trades.price)
 
     def frame(self, day: TradingDay, date: int, member: int) -> NDArray[np.uint8]:
-        from flexgym.envs.area_frame import draw_area_frame
+        from flexgym.envs.frame import draw_area_frame
 
         return draw_area_frame(self.case, date, day, member)
 
     def _anchors(self, day: TradingDay) -> tuple[FloatArray, FloatArray]:
-        """(batch, hour, trader): the desired premium, and the MW that remain of the need."""
+        """Return the desired price and the MW left of the need, each as (batch, hour, trader)."""
         need, desired = needs_of(self.case, day.conditions)
         return desired, need - day.positions.output.take(self._own, axis=-1)
 
@@ -102,7 +102,8 @@ class DiscreteNeeds(Needs):
         return MultiDiscrete(np.append(np.full(HOURS, np.prod(STATES)), self.stages + 1))
 
     def read(self, action: object, lead: tuple[int, ...], units: int) -> FloatArray:
-        array, count = np.asarray(action), np.prod(ACTIONS)
+        array = np.asarray(action)
+        count = np.prod(ACTIONS)
         if array.shape != (*lead, HOURS):
             raise ValueError(f"Expected an action of shape {(*lead, HOURS)}, not {array.shape}.")
         if array.dtype.kind not in "iuf" or not np.isin(array, np.arange(count)).all():
@@ -118,10 +119,8 @@ class DiscreteNeeds(Needs):
     def encode(self, decision: Decision, day: TradingDay) -> FloatArray:
         assert decision.volume is not None
         desired, remaining = self._anchors(day)
-        price, alone = (
-            nearest(decision.price - desired, PRICES),
-            nearest(decision.volume, VOLUMES),
-        )
+        price = nearest(decision.price - desired, PRICES)
+        alone = nearest(decision.volume, VOLUMES)
         on_top = nearest(decision.volume - remaining, VOLUMES)
         miss = np.abs(VOLUMES[on_top] + remaining - decision.volume)
         with_need = miss <= np.abs(VOLUMES[alone] - decision.volume)

@@ -51,7 +51,8 @@ class PricesAndVolumes(Encoding):
         return self.actions.encode_decision(decision, self.simulator.stages[day.played], day)
 
     def details(self, decision: Decision, day: TradingDay, stage: int) -> dict[str, FloatArray]:
-        entry, bid = day.ledger[stage], decision.price
+        entry = day.ledger[stage]
+        bid = decision.price
         if (steps := self.actions.steps) > 1:
             bid = bid.reshape(*bid.shape[:2], -1, steps).mean(axis=3)
         outcome = entry.result

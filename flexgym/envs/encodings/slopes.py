@@ -41,7 +41,8 @@ class Slopes(Encoding):
         return read_action(action, (*lead, 2), "two slopes", self._range)
 
     def observe(self, day: TradingDay, days: IntArray) -> Observation:
-        observation, held = np.zeros((len(days), len(self._own), 4), np.float32), day.positions
+        observation = np.zeros((len(days), len(self._own), 4), np.float32)
+        held = day.positions
         if held.marginal_bid is not None:
             observation[..., 0] = held.output[:, 0].take(self._own, 1) / self._largest_output
             observation[..., 1] = held.marginal_bid[:, 0].take(self._own, 1) / self._highest_price
@@ -74,6 +75,6 @@ class Slopes(Encoding):
         }
 
     def frame(self, day: TradingDay, date: int, member: int) -> NDArray[np.uint8]:
-        from flexgym.envs.slope_frame import draw_slope_frame
+        from flexgym.envs.frame import draw_slope_frame
 
         return draw_slope_frame(self.case, day, member)

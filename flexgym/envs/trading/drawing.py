@@ -25,7 +25,8 @@ def draw_trader_frame(
 
     The day is a batch of one, and `sold` is (step, period) MW before each step so far.
     """
-    case, grid = simulator.case, simulator.case.grid
+    case = simulator.case
+    grid = simulator.case.grid
     slot = day.conditions.slot[0]
     forecasts = simulator.forecasts[slot, : len(sold)]
     period = int(np.abs(forecasts[:, -1]).argmax())

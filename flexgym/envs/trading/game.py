@@ -34,7 +34,8 @@ class TraderGame(BaseGame):
         if rival_policies:
             raise InputError("rival_policies: beside a trader, all units follow their rule.")
         super().__init__(case, split, case.strategic_names, {})
-        self.case, self.simulator = case, TraderSimulator(case, backend)
+        self.case = case
+        self.simulator = TraderSimulator(case, backend)
         self.steps = self.simulator.settings.orders
         self.observations = TraderObservations(self.simulator)
 
@@ -50,13 +51,14 @@ class TraderGame(BaseGame):
         return read_action(action, (*lead, 2 * periods), parts)[..., None, :]
 
     def start(self, days: IntArray) -> Observation:
-        self.days, self.step = days, 0
+        self.days = days
+        self.step = 0
         self.day = self.simulator.open(days)
         self.sessions = self.simulator.stage.open(self.day)  # by member, then by period
         self.reference = self.simulator.reference_price(self.day)
         self.forecasts = self.simulator.forecasts[self.day.conditions.slot]
         self.sold = [np.zeros(self.reference.shape)]  # MW, before each step
-        self._account = np.zeros((3, *self.reference.shape))
+        self._account = np.zeros((3, *self.reference.shape))  # sold, income and lapsed, in ticks
         return self._observe()
 
     def frame(self, member: int) -> NDArray[np.uint8]:
@@ -68,7 +70,9 @@ class TraderGame(BaseGame):
         return draw_trader_frame(self.simulator, day, sessions, np.array(self.sold)[:, member])
 
     def _play(self, action: FloatArray) -> Turn:
-        simulator, unit, periods = self.simulator, self.simulator.unit, self.case.days.periods
+        simulator = self.simulator
+        unit = self.simulator.unit
+        periods = self.case.days.periods
         prices, volumes = simulator.in_ticks(
             self.reference, action[:, 0, :periods], action[:, 0, periods:]
         )
@@ -79,11 +83,13 @@ class TraderGame(BaseGame):
             accounts.append((session.sold[unit], session.income[unit], session.lapsed[unit]))
         account = np.array(accounts).T.reshape(self._account.shape)
         sold, income, lapsed = (account - self._account) * VOLUME_TICK
-        self._account, self.step = account, self.step + 1
+        self._account = account
+        self.step = self.step + 1
         self.sold.append(account[0] * VOLUME_TICK)
 
         profit = income * (PRICE_TICK * self.case.days.hours)
-        if is_last := self.step == simulator.settings.orders:
+        is_last = self.step == simulator.settings.orders
+        if is_last:
             self.day = simulator.close_gate(self.open_day, self.sessions)
             profit += self.day.ledger[-1].payment[..., unit]
         details = {
@@ -99,6 +105,5 @@ class TraderGame(BaseGame):
 
     def _observe(self) -> Observation:
         forecast = self.forecasts[..., self.step]
-        return self.observations.observe(self.sessions, forecast, self.reference, self.step)[
-            :, None
-        ]
+        observation = self.observations.observe(self.sessions, forecast, self.reference, self.step)
+        return observation[:, None]

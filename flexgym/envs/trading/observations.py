@@ -28,9 +28,12 @@ class TraderObservations:
     """Rows of one value for each period, then the share of the steps that have passed."""
 
     def __init__(self, simulator: TraderSimulator) -> None:
-        self._simulator, case = simulator, simulator.case
-        self._settings, self._limits = simulator.settings, (case.limits.floor, case.limits.cap)
-        units, own = case.grid.units, simulator.unit
+        self._simulator = simulator
+        case = simulator.case
+        self._settings = simulator.settings
+        self._limits = (case.limits.floor, case.limits.cap)
+        units = case.grid.units
+        own = simulator.unit
         by_zone = simulator.stage.cross_border is not None
         place = case.network.zone_of_bus[units.bus] if by_zone else units.bus
         flexible = np.bincount(place, units.capacity - units.minimum)
@@ -42,7 +45,8 @@ class TraderObservations:
         self._capacities = (
             BorderCapacities(own, others) if by_zone else Capacities(check, own, others)
         )
-        self.periods, self.rows = case.days.periods, CAPACITIES + 2 * len(others)
+        self.periods = case.days.periods
+        self.rows = CAPACITIES + 2 * len(others)
         self.size = self.rows * self.periods + 1
 
     def space(self) -> Box:
@@ -51,8 +55,12 @@ class TraderObservations:
     def observe(
         self, sessions: list[Session], forecast: FloatArray, reference: FloatArray, step: int
     ) -> Observation:
-        """(batch, size), from (batch, period) MW and €/MWh. An empty side shows the worst price."""
-        settings, (days, periods) = self._settings, reference.shape
+        """Return the (batch, size) observations. An empty side of the book shows the worst price.
+
+        `forecast` is in MW and `reference` in €/MWh, both as (batch, period).
+        """
+        settings = self._settings
+        days, periods = reference.shape
         seen = np.array([self._seen(session) for session in sessions], dtype=float)
         seen = seen.reshape(days, periods, -1).transpose(0, 2, 1)
         rows = np.empty((days, self.rows, periods))
@@ -70,11 +78,11 @@ class TraderObservations:
         return observation
 
     def by_period(self, observation: Observation) -> Observation:
-        """(…, row, period)."""
+        """Return the rows of an observation as (…, row, period), without the share of the steps."""
         return observation[..., :-1].reshape(*observation.shape[:-1], self.rows, -1)
 
     def _allowed(self, sessions: list[Session]) -> FloatArray:
-        """(session, transfer) MW."""
+        """Return the (session, transfer) MW that the grid lets the trader sell or buy elsewhere."""
         most = self._settings.largest_order
         if isinstance(self._capacities, BorderCapacities):
             return self._capacities.of(sessions, most)
@@ -85,14 +93,20 @@ class TraderObservations:
         return sold, *self._best(session, asks=False), *self._best(session, asks=True)
 
     def _best(self, session: Session, asks: bool) -> tuple[float, int, int]:
-        """Each owner's orders are checked against the grid alone, and the most allowed counts."""
-        if not (orders := session.visible(self._simulator.unit, asks, _DEPTH)):
+        """Return one side's best price, its volume, and how much of it the grid allows, in ticks.
+
+        Each owner's orders are checked against the grid alone, and the most allowed counts.
+        """
+        trader = self._simulator.unit
+        orders = session.visible(trader, asks, _DEPTH)
+        if not orders:
             return np.inf if asks else -np.inf, 0, 0
-        trader, best, allowed = self._simulator.unit, orders[0][2], 0
+        _, _, best = orders[0]
         by_owner: dict[int, int] = {}
         for owner, volume, price in orders:
             if price == best:
                 by_owner[owner] = by_owner.get(owner, 0) + volume
+        allowed = 0
         for owner, volume in by_owner.items():
             seller, buyer = (owner, trader) if asks else (trader, owner)
             allowed = max(allowed, session.deliverable(seller, buyer, volume))

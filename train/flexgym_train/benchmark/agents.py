@@ -40,10 +40,13 @@ def refusal(name: str, case: Case) -> str | None:
     is_discrete = case.bidding is Bidding.NEEDS and not case.config.strategic.continuous
     if name == "sac" and is_discrete:
         return "needs the continuous actions of strategic.continuous=true"
-    return Learner.refusal(case) if name in _STABLE_BASELINES3 else AGENTS[name].refusal(case)
+    if name in _STABLE_BASELINES3:
+        return Learner.refusal(case)
+    return AGENTS[name].refusal(case)
 
 
 def agent_named(name: str, case: Case) -> type[Policy] | OwnAgent:
+    """Return the class of an agent that learns nothing, or else a function that trains one."""
     if cause := refusal(name, case):
         raise InputError(f"{name} {cause}.")
     if name in _CLASSES:

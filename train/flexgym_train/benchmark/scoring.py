@@ -89,10 +89,13 @@ def score(
     """
     if isinstance(environment, str) and _is_an_id(environment):
         name = short_name(environment)
-        case, version, yardsticks = benchmark_case(name), VERSION, partial(yardsticks_of, name)
+        case = benchmark_case(name)
+        version = VERSION
+        yardsticks = partial(yardsticks_of, name)
     else:
         case = environment if isinstance(environment, Case) else flexgym.load_case(environment)
-        version, yardsticks = None, partial(_yardsticks, case)
+        version = None
+        yardsticks = partial(_yardsticks, case)
     budgeted = with_budget(case, seeds, steps)
     agent = as_agent(policy, budgeted)
     profit = [profit_of(agent, budgeted, seed) for seed in seeds_of(agent, budgeted)]
@@ -102,9 +105,8 @@ def score(
 
 def with_budget(case: Case, seeds: int | None, steps: int | None) -> Case:
     """Return the case with other numbers of seeds and steps, where these are given."""
-    changes = {
-        key: value for key, value in (("seeds", seeds), ("steps", steps)) if value is not None
-    }
+    given = {"seeds": seeds, "steps": steps}
+    changes = {key: value for key, value in given.items() if value is not None}
     for key, value in changes.items():
         if not isinstance(value, int) or value < 1:
             raise InputError(f"{key} must be a whole number above 0, not {value!r}.")
@@ -152,7 +154,8 @@ def scored(
 ) -> Score:
     """Compute the score from each seed's (test day,) profit in euros."""
     truthful, best = yardsticks
-    gain, best_gain = np.array(profit) - truthful, best - truthful
+    gain = np.array(profit) - truthful
+    best_gain = best - truthful
     if best_gain.mean() < CENT:
         raise InputError("No bids gain on truthful ones in this case, so it gives no score.")
     found = interval(case.days, case.splits["test"], gain, best_gain)

@@ -31,7 +31,8 @@ class Cell:
     refusal: str | None
 
     def as_row(self) -> dict[str, object]:
-        figures = asdict(self.score) if self.score else dict.fromkeys(f.name for f in fields(Score))
+        no_figures = dict.fromkeys(field.name for field in fields(Score))
+        figures = asdict(self.score) if self.score else no_figures
         names = {"environment": self.environment, "agent": self.agent}
         return names | figures | {"refusal": self.refusal}
 
@@ -43,18 +44,22 @@ def run_benchmark(
     seeds: int | None = None,
     steps: int | None = None,
 ) -> list[Cell]:
-    """A cell for each environment and agent. Other seeds or steps give scores of no version."""
+    """Score each agent on each environment. With other seeds or steps, scores have no version."""
     names = list(dict.fromkeys(names))
-    cases = {short_name(e): with_budget(benchmark_case(e), seeds, steps) for e in environments}
+    cases = {
+        short_name(environment): with_budget(benchmark_case(environment), seeds, steps)
+        for environment in environments
+    }
     jobs: dict[str, Job[FloatArray]] = {}
     jobs_of: dict[tuple[str, str], list[str]] = {}
     for environment, case in cases.items():
         for name in dict.fromkeys([BEST_RESPONSE, TRUTHFUL, *names]):
-            if not agents.refusal(name, case):
-                for seed in seeds_of(agents.agent_named(name, case), case):
-                    job = f"{environment}, {name}, seed {seed}"
-                    jobs[job] = partial(_play, name, case, seed)
-                    jobs_of.setdefault((environment, name), []).append(job)
+            if agents.refusal(name, case):
+                continue
+            for seed in seeds_of(agents.agent_named(name, case), case):
+                job = f"{environment}, {name}, seed {seed}"
+                jobs[job] = partial(_play, name, case, seed)
+                jobs_of.setdefault((environment, name), []).append(job)
     played = workers.run("Scoring", jobs)
     profit = {pair: [played[job] for job in own] for pair, own in jobs_of.items()}
 
@@ -81,7 +86,7 @@ def as_table(cells: Sequence[Cell]) -> list[list[str]]:
 
 
 def as_file(cells: Sequence[Cell]) -> str:
-    """CSV, with a row for each cell."""
+    """Return the text of a CSV file, with a row for each cell."""
     rows = [cell.as_row() for cell in cells]
     header = [name for name in rows[0] if name != "by_seed"]
     return as_csv(header, ([row[name] for name in header] for row in rows))

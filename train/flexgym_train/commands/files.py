@@ -73,7 +73,8 @@ def clear(
     from flexgym.cases.shipped import GRIDS, locate
     from flexgym_train.snapshot import clear_series, clear_snapshot
 
-    path, dates = locate(grid, GRIDS), (start and start.date(), end and end.date())
+    path = locate(grid, GRIDS)
+    dates = (start and start.date(), end and end.date())
     if every_period:
         cleared = clear_series(
             path, design.value, commitment=commitment.value, gap=gap, dates=dates

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from flexgym_train.estimates import Estimate
 from flexgym_train.gaming import Gaming
-from flexgym_train.ranking import Standing, has_seeds, in_order
+from flexgym_train.ranking import Standing, in_order
 from flexgym_train.report.compared import Compared
 from flexgym_train.report.sections import assumptions, strategy
 from flexgym_train.report.sections.incidence import OPERATOR, largest_gainers
@@ -34,13 +34,15 @@ _MUCH = 0.25  # of a gain: if so much is earned at a price limit, the answer say
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """One of the three answers: its first sentence, and those that follow it."""
+
     question: str
     headline: str
     details: list[str]
 
 
 def answers(compared: Compared) -> list[Answer]:
-    """For the reference design, beside all others. There are none where no plant games."""
+    """Answer the three questions for the reference design. Where no plant games, return none."""
     if not compared.gaming[compared.reference]:
         return []
     found = []
@@ -55,7 +57,7 @@ def answers(compared: Compared) -> list[Answer]:
 
 
 def basis(compared: Compared) -> str:
-    """What a reader must know to take the answers rightly."""
+    """Return the note below the answers, which explains gaming, the intervals and the data."""
     leading = compared.leading_gaming(compared.reference)
     sentences = ["To game is to bid otherwise than at cost, in order to earn more."]
     if leading[0].cost.low is None:
@@ -66,21 +68,29 @@ def basis(compared: Compared) -> str:
 
 
 def _who_can_game(compared: Compared) -> Iterator[str]:
-    """The players come first, unless only others gain."""
+    """Yield the sentences of the first answer. The players come first, unless only others gain."""
     leading = compared.leading_gaming(compared.reference)
-    first, *others = sorted(leading, key=lambda g: (not _gains(g.gain), not g.is_by_players))
+    first, *others = sorted(
+        leading, key=lambda g: (not _is_clearly_positive(g.gain), not g.is_by_players)
+    )
     under = f" under {quoted(compared.reference)}" if compared.reference else ""
-    for gaming, where in (first, under), *((each, "") for each in others):
-        describe = _gain_of_players if gaming.is_by_players else _gain_of_others
-        yield from describe(compared, gaming, where)
+    yield from _gain(compared, first, under)
+    for gaming in others:
+        yield from _gain(compared, gaming, under="")
     if len(first.case.players) == 1 and any(gaming.is_by_players for gaming in leading):
         yield f"No other {player_kind(first.case)} was tried alone."
 
 
+def _gain(compared: Compared, gaming: Gaming, under: str) -> Iterator[str]:
+    describe = _gain_of_players if gaming.is_by_players else _gain_of_others
+    return describe(compared, gaming, under)
+
+
 def _gain_of_players(compared: Compared, gaming: Gaming, under: str) -> Iterator[str]:
-    case, variant = gaming.case, gaming.scenario.variant
+    case = gaming.case
+    variant = gaming.scenario.variant
     gain = with_interval(gaming.gain, compared.long_span(variant))
-    if not _gains(gaming.gain):
+    if not _is_clearly_positive(gaming.gain):
         title = compared.title(gaming.scenario.agent, variant)
         yield f"No clear gain was found for {players(case)}{under}, with {title}."
     elif len(case.players) == 1:
@@ -93,7 +103,7 @@ def _gain_of_players(compared: Compared, gaming: Gaming, under: str) -> Iterator
 
 def _gain_of_others(compared: Compared, gaming: Gaming, under: str) -> Iterator[str]:
     when = capitalised(condition(gaming)) + under
-    if not _gains(gaming.gain):
+    if not _is_clearly_positive(gaming.gain):
         yield f"{when}, they gain nothing clear."
         return
     gain = with_interval(gaming.gain, compared.long_span(gaming.scenario.variant))
@@ -103,15 +113,17 @@ def _gain_of_others(compared: Compared, gaming: Gaming, under: str) -> Iterator[
 
 
 def _in_other_designs(compared: Compared, alone: Gaming) -> Iterator[str]:
-    gains = {
-        variant: gaming.gain
-        for variant, case in compared.cases.items()
-        if case.player_names == alone.case.player_names
-        and compared.long_span(variant) == compared.long_span(compared.reference)
-        for gaming in compared.gaming[variant]
-        if gaming.scenario.agent == alone.scenario.agent and gaming is not alone
-    }
-    if clear := {variant: gain.value for variant, gain in gains.items() if _gains(gain)}:
+    """Say what the same players gain with the same agent under the other designs."""
+    gains = {}
+    for variant, case in compared.cases.items():
+        has_same_players = case.player_names == alone.case.player_names
+        has_same_span = compared.long_span(variant) == compared.long_span(compared.reference)
+        if has_same_players and has_same_span:
+            for gaming in compared.gaming[variant]:
+                if gaming.scenario.agent == alone.scenario.agent and gaming is not alone:
+                    gains[variant] = gaming.gain
+    clear = {variant: gain.value for variant, gain in gains.items() if _is_clearly_positive(gain)}
+    if clear:
         most = max(clear, key=clear.__getitem__)
         if len(gains) == 1:
             yield f"Under {most}, the gain is {large_sum(clear[most])}."
@@ -125,10 +137,8 @@ def _in_other_designs(compared: Compared, alone: Gaming) -> Iterator[str]:
 
 
 def _what_it_costs(compared: Compared) -> Iterator[str]:
-    span, leading = (
-        compared.long_span(compared.reference),
-        compared.leading_gaming(compared.reference),
-    )
+    span = compared.long_span(compared.reference)
+    leading = compared.leading_gaming(compared.reference)
     dearest, *others = sorted(leading, key=lambda each: not each.cost.is_clear)
     if not dearest.cost.is_clear:
         yield "These runs show no clear cost to consumers."
@@ -156,26 +166,29 @@ def _what_it_costs(compared: Compared) -> Iterator[str]:
 
 
 def _where_it_goes(gaming: Gaming) -> Iterator[str]:
+    """Say which bills change, what other producers gain or lose, and what is wasted."""
     scale = max(abs(gaming.cost.value), abs(gaming.gain.value))
 
-    def named(*metrics: str) -> float:
+    def notable(*metrics: str) -> float:
+        """Return the change in these metrics, or 0 if it is too small or unclear to mention."""
         change = gaming.change(*metrics)
         return change.value if change.is_clear and abs(change.value) > _SMALL * scale else 0
 
     bills = {
-        "their energy bill": named("consumers_cost.energy"),
-        "the grid operator's bill": named(*OPERATOR),
-        "the levy for subsidies": named("consumers_cost.support"),
+        "their energy bill": notable("consumers_cost.energy"),
+        "the grid operator's bill": notable(*OPERATOR),
+        "the levy for subsidies": notable("consumers_cost.support"),
     }
-    if moves := [
+    moves = [
         f"{bill} {'rises' if value > 0 else 'falls'} by {large_sum(abs(value))}"
         for bill, value in bills.items()
         if value
-    ]:
+    ]
+    if moves:
         yield f"{capitalised(', and '.join(moves))}."
-    if gaming.is_by_players and (others := named("others_profit")):
+    if gaming.is_by_players and (others := notable("others_profit")):
         yield f"Other producers {'gain' if others > 0 else 'lose'} {large_sum(abs(others))}."
-    if (waste := named("resource_cost")) > 0:
+    if (waste := notable("resource_cost")) > 0:
         yield f"{large_sum(waste)} is wasted on a dearer supply."
     elif gaming.cost.is_clear and abs(gaming.change("resource_cost").value) <= _SMALL * scale:
         yield "This moves money, and wastes next to no fuel."
@@ -195,14 +208,16 @@ def _what_to_change(compared: Compared) -> Iterator[str]:
     if not order:
         yield from _without_a_ranking(compared)
         return
-    reference, span, agent = compared.reference, compared.long_span(compared.reference), agents[0]
+    reference = compared.reference
+    span = compared.long_span(compared.reference)
+    agent = agents[0]
     best, *tied = _in_place(order, 1)
     when = ranked_when(compared, agent)
     if order[best].change.low is None:
         yield "These runs cannot tell the designs apart."
         yield "Play more than one week of test days."
         return
-    if has_seeds(compared.run, agent) and min(map(len, compared.run.record.seeds.values())) < 2:
+    if compared.lacks_seeds(agent):
         yield "One seed cannot tell the designs apart."
         yield "Run again with --seeds 5."
         return
@@ -218,7 +233,7 @@ def _what_to_change(compared: Compared) -> Iterator[str]:
         yield from _without_gaming(compared, agent, best, order[best].change)
         yield from _runners_up(order, reference)
     behind = [name for name, each in order.items() if each.place > order[reference].place]
-    if worse := [name for name in behind if _gains(order[name].change)]:
+    if worse := [name for name in behind if _is_clearly_positive(order[name].change)]:
         yield f"Consumers pay more under {joined(worse)}."
     yield from _by_other_agents(compared, agents[1:], best)
     yield from _by_resource_cost(compared, agent, best)
@@ -238,9 +253,9 @@ def _without_a_ranking(compared: Compared) -> Iterator[str]:
 
 
 def _without_gaming(compared: Compared, agent: str, best: str, change: Estimate) -> Iterator[str]:
-    """A design can also shift producers' rents, which has nothing to do with gaming."""
+    """Say what the best design saves without gaming, as it can also shift producers' rents."""
     anyway = in_order(compared.rankings[TRUTHFUL], "consumers_cost")[best].change
-    if agent != TRUTHFUL and _gains(-anyway) and anyway.value / change.value > _MUCH:
+    if agent != TRUTHFUL and _is_clearly_positive(-anyway) and anyway.value / change.value > _MUCH:
         yield f"Even if nobody gamed, it would save them {large_sum(-anyway.value)}."
 
 
@@ -248,7 +263,7 @@ def _runners_up(order: dict[str, Standing], reference: str) -> Iterator[str]:
     savings = [
         f"{name} ({large_sum(-each.change.value)})"
         for name, each in order.items()
-        if 1 < each.place < order[reference].place and _gains(-each.change)
+        if 1 < each.place < order[reference].place and _is_clearly_positive(-each.change)
     ]
     if savings:
         come = "savings come" if len(savings) > 1 else "saving comes"
@@ -279,5 +294,5 @@ def _in_place(order: dict[str, Standing], place: int) -> list[str]:
     return [name for name, standing in order.items() if standing.place == place]
 
 
-def _gains(estimate: Estimate) -> bool:
+def _is_clearly_positive(estimate: Estimate) -> bool:
     return estimate.is_clear and estimate.value > 0

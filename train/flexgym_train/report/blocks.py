@@ -56,9 +56,15 @@ Blocks = Iterator[Block]
 
 
 def by_variant(heading: str | None, variants: Mapping[str, Sequence[Block]]) -> Blocks:
-    """Each variant's blocks under its name, with the first unfolded. Nothing if none has any."""
+    """Yield each variant's blocks folded under its name, with the first open.
+
+    Variants without blocks are left out, and so is the heading if none has any.
+    """
     shown = {name: blocks for name, blocks in variants.items() if blocks}
     if shown and heading:
         yield Heading(heading)
     for index, (name, blocks) in enumerate(shown.items()):
-        yield from [Folded(name, blocks, is_open=not index)] if name else blocks
+        if name:
+            yield Folded(name, blocks, is_open=index == 0)
+        else:
+            yield from blocks

@@ -15,7 +15,7 @@ from flexgym_train.scenarios import TRUTHFUL, Scenario
 
 
 def by_market(results: Results, metric: str, unit: str, against_truthful: bool = False) -> Figure:
-    """A stacked bar for each scenario, with its total."""
+    """Draw a metric as a bar for each scenario, stacked by market and labelled with its total."""
     parts = list(parts_of(results, metric))
     parts.sort(key=lambda name: name.endswith((f".{DELIVERY}", f".{LOST_LOAD}")))
 
@@ -28,10 +28,11 @@ def by_market(results: Results, metric: str, unit: str, against_truthful: bool =
     figure, axes, rows = _scenario_axes(results, unit)
     gains, losses = np.zeros((2, len(results)))
     for index, (part, widths) in enumerate(zip(parts, values.T, strict=True)):
-        colour, name = COLOURS[index % len(COLOURS)], part.partition(".")[2]
+        name = part.partition(".")[2]
         if name in (DELIVERY, LOST_LOAD, "overload") and np.abs(widths).max() < 0.5:
             continue
-        axes.barh(rows, widths, 0.7, np.where(widths < 0, losses, gains), color=colour, label=name)
+        starts = np.where(widths < 0, losses, gains)
+        axes.barh(rows, widths, 0.7, starts, color=COLOURS[index % len(COLOURS)], label=name)
         gains, losses = gains + widths.clip(0), losses + widths.clip(None, 0)
     _label_ends(axes, rows, gains, values.sum(axis=1))
     add_legend(figure, min(max(len(parts), 1), 6))
@@ -39,7 +40,7 @@ def by_market(results: Results, metric: str, unit: str, against_truthful: bool =
 
 
 def by_scenario(results: Results, metric: str, unit: str) -> Figure:
-    """A bar for each scenario's mean, and a dot for each seed."""
+    """Draw a metric as a bar for each scenario's mean, and a dot for each seed."""
     figure, axes, rows = _scenario_axes(results, unit)
     values = [over_seeds(seeds, metric) for seeds in results.values()]
     means = [seeds.mean() for seeds in values]
@@ -54,7 +55,7 @@ def by_scenario(results: Results, metric: str, unit: str) -> Figure:
 
 
 def _scenario_axes(results: Results, unit: str) -> tuple[Figure, Axes, list[float]]:
-    """Rows with a gap between variants."""
+    """Return an empty chart, and the height of each scenario's row. A gap parts the variants."""
     variants = list(dict.fromkeys(scenario.variant for scenario in results))
     rows = [row + 0.6 * variants.index(s.variant) for row, s in enumerate(results)]
     figure = Figure((WIDTH, 1.3 + 0.29 * (rows[-1] + 1)), layout="constrained")

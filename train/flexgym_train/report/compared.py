@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from flexgym.model.case import Bidding, Case
-from flexgym_agents.catalogue import AGENTS
 from flexgym_train.gaming import Gaming, gaming_in, reference_design
-from flexgym_train.ranking import Rankings
+from flexgym_train.ranking import Rankings, has_seeds
+from flexgym_train.report.wording import agent_title
 from flexgym_train.results import Result, Results
 from flexgym_train.run_folder import RunFolder
 from flexgym_train.scenarios import (
@@ -54,8 +54,13 @@ class Compared:
 
     @property
     def span(self) -> str:
-        """What all figures are totals for."""
+        """The time that each figure of a summary covers: "a day", or "an hour"."""
         return "a day" if dates_of(self.case) else "an hour"
+
+    @property
+    def money_unit(self) -> str:
+        """The unit of a summary's sums of money in a table's header."""
+        return "€/day" if self.span == "a day" else "€/h"
 
     @cached_property
     def gaming(self) -> dict[str, list[Gaming]]:
@@ -85,38 +90,48 @@ class Compared:
         )
 
     def long_span(self, variant: str) -> str:
-        """What a variant's estimates are totals for."""
+        """Return the time that a variant's estimates cover: "a year", or else `span`."""
         return "a year" if has_year(self.cases[variant]) else self.span
+
+    def lacks_seeds(self, agent: str) -> bool:
+        """Whether an agent's results depend on the seed, and some variant has only one."""
+        fewest = min(len(seeds) for seeds in self.run.record.seeds.values())
+        return has_seeds(self.run, agent) and fewest < 2
 
     def has(self, metric: str) -> bool:
         """Whether any scenario has this metric in its summary."""
         return bool(self.with_metric(metric))
 
     def with_metric(self, metric: str) -> Results:
+        """Return the scenarios whose summary has this metric."""
         return {s: seeds for s, seeds in self.results.items() if metric in seeds[0].summary}
 
     def with_arrays(self, prefix: str) -> Results:
+        """Return the scenarios that have recorded arrays named "prefix/…"."""
         return {s: seeds for s, seeds in self.results.items() if seeds[0].under(prefix)}
 
     def agents_in(self, variant: str) -> dict[str, list[Result]]:
+        """Return a variant's results by agent, each with one for every seed."""
         return {s.agent: seeds for s, seeds in self.results.items() if s.variant == variant}
 
     def lead(self, variant: str) -> Scenario:
-        """The scenario that speaks for a variant. Test results play no part in the choice."""
+        """Return a variant's main scenario, by a fixed order of agents and not by its results."""
         order = _LEADING_MANY if len(self.cases[variant].players) > 1 else _LEADING_ONE
-        return next(s for agent in order if (s := Scenario(variant, agent)) in self.results)
+        candidates = (Scenario(variant, agent) for agent in order)
+        return next(scenario for scenario in candidates if scenario in self.results)
 
     def title(self, agent: str, variant: str | None = None) -> str:
         """What a sentence calls an agent, by default in the first variant."""
         case = self.cases[variant or self.variant]
         if agent == BEST_RESPONSE and len(case.players) > 1:
             return "iterated best response"
-        return _TITLES.get((case.bidding, agent), AGENTS[agent].title if agent in AGENTS else agent)
+        return _TITLES.get((case.bidding, agent), agent_title(agent))
 
     def shown(self, variant: str) -> tuple[Result, str]:
         """The result that a variant's pictures show, and words for it."""
         scenario = self.lead(variant)
-        result, title = self.results[scenario][0], self.title(scenario.agent, variant)
+        result = self.results[scenario][0]
+        title = self.title(scenario.agent, variant)
         if result.policy_step:
             title += f", seed 0, as it stood at step {result.policy_step:,}"
         return result, title

@@ -11,6 +11,7 @@ from matplotlib.ticker import StrMethodFormatter
 
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.envs.grid_drawing import OWN, QUIET
+from flexgym.model.case import Case
 
 WIDTH = 9.5  # inches
 COLOURS = [OWN, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b5ea7"]
@@ -19,15 +20,22 @@ COLOURS = [OWN, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b5ea7"]
 def panels_for(
     titles: Sequence[str], columns: int, height: float, margin: float = 0.7
 ) -> tuple[Figure, list[Axes]]:
-    """In at most `columns` columns. Each row is `height` inches high, and the legend `margin`."""
+    """Return a figure with a panel for each title, in at most `columns` columns.
+
+    Each row is `height` inches high, and `margin` inches are added for the legend.
+    """
     columns = min(columns, len(titles))
     rows = ceil(len(titles) / columns)
     figure = Figure((WIDTH, margin + height * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, i + 1, title=t) for i, t in enumerate(titles)]
+    panels = [
+        figure.add_subplot(rows, columns, number, title=title)
+        for number, title in enumerate(titles, start=1)
+    ]
+    return figure, panels
 
 
 def tidy(axes: Axes, in_full: str = "") -> None:
-    """Opens the frame. The axes named `in_full`, as in "xy", write 1,000,000 and not 1e6."""
+    """Hide the top and right borders. Axes named in `in_full`, as "xy", show 1,000,000 for 1e6."""
     axes.spines[["top", "right"]].set_visible(False)
     for name in in_full:
         getattr(axes, f"{name}axis").set_major_formatter(StrMethodFormatter("{x:,.10g}"))
@@ -38,16 +46,21 @@ def add_legend(figure: Figure, columns: int, *handles_and_labels: Iterable[Artis
 
 
 def mark_days(axes: Axes, dates: Sequence[str], periods: int) -> None:
-    """A tick at each midnight of so many periods, since test days need not follow each other."""
+    """Label each midnight on an axis of `periods` periods, as test days need not be adjacent."""
     axes.set_xticks(np.linspace(0, periods, len(dates), endpoint=False), dates, ha="left")
     axes.set_xlim(0, periods)
     tidy(axes)
 
 
+def reserve_markets(case: Case) -> list[str]:
+    """Return the markets that trade capacity in €/MW/h, where a unit's energy cost is no guide."""
+    return [stage.label for stage in case.stages if not stage.trades_energy]
+
+
 def mark_bids(
     axes: Axes, place: FloatArray | IntArray, bid: FloatArray, award: FloatArray, size: float
 ) -> None:
-    """A marker for each bid, which shows whether it was awarded, and which way."""
+    """Draw a marker for each bid, which shows whether it was awarded, and which way."""
     for these, marker, colour, label in (
         (np.abs(award) <= 1e-6, "x", QUIET, "bid: not awarded"),
         (award > 1e-6, "^", OWN, "bid: sold, or up"),

@@ -38,7 +38,9 @@ _SHORTAGES = {
 def findings(compared: Compared) -> list[str]:
     """Return the paragraphs. A ranked run gets its verdict instead of one on each design."""
     first, *others = compared.cases
-    in_full = [text for paragraphs in _IN_FULL for text in paragraphs(compared, first)]
+    in_full: list[str] = []
+    for paragraphs in _IN_FULL:
+        in_full += paragraphs(compared, first)
     if first:
         in_full[0] = f"Variant {first}: {in_full[0]}"
     in_full = [*year.findings(compared), *in_full]
@@ -49,9 +51,15 @@ def findings(compared: Compared) -> list[str]:
 
 
 def _headline(compared: Compared, variant: str) -> Iterator[str]:
-    case, agents, span = compared.cases[variant], compared.agents_in(variant), compared.span
-    lead, truthful, days = compared.lead(variant).agent, agents[TRUTHFUL], _days(compared, variant)
+    """Say what the players earn in the main scenario, and what that costs the system."""
+    case = compared.cases[variant]
+    agents = compared.agents_in(variant)
+    span = compared.span
+    lead = compared.lead(variant).agent
+    truthful = agents[TRUTHFUL]
+    days = _days(compared, variant)
     seeds = agents[lead]
+    summary = seeds[0].summary
     if not case.players:
         yield f"{days}, relieving congestion costs {euros(mean(seeds, 'resource_cost'))} {span}."
         return
@@ -60,36 +68,46 @@ def _headline(compared: Compared, variant: str) -> Iterator[str]:
         who = f"the {len(case.players)} {player_kind(case)}s together earn"
     text = f"{days}, {who} {euros(mean(seeds, 'profit'))} {span}"
     text += f" with {compared.title(lead, variant)}"
-    sentences = [f"{text}."]
-    if lead != TRUTHFUL:
-        cost = change(mean(seeds, "cost_of_gaming"), mean(truthful, "system_cost"))
-        payer = "The operator" if "area_cost" in seeds[0].summary else "The system"
-        sentences = [f"{text}: {_extra(compared, variant, lead)}.", f"{payer} pays {cost} {span}."]
-        if (found := interval_of(seeds, "cost_of_gaming")) and not found.excludes_zero:
-            sentences[1] = f"{payer} pays no clearly different sum."
-        if "social_surplus" in seeds[0].summary:
+    if lead == TRUTHFUL:
+        sentences = [f"{text}."]
+    else:
+        sentences = [f"{text}: {_extra(compared, variant, lead)}.", _cost(seeds, truthful, span)]
+        if "social_surplus" in summary:
             social = mean(truthful, "social_surplus")
             lost = change(mean(seeds, "social_surplus") - social, social)
             sentences.append(f"Society has {lost}.")
-    if "imbalance_cost" in seeds[0].summary:
+    if "imbalance_cost" in summary:
         untraded = euros(mean(truthful, "imbalance_cost"))
         sentences.append(f"Untraded, its imbalance costs {untraded} {span}.")
-    if "units_content" in seeds[0].summary:
+    if "units_content" in summary:
         sentences += [_redispatch(seeds, truthful, span), equilibrium.in_full(case, seeds)]
-    elif "gain_from_deviating" in seeds[0].summary and "regret" in seeds[0].summary:
+    elif "gain_from_deviating" in summary and "regret" in summary:
         sentences.append(
             f"On a sample of days and traders, the regret is at least {regret(seeds)}."
         )
-    yield " ".join(filter(None, [*sentences, equilibrium.how_it_ended(case, seeds)]))
+    sentences.append(equilibrium.how_it_ended(case, seeds))
+    yield " ".join(filter(None, sentences))
+
+
+def _cost(seeds: list[Result], truthful: list[Result], span: str) -> str:
+    """Return a sentence on the cost of gaming."""
+    payer = "The operator" if "area_cost" in seeds[0].summary else "The system"
+    interval = interval_of(seeds, "cost_of_gaming")
+    if interval and not interval.excludes_zero:
+        return f"{payer} pays no clearly different sum."
+    cost = change(mean(seeds, "cost_of_gaming"), mean(truthful, "system_cost"))
+    return f"{payer} pays {cost} {span}."
 
 
 def _yardsticks(compared: Compared, variant: str) -> Iterator[str]:
-    """How a single player's agent does beside those that know more, or learn nothing."""
-    case, agents = compared.cases[variant], compared.agents_in(variant)
+    """Say how a single player's agent does beside those that know more, or learn nothing."""
+    case = compared.cases[variant]
+    agents = compared.agents_in(variant)
     if len(case.players) != 1:
         return
     scenario = compared.lead(variant)
-    seeds, title = agents[scenario.agent], compared.title(scenario.agent, variant)
+    seeds = agents[scenario.agent]
+    title = compared.title(scenario.agent, variant)
     if scenario.agent not in (TRUTHFUL, BEST_RESPONSE) and (best := agents.get(BEST_RESPONSE)):
         most = euros(mean(best, "profit"))
         if not is_exact(case):
@@ -107,15 +125,16 @@ def _yardsticks(compared: Compared, variant: str) -> Iterator[str]:
 
 
 def _in_order(compared: Compared, variant: str) -> Iterator[str]:
-    """What a store gains if it keeps its energy from one day to the next."""
+    """Say what a store gains if it keeps its energy from one day to the next."""
     agents = compared.agents_in(variant)
     truthful = mean(agents[TRUTHFUL], "profit_in_order")
-    gains = [
-        f"{euros(mean(seeds, 'profit_in_order') - truthful)} a day with "
-        f"{compared.title(agent, variant)}, in place of {euros(mean(seeds, 'extra_profit'))}"
-        for agent, seeds in agents.items()
-        if agent != TRUTHFUL and "profit_in_order" in seeds[0].summary
-    ]
+    gains = []
+    for agent, seeds in agents.items():
+        if agent != TRUTHFUL and "profit_in_order" in seeds[0].summary:
+            in_order = euros(mean(seeds, "profit_in_order") - truthful)
+            apart = euros(mean(seeds, "extra_profit"))
+            title = compared.title(agent, variant)
+            gains.append(f"{in_order} a day with {title}, in place of {apart}")
     if gains:
         yield (
             "Each day opens with the stores' levels that truthful bids would have left. If days "
@@ -124,8 +143,9 @@ def _in_order(compared: Compared, variant: str) -> Iterator[str]:
 
 
 def _other_agents(compared: Compared, variant: str) -> Iterator[str]:
-    """All other scenarios of several players, and the user's own for a single one."""
-    case, lead = compared.cases[variant], compared.lead(variant).agent
+    """Describe the other scenarios: all for several players, and for one only the user's own."""
+    case = compared.cases[variant]
+    lead = compared.lead(variant).agent
     for agent, seeds in compared.agents_in(variant).items():
         is_own = agent in compared.run.record.own_agents
         if agent not in (lead, TRUTHFUL) and (is_own or len(case.players) > 1):
@@ -135,10 +155,12 @@ def _other_agents(compared: Compared, variant: str) -> Iterator[str]:
 
 
 def _never_awarded(compared: Compared, variant: str) -> Iterator[str]:
-    case, lead = compared.cases[variant], compared.lead(variant)
+    case = compared.cases[variant]
+    lead = compared.lead(variant)
     if lead.agent == TRUTHFUL or len(case.players) > 1:
         return
-    seeds, name = compared.results[lead], case.player_names[0]
+    seeds = compared.results[lead]
+    name = case.player_names[0]
     awards = [bids["award"] for seed in seeds for bids in seed.by_market("bids").values()]
     if awards and not any(map(np.any, awards)):
         yield f"No bid of {name} is ever awarded: the report shows them beside the prices."
@@ -147,9 +169,14 @@ def _never_awarded(compared: Compared, variant: str) -> Iterator[str]:
 
 
 def _shortages(compared: Compared, variant: str) -> Iterator[str]:
-    """What the markets leave unresolved."""
-    seeds, buses = compared.results[compared.lead(variant)], compared.cases[variant].network.buses
-    lacking = [f"{mean(seeds, m):,.1f} {t}" for m, t in _SHORTAGES.items() if mean(seeds, m) > 0.05]
+    """Say what the markets leave unresolved, such as unserved load."""
+    seeds = compared.results[compared.lead(variant)]
+    buses = compared.cases[variant].network.buses
+    lacking = [
+        f"{mean(seeds, metric):,.1f} {words}"
+        for metric, words in _SHORTAGES.items()
+        if mean(seeds, metric) > 0.05
+    ]
     if not lacking or "area_cost" in seeds[0].summary:  # which `_overload_left` tells of
         return
     text = f"On the average day, {', and '.join(lacking)}."
@@ -173,6 +200,7 @@ _IN_FULL = (
 
 
 def _variant(compared: Compared, variant: str) -> str:
+    """Return a paragraph on how a variant differs from the first."""
     base, scenario = compared.lead(compared.variant), compared.lead(variant)
     seeds, before = compared.results[scenario], compared.results[base]
 
@@ -181,10 +209,8 @@ def _variant(compared: Compared, variant: str) -> str:
 
     if not compared.cases[variant].players:
         return f"With {variant}, it costs {shift('resource_cost')} than with {base.variant}."
-    title, earned = (
-        compared.title(scenario.agent, variant),
-        _earned(compared, variant, scenario.agent),
-    )
+    title = compared.title(scenario.agent, variant)
+    earned = _earned(compared, variant, scenario.agent)
     text = f"Variant {variant}: with {title}, {earned}"
     if scenario.agent == base.agent:
         text += f", and the system pays {shift('system_cost')} than in {base.variant}"
@@ -192,6 +218,7 @@ def _variant(compared: Compared, variant: str) -> str:
 
 
 def _unsettled(compared: Compared, variants: list[str]) -> list[str]:
+    """Return a paragraph for each of these variants whose best responses have not settled."""
     return [
         f"Variant {s.variant}: {equilibrium.how_it_ended(compared.cases[s.variant], seeds)}"
         for s, seeds in compared.results.items()
@@ -200,11 +227,12 @@ def _unsettled(compared: Compared, variants: list[str]) -> list[str]:
 
 
 def _overload_left(compared: Compared) -> Iterator[str]:
-    if left := [
+    left = [
         f"{mean(seeds, 'overload'):,.1f} MWh a day in {scenario.name}"
         for scenario, seeds in compared.with_metric("area_cost").items()
         if mean(seeds, "overload") > 0.05
-    ]:
+    ]
+    if left:
         yield f"The resource cost leaves out the overload left on the lines: {listed(left)}."
 
 
@@ -240,7 +268,8 @@ def _extra(compared: Compared, variant: str, agent: str) -> str:
 
 
 def _redispatch(seeds: list[Result], truthful: list[Result], span: str) -> str:
-    before, after = mean(truthful, "redispatch_volume"), over_seeds(seeds, "redispatch_volume")
+    before = mean(truthful, "redispatch_volume")
+    after = over_seeds(seeds, "redispatch_volume")
     if max(before, after.mean()) < 0.5:
         return ""
     volume = mean_and_range(after, 0, f" MWh {span}")
@@ -251,13 +280,16 @@ def _redispatch(seeds: list[Result], truthful: list[Result], span: str) -> str:
 
 
 def _against_the_rule(title: str, seeds: list[Result], rule_title: str, rule: Result) -> str:
+    """Say how much more a learner earns than the rule, with Student's interval over the days."""
     ahead = np.array([seed.by_day["profit"] for seed in seeds]) - rule.by_day["profit"]
     text = f"With {title} it earns {change(ahead.mean(), 0)} a day than {rule_title}"
     if len(seeds) > 1:
-        text += f" ({euros(ahead.mean(axis=1).min())} to {euros(ahead.mean(axis=1).max())} by seed)"
-    if (days := ahead.shape[1]) < 2:
+        by_seed = ahead.mean(axis=1)
+        text += f" ({euros(by_seed.min())} to {euros(by_seed.max())} by seed)"
+    days = ahead.shape[1]
+    if days < 2:
         return f"{text}."
-    reach = stdtrit(days - 1, 0.975) * ahead.mean(axis=0).std(ddof=1) / np.sqrt(days)
-    low, high = ahead.mean() - reach, ahead.mean() + reach
+    half_width = stdtrit(days - 1, 0.975) * ahead.mean(axis=0).std(ddof=1) / np.sqrt(days)
+    low, high = ahead.mean() - half_width, ahead.mean() + half_width
     doubt = ", so these days cannot tell the two apart" if low <= 0 <= high else ""
     return f"{text}. The 95 % interval over the days is {euros(low)} to {euros(high)}{doubt}."

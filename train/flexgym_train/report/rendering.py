@@ -15,13 +15,14 @@ STYLE = {
 
 
 def embedded(figure: Figure) -> str:
+    """Return a figure as the data URL of an SVG image."""
     image = io.BytesIO()
     figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}"
 
 
 def filled(template: str, /, **content: object) -> str:
-    """`template` is a path inside the package. All text is escaped."""
+    """Render the template at this path inside the package. All text is escaped."""
     templates = Environment(
         loader=PackageLoader("flexgym_train", "."), autoescape=True, undefined=StrictUndefined
     )

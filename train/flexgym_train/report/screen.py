@@ -1,6 +1,7 @@
 """The report of a screen: who can game, in which way, and where."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib
 import numpy as np
@@ -17,28 +18,36 @@ from flexgym_agents.storage import write_file
 from flexgym_train.report import blocks
 from flexgym_train.report.drawing import COLOURS
 from flexgym_train.report.rendering import STYLE, embedded, filled
-from flexgym_train.report.wording import change, euros, number
+from flexgym_train.report.wording import change, euros, number, percent
 
-_KINDS = {  # each with its label and its meaning
-    "inc_dec_export": (
+
+class _Kind(NamedTuple):
+    label: str
+    meaning: str
+
+
+_KINDS = {
+    "inc_dec_export": _Kind(
         "Inc-dec, export side",
         "It sells power a day ahead that the grid cannot take away, and buys it back for less in "
         "redispatch.",
     ),
-    "inc_dec_import": (
+    "inc_dec_import": _Kind(
         "Inc-dec, import side",
         "It holds back power a day ahead where the grid will need it, and sells it for more in "
         "redispatch.",
     ),
-    "local_market_power": (
+    "local_market_power": _Kind(
         "Local market power",
         "The operator needs it in redispatch anyway, and it bids away from its cost.",
     ),
-    "withholding": (
+    "withholding": _Kind(
         "Withholding",
         "It offers less a day ahead, or asks more, to raise the price of what it still sells.",
     ),
-    "other_markets": ("Other markets", "It gains in further markets, such as those for reserve."),
+    "other_markets": _Kind(
+        "Other markets", "It gains in further markets, such as those for reserve."
+    ),
 }
 _TERMS = {
     "Extra profit": "What it earns beyond its profit from truthful bids.",
@@ -47,10 +56,12 @@ _TERMS = {
     "Best response": "The most profitable bids that a search finds, played on every test day.",
     "Estimate (≈)": "The best of a few simple bids, on a sample of the hours. It tends to be low.",
 }
-_SHOWN, _LINES, _LABELLED = 10, 8, 5
+_SHOWN = 10  # units or firms in the first table
+_LINES = 8  # in the table of binding lines
+_LABELLED = 5  # units on the map
 _MOST_ROWS = 500  # of a folded table
 _LONGEST = 24  # characters of a name on the map
-_GAINS = 0.5  # € a day
+_GAINS = 0.5  # € a day: less counts as no gain
 
 
 def write_report(path: Path, found: Screen) -> Path:
@@ -90,8 +101,8 @@ def findings(found: Screen) -> list[str]:
 
 
 def leaders(found: Screen) -> list[list[list[str]]]:
-    """The first rows of the firms, if there are any of several units, and of the units."""
-    return [_rows(kind, gamers[:_SHOWN]) for kind, gamers in _lists(found)]
+    """Return the table of the leading units, after that of the firms if any has several units."""
+    return [_rows(party, gamers[:_SHOWN]) for party, gamers in _lists(found)]
 
 
 def _has_firms(found: Screen) -> bool:
@@ -104,42 +115,48 @@ def _lists(found: Screen) -> list[tuple[str, list[Gamer]]]:
     return [("Unit", found.units)]
 
 
-def _sentence(kind: str, gamer: Gamer) -> str:
+def _sentence(party: str, gamer: Gamer) -> str:
     if gamer.main_kind is None or gamer.extra_profit < _GAINS:
-        return f"No {kind} gains by gaming alone."
-    how = _KINDS[gamer.main_kind][0].lower().replace(", ", " on the ")
+        return f"No {party} gains by gaming alone."
+    how = _KINDS[gamer.main_kind].label.lower().replace(", ", " on the ")
     return (
-        f"The {kind} that gains most is {gamer.name}: {euros(gamer.extra_profit)} a day, mainly by "
-        f"{how}. The markets then pay {change(gamer.cost_of_gaming, 0)} a day."
+        f"The {party} that gains most is {gamer.name}: {euros(gamer.extra_profit)} a day, mainly "
+        f"by {how}. The markets then pay {change(gamer.cost_of_gaming, 0)} a day."
     )
 
 
-def _rows(kind: str, gamers: list[Gamer]) -> list[list[str]]:
-    header = [kind, "Extra profit (€/day)", "Cost of gaming (€/day)", "Mainly by"]
+def _rows(party: str, gamers: list[Gamer]) -> list[list[str]]:
+    header = [party, "Extra profit (€/day)", "Cost of gaming (€/day)", "Mainly by"]
     rows = [[*header, "Pivotal (h/day)", "Found by"]]
     for gamer in gamers:
         money = [
             f"≈ {number(value, 0)}" if gamer.is_estimate else number(value, 0)
             for value in (gamer.extra_profit, gamer.cost_of_gaming)
         ]
-        how = _KINDS[gamer.main_kind][0] if gamer.main_kind else "–"
+        how = _KINDS[gamer.main_kind].label if gamer.main_kind else "–"
         method = "estimate" if gamer.is_estimate else "best response"
         rows.append([gamer.name, *money, how, number(gamer.pivotal_hours, 2), method])
+    return rows
+
+
+def _rows_by_kind(party: str, gamers: list[Gamer], kinds: list[str]) -> list[list[str]]:
+    rows = [[party, *(_KINDS[kind].label for kind in kinds)]]
+    for gamer in gamers:
+        rows.append([gamer.name, *(number(gamer.by_kind[kind], 0) for kind in kinds)])
     return rows
 
 
 def _blocks(found: Screen) -> blocks.Blocks:
     everyone = [*found.units, *found.firms]
     kinds = [kind for kind in _KINDS if any(abs(g.by_kind[kind]) >= _GAINS for g in everyone)]
-    for kind, gamers in _lists(found):
-        yield blocks.Heading(f"{kind}s")
-        yield blocks.Table(_rows(kind, gamers[:_SHOWN]))
-        parts = [[g.name, *(number(g.by_kind[k], 0) for k in kinds)] for g in gamers[:_SHOWN]]
+    for party, gamers in _lists(found):
+        yield blocks.Heading(f"{party}s")
+        yield blocks.Table(_rows(party, gamers[:_SHOWN]))
         if kinds:
-            table = blocks.Table([[kind, *(_KINDS[k][0] for k in kinds)], *parts])
+            table = blocks.Table(_rows_by_kind(party, gamers[:_SHOWN], kinds))
             yield blocks.Folded("Their extra profit by kind, in € a day", [table], is_open=False)
         if rest := gamers[_SHOWN : _SHOWN + _MOST_ROWS]:
-            table = blocks.Table(_rows(kind, rest))
+            table = blocks.Table(_rows(party, rest))
             yield blocks.Folded(f"The next {len(rest):,}", [table], is_open=False)
     yield blocks.Heading("Where")
     if found.case.network.coordinates is None:
@@ -156,16 +173,18 @@ def _blocks(found: Screen) -> blocks.Blocks:
 
 
 def _assumptions(found: Screen) -> list[str]:
-    case, rules = found.case, []
+    case = found.case
+    rules = []
     for stage in case.stages:
         rules += [f"{remedy.remedy} in {stage.label}" for remedy in stage.remedies]
+    others = "All others bid truthfully. So the gains of several parties do not add up."
+    if case.rivals_game:
+        others = "Some of the others game too, by their rules, and do not answer the party's bids."
     return [
         f"Bids lie between {euros(case.limits.floor)} and {euros(case.limits.cap)} a MWh. What a "
         "pivotal party gains depends on these limits.",
         f"Remedies: {', '.join(rules)}." if rules else "No remedy restrains the bids.",
-        "Some of the others game too, by their rules, and do not answer the party's bids."
-        if case.rivals_game
-        else "All others bid truthfully. So the gains of several parties do not add up.",
+        others,
     ]
 
 
@@ -174,17 +193,17 @@ def _lines(found: Screen) -> list[list[str]]:
     for line in np.argsort(-found.binding_hours, kind="stable")[:_LINES]:
         if hours := found.binding_hours[line]:
             name = found.case.network.lines.names[line]
-            shares = sorted((-firm.relief_shares.get(name, 0), firm.name) for firm in found.firms)
-            largest = [
-                f"{firm} ({-100 * share:.0f} %)" for share, firm in shares[:3] if -share > 0.005
-            ]
+            shares = [(firm.name, firm.relief_shares.get(name, 0)) for firm in found.firms]
+            shares.sort(key=lambda entry: (-entry[1], entry[0]))
+            largest = [f"{firm} ({percent(share)})" for firm, share in shares[:3] if share > 0.005]
             rows.append([name, number(hours, 2), ", ".join(largest) or "–"])
     return rows
 
 
 def _map(found: Screen) -> Figure:
-    """Lines are as wide as they bind often. A circle's area follows its unit's extra profit."""
-    network, bus = found.case.network, found.case.grid.units.bus
+    """Draw the grid. Lines that bind longer are wider, and units that gain more are larger."""
+    network = found.case.network
+    bus = found.case.grid.units.bus
     position = bus_positions(network)
     figure = Figure((4.6, 5.6), layout="constrained")
     axes = figure.add_subplot()
@@ -213,7 +232,7 @@ def _map(found: Screen) -> Figure:
     keys = [Line2D([], [], color=ALARM, lw=3, label="Binding line")] if binds.any() else []
     for kind, colour in colours.items():
         if colour in fills:
-            keys.append(Line2D([], [], ls="", marker="o", color=colour, label=_KINDS[kind][0]))
+            keys.append(Line2D([], [], ls="", marker="o", color=colour, label=_KINDS[kind].label))
     if keys:
         title = "Larger circles gain more; wider lines bind longer"
         figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False, title=title)
@@ -223,8 +242,9 @@ def _map(found: Screen) -> Figure:
 
 
 def _label(axes: Axes, position: FloatArray, places: FloatArray, names: list[str]) -> None:
-    """Ranks and names beside their (unit, 2) places, moved down until none covers another."""
-    low, span = position.min(axis=0), np.maximum(np.ptp(position, axis=0), 1e-9)
+    """Write ranks and names beside their (unit, 2) places, moved down until none overlap."""
+    low = position.min(axis=0)
+    span = np.maximum(np.ptp(position, axis=0), 1e-9)
     below = np.inf
     for rank in np.argsort(-places[:, 1], kind="stable"):
         x, y = (places[rank] - low) / span

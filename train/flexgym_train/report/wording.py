@@ -17,11 +17,16 @@ _LABELS = {TRUTHFUL: "no gaming", EVERYONE_ANTICIPATES: "all producers anticipat
 
 
 def mean(seeds: list[Result], metric: str) -> float:
+    """Return a metric's mean over the seeds, or NaN if the scenario lacks it."""
     return float(over_seeds(seeds, metric).mean())
 
 
 def number(value: float, digits: int) -> str:
-    return "–" if np.isnan(value) else f"{round(value, digits) + 0.0:,.{digits}f}".replace("-", "−")
+    """Format a number with this many decimals and a true minus sign. NaN becomes a dash."""
+    if np.isnan(value):
+        return "–"
+    rounded = round(value, digits) + 0.0  # the sum turns −0 into 0
+    return f"{rounded:,.{digits}f}".replace("-", "−")
 
 
 def euros(value: float) -> str:
@@ -33,12 +38,13 @@ def _sign(euros: float) -> str:
 
 
 def large_sum(value: float) -> str:
-    """Such as €1.23 billion, €45.6 million or €789,000."""
+    """Format euros to three digits, as in €1.23 billion, €45.6 million or €789,000."""
     size, word = scale_of([value])
-    return f"{_sign(value)}€{three_digits(abs(value) / size, size == 1)}{word}"
+    return f"{_sign(value)}€{three_digits(abs(value) / size, is_whole=size == 1)}{word}"
 
 
 def three_digits(value: float, is_whole: bool = False) -> str:
+    """Format a number to about three digits. With `is_whole`, it has no decimals."""
     if abs(value) >= 100 or is_whole:
         return number(float(f"{value:.3g}"), 0)
     return number(value, 1 if abs(value) >= 10 else 2)
@@ -47,16 +53,23 @@ def three_digits(value: float, is_whole: bool = False) -> str:
 def scale_of(values: Iterable[float]) -> tuple[float, str]:
     """The unit in which the largest of these sums reads well, and the word for it."""
     largest = max(map(abs, values), default=0)
-    return next((each for each in _SIZES if largest >= each[0]), _SIZES[-1])
+    for size, word in _SIZES:
+        if largest >= size:
+            return size, word
+    return _SIZES[-1]
 
 
 def with_interval(estimate: Estimate, words: str = "") -> str:
-    """Such as "€45.6 million a year (31.0 to 60.2 million)", with `words` before the bracket."""
+    """Format an estimate, as in "€45.6 million a year (31.0 to 60.2 million)".
+
+    `words` stand before the bracket.
+    """
     text = f"{large_sum(estimate.value)} {words}".strip()
     if estimate.low is None or estimate.high is None:
         return text
     size, word = scale_of([estimate.value])
-    low, high = (three_digits(end / size, size == 1) for end in (estimate.low, estimate.high))
+    low = three_digits(estimate.low / size, is_whole=size == 1)
+    high = three_digits(estimate.high / size, is_whole=size == 1)
     return with_range(text, low, high, word)
 
 
@@ -76,7 +89,7 @@ def after_variant(variant: str, text: str) -> str:
 
 
 def more_or_less(estimate: Estimate, span: str) -> str:
-    """Such as "€45.6 million a year less (31.0 to 60.2 million)", of a clear difference."""
+    """Format a clear difference, as in "€45.6 million a year less (31.0 to 60.2 million)"."""
     if estimate.value > 0:
         return with_interval(estimate, f"{span} more")
     return with_interval(-estimate, f"{span} less")
@@ -90,10 +103,11 @@ def energy(megawatt_hours: float) -> str:
 
 
 def joined(names: Sequence[str], most: int = 4) -> str:
-    """As in a sentence: "a, b and c", or "a, b and 7 more"."""
+    """Join names as a sentence does: "a, b and c", or "a, b and 7 more"."""
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    all_but_last = ", ".join(names[:-1])
+    return " and ".join(filter(None, [all_but_last, *names[-1:]]))
 
 
 def quoted(name: str) -> str:
@@ -109,6 +123,11 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def agent_title(agent: str) -> str:
+    """Return what a sentence calls an agent. A user's own goes by its name."""
+    return AGENTS[agent].title if agent in AGENTS else agent
+
+
 def label(scenario: Scenario) -> str:
     """What a table or a plot calls a scenario."""
     agent = scenario.agent
@@ -117,12 +136,15 @@ def label(scenario: Scenario) -> str:
 
 
 def change(amount: float, base: float) -> str:
-    """Such as "€500 (2.5 %) more", where the share is of `base` if that is positive."""
+    """Format a change, as in "€500 (2.5 %) more". The share is of `base`, if that is positive."""
     if abs(amount) < 0.5:
         return "no more"
-    share = 100 * abs(amount) / base if base > 0.5 else None
-    part = "" if share is None else f" ({share:,.{2 if share < 1 else 1}f} %)"
-    return f"{euros(abs(amount))}{part} {'more' if amount > 0 else 'less'}"
+    text = euros(abs(amount))
+    if base > 0.5:
+        share = 100 * abs(amount) / base
+        digits = 2 if share < 1 else 1
+        text += f" ({share:,.{digits}f} %)"
+    return f"{text} more" if amount > 0 else f"{text} less"
 
 
 def regret(seeds: list[Result]) -> str:
@@ -134,21 +156,23 @@ def mean_and_range(values: FloatArray, digits: int, unit: str) -> str:
     """The mean, and the range over the seeds if they differ."""
     if np.isnan(values).any():
         return "–"
-    middle, least, most = (number(float(f(values)), digits) for f in (np.mean, np.min, np.max))
+    middle = number(float(values.mean()), digits)
+    least = number(float(values.min()), digits)
+    most = number(float(values.max()), digits)
     return with_range(f"{middle}{unit}", least, most)
 
 
 def table_of_means(results: Results, labels: Mapping[str, str], digits: int) -> list[list[str]]:
     """A header, and a row for each scenario. `labels` names the metrics."""
-    rows = [
-        [label(s), *(number(mean(seeds, m), digits) for m in labels)]
-        for s, seeds in results.items()
-    ]
-    return [["Scenario", *labels.values()], *rows]
+    rows = [["Scenario", *labels.values()]]
+    for scenario, seeds in results.items():
+        cells = [number(mean(seeds, metric), digits) for metric in labels]
+        rows.append([label(scenario), *cells])
+    return rows
 
 
 def occurring(results: Results, labels: Mapping[str, str]) -> dict[str, str]:
-    """Those volumes that do not round to zero in every scenario."""
+    """Keep the labels of those volumes that are more than zero, rounded, in some scenario."""
     return {
         metric: text
         for metric, text in labels.items()
@@ -178,7 +202,8 @@ def players(case: Case) -> str:
 
 def condition(gaming: Gaming) -> str:
     """A clause that says who games and how, such as "if Coastal games alone"."""
-    case, agent = gaming.case, gaming.scenario.agent
+    case = gaming.case
+    agent = gaming.scenario.agent
     if not gaming.is_by_players:
         return "if all producers game" if gaming.is_by_all else "if only the rivals game"
     verb = "games" if len(case.players) == 1 else "game"
@@ -189,4 +214,4 @@ def condition(gaming: Gaming) -> str:
         text += " alone"
     if agent == BEST_RESPONSE:
         return text
-    return f"{text}, with {AGENTS[agent].title if agent in AGENTS else agent}"
+    return f"{text}, with {agent_title(agent)}"

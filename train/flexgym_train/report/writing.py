@@ -19,6 +19,8 @@ from flexgym_train.run_folder import RunFolder
 
 @dataclass(frozen=True, slots=True)
 class Report:
+    """A written report, with the parts of it that the command line prints."""
+
     path: Path
     overview: list[list[str]]
     findings: list[str]
@@ -26,10 +28,12 @@ class Report:
 
 
 def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report:
+    """Write report.html into the run folder."""
     compared = Compared(run, results, rankings)
-    found, answered = findings(compared), answers(compared)
+    found = findings(compared)
+    answered = answers(compared)
     texts = {each.question: " ".join([each.headline, *each.details]) for each in answered}
-    report = Report(run.path / "report.html", overview.rows(compared), found, texts)
+    report = Report(run.path / "report.html", overview.rows(compared), found, answers=texts)
     with matplotlib.rc_context(matplotlib.RcParams(STYLE)):
         blocks = [block for section in FOR_DECISIONS for block in section(compared)]
         details = [block for section in SECTIONS for block in section(compared)]

@@ -16,7 +16,15 @@ import numpy as np
 
 from flexgym.cases.wind_scenarios import WindHistory
 from flexgym.markets.timing import Flexibility, Participant, ScenarioTree, TimingCase
-from flexgym_train.studies.figures import Budget, Figure, checked, data_of, on_other_data, seeds_of
+from flexgym_train.studies.figures import (
+    Budget,
+    Figure,
+    checked,
+    data_of,
+    on_other_data,
+    seeds_of,
+    status_of,
+)
 
 _LINEAR = 1.25, 2.5, 3.75, 5
 _SYMMETRIC_COSTS = [  # €/MWh up and down, in the three auctions and in real time
@@ -32,6 +40,7 @@ _SYMMETRIC_COSTS = [  # €/MWh up and down, in the three auctions and in real t
 COST_CASES = [*(Flexibility(c, c) for c in _SYMMETRIC_COSTS), Flexibility(up=(20, 40, 60, 80))]
 # The text gives only the shapes of these. Their values solve Table 4.2, so only 4.5 tests them.
 _INFERRED = 7, 8, 9
+_VOLUME_CASE = 4  # the index of the cost case whose volumes are set beside the published ones
 _SHORTFALL = 1600, 1100, 900, 400, 700, 200, 0, -500, 500, 0, -200, -700, -400, -900, -1100, -1600
 TREES = {
     "asymmetric": ScenarioTree(2700 - np.array(_SHORTFALL), (2, 2, 2)),
@@ -71,9 +80,11 @@ _SEEDS = 10
 def auction_timing(budget: Budget) -> list[Figure]:
     """The expected cost of each intraday auction time, on two small trees and a sampled one."""
     if data := data_of(budget):
-        name, history = "your wind", WindHistory.read(*data)
+        name = "your wind"
+        history = WindHistory.read(*data)
     else:
-        name, history = "synthetic wind", WindHistory.synthetic()
+        name = "synthetic wind"
+        history = WindHistory.synthetic()
     trees = [history.tree(seed=seed) for seed in seeds_of(budget, _SEEDS)]
     return [*_stylised("asymmetric"), *_stylised("symmetric"), *_sampled(name, trees)]
 
@@ -84,32 +95,38 @@ def papers_case(flexibility: Flexibility) -> TimingCase:
 
 
 def _stylised(name: str) -> list[Figure]:
-    tree, figures = TREES[name], []
+    """Return the rows for one of the two small trees."""
+    tree = TREES[name]
+    figures = []
     timings = [papers_case(flexibility).timings(tree) for flexibility in COST_CASES]
-    for when, (intraday, real_time), found in zip(_TIMES, _VOLUMES[name], timings[4], strict=True):
+    by_time = zip(_TIMES, _VOLUMES[name], timings[_VOLUME_CASE], strict=True)
+    for when, (intraday, real_time), found in by_time:
         volumes = {
             "up in real time": (real_time, found.up),
             "down in real time": (real_time, found.down),
         }
         if found.auction:
             volumes = {"sold": (intraday, found.sold), "bought": (intraday, found.bought)} | volumes
-        figures += [
-            checked(f"{name}, {when}: {what} (MWh)", *pair) for what, pair in volumes.items()
-        ]
+        for what, (stated, computed) in volumes.items():
+            figures.append(checked(f"{name}, {when}: {what} (MWh)", stated, computed))
     for case, time in product(range(len(COST_CASES)), range(len(_TIMES))):
-        published, cost = _COSTS[name][time][case], timings[case][time].cost
+        published = _COSTS[name][time][case]
+        cost = timings[case][time].cost
         quantity = f"{name}, case {case + 1}, {_TIMES[time]}: cost (€)"
         if name == "asymmetric" and case + 1 in _INFERRED:
             quantity += "; no check, as its inputs come from this figure"
         agrees = abs(cost - published) < 0.501  # the tables give whole euros
-        figures.append(Figure(quantity, published, cost, "reproduced" if agrees else "differs"))
+        figures.append(Figure(quantity, published, cost, status_of(agrees)))
     best = papers_case(COST_CASES[0]).perfect_information(tree)
     quantity = f"{name}, perfect information: cost (€)"
     return [*figures, checked(quantity, _PERFECT_INFORMATION[name], best)]
 
 
 def _sampled(name: str, trees: list[ScenarioTree]) -> list[Figure]:
-    """The level of the cost is that of the day's wind, so the rows show what is added to it."""
+    """Return the rows for sampled trees, one tree for each seed.
+
+    The level of the cost depends on the day's wind, so the rows show what is added to it.
+    """
     timings = [[papers_case(each).timings(tree) for tree in trees] for each in COST_CASES]
     best = np.array([papers_case(COST_CASES[0]).perfect_information(tree) for tree in trees])
     level = _PERFECT_INFORMATION["sampled"]
@@ -119,7 +136,8 @@ def _sampled(name: str, trees: list[ScenarioTree]) -> list[Figure]:
         on_other_data(f"{name}, perfect information: cost (€)", level, best),
     ]
     for time, (intraday, real_time) in enumerate(_VOLUMES["sampled"]):
-        sold, up = np.array([(found[time].sold, found[time].up) for found in timings[4]]).T
+        sold = np.array([found[time].sold for found in timings[_VOLUME_CASE]])
+        up = np.array([found[time].up for found in timings[_VOLUME_CASE]])
         if intraday:
             figures.append(on_other_data(f"{name}, {_TIMES[time]}: sold (MWh)", intraday, sold))
         figures.append(

@@ -12,13 +12,19 @@ from flexgym.cases.shipped import GRIDS
 from flexgym.grid import Grid, Lines, Network, PowerFlow, Units
 from flexgym.io.grids.reading import read_grid
 
-_ZONES, _BUSES_A_ZONE, _UNITS_A_ZONE = 3, 15, 10
+_ZONES = 3
+_BUSES_A_ZONE = 15
+_UNITS_A_ZONE = 10
 
 
 def two_zone_chao_peck() -> Grid:
-    """Demand and the transfer capacity are the nodal solution's, in which 1-3 carries 100 MW."""
+    """Return Chao and Peck's six buses as two zones, with fixed demand.
+
+    Demand and the transfer capacity are the nodal solution's, in which line 1-3 carries 100 MW.
+    """
     grid = read_grid(GRIDS / "chao-peck.yaml")
-    units, lines = grid.units, grid.network.lines
+    units = grid.units
+    lines = grid.network.lines
     network = replace(
         grid.network,
         zones=("north", "south"),
@@ -33,28 +39,25 @@ def two_zone_chao_peck() -> Grid:
 
 def synthetic_grid(seed: int = 0) -> Grid:
     """Three meshed zones in a triangle. Lines have 5 to 100 % to spare in the cheapest dispatch."""
-    rng, zone = np.random.default_rng(seed), np.arange(_ZONES).repeat(_BUSES_A_ZONE)
+    rng = np.random.default_rng(seed)
+    zone = np.arange(_ZONES).repeat(_BUSES_A_ZONE)
     place = rng.random((len(zone), 2)) + np.array([[0, 0], [1, 0], [0.5, 1]])[zone]
     distance = cdist(place, place) + np.diag(np.full(len(zone), np.inf))
-    within = np.where(zone[:, None] == zone, distance, np.inf)
-    joined = minimum_spanning_tree(np.nan_to_num(within, posinf=0)).toarray() > 0
-    np.put_along_axis(joined, within.argsort(axis=1)[:, :3], True, axis=1)
-    for here in range(_ZONES):
-        across = (zone[:, None] == here) & (zone == (here + 1) % _ZONES)
-        joined.flat[np.where(across, distance, np.inf).ravel().argsort()[:2]] = True
-    source, sink = np.triu(joined | joined.T).nonzero()
+    source, sink = _line_ends(zone, distance)
 
     load = rng.uniform(200, 1000, len(zone))
-    bus = rng.permuted(np.arange(len(zone)).reshape(_ZONES, -1), axis=1)[:, :_UNITS_A_ZONE].ravel()
+    buses_by_zone = np.arange(len(zone)).reshape(_ZONES, -1)
+    bus = rng.permuted(buses_by_zone, axis=1)[:, :_UNITS_A_ZONE].ravel()
     capacity, cost = rng.uniform(0.5, 1.5, len(bus)), rng.uniform(15, 30, len(bus))
     capacity *= 1.4 * load.sum() / capacity.sum()
     slope = 20 / capacity
     prices = np.linspace(15, 50, 1000)
     outputs = ((prices[:, None] - cost) / slope).clip(0, capacity)
-    output = outputs[outputs.sum(axis=1).searchsorted(load.sum())]
+    output = outputs[outputs.sum(axis=1).searchsorted(load.sum())]  # the cheapest dispatch
 
     names = tuple(f"{here + 1}-{there + 1}" for here, there in zip(source, sink, strict=True))
-    susceptance, none = 1000 / (0.1 + distance[source, sink]), np.zeros(len(names))
+    susceptance = 1000 / (0.1 + distance[source, sink])
+    none = np.zeros(len(names))
     lines = Lines(names, source, sink, susceptance, none, none)
     network = Network(_numbered(len(zone)), _numbered(_ZONES), zone, lines, {})
     flows = np.abs(PowerFlow(network).flows(np.bincount(bus, output, len(zone)) - load))
@@ -63,14 +66,34 @@ def synthetic_grid(seed: int = 0) -> Grid:
     return Grid(network, replace(_plain_units(bus, capacity, cost), slope=slope), load)
 
 
+def _line_ends(zone: IntArray, distance: FloatArray) -> tuple[IntArray, IntArray]:
+    """Choose the lines, from each bus's zone and the (bus, bus) distances.
+
+    Each zone gets a spanning tree and a line from each bus to its three nearest neighbours. The two
+    shortest lines between two zones join them.
+    """
+    within = np.where(zone[:, None] == zone, distance, np.inf)
+    joined = minimum_spanning_tree(np.nan_to_num(within, posinf=0)).toarray() > 0
+    np.put_along_axis(joined, within.argsort(axis=1)[:, :3], True, axis=1)
+    for here in range(_ZONES):
+        across = (zone[:, None] == here) & (zone == (here + 1) % _ZONES)
+        shortest = np.where(across, distance, np.inf).ravel().argsort()[:2]
+        joined.flat[shortest] = True
+    source, sink = np.triu(joined | joined.T).nonzero()
+    return source, sink
+
+
 def with_three_zones(network: Network) -> Network:
-    """Halves the grid by the sign of its Fiedler vector, then the larger half again."""
-    lines, buses = network.lines, len(network.buses)
+    """Halve the grid by the sign of its Fiedler vector, then the larger half again."""
+    lines = network.lines
+    buses = len(network.buses)
     links = coo_array((np.ones(len(lines.names)), (lines.source, lines.sink)), (buses, buses))
-    joined, zone = (links + links.T).toarray(), np.zeros(buses, dtype=np.intp)
+    joined = (links + links.T).toarray()
+    zone = np.zeros(buses, dtype=np.intp)
     for new in 1, 2:
         members = np.flatnonzero(zone == np.bincount(zone).argmax())
-        fiedler = np.linalg.eigh(laplacian(joined[np.ix_(members, members)]))[1][:, 1]
+        _, eigenvectors = np.linalg.eigh(laplacian(joined[np.ix_(members, members)]))
+        fiedler = eigenvectors[:, 1]
         is_positive = fiedler > 1e-9
         zone[members[is_positive != is_positive[0]]] = new
     return replace(network, zones=_numbered(3), zone_of_bus=zone, transfer_capacity={})

@@ -30,6 +30,8 @@ _SPARE = 0.05  # of its flow, on the area's fullest line
 
 @dataclass(frozen=True, slots=True)
 class Hour:
+    """The state of a grid just before balancing."""
+
     network: Network
     zones: tuple[int, ...]  # of the control area
     bids: Bids  # (1, bid): all room that the units have left, at cost
@@ -37,17 +39,20 @@ class Hour:
     load: FloatArray  # (bus,), MW
 
     def imbalances(self) -> FloatArray:
-        """(sample, bus) MW, the same at every call."""
+        """Draw (sample, bus) MW of imbalance, the same at every call."""
         normal = np.random.default_rng(0).standard_normal((_SAMPLES, len(self.load)))
         return normal * _DEVIATION * self.load
 
 
 def before_balancing(grid: Grid, zones: tuple[int, ...]) -> Hour:
-    """The nodal dispatch. Where the area's lines all have more to spare, their ratings shrink."""
-    network, units, buses = grid.network, grid.units, len(grid.load)
+    """Clear the nodal dispatch, and shrink the area's ratings if all lines have much to spare."""
+    network = grid.network
+    units = grid.units
+    buses = len(grid.load)
     blocks = np.where(units.slope > 0, _BLOCKS, 1)
     unit = np.arange(len(blocks)).repeat(blocks)
-    size, bus = ((units.capacity - units.minimum) / blocks)[unit], units.bus[unit]
+    size = ((units.capacity - units.minimum) / blocks)[unit]
+    bus = units.bus[unit]
     rank = np.arange(len(unit)) - (blocks.cumsum() - blocks)[unit]
     price = units.cost[unit] + units.slope[unit] * (units.minimum[unit] + (rank + 0.5) * size)
     schedule = Schedule(Groups(units.bus, buses).total(units.minimum[None]), grid.load[None])
@@ -58,15 +63,17 @@ def before_balancing(grid: Grid, zones: tuple[int, ...]) -> Hour:
         injection += sold.link_flow @ network.links.injection(buses)
     flows = PowerFlow(network).flows(injection + np.bincount(bus, sold.award[0], buses))
 
-    inner, rating = ControlArea(network, zones).lines, network.lines.rating.copy()
-    if loading := (np.abs(flows[0, inner]) / (rating[inner] + CONGESTED)).max(initial=0):
+    inner = ControlArea(network, zones).lines
+    rating = network.lines.rating.copy()
+    loading = (np.abs(flows[0, inner]) / (rating[inner] + CONGESTED)).max(initial=0)
+    if loading:
         rating[inner] *= min(loading * (1 + _SPARE), 1)
     network = replace(network, lines=replace(network.lines, rating=rating))
     return Hour(network, zones, _room_left(offers, sold.award[0]), flows, grid.load)
 
 
 def _room_left(offers: Bids, sold: FloatArray) -> Bids:
-    """Equal bids at one bus are joined."""
+    """Offer the unsold MW upward, and the sold MW downward. Equal bids at one bus are joined."""
     terms = np.tile(offers.bus, 2), np.repeat([1, -1], len(sold)), np.tile(offers.price[0], 2)
     room = np.concatenate([offers.volume[0] - sold, sold])
     kept = room > CONGESTED
@@ -76,17 +83,20 @@ def _room_left(offers: Bids, sold: FloatArray) -> Bids:
 
 
 def hour_of_file(path: Path) -> Hour:
-    """The area is the zone that balances most, of those whose worst case can be found.
+    """Read a user's grid, and return its hour before balancing.
 
-    A grid of one zone is cut into three.
+    The area is the zone that balances most, of those whose worst case can be found. A grid of one
+    zone is cut into three.
     """
     grid = read_grid(path)
     if PowerFlow(grid.network).islands.count > 1 or len(grid.load) < 3:
         raise InputError(f"{path}: the study needs a connected grid of three buses or more.")
     if len(grid.network.zones) == 1:
         grid = replace(grid, network=with_three_zones(grid.network))
-    network, refusals = grid.network, []
-    for zone in np.argsort(-_activation(before_balancing(grid, ())), kind="stable").tolist():
+    network = grid.network
+    refusals = []
+    activation = _activation(before_balancing(grid, zones=()))
+    for zone in np.argsort(-activation, kind="stable").tolist():
         try:
             ControlArea(network, [zone]).check_borders()
         except InputError as error:
@@ -97,9 +107,12 @@ def hour_of_file(path: Path) -> Hour:
 
 
 def _activation(hour: Hour) -> FloatArray:
-    """(zone,) MW in merit order, summed over the samples."""
-    needs, bids = hour.imbalances(), hour.bids
-    price, volume, flows = (a.repeat(len(needs), 0) for a in (bids.price, bids.volume, hour.flows))
+    """Return the (zone,) MW that the merit order activates, summed over the samples."""
+    needs = hour.imbalances()
+    bids = hour.bids
+    price = bids.price.repeat(len(needs), axis=0)
+    volume = bids.volume.repeat(len(needs), axis=0)
+    flows = hour.flows.repeat(len(needs), axis=0)
     platform = BalancingPlatform(hour.network, LIMITS, PlatformRules("merit-order", ()))
     award = platform.clear(Bids(bids.bus, bids.side, price, volume), flows, needs).outcome.award
     zones = Groups(hour.network.zone_of_bus[bids.bus], len(hour.network.zones))

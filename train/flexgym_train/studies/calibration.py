@@ -13,7 +13,7 @@ from flexgym.calibration.shift_keys import KeyFit, infer_keys
 from flexgym.calibration.strategies import each_bus
 from flexgym.calibration.windows import THESIS_WINDOW, fit_costs
 from flexgym_train.calibrating.simulated import Simulated, simulate
-from flexgym_train.studies.figures import Budget, Figure, on_other_data, seeds_of
+from flexgym_train.studies.figures import Budget, Figure, on_other_data, seeds_of, status_of
 
 _TOLERANCE = 0.01
 _NOISE = 0.01, 0.03, 0.1
@@ -25,7 +25,8 @@ _HIDDEN_KEYS = "s3", "s4"  # no watched line lies between them
 
 def calibration(budget: Budget) -> list[Figure]:
     """Known costs and shift keys, recovered from simulated outcomes, without noise and with it."""
-    market, seeds = simulate(), seeds_of(budget, _DRAWS)
+    market = simulate()
+    seeds = seeds_of(budget, _DRAWS)
     figures = _cost_figures(market) + _key_figures(market)
     for method in get_args(Method):
         for noise in _NOISE:
@@ -44,11 +45,13 @@ def calibration(budget: Budget) -> list[Figure]:
 
 
 def _cost_figures(market: Simulated) -> list[Figure]:
-    units, figures = market.grid.units, []
+    units = market.grid.units
+    figures = []
     curves = _curves(market, "l1")
     for unit, (name, curve) in enumerate(curves.items()):
         if name not in _HIDDEN_COSTS:
-            cost, rise = units.cost[unit], 1000 * units.slope[unit]
+            cost = units.cost[unit]
+            rise = 1000 * units.slope[unit]
             figures.append(_near(f"{name}: cost (€/MWh)", cost, curve.cost))
             figures.append(_near(f"{name}: slope (€/MWh for each GW)", rise, 1000 * curve.slope))
     for method in get_args(Method):
@@ -59,7 +62,8 @@ def _cost_figures(market: Simulated) -> list[Figure]:
 
 
 def _key_figures(market: Simulated) -> list[Figure]:
-    fit, buses = _keys(market), market.grid.network.buses
+    fit = _keys(market)
+    buses = market.grid.network.buses
     hidden = np.isin(buses, _HIDDEN_KEYS)
     figures = [
         _near(f"shift key of {buses[bus]} (%)", 100 * market.keys[bus], 100 * fit.weights[bus])
@@ -78,13 +82,17 @@ def _key_figures(market: Simulated) -> list[Figure]:
 def _curves(market: Simulated, method: Method) -> dict[str, CostCurve]:
     seen = market.seen
     fitted = fit_costs(seen, FitSettings(method, THESIS_WINDOW))
-    named = {f"{seen.zones[z]} {seen.technologies[t]}": curve for (z, t), curve in fitted.items()}
+    named = {
+        f"{seen.zones[zone]} {seen.technologies[technology]}": curve
+        for (zone, technology), curve in fitted.items()
+    }
     return {name: named[name] for name in market.grid.units.names}
 
 
 def _cost_error(market: Simulated, method: Method) -> float:
     """Return the largest error in per cent, at the ends of the output seen. NaN if a fit fails."""
-    units, errors = market.grid.units, []
+    units = market.grid.units
+    errors = []
     for unit, (name, curve) in enumerate(_curves(market, method).items()):
         if name not in _HIDDEN_COSTS:
             ends = np.array([curve.minimum, curve.capacity])
@@ -94,7 +102,8 @@ def _cost_error(market: Simulated, method: Method) -> float:
 
 
 def _keys(market: Simulated) -> KeyFit:
-    network, rows = market.grid.network, market.constraints
+    network = market.grid.network
+    rows = market.constraints
     candidates = each_bus(network, np.arange(len(network.zones)))
     return infer_keys(Readings(network, rows), np.arange(len(rows.hour)), rows.ptdf, candidates)
 
@@ -108,10 +117,11 @@ def _near(quantity: str, true: float, found: float) -> Figure:
     """Return a row that is reproduced within 1 %, or within 1 where the true value is zero."""
     agrees = abs(found - true) <= (_TOLERANCE * abs(true) or 1)
     computed = round(float(found), 4) if np.isfinite(found) else None
-    return Figure(quantity, float(true), computed, "reproduced" if agrees else "differs")
+    return Figure(quantity, float(true), computed, status_of(agrees))
 
 
 def _naming(kind: str, named: list[str], hidden: tuple[str, ...]) -> Figure:
+    """Return a row that is reproduced if the fit names just what cannot be identified."""
     quantity = f"{kind} named as not identifiable: {', '.join(named) or 'none'}"
     agrees = set(named) == set(hidden)
-    return Figure(quantity, len(hidden), len(named), "reproduced" if agrees else "differs")
+    return Figure(quantity, len(hidden), len(named), status_of(agrees))

@@ -55,10 +55,8 @@ def with_market_power(budget: Budget) -> list[Figure]:
     for agent, label in _AGENTS.items():
         for design in _DESIGNS:
             seeds = results[Scenario(design, agent)]
-            figures += [
-                on_other_data(f"{design}: {quantity}, {label} ({unit})", None, computed)
-                for quantity, unit, computed in _earnings(seeds)
-            ]
+            for what, unit, computed in _earnings(seeds):
+                figures.append(on_other_data(f"{design}: {what}, {label} ({unit})", None, computed))
     return figures
 
 
@@ -82,7 +80,7 @@ def without_market_power(budget: Budget) -> list[Figure]:
 
 
 def virtual_power_plant(budget: Budget) -> list[Figure]:
-    """Its part of figure 10, of which the paper's text gives no number. The MILP bids."""
+    """The plant's part of figure 10, for which the paper's text gives no number. The MILP bids."""
     shipped = read_config("four-markets").config.variants
     variants = {design: shipped[design] | shipped["virtual-power-plant"] for design in _DESIGNS}
     results = compare("four-markets", {"variants": variants, **budget})

@@ -22,17 +22,17 @@ _STAGES = [{"market": "day-ahead"}, {"market": "curtailment"}]
 
 def continuous_trading(budget: Budget) -> list[Figure]:
     """Least curtailment, then the surplus that random orders win back, over 1,000 seeds."""
-    nodal = play_snapshot("six-node", {"stages": [{"market": "day-ahead", "design": "nodal"}]})[1]
+    _, nodal = play_snapshot("six-node", {"stages": [{"market": "day-ahead", "design": "nodal"}]})
     case, curtailed = play_snapshot("six-node", {"stages": _STAGES})
     injections = np.bincount(case.grid.units.bus, curtailed.positions.output[0, 0])
+    surplus = -sum(entry.cost.sum() for entry in curtailed.ledger)
     figures = [
         checked("nodal: surplus (€/h)", 8_912.5, -nodal.ledger[0].cost.sum()),
-        checked("curtailed: surplus (€/h)", 7_712.5, -sum(e.cost.sum() for e in curtailed.ledger)),
-        *(
-            checked(f"curtailed: injection at node {bus + 1} (MW)", published, injections[bus])
-            for bus, published in enumerate(_INJECTIONS)
-        ),
+        checked("curtailed: surplus (€/h)", 7_712.5, surplus),
     ]
+    for bus, stated in enumerate(_INJECTIONS):
+        quantity = f"curtailed: injection at node {bus + 1} (MW)"
+        figures.append(checked(quantity, stated, injections[bus]))
     for (arrivals, published), runs in zip(_PUBLISHED.items(), surpluses(_RUNS).T, strict=True):
         below = np.array([100 * np.mean(runs < published)])
         figures += [
@@ -43,7 +43,7 @@ def continuous_trading(budget: Budget) -> list[Figure]:
 
 
 def surpluses(runs: int) -> FloatArray:
-    """(run, number of arrivals) €/h. The shorter run is the start of the longer one."""
+    """Return the surplus in €/h, as (run, number of arrivals). A longer run extends a shorter."""
     case = _with_a_period_for_each(runs)
     simulator = Simulator(case)
     stage = simulator.stages[-1]
@@ -60,8 +60,8 @@ def surpluses(runs: int) -> FloatArray:
 
 
 def _with_a_period_for_each(runs: int) -> Case:
-    """Each period of a year seeds its own arrivals, and this grid is the same in all."""
+    """Return a case with a period for each run. Periods differ only in their random arrivals."""
     stages = [*_STAGES, {"market": "order-book", "arrivals": max(_PUBLISHED)}]
-    case = play_snapshot("six-node", {"stages": stages, "series": {}, "days": {"periods": 4}})[0]
+    case, _ = play_snapshot("six-node", {"stages": stages, "series": {}, "days": {"periods": 4}})
     assert runs <= len(case.days) * case.days.periods
     return case

@@ -17,6 +17,7 @@ from flexgym_train.results import Results
 from flexgym_train.run_folder import RunFolder
 from flexgym_train.workers import open_workers
 
+Status = Literal["reproduced", "differs", "other-data"]
 Budget = Overrides  # the seeds and steps of those studies that train
 
 
@@ -27,7 +28,7 @@ class Figure:
     quantity: str
     published: float | None  # None where the paper gives no number
     computed: float | None
-    status: Literal["reproduced", "differs", "other-data"]
+    status: Status
     spread: tuple[float, float] | None = None  # the least and the most over the seeds
 
 
@@ -45,16 +46,18 @@ def data_of(budget: Budget) -> list[Path]:
     return [Path(path) for path in paths]
 
 
+def status_of(agrees: bool) -> Status:
+    return "reproduced" if agrees else "differs"
+
+
 def checked(quantity: str, published: float, computed: float) -> Figure:
     """Return a row that counts as reproduced if the two figures agree to one in a million."""
     agrees = isclose(computed, published, rel_tol=1e-6, abs_tol=1e-6)
-    return Figure(
-        quantity, published, round(float(computed), 6), "reproduced" if agrees else "differs"
-    )
+    return Figure(quantity, published, round(float(computed), 6), status_of(agrees))
 
 
 def on_other_data(quantity: str, published: float | None, computed: FloatArray) -> Figure:
-    """The mean over seeds, where the paper's inputs are not public."""
+    """Return a row for which the paper's inputs are not public, from a value for each seed."""
     if not np.isfinite(computed).all():
         return Figure(quantity, published, None, "other-data")
     spread = (float(computed.min()), float(computed.max())) if len(computed) > 1 else None

@@ -35,31 +35,23 @@ def flex_intraday(budget: Budget) -> list[Figure]:
     def yearly(agent: str, metric: str = "profit", variant: str = "thesis") -> FloatArray:
         return over_seeds(results[Scenario(variant, agent)], metric) * 365 / 1e6
 
-    figures = [
-        on_other_data(
-            f"{agent}: surplus of {group} (M€/year)", published, yearly(agent, f"surplus.{group}")
-        )
-        for agent, row in _SURPLUS.items()
-        for group, published in zip(_GROUPS, row, strict=True)
-    ]
-    gain = percent(yearly("learning"), yearly("only-intraday")) - 100
-    redispatch = percent(
-        *(yearly(agent, "system_cost.redispatch") for agent in ("learning", TRUTHFUL))
-    )
-    congestion = percent(
-        *(
-            yearly(agent, "area_overload_before_redispatch")
-            for agent in ("learning", "only-intraday")
-        )
-    )
+    def learning_against(agent: str, metric: str) -> FloatArray:
+        """Return by how many per cent learning changes a metric from another agent's."""
+        return percent(yearly("learning", metric), yearly(agent, metric)) - 100
+
+    figures = []
+    for agent, row in _SURPLUS.items():
+        for group, published in zip(_GROUPS, row, strict=True):
+            quantity = f"{agent}: surplus of {group} (M€/year)"
+            figures.append(on_other_data(quantity, published, yearly(agent, f"surplus.{group}")))
+    gain = learning_against("only-intraday", "profit")
+    redispatch = learning_against(TRUTHFUL, "system_cost.redispatch")
+    overload = learning_against("only-intraday", "area_overload_before_redispatch")
+    stated = round(100 * 82.8 / 83.2 - 100, 1)
     figures += [
         on_other_data("learning against only-intraday: agents' surplus (%)", 27, gain),
-        on_other_data(
-            "learning against no-learning: redispatch cost (%)",
-            round(100 * 82.8 / 83.2 - 100, 1),
-            redispatch - 100,
-        ),
-        on_other_data("learning against only-intraday: overload (%)", -1, congestion - 100),
+        on_other_data("learning against no-learning: redispatch cost (%)", stated, redispatch),
+        on_other_data("learning against only-intraday: overload (%)", -1, overload),
     ]
     for market, published in _BY_MARKET.items():
         earned = yearly("learning", f"profit.{market}-1") + yearly("learning", f"profit.{market}-2")

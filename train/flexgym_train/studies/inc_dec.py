@@ -27,7 +27,7 @@ def inc_dec(budget: Budget) -> list[Figure]:
 
 
 def benchmark(budget: Budget) -> list[Figure]:
-    """The unit is scheduled at its true cost, and its rivals bid theirs."""
+    """Return the rows for a unit that is scheduled at its true cost, among truthful rivals."""
     settings = {"training.agents": [BEST_RESPONSE], "variants": _VARIANTS, **budget}
     results = compare("inc-dec-benchmark", settings)
 
@@ -55,7 +55,10 @@ def benchmark(budget: Budget) -> list[Figure]:
 
 
 def underbidding(budget: Budget) -> list[Figure]:
-    """The unit is scheduled only below its cost. Its rivals bid their cost, or an equilibrium."""
+    """Return the rows for a unit that is scheduled only if it bids below its cost.
+
+    Its rivals bid their cost, or an equilibrium.
+    """
     variants: dict[str, dict[str, object]] = {}
     for rivals in _RIVALS:
         variants[rivals] = {"rivals.default": rivals}

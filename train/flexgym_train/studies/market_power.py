@@ -16,7 +16,7 @@ from flexgym.simulation.indicators import indicators
 from flexgym_agents.evaluation import mean_profit
 from flexgym_agents.slopes import BestSlopes
 from flexgym_train.scenarios import BEST_RESPONSE, TRUTHFUL, Scenario
-from flexgym_train.studies.figures import Budget, Figure, checked, compare, on_other_data
+from flexgym_train.studies.figures import Budget, Figure, checked, compare, on_other_data, status_of
 
 _ROWS = [  # the variant and G6's slope; day-ahead and real-time prices; G6's surplus
     ("nodal", 0.02, (81.57, 80.57, 156.30), (), 610_772),
@@ -56,20 +56,17 @@ def market_power(budget: Budget) -> list[Figure]:
     """A generator's surplus under three designs, and bids that beat the paper's optimum."""
     figures = []
     for variant, slope, *prices, surplus in _ROWS:
-        case, name = load_case("market-power", variant=variant), f"{variant}, slope {slope}"
+        case = load_case("market-power", variant=variant)
+        name = f"{variant}, slope {slope}"
         day = _play(Simulator(case), slope)
         found = {metric: float(values[0]) for metric, values in indicators(case, day).items()}
         figures.append(_near(f"{name}: G6's surplus (€)", surplus, found["profit"]))
         if slope in _SOCIAL_SURPLUS:
-            figures.append(
-                _near(
-                    f"{name}: social surplus (€)", _SOCIAL_SURPLUS[slope], found["social_surplus"]
-                )
-            )
+            quantity = f"{name}: social surplus (€)"
+            figures.append(_near(quantity, _SOCIAL_SURPLUS[slope], found["social_surplus"]))
         for entry, expected in zip(day.ledger, prices, strict=False):
-            for node, (stated, price) in enumerate(
-                zip(np.array(expected), entry.result.price[0, 0], strict=True), start=1
-            ):
+            by_node = zip(np.array(expected), entry.result.price[0, 0], strict=True)
+            for node, (stated, price) in enumerate(by_node, start=1):
                 figures.append(_near(f"{name}: {entry.stage} price at node {node}", stated, price))
     for variant, printed in _PRINTED.items():
         best = mean_profit(load_case("market-power", variant=variant), BestSlopes)
@@ -87,11 +84,14 @@ def _play(simulator: Simulator, slope: float) -> TradingDay:
 def _near(quantity: str, expected: float, computed: float) -> Figure:
     """Return a row that allows for rounding, as the thesis states its prices to the cent."""
     agrees = isclose(computed, expected, rel_tol=1e-5, abs_tol=0.0051)
-    return Figure(quantity, float(expected), float(computed), "reproduced" if agrees else "differs")
+    return Figure(quantity, float(expected), float(computed), status_of(agrees))
 
 
 def designs_ranked() -> list[Figure]:
-    """Flat shift keys, and G6 strategic in one market only. The paper's text gives only orders."""
+    """Return the rows for flat shift keys, and for G6 being strategic in one market only.
+
+    For these, the paper's text gives only the order of the designs.
+    """
     found = _at_best_response()
     figures = [
         on_other_data(f"{markets}, {design}: {label} (€)", None, np.array([summary[metric]]))
@@ -104,11 +104,11 @@ def designs_ranked() -> list[Figure]:
         quantity = f"{markets}, {design}: rank of {_SURPLUSES[metric]} among five designs"
         figures.append(checked(quantity, published, rank))
     for metric, extreme, word in ("profit", min, "lowest"), ("social_surplus", max, "highest"):
-        count = sum(
-            found["real-time only", design][metric]
-            == extreme(found[markets, design][metric] for markets in _MARKETS)
-            for design in _DESIGNS
-        )
+        count = 0
+        for design in _DESIGNS:
+            values = [found[markets, design][metric] for markets in _MARKETS]
+            if found["real-time only", design][metric] == extreme(values):
+                count += 1
         quantity = f"designs whose {_SURPLUSES[metric]} is {word} with real-time only"
         figures.append(checked(quantity, len(_DESIGNS), count))
     return figures
@@ -116,7 +116,8 @@ def designs_ranked() -> list[Figure]:
 
 def _at_best_response() -> dict[tuple[str, str], dict[str, float]]:
     """The metrics at G6's best bids, by the markets in which it is strategic and by design."""
-    variants, scenarios = {}, {}
+    variants = {}
+    scenarios = {}
     for markets, design in product(_MARKETS, _DESIGNS):
         name = f"{design}-{markets.replace(' ', '-')}"
         changes = {f"stages.day-ahead.{key}": value for key, value in _DESIGNS[design].items()}
@@ -124,7 +125,8 @@ def _at_best_response() -> dict[tuple[str, str], dict[str, float]]:
         if design == "nodal" and "day-ahead" not in _MARKETS[markets]:
             agent = TRUTHFUL
         else:
-            agent, changes["strategic.markets"] = BEST_RESPONSE, _MARKETS[markets]
+            agent = BEST_RESPONSE
+            changes["strategic.markets"] = _MARKETS[markets]
         variants[name] = changes | {"training.agents": [agent]}
         scenarios[markets, design] = Scenario(name, agent)
     results = compare("market-power", {"variants": variants})

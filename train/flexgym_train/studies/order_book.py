@@ -34,7 +34,8 @@ def _iceberg() -> list[Figure]:
     figures = [checked("iceberg: trades", len(_ICEBERG_TRADES), len(trades))]
     for index, trade in enumerate(trades[: len(_ICEBERG_TRADES)]):
         seller, volume, price = _ICEBERG_TRADES[index]
-        name, bought = f"iceberg: trade {index + 1}", trade.volume * (trade.sell.owner == seller)
+        name = f"iceberg: trade {index + 1}"
+        bought = trade.volume if trade.sell.owner == seller else 0
         figures.append(checked(f"{name}, from {seller} (MW)", volume, bought))
         figures.append(checked(f"{name}, price (€/MWh)", price, trade.price))
     return figures
@@ -50,7 +51,9 @@ def _local_views() -> list[Figure]:
     first, second = book.view("DA1"), book.view("DA2")
 
     def shown(quotes: list[Quote], zone: str, price: int | None = None) -> int:
-        return sum(q.volume for q in quotes if q.zone == zone and price in (q.price, None))
+        """Return the MW from a zone, at one price or at all."""
+        of_zone = [quote for quote in quotes if quote.zone == zone]
+        return sum(quote.volume for quote in of_zone if price is None or quote.price == price)
 
     return [
         checked("view in DA1: its own asks (MW)", 60, shown(first.asks, "DA1")),

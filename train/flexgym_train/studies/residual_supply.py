@@ -59,24 +59,33 @@ def residual_supply(budget: Budget) -> list[Figure]:
 
 
 def sampled(hour: Hour, design: Design, calm: bool = False) -> Metrics:
-    """Every design meets the same imbalances."""
+    """Measure a design on the hour's sampled imbalances. If `calm`, the area itself has none."""
     needs = hour.imbalances()
     if calm:
         needs[:, np.isin(hour.network.zone_of_bus, hour.zones)] = 0
-    rules = PlatformRules(design[0], (hour.zones,), plausible_change=design[1], steps=_STEPS)
+    aggregation, change = design
+    rules = PlatformRules(aggregation, (hour.zones,), plausible_change=change, steps=_STEPS)
     return measure(BalancingPlatform(hour.network, LIMITS, rules), hour.bids, hour.flows, needs)
 
 
 def _figures(
     name: str, hour: Hour, table: Table, shortfalls: dict[Design, float], calm: bool = False
 ) -> list[Figure]:
-    """The merit order sorts the samples into exports and imports, so that designs compare."""
-    figures, found = [], {design: sampled(hour, design, calm) for design in table}
+    """Return the rows of one table.
+
+    The merit order sorts the samples into exports and imports, so that the designs compare.
+    """
+    figures = []
+    found = {design: sampled(hour, design, calm) for design in table}
     for design, rows in table.items():
         metrics = found[design]
-        label = f"{name}, {design[0]}" + (f" ±{design[1]:g}" if design[1] else "")
+        aggregation, change = design
+        label = f"{name}, {aggregation}"
+        if change:
+            label += f" ±{change:g}"
         for side, direction, row in zip((1, -1), ("export", "import"), rows, strict=True):
-            means = _means(metrics.among(found[_MERIT_ORDER].quantity * side > CONGESTED))
+            is_on_side = found[_MERIT_ORDER].quantity * side > CONGESTED
+            means = _means(metrics.among(is_on_side))
             figures += [
                 on_other_data(f"{label}, {direction}: {metric}", published, np.array([computed]))
                 for metric, published, computed in zip(_METRICS, row, means, strict=True)
@@ -84,7 +93,7 @@ def _figures(
         share = np.array([100 * metrics.falls_short.mean()])
         quantity = f"{label}: offers fall short (% of samples)"
         figures.append(on_other_data(quantity, shortfalls.get(design), share))
-        if design[0] == "worst-case" and not calm:
+        if aggregation == "worst-case" and not calm:
             fixed = np.array([round(metrics.fixed_cost / 1000, 6) + 0.0])
             figures.append(on_other_data(f"{label}: fixed cost (k€)", None, fixed))
     return figures

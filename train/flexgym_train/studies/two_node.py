@@ -20,7 +20,8 @@ def two_node(budget: Budget) -> list[Figure]:
         checked("nodal: price south (€/MWh)", 60, prices["south"]),
     ]
     for name, overrides, (price, volume, cost) in _DESIGNS:
-        day_ahead, redispatch = play_snapshot("two-node", overrides)[1].ledger
+        _, day = play_snapshot("two-node", overrides)
+        day_ahead, redispatch = day.ledger
         figures += [
             checked(f"{name}: day-ahead price (€/MWh)", price, day_ahead.result.price.mean()),
             checked(f"{name}: redispatch volume (MW)", volume, redispatch.energy.clip(0).sum()),

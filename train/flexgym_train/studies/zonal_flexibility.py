@@ -40,10 +40,11 @@ _BY_VOLUME = {  # M€ in the area, nodal and zonal: Table 3.3
 
 def zonal_flexibility(budget: Budget) -> list[Figure]:
     """What a zonal flexibility market saves, against a nodal one and against redispatch alone."""
-    config, files = "zonal-flexibility-sized", dict[str, object]()
-    if data := data_of(budget):
-        config, files = "zonal-flexibility", dict(oslo_settings(data))
-    designs, short = read_config(config).config.variants, {"days.count": _SHORT_DAYS}
+    data = data_of(budget)
+    config = "zonal-flexibility" if data else "zonal-flexibility-sized"
+    files = oslo_settings(data) if data else {}
+    designs = read_config(config).config.variants
+    short = {"days.count": _SHORT_DAYS}
     variants = designs | {f"short-{name}": designs[name] | short for name in (_BASE, "zonal")}
     variants |= {f"zones-{count}": short | {"stages.flexibility.zones": count} for count in _ZONES}
     for factor in _BY_VOLUME:
@@ -55,7 +56,7 @@ def zonal_flexibility(budget: Budget) -> list[Figure]:
 
 
 def oslo_settings(data: list[Path]) -> Overrides:
-    """The authors' feeders, participants and volumes, on hosts that are joined without limits."""
+    """Return settings for the authors' feeders, participants and volumes, on a copper plate."""
     if len(data) != 1 or not data[0].is_dir():
         raise InputError(
             "zonal-flexibility takes --data once, with the folder of the authors' files."
@@ -102,22 +103,16 @@ def _designs(totals: _Totals) -> list[Figure]:
         ("whole system", "resource_cost", _SYSTEM_SAVINGS),
         ("area", "area_cost", _AREA_SAVINGS),
     ):
-        figures += [
-            on_other_data(
-                f"{name}: saving in the {where} (%)", stated, totals.saving(name, _BASE, metric)
-            )
-            for name, stated in savings.items()
-        ]
+        for name, stated in savings.items():
+            saving = totals.saving(name, _BASE, metric)
+            figures.append(on_other_data(f"{name}: saving in the {where} (%)", stated, saving))
     for what, metric, volumes in (
         ("flexibility", "flexibility_volume", _FLEXIBILITY),
         ("redispatch in the area", "area_redispatch_volume", _AREA_REDISPATCH),
     ):
-        figures += [
-            on_other_data(
-                f"{name}: {what}, up plus down (GWh)", stated, totals.of(name, metric) / 500
-            )
-            for name, stated in volumes.items()
-        ]
+        for name, stated in volumes.items():
+            both_ways = totals.of(name, metric) / 500  # from MWh one way to GWh up plus down
+            figures.append(on_other_data(f"{name}: {what}, up plus down (GWh)", stated, both_ways))
     for name in _MARKETS:
         traded = totals.of(name, "flexibility_volume")
         for kind in KINDS:
@@ -139,7 +134,8 @@ def _designs(totals: _Totals) -> list[Figure]:
 
 
 def _sensitivities(totals: _Totals) -> list[Figure]:
-    figures, base = [], f"short-{_BASE}"
+    figures = []
+    base = f"short-{_BASE}"
     with_five = totals.saving("short-zonal", base, "resource_cost")
     for count in _ZONES:
         extra = with_five - totals.saving(f"zones-{count}", base, "resource_cost")
@@ -148,7 +144,8 @@ def _sensitivities(totals: _Totals) -> list[Figure]:
         figures.append(on_other_data(quantity, stated, extra))
     for factor, costs in _BY_VOLUME.items():
         for name, cost in zip(_MARKETS, costs, strict=True):
-            label, variant = f"{factor:g} times the flexibility, {name}", f"{name}-{factor:g}"
+            label = f"{factor:g} times the flexibility, {name}"
+            variant = f"{name}-{factor:g}"
             in_area = totals.saving(variant, base, "area_cost")
             in_all = totals.saving(variant, base, "resource_cost")
             stated = round(100 - 100 * cost / _FIVE_DAYS, 1)

@@ -22,7 +22,7 @@ _ONE_AT_A_TIME = Lock()
 
 
 class Cluster:
-    """Connects to a scheduler that the user has started. Nothing here listens on a port."""
+    """A pool on a Dask scheduler that the user has started. Nothing here listens on a port."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -36,11 +36,13 @@ class Cluster:
             self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"{address}: no Dask scheduler answers there: {error}") from None
-        self._address, self._executor = address, self._client.get_executor(pure=False)
+        self._address = address
+        self._executor = self._client.get_executor(pure=False)
         self._connection = self._client.scheduler_comm
-        self._topic, self._numbers = f"flexgym-{uuid4()}", count()
+        self._topic = f"flexgym-{uuid4()}"
+        self._numbers = count()
         self._reports: dict[int, Report] = {}  # of the jobs that run
-        self._client.subscribe_topic(self._topic, self._hear)
+        self._client.subscribe_topic(self._topic, self._on_progress)
         if not self._client.nthreads():
             print(f"{address} has no workers yet. The runs wait for them.", file=sys.stderr)
 
@@ -55,7 +57,7 @@ class Cluster:
         return future
 
     def loss(self) -> str | None:
-        """A client that has connected anew has lost its jobs all the same."""
+        """Say so if the connection was lost. A client that has reconnected lacks its jobs too."""
         client = self._client
         if client.status == "running" and client.scheduler_comm is self._connection:
             return None
@@ -73,18 +75,22 @@ class Cluster:
         finally:
             logging.disable(level)
 
-    def _hear(self, event: tuple[float, tuple[int, float]]) -> None:
+    def _on_progress(self, event: tuple[float, tuple[int, float]]) -> None:
+        """Pass a worker's report on to the callback of its job."""
         _, (number, share) = event
         if report := self._reports.get(number):
             report(share)
 
 
 def _run(packed: bytes, expected: str, topic: str, number: int) -> object:
+    """Run a pickled job on a worker, and publish its progress under the topic."""
     from distributed import get_worker
 
-    if (found := version("flexgym")) != expected:
+    found = version("flexgym")
+    if found != expected:
         raise InputError(f"A Dask worker has FlexGym {found}, and this machine has {expected}.")
-    worker, due = get_worker(), monotonic()
+    worker = get_worker()
+    due = monotonic()
 
     def report(share: float) -> None:
         nonlocal due
@@ -93,4 +99,5 @@ def _run(packed: bytes, expected: str, topic: str, number: int) -> object:
             worker.log_event(topic, (number, float(share)))
 
     with _ONE_AT_A_TIME:
-        return cloudpickle.loads(packed)(report)
+        job = cloudpickle.loads(packed)
+        return job(report)

@@ -43,7 +43,8 @@ class Workers:
     def __init__(
         self, pool: Pool | None = None, is_remote: bool = False, processes: int = 1
     ) -> None:
-        self._pool, self.is_remote = pool, is_remote
+        self._pool = pool
+        self.is_remote = is_remote
         self.processes = processes
         self.have_started = False
 
@@ -61,8 +62,10 @@ class Workers:
             InputError: If every job that failed did so on bad input.
             JobsFailed: If any failed otherwise, or the pool was lost.
         """
-        results, failures = dict[str, Result](), dict[str, BaseException]()
-        shares, waiting = dict.fromkeys(jobs, 0.0), list(jobs.items())
+        results: dict[str, Result] = {}
+        failures: dict[str, BaseException] = {}
+        shares = dict.fromkeys(jobs, 0.0)
+        waiting = list(jobs.items())
         running: dict[Future[Result], str] = {}
         pool = self._pool if self.is_remote or len(jobs) > 1 else None
         with Progress(title, len(jobs)) as progress:
@@ -73,7 +76,7 @@ class Workers:
 
             while waiting or running:
                 while waiting and (pool or not running):
-                    _check_is_there(pool, title)
+                    _raise_if_lost(pool, title)
                     name, job = waiting.pop(0)
                     start = pool.submit if pool else _run_here
                     running[start(job, partial(report, name))] = name
@@ -82,18 +85,20 @@ class Workers:
                     name = running.pop(future)
                     try:
                         results[name] = future.result()
-                        if sequel and (following := sequel(name, results[name])):
-                            waiting.append((name, following))
+                        next_job = sequel(name, results[name]) if sequel else None
+                        if next_job:
+                            waiting.append((name, next_job))
                             continue
                     except Exception as error:
-                        _check_is_there(pool, title)
+                        _raise_if_lost(pool, title)
                         failures[name] = error
                     report(name, 1)
                 if running:
-                    _check_is_there(pool, title)
+                    _raise_if_lost(pool, title)
                 progress.show(sum(shares.values()))
         if failures:
-            raise _as_one_error(title, len(jobs), {n: failures[n] for n in jobs if n in failures})
+            in_order = {name: failures[name] for name in jobs if name in failures}
+            raise _as_one_error(title, len(jobs), in_order)
         return {name: results[name] for name in jobs}
 
 
@@ -108,7 +113,8 @@ def open_workers(count: int | None = None, scheduler: str | None = None) -> Iter
         with closing(Cluster(scheduler)) as cluster:
             yield Workers(cluster, is_remote=True)
         return
-    with _processes(count) if count else on_all_cores() as workers:
+    opening = _processes(count) if count else on_all_cores()
+    with opening as workers:
         yield workers
 
 
@@ -127,7 +133,7 @@ def _processes(count: int) -> Iterator[Workers]:
         yield Workers(pool, processes=count)
 
 
-def _check_is_there(pool: Pool | None, title: str) -> None:
+def _raise_if_lost(pool: Pool | None, title: str) -> None:
     if pool and (loss := pool.loss()):
         raise JobsFailed(f"{title}: {loss}. What was saved before is intact.") from None
 

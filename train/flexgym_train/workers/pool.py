@@ -28,9 +28,11 @@ class ProcessPool:
     """
 
     def __init__(self, count: int) -> None:
-        self._threads, self._own = ThreadPoolExecutor(count), local()
+        self._threads = ThreadPoolExecutor(count)
+        self._own = local()  # holds each thread's pipe to its process
         self._processes: list[BaseProcess] = []
-        self._lock, self._is_closed = Lock(), False
+        self._lock = Lock()
+        self._is_closed = False
 
     def submit(self, job: Job[Result], report: Report) -> Future[Result]:
         return self._threads.submit(self._run, job, report)
@@ -49,9 +51,11 @@ class ProcessPool:
             process.join()
 
     def _run(self, job: Job[Result], report: Report) -> Result:
+        """Send a job to this thread's process, which answers with its progress and its result."""
         packed = cloudpickle.dumps(job)  # which also carries what a notebook has defined
         for _ in range(ATTEMPTS):
-            pipe = self._own.pipe = getattr(self._own, "pipe", None) or self._start()
+            pipe = getattr(self._own, "pipe", None) or self._start()
+            self._own.pipe = pipe
             try:
                 pipe.send_bytes(packed)
                 while isinstance(answer := pipe.recv(), float):
@@ -69,6 +73,7 @@ class ProcessPool:
         )
 
     def _start(self) -> Connection:
+        """Start a worker process, and return the pipe to it."""
         os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers already fill the cores
         context = multiprocessing.get_context("spawn")
         here, there = context.Pipe()
@@ -85,16 +90,22 @@ class ProcessPool:
 
 
 def _serve(pipe: Connection) -> None:
+    """The main loop of a worker process, which runs jobs until its pipe closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it, and ends the workers
     Thread(target=_end_with_parent, daemon=True).start()
+
+    def report(share: float) -> None:
+        pipe.send(float(share))
+
     try:
         while True:
-            pipe.send_bytes(_answer(pipe.recv_bytes(), lambda share: pipe.send(float(share))))
+            pipe.send_bytes(_answer(pipe.recv_bytes(), report))
     except (EOFError, OSError):
         os._exit(1)
 
 
 def _answer(packed: bytes, report: Report) -> bytes:
+    """Run a pickled job, and return the pickled pair of its result and its error."""
     try:
         return cloudpickle.dumps((cloudpickle.loads(packed)(report), None))
     except Exception as error:

@@ -20,7 +20,7 @@ _LOG = ContextVar[Path | None]("log", default=None)
 
 @contextmanager
 def logging_to(path: Path) -> Iterator[None]:
-    """Meanwhile, all progress is also appended to this file."""
+    """Append all progress to this file too, for as long as the context is open."""
     token = _LOG.set(path)
     try:
         yield
@@ -38,7 +38,7 @@ class Pace:
         self._samples = deque([(0.0, 0.0)])
 
     def seconds_left(self, seconds: float, share: float) -> float | None:
-        """Takes the seconds that have passed and the share that is done. None is unknown."""
+        """Return the seconds left, or None if unknown, from those passed and the share done."""
         samples = self._samples
         if share != samples[-1][1]:
             samples.append((seconds, share))
@@ -51,7 +51,9 @@ class Pace:
 
 
 class Progress:
-    """A bar on a terminal. Redirected output and the log get a line each tenth and each minute.
+    """A progress bar on a terminal.
+
+    Redirected output and the log get a line for each tenth of the work, and each minute.
 
     Args:
         title: What the jobs do, such as "Training".
@@ -59,7 +61,9 @@ class Progress:
     """
 
     def __init__(self, title: str, jobs: int) -> None:
-        self._title, self._jobs, self._log = title, jobs, _LOG.get()
+        self._title = title
+        self._jobs = jobs
+        self._log = _LOG.get()
         self._console = Console(stderr=True, markup=False, highlight=False)
         self._bar = rich.progress.Progress(
             rich.progress.TextColumn("{task.description}", markup=False),
@@ -69,8 +73,10 @@ class Progress:
             disable=not (self._console.is_terminal and jobs),
         )
         self._task = self._bar.add_task(title, total=1, state="")
-        self._pace, self._start = Pace(), monotonic()
-        self._percent, self._last_line = 0, 0.0
+        self._pace = Pace()
+        self._start = monotonic()
+        self._percent = 0
+        self._last_line = 0.0
         self._lock = Lock()  # a pool reports from several threads
 
     def __enter__(self) -> Self:
@@ -92,10 +98,12 @@ class Progress:
             self._append_to_log(f"{self._title}: stopped at {self._percent} %")
 
     def show(self, done: float) -> None:
-        """Takes the number of jobs that are done, with the shares of those that run."""
+        """Show that `done` jobs are finished, counting the shares of those that still run."""
         with self._lock:
-            seconds, share = monotonic() - self._start, done / self._jobs
-            left, percent = self._pace.seconds_left(seconds, share), int(100 * share + 1e-9)
+            seconds = monotonic() - self._start
+            share = done / self._jobs
+            left = self._pace.seconds_left(seconds, share)
+            percent = int(100 * share + 1e-9)
             state = f"{percent} % after {_duration(seconds)}"
             if left is not None and percent < 100:
                 state += f", about {_duration(max(left, 1))} left"
@@ -109,7 +117,7 @@ class Progress:
                     self._console.print(f"{self._title}: {state}", soft_wrap=True)
 
     def _append_to_log(self, line: str) -> None:
-        """A log that cannot be written is no reason to stop the work."""
+        """Add a line to the log, if there is one. A failure to write it does not stop the work."""
         if self._log is None or self._log.is_symlink():  # a stranger's link could lead anywhere
             return
         with suppress(OSError), self._log.open("a", encoding="utf-8") as file:

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from flexgym.envs.area_frame import draw_area
+from flexgym.envs.frame import draw_area
 from flexgym.envs.grid_drawing import INK
 from flexgym.simulation.local_indicators import PROVIDERS, area_overload
 from flexgym_agents.storage import Arrays
@@ -29,13 +29,15 @@ def zones(compared: Compared) -> Blocks:
     if not (results := compared.with_arrays("hourly")):
         return
     scenario = next(iter(compared.with_arrays("zones") or results))
-    case, result = compared.cases[scenario.variant], results[scenario][0]
+    case = compared.cases[scenario.variant]
+    result = results[scenario][0]
     flows = result.arrays["flows"]
     day, period = np.unravel_index(area_overload(case, flows).argmax(), flows.shape[:2])
     time = str(case.days.clock[case.splits["test"][day], period]).replace("T", " ")
     text = f"The flexibility area under the day-ahead schedule, when it is most overloaded: {time}."
     zone_of_bus = None
-    for market, by_day in list(result.under("zones").items())[:1]:
+    if by_market := result.under("zones"):
+        market, by_day = next(iter(by_market.items()))
         zone_of_bus = by_day[day, period]
         text += f" Buses are coloured by their zones in the market {market}."
     figure = Figure((WIDTH, 7), layout="constrained")
@@ -85,7 +87,8 @@ def _captured(results: Results) -> list[list[str]]:
     for scenario, seeds in results.items():
         before = mean(seeds, "area_overload_at_start")
         for after, stage in parts_of({scenario: seeds}, _AFTER).items():
-            if not np.isnan(seen := mean(seeds, f"{_CAPTURED}.{stage}")):
+            seen = mean(seeds, f"{_CAPTURED}.{stage}")
+            if not np.isnan(seen):
                 share = f"{number(100 * seen / before, 1)} %" if before > 0.05 else "–"
                 rows.append([scenario.name, stage, number(before, 1), number(seen, 1), share])
             before = mean(seeds, after)
@@ -93,14 +96,15 @@ def _captured(results: Results) -> list[list[str]]:
 
 
 def _congestion(hourly: Arrays, dates: list[str]) -> Figure:
-    """The area's overload on the first days, above the flexibility by kind of provider."""
+    """Draw the area's overload on the first days, above the flexibility by kind of provider."""
     series = {name: values[: len(dates)].ravel() for name, values in hourly.items()}
     by_kind = {kind: series.get(f"flexibility_volume.{kind}") for kind in PROVIDERS}
     volumes = {kind: mw for kind, mw in by_kind.items() if mw is not None and mw.any()}
     figure = Figure((WIDTH, 5.4 if volumes else 2.9), layout="constrained")
-    panels = figure.subplots(1 + bool(volumes), sharex=True, squeeze=False)[:, 0]
+    panels = figure.subplots(2 if volumes else 1, sharex=True, squeeze=False)[:, 0]
 
-    start, upper = series["area_overload_at_start"], panels[0]
+    start = series["area_overload_at_start"]
+    upper = panels[0]
     upper.stairs(start, fill=True, color="#d9dde2", label="at the start")
     first, *later = (name.partition(".")[2] for name in series if "_after." in name)
     if (seen := series.get(f"area_overload_between_zones.{first}")) is not None:

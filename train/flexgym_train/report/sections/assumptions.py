@@ -38,7 +38,8 @@ def section(compared: Compared) -> Blocks:
     variant = compared.reference
     if not compared.gaming[variant]:
         return
-    case, alone = compared.cases[variant], compared.gaming_by_players(variant)
+    case = compared.cases[variant]
+    alone = compared.gaming_by_players(variant)
     terms = {
         "Price limits": _price_limits(case, alone, at_other_limits(compared, variant)),
         "Rivals": _rivals(compared),
@@ -52,7 +53,7 @@ def section(compared: Compared) -> Blocks:
 
 
 def scenarios(compared: Compared) -> Blocks:
-    """Each label, with the name that the CSV files and the table of all scenarios use."""
+    """Explain each scenario, and give the name that the CSV files and the overview use for it."""
     if compared.case.bidding is not Bidding.PRICES:
         return
     meanings = _MEANINGS | dict.fromkeys(LEARNERS, _LEARNS)
@@ -65,7 +66,7 @@ def scenarios(compared: Compared) -> Blocks:
 
 
 def data(compared: Compared) -> Iterator[str]:
-    """Whether the figures stand for a real year."""
+    """Yield a warning if the figures stand for no real year."""
     case = compared.cases[compared.reference]
     load = case.config.series.load
     if not has_year(case):
@@ -79,12 +80,15 @@ def _price_limits(case: Case, alone: Gaming | None, at_others: str) -> Iterator[
     yield f"Bids may run from {floor} to {cap} €/MWh."
     if at_others:
         yield at_others
-    elif alone and not np.isnan(share := mean(alone.seeds, "share_at_price_limits")):
+        return
+    share = mean(alone.seeds, "share_at_price_limits") if alone else np.nan
+    if not np.isnan(share):
         yield f"Of the gain of {players(case)}, {percent(share)} is earned at one of these limits."
 
 
 def _rivals(compared: Compared) -> Iterator[str]:
-    case, found = compared.cases[compared.reference], compared.gaming[compared.reference]
+    case = compared.cases[compared.reference]
+    found = compared.gaming[compared.reference]
     if any(gaming.is_by_players for gaming in found):
         how = "bid their cost"
         if case.rivals_game:
@@ -103,7 +107,8 @@ def _rivals(compared: Compared) -> Iterator[str]:
 def _foresight(compared: Compared, alone: Gaming | None) -> Iterator[str]:
     if alone is None:
         return
-    case, agent = alone.case, alone.scenario.agent
+    case = alone.case
+    agent = alone.scenario.agent
     if agent != BEST_RESPONSE:
         title = compared.title(agent, compared.reference)
         yield f"The gain of {players(case)} is that with {title}. Other bids may gain more."
@@ -123,7 +128,8 @@ def _foresight(compared: Compared, alone: Gaming | None) -> Iterator[str]:
 
 
 def _days(compared: Compared) -> Iterator[str]:
-    case, leading = compared.cases[compared.reference], compared.leading_gaming(compared.reference)
+    case = compared.cases[compared.reference]
+    leading = compared.leading_gaming(compared.reference)
     if not has_year(case):
         return
     for gaming in leading:

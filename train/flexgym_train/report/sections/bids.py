@@ -1,5 +1,7 @@
 """Plants' bids beside their costs."""
 
+from math import ceil
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -14,7 +16,7 @@ from flexgym_train.report.blocks import (
     by_variant,
 )
 from flexgym_train.report.compared import Compared
-from flexgym_train.report.drawing import add_legend, mark_bids, panels_for, tidy
+from flexgym_train.report.drawing import add_legend, mark_bids, panels_for, reserve_markets, tidy
 
 _MOST_BIDS = 400  # in a panel; of more, an even selection is drawn
 
@@ -25,11 +27,13 @@ def section(compared: Compared) -> Blocks:
 
 
 def _bids(compared: Compared, variant: str) -> Blocks:
-    case, (result, title) = compared.cases[variant], compared.shown(variant)
+    case = compared.cases[variant]
+    result, title = compared.shown(variant)
     markets = result.by_market("bids")
     opened = {market: bids for market, bids in markets.items() if bids["opened"].any()}
     if markets and len(case.players) == 1:
-        unit = int(np.abs(list(markets.values())[-1]["award"]).sum(axis=(0, 1)).argmax())
+        last_market = list(markets.values())[-1]
+        unit = int(np.abs(last_market["award"]).sum(axis=(0, 1)).argmax())  # the most active
         name = case.strategic_names[unit]
         shown = {market: bids for market, bids in opened.items() if bids["opened"][..., unit].any()}
         text = f"The bids for {name} with {title}, beside the price at its bus."
@@ -47,16 +51,17 @@ def _bids(compared: Compared, variant: str) -> Blocks:
 
 
 def _of_one_unit(case: Case, markets: dict[str, Arrays], unit: int) -> Figure:
-    """A strategic unit's bids beside the price at its bus, in the order of those prices."""
+    """Draw a strategic unit's bids beside the price at its bus, in the order of those prices."""
     figure, panels = panels_for(list(markets), 2, height=3, margin=0.6)
-    reserve = [stage.label for stage in case.stages if not stage.trades_energy]
+    reserve = reserve_markets(case)
     test = case.splits["test"]
     exists = case.days.exists[test]
     costs = case.days.cost.select(case.strategic[[unit]]).at(case.days.slots(test))[..., 0]
     for axes, (market, bids) in zip(panels, markets.items(), strict=True):
         at = np.nonzero(bids["opened"][..., unit] & exists)
         order = np.argsort(bids["price"][*at, unit], kind="stable")
-        shown = order[:: -(-len(order) // _MOST_BIDS) or 1]
+        stride = max(ceil(len(order) / _MOST_BIDS), 1)
+        shown = order[::stride]
         at = tuple(index[shown] for index in at)
         bid, price, award = (bids[name][*at, unit] for name in ("bid", "price", "award"))
         axes.set_title(f"{market}: open in {len(order):,} of {exists.sum():,} periods")
@@ -74,10 +79,10 @@ def _of_one_unit(case: Case, markets: dict[str, Arrays], unit: int) -> Figure:
 
 
 def _of_all_units(case: Case, markets: dict[str, Arrays]) -> Figure:
-    """Each unit's usual bid over its cost, beside the price at its bus."""
+    """Draw each unit's median bid over its cost, beside the price at its bus."""
     cost = case.grid.units.cost[case.strategic]
     figure, panels = panels_for(list(markets), 2, height=3.6, margin=0.6)
-    reserve = [stage.label for stage in case.stages if not stage.trades_energy]
+    reserve = reserve_markets(case)
     for axes, (market, bids) in zip(panels, markets.items(), strict=True):
         opened = bids["opened"].any(axis=2)
         bid, price = (np.median(bids[name][opened], axis=0) for name in ("bid", "price"))

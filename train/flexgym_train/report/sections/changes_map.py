@@ -35,7 +35,7 @@ def section(compared: Compared) -> Blocks:
     yield Heading("What gaming changes on the grid")
     for index, gaming in enumerate(shown):
         picture = Picture(_figure(gaming, compared.span), "A map of overloads and gains")
-        yield Folded(capitalised(condition(gaming)), [picture], is_open=not index)
+        yield Folded(capitalised(condition(gaming)), [picture], is_open=index == 0)
     yield Note(
         "Overload is the energy that the day-ahead schedule would send over a line beyond its "
         "rating, and that redispatch must undo. A line is as wide as its change, and a circle as "
@@ -49,14 +49,15 @@ def _has_something_to_show(gaming: Gaming) -> bool:
 
 
 def _overload(case: Case, seeds: list[Result]) -> FloatArray:
-    """(line,) MWh on the average test day."""
+    """Return the (line,) MWh of overload on the average test day."""
     flows = np.array([seed.arrays["flows"] for seed in seeds])
     beyond = np.abs(flows) - case.network.lines.rating
     return np.where(beyond > 0.01, beyond, 0).sum(axis=2).mean(axis=(0, 1)) * case.days.hours
 
 
 def _figure(gaming: Gaming, span: str) -> Figure:
-    case, gain = gaming.case, gain_by_unit(gaming)
+    case = gaming.case
+    gain = gain_by_unit(gaming)
     before, after = _overload(case, [gaming.baseline]), _overload(case, gaming.seeds)
     # The lines that change most, or else those that are most overloaded.
     order = np.lexsort((-after, -np.abs(after - before).round(1)))
@@ -92,9 +93,12 @@ def _map(
     named_lines: IntArray,
     named_units: IntArray,
 ) -> None:
-    network, position = case.network, bus_positions(case.network)
+    """Draw the grid, from (line,) overloads before and after gaming, and (unit,) gains."""
+    network = case.network
+    position = bus_positions(case.network)
     ends = np.stack([position[network.lines.source], position[network.lines.sink]], axis=1)
-    change, largest = after - before, np.maximum(before, after).max()
+    change = after - before
+    largest = np.maximum(before, after).max()
     is_changed = np.abs(change) > _UNCHANGED * min(largest, 5 * np.abs(change).max())
     is_changed &= np.abs(change) > 0.05
     width = 1.5 + 4.5 * np.abs(change) / max(np.abs(change).max(), 1e-9)
@@ -115,7 +119,8 @@ def _map(
     is_small = len(position) <= _NAMED_BUSES
     area = (700 if is_small else 260) * np.abs(by_bus) / max(np.abs(by_bus).max(), 1e-9)
     for side, face, edge, text in (1, OWN, "w", "plants gain"), (-1, "w", INK, "plants lose"):
-        if (these := (side * by_bus > 0.5) & (area > 3)).any():
+        these = (side * by_bus > 0.5) & (area > 3)
+        if these.any():
             x, y = position[these].T
             axes.scatter(x, y, area[these], face, edgecolors=edge, lw=0.6, alpha=0.7, zorder=3)
             keys.append(Line2D([], [], ls="", marker="o", ms=9, mfc=face, mec=edge, label=text))
@@ -141,8 +146,9 @@ def _mark(
     """Mark places on the map. Overlapping marks become one, and on a large grid stand aside."""
     marks: dict[int, list[str]] = {}
     for place, text in zip(places, texts, strict=True):
-        is_near = (np.abs(place - other) <= _NEAR * extent for other in places)
-        marks.setdefault([bool(near.all()) for near in is_near].index(True), []).append(text)
+        is_near = [bool((np.abs(place - other) <= _NEAR * extent).all()) for other in places]
+        first_near = is_near.index(True)  # at the latest, the place itself
+        marks.setdefault(first_near, []).append(text)
     for first, joint in marks.items():
         axes.annotate(
             ", ".join(joint),

@@ -1,6 +1,7 @@
 """How far several players are from an equilibrium."""
 
 from collections.abc import Sequence
+from math import ceil
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -65,7 +66,9 @@ def in_brief(seeds: list[Result]) -> str:
 
 
 def in_full(case: Case, seeds: list[Result]) -> str:
-    kind, verb = player_kind(case), "is" if mean(seeds, "gain_is_exact") else "found is"
+    """Return `in_brief`, and a sentence on how many players have next to nothing to gain."""
+    kind = player_kind(case)
+    verb = "is" if mean(seeds, "gain_is_exact") else "found is"
     of_all = f" of the {len(case.players)} {kind}s"
     content = mean_and_range(over_seeds(seeds, "units_content"), 0, of_all)
     within = f"within {100 * CONTENT_WITHIN:g} % of the {kind}'s profit"
@@ -78,22 +81,21 @@ def how_it_ended(case: Case, seeds: list[Result]) -> str:
     if "mixed" in seeds[0].summary:
         mixed, unsolved = (number(100 * mean(seeds, each), 1) for each in ("mixed", "unsolved"))
         text = f"Players draw their bids at random in {mixed} % of the test {episodes}"
-        left = f", and in {unsolved} % one could still gain over {100 * CONTENT_WITHIN:g} %"
-        return text + left * (mean(seeds, "unsolved") > 0) + "."
+        if mean(seeds, "unsolved") > 0:
+            text += f", and in {unsolved} % one could still gain over {100 * CONTENT_WITHIN:g} %"
+        return f"{text}."
     if "settled" not in seeds[0].summary:
         return ""
     count = mean(seeds, "rounds")
     rounds = f"{count:.0f} rounds" if count > 1 else f"{count:.0f} round"
     if mean(seeds, "settled") == 1:
         return f"Iterated best response settles within {rounds}."
-    failures = [
-        f"{text} in {number(100 * share, 1)} % of the test {episodes}" if share < 1 else text
-        for metric, text in (
-            ("cycling", "cycles"),
-            ("unsettled", f"has not settled after {rounds}"),
-        )
-        if (share := mean(seeds, metric))
-    ]
+    failures = []
+    for metric, text in ("cycling", "cycles"), ("unsettled", f"has not settled after {rounds}"):
+        share = mean(seeds, metric)
+        if share:
+            where = f" in {number(100 * share, 1)} % of the test {episodes}" if share < 1 else ""
+            failures.append(text + where)
     return (
         f"Iterated best response {', and '.join(failures)}: there it shows its last bids, which "
         f"are no equilibrium."
@@ -101,7 +103,8 @@ def how_it_ended(case: Case, seeds: list[Result]) -> str:
 
 
 def _variant(compared: Compared, variant: str) -> Blocks:
-    case, unit = compared.cases[variant], f"€ {compared.span}"
+    case = compared.cases[variant]
+    unit = f"€ {compared.span}"
     result, title = compared.shown(variant)
     precision = "lower bounds: the search may miss a better bid"
     if result.summary["gain_is_exact"]:
@@ -120,28 +123,28 @@ def _by_player(case: Case, agents: dict[str, list[Result]]) -> list[list[str]]:
     for seeds in agents.values():
         gains = np.mean([seed.by_player()["gain_from_deviating"] for seed in seeds], axis=0)
         shares = np.mean([seed.by_player()["gain_share"] for seed in seeds], axis=0)
-        columns.append(
-            [
-                f"{number(gain, 0)} ({number(100 * share, 1)} %)"
-                if np.isfinite(share)
-                else number(gain, 0)
-                for gain, share in zip(gains, shares, strict=True)
-            ]
-        )
+        columns.append([_gain_cell(gain, share) for gain, share in zip(gains, shares, strict=True)])
     rows = map(list, zip(case.player_names, *columns, strict=True))
     return [[player_kind(case).capitalize(), *agents], *rows]
 
 
+def _gain_cell(gain: float, share: float) -> str:
+    if not np.isfinite(share):
+        return number(gain, 0)
+    return f"{number(gain, 0)} ({number(100 * share, 1)} %)"
+
+
 def _profit_and_gain(names: Sequence[str], players: Arrays, unit: str) -> Figure:
-    """A bar for each unit's profit, and on top of it what deviating would add."""
+    """Draw a bar for each player's profit, and on top of it what deviating would add."""
     figure = Figure((WIDTH, 3.6), layout="constrained")
-    axes, place = figure.add_subplot(), np.arange(len(names))
+    axes = figure.add_subplot()
+    place = np.arange(len(names))
     profit, gain = players["profit"], players["gain_from_deviating"]
     width = min(0.8, 0.12 * len(names))
     axes.bar(place, profit, width, color=OWN, label="profit")
     axes.bar(place, gain, width, profit, color=ALARM, label="gain from deviating alone")
-    every = -(-len(names) // _MOST_NAMES)
-    axes.set_xticks(place[::every], names[::every], rotation=90 * (len(names) > 8))
+    every = ceil(len(names) / _MOST_NAMES)
+    axes.set_xticks(place[::every], names[::every], rotation=90 if len(names) > 8 else 0)
     axes.set(xlim=(-0.7, len(names) - 0.3), ylabel=unit)
     axes.use_sticky_edges = False
     axes.axhline(0, color=INK, lw=0.6)

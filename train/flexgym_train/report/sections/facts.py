@@ -15,12 +15,15 @@ _MOST_NAMED = 6  # units or players
 
 
 def section(compared: Compared) -> Blocks:
-    case, variant, record = compared.case, compared.variant, compared.run.record
+    case = compared.case
+    variant = compared.variant
+    record = compared.run.record
     facts = {"Grid": _grid(case), **_players(case), **_local_traders(case)}
     facts["Markets"] = " → ".join(map(_market, case.config.stages))
     facts |= {"Bids": _bids(case), "Inputs": "; ".join(_inputs(case)), "Days": _days(case)}
     if any(scenario.learns for scenario in compared.results):
-        steps, seeds = case.config.training.steps, ", ".join(map(str, record.seeds[variant]))
+        steps = case.config.training.steps
+        seeds = ", ".join(map(str, record.seeds[variant]))
         facts["Training"] = f"{steps:,} steps for each learner and seed; seeds: {seeds}"
         if "policy-iteration" in case.config.training.agents:
             facts["Training"] += ". Policy iteration draws on the best response on training days"
@@ -32,7 +35,8 @@ def section(compared: Compared) -> Blocks:
 
 
 def _grid(case: Case) -> str:
-    network, buses = case.network, len(case.network.buses)
+    network = case.network
+    buses = len(case.network.buses)
     parts = [
         f"{buses:,} buses" if buses > 1 else "1 bus",
         counted(len(network.lines.names), "line"),
@@ -48,7 +52,8 @@ def _grid(case: Case) -> str:
 
 
 def _players(case: Case) -> dict[str, str]:
-    units, buses = case.grid.units, case.network.buses
+    units = case.grid.units
+    buses = case.network.buses
     if len(case.players) != 1 or case.bidding is Bidding.NEEDS:
         return {f"Strategic {player_kind(case)}s": _first_of(case.player_names, ", ")}
     if trader := case.config.strategic.trader:
@@ -59,13 +64,13 @@ def _players(case: Case) -> dict[str, str]:
             f"{100 * trader.unforeseen:g} % of its variance is unforeseen at gate closure",
             "Imbalance": f"{trader.imbalance_spread:g} €/MWh worse than the day-ahead price",
         }
-    described = [
-        f"{units.names[unit]} at bus {buses[units.bus[unit]]}: "
-        f"{units.size[unit]:,.6g} MW at {units.cost[unit]:,.2f} €/MWh"
-        + f" and a slope of {units.slope[unit]:g} €/MW²h"
-        * bool(units.slope[unit])
-        for unit in sorted(case.strategic, key=lambda unit: -units.size[unit])
-    ]
+    described = []
+    for unit in sorted(case.strategic, key=lambda unit: -units.size[unit]):
+        text = f"{units.names[unit]} at bus {buses[units.bus[unit]]}: "
+        text += f"{units.size[unit]:,.6g} MW at {units.cost[unit]:,.2f} €/MWh"
+        if units.slope[unit]:
+            text += f" and a slope of {units.slope[unit]:g} €/MW²h"
+        described.append(text)
     if not case.players[0].is_firm:
         return {"Strategic unit": described[0]}
     return {"Strategic firm": f"{case.players[0].name}, with {_first_of(described, '; ')}"}
@@ -73,7 +78,9 @@ def _players(case: Case) -> dict[str, str]:
 
 def _first_of(names: list[str], separator: str) -> str:
     more = len(names) - _MOST_NAMED
-    return separator.join([*names[:_MOST_NAMED], f"and {more} more"] if more > 0 else names)
+    if more > 0:
+        names = [*names[:_MOST_NAMED], f"and {more} more"]
+    return separator.join(names)
 
 
 def _local_traders(case: Case) -> dict[str, str]:
@@ -93,7 +100,8 @@ def _market(stage: StageSettings) -> str:
 def _bids(case: Case) -> str:
     strategic = case.config.strategic
     if case.bidding is Bidding.SLOPES:
-        return "slopes from {:g} to {:g} €/MW²h".format(*strategic.slopes)
+        flattest, steepest = strategic.slopes
+        return f"slopes from {flattest:g} to {steepest:g} €/MW²h"
     if case.bidding is not Bidding.PRICES:
         return case.bidding.value if case.players else ""
     text = f"from {case.limits.floor:,g} to {case.limits.cap:,g} €/MWh"
@@ -103,7 +111,8 @@ def _bids(case: Case) -> str:
 
 
 def _days(case: Case) -> str:
-    timeline, settings = case.days, case.config.days
+    timeline = case.days
+    settings = case.config.days
     if not dates_of(case):
         return "one hour, for training and test alike"
     days = ", ".join(f"{len(days)} for {name}" for name, days in timeline.splits.items())
@@ -136,7 +145,9 @@ def _inputs(case: Case) -> list[str]:
 
 
 def _series_in_use(case: Case) -> list[str]:
-    config, units, last = case.config, case.grid.units, case.stages[-1]
+    config = case.config
+    units = case.grid.units
+    last = case.stages[-1]
     if config.opening is not Opening.AUCTION:
         return []
     used = ["load"]

@@ -47,14 +47,15 @@ def section(compared: Compared) -> Blocks:
         text += " Where the players game too, their rivals count as other producers."
     yield Note(text)
     others = [name for name, found in compared.gaming.items() if found and name != variant]
-    if tables := [
+    tables = [
         Folded(name, _tables(compared, name), is_open=False) for name in others[:_MOST_DESIGNS]
-    ]:
+    ]
+    if tables:
         yield Folded("The same for the other designs", tables, is_open=False)
 
 
 def gain_by_unit(gaming: Gaming) -> FloatArray:
-    """(unit,) € on the average test day. Elastic demand has none, since it is a consumer."""
+    """Return the (unit,) gain in € on the average test day. Elastic demand, a consumer, has 0."""
     profit = np.mean([seed.arrays["unit/profit"] for seed in gaming.seeds], axis=0)
     gain = (profit - gaming.baseline.arrays["unit/profit"]).mean(axis=0)
     return gain * ~is_consumer(gaming.case)
@@ -64,7 +65,8 @@ def largest_gainers(gaming: Gaming, most: int = 3) -> list[str]:
     """The firms that gain most on the test days."""
     gain = gain_by_unit(gaming)
     by_firm = {firm: gain[units].sum() for firm, units in gaming.case.firms.items()}
-    return [firm for firm in sorted(by_firm, key=lambda f: -by_firm[f])[:most] if by_firm[firm] > 1]
+    largest_first = sorted(by_firm, key=lambda firm: -by_firm[firm])
+    return [firm for firm in largest_first[:most] if by_firm[firm] > 1]
 
 
 def _tables(compared: Compared, variant: str) -> list[Table]:
@@ -75,10 +77,9 @@ def _tables(compared: Compared, variant: str) -> list[Table]:
         row = [gaming.change(metric) for gaming in shown]
         if index < _ALWAYS or any(abs(each.value) >= 0.5 for each in row):
             paid[title] = row
-    rest = [[name for name in ("profit", "others_profit") if name not in g.gamers] for g in shown]
     gained = {
         "The gamers": [gaming.change(*gaming.gamers) for gaming in shown],
-        "Other producers": [g.change(*names) for g, names in zip(shown, rest, strict=True)],
+        "Other producers": [_change_for_others(gaming) for gaming in shown],
         "Nobody: the resource cost rises": [gaming.change("resource_cost") for gaming in shown],
     }
     values = [each.value for row in (*paid.values(), *gained.values()) for each in row]
@@ -93,8 +94,14 @@ def _tables(compared: Compared, variant: str) -> list[Table]:
     return tables
 
 
+def _change_for_others(gaming: Gaming) -> Estimate:
+    """Return the change in the profit of those producers that do not game."""
+    metrics = [name for name in ("profit", "others_profit") if name not in gaming.gamers]
+    return gaming.change(*metrics)
+
+
 def _cell(estimate: Estimate, size: float) -> str:
-    digits = int(size > 1)
+    digits = 1 if size > 1 else 0
     text = number(estimate.value / size, digits)
     if estimate.low is None or estimate.high is None:
         return text

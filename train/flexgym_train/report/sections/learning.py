@@ -37,12 +37,10 @@ def section(compared: Compared) -> Blocks:
 
 def _keeps_last(compared: Compared) -> bool:
     """Whether several players have learned, and their last policies are shown."""
-    results = [
-        each
-        for scenario, seeds in compared.results.items()
-        if len(compared.cases[scenario.variant].players) > 1
-        for each in seeds
-    ]
+    results = []
+    for scenario, seeds in compared.results.items():
+        if len(compared.cases[scenario.variant].players) > 1:
+            results += seeds
     is_last = [each.policy_step == each.curve[-1, 0] for each in results if each.curve is not None]
     return bool(is_last) and all(is_last)
 

@@ -21,7 +21,8 @@ def profit(compared: Compared) -> Blocks:
 
 
 def system_cost(compared: Compared) -> Blocks:
-    results, unit = compared.results, f"€ {compared.span}"
+    results = compared.results
+    unit = f"€ {compared.span}"
     if compared.has("area_cost"):
         yield Heading("Cost of congestion")
         yield Note("What the operator pays:")

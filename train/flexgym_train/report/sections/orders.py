@@ -42,12 +42,13 @@ def section(compared: Compared) -> Blocks:
 
 
 def _open_positions(compared: Compared, variant: str) -> Figure:
-    """How much of its forecast each agent leaves open, on average and in one period."""
+    """Draw how much of its forecast each agent leaves open, on average and in one period."""
     shown = compared.agents_in(variant)
     forecasts = shown[TRUTHFUL][0].arrays["orders/forecast"]
     steps = np.arange(1, forecasts.shape[-1])
     sizes = np.abs(forecasts[..., -1])
-    day, period = np.unravel_index(sizes.ravel().argsort()[sizes.size * 3 // 4], sizes.shape)
+    upper_quartile = sizes.ravel().argsort()[sizes.size * 3 // 4]
+    day, period = np.unravel_index(upper_quartile, sizes.shape)
     figure = Figure((WIDTH, 3.6), layout="constrained")
     average, one = figure.subplots(1, 2)
     for index, (agent, seeds) in enumerate(shown.items()):

@@ -68,8 +68,7 @@ def at_other_limits(compared: Compared, variant: str) -> str:
 
 
 def _other_limits(compared: Compared) -> list[list[str]]:
-    per = "day" if compared.span == "a day" else "h"
-    money = f"Extra profit (€/{per})", f"Cost of gaming (€/{per})"
+    money = f"Extra profit ({compared.money_unit})", f"Cost of gaming ({compared.money_unit})"
     rows = [["Limits", "Floor (€/MWh)", "Cap (€/MWh)", *money]]
     for scenario, seeds in compared.with_metric("extra_profit_at_given_limits").items():
         case = compared.cases[scenario.variant]

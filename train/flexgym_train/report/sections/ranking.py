@@ -1,5 +1,6 @@
 """A ranking of designs in words, as a table and as a picture."""
 
+from collections.abc import Iterator
 from dataclasses import astuple
 from itertools import pairwise
 
@@ -10,7 +11,7 @@ from flexgym.envs.grid_drawing import INK, QUIET
 from flexgym.io.phrases import counted
 from flexgym.model.case import Case
 from flexgym_train.estimates import Estimate
-from flexgym_train.ranking import MEASURES, Rank, Standing, has_seeds, in_order
+from flexgym_train.ranking import MEASURES, Rank, Standing, in_order
 from flexgym_train.report.blocks import Blocks, Folded, Heading, Note, Picture, Table, Terms
 from flexgym_train.report.compared import Compared
 from flexgym_train.report.drawing import COLOURS, WIDTH, add_legend, tidy
@@ -33,56 +34,66 @@ _RULES = {
 def ranked_agents(compared: Compared) -> list[str]:
     """The agents that have a ranking. Those of which the answers speak come first."""
     leading = [gaming.scenario.agent for gaming in compared.leading_gaming(compared.reference)]
-    agents = [*leading, TRUTHFUL] if set(leading) & set(compared.rankings) else []
-    return [a for a in dict.fromkeys([*agents, *compared.rankings]) if a in compared.rankings]
+    first = [*leading, TRUTHFUL] if set(leading) & set(compared.rankings) else []
+    ordered = dict.fromkeys([*first, *compared.rankings])
+    return [agent for agent in ordered if agent in compared.rankings]
 
 
 def verdicts(compared: Compared) -> list[str]:
-    run, rankings, names = compared.run, compared.rankings, _names(compared)
-    (agent, ranks), *others = rankings.items()
-    first, second = ranks[:2]
-    assert second.distance is not None
-    cost, sentences = f"{euros(first.system_cost)} a day", []
-    if round(second.distance):
-        gap = f", or {euros(second.distance)} less than {second.design}" if second.is_dearer else ""
-        sentences.append(
-            f"With {names[agent]}, {first.design} costs the system least: {cost}{gap}."
-        )
-    else:
-        sentences.append(
-            f"With {names[agent]}, {first.design} and {second.design} cost the same: {cost}."
-        )
-    if has_seeds(run, agent) and min(map(len, run.record.seeds.values())) < 2:
-        sentences.append("One seed gives no interval, so this run cannot tell. Use --seeds 5.")
-    elif close := [
-        f"{rank.design} from {before.design if before is first else 'those ahead of it'}"
-        for before, rank in pairwise(ranks[:_MOST_NAMED])
-        if not rank.is_dearer
-    ]:
-        sentences.append(f"These runs cannot tell {', or '.join(close)}.")
-    elif len(ranks) <= _MOST_NAMED:
-        sentences.append("No intervals overlap.")
+    """Return the findings' paragraphs on which design has the least system cost."""
+    rankings = compared.rankings
+    agent, ranks = next(iter(rankings.items()))
+    first = ranks[0]
+    sentences = [_cheapest(compared.title(agent), ranks), *_doubts(compared, agent, ranks)]
     paragraphs = [" ".join(sentences)]
-    frugal = min(ranks, key=lambda rank: rank.resource_cost or 0)
-    waste = (first.resource_cost or 0) - (frugal.resource_cost or 0)
     if "resource_cost" in first.standings and first.standings["resource_cost"].place > 1:
+        frugal = min(ranks, key=lambda rank: rank.resource_cost or 0)
+        waste = (first.resource_cost or 0) - (frugal.resource_cost or 0)
         paragraphs.append(
             f"The system cost counts payments. By resource cost, which leaves out transfers, "
             f"{frugal.design} is best, and {euros(waste)} a day below {first.design}."
         )
-    orders = [f"with {names[name]}, {_order(each)}" for name, each in rankings.items()]
-    summary = f"From the cheapest, where ≈ means that the runs cannot tell: {'; '.join(orders)}."
-    if others or len(ranks) > 2:
-        paragraphs.append(summary)
+    if len(rankings) > 1 or len(ranks) > 2:
+        orders = [f"with {compared.title(name)}, {_order(each)}" for name, each in rankings.items()]
+        paragraphs.append(
+            f"From the cheapest, where ≈ means that the runs cannot tell: {'; '.join(orders)}."
+        )
     return paragraphs
+
+
+def _cheapest(title: str, ranks: list[Rank]) -> str:
+    first, second = ranks[:2]
+    assert second.distance is not None
+    cost = f"{euros(first.system_cost)} a day"
+    if not round(second.distance):
+        return f"With {title}, {first.design} and {second.design} cost the same: {cost}."
+    gap = f", or {euros(second.distance)} less than {second.design}" if second.is_dearer else ""
+    return f"With {title}, {first.design} costs the system least: {cost}{gap}."
+
+
+def _doubts(compared: Compared, agent: str, ranks: list[Rank]) -> Iterator[str]:
+    """Say which of the leading designs the runs cannot tell apart."""
+    if compared.lacks_seeds(agent):
+        yield "One seed gives no interval, so this run cannot tell. Use --seeds 5."
+        return
+    close = []
+    for before, rank in pairwise(ranks[:_MOST_NAMED]):
+        if not rank.is_dearer:
+            ahead = before.design if before is ranks[0] else "those ahead of it"
+            close.append(f"{rank.design} from {ahead}")
+    if close:
+        yield f"These runs cannot tell {', or '.join(close)}."
+    elif len(ranks) <= _MOST_NAMED:
+        yield "No intervals overlap."
 
 
 def section(compared: Compared) -> Blocks:
     """The section that ranks the designs, once by consumers' cost and once by resource cost."""
     agents = ranked_agents(compared)
-    if not agents or not (orders := _orders(compared.rankings[agents[0]])):
+    if not agents or not _orders(compared.rankings[agents[0]]):
         return
-    reference, span = compared.reference, compared.long_span(compared.reference)
+    reference = compared.reference
+    span = compared.long_span(compared.reference)
     yield Heading("How the designs rank")
     figure = _picture(compared, agents)
     yield Picture(figure, f"What each design changes against {reference}, with intervals")
@@ -92,11 +103,12 @@ def section(compared: Compared) -> Blocks:
         "places. Resource cost is the fuel and other true cost of serving the load, whoever pays "
         "it. Unserved load counts in both. Lines are 95 % intervals, and may run off the plot."
     )
-    if losing := [
+    losing = [
         name
         for name, found in compared.gaming.items()
         if any(g.is_by_all and g.gain.is_clear and g.gain.value < 0 for g in found)
-    ]:
+    ]
+    if losing:
         yield Note(
             f"Under {joined(losing)}, producers together lose if all of them game by the rule of "
             "anticipation. They may not keep to it, so that figure is in doubt."
@@ -122,7 +134,8 @@ def by_system_cost(compared: Compared) -> Blocks:
     header = "System cost", "Interval", "Above the one before", "Interval", "", "Resource cost"
     table = [["Design (€/day)", *header]]
     for rank in ranks:
-        row, gap = [rank.design, number(rank.system_cost, 0), _span(rank.low, rank.high)], [""] * 3
+        row = [rank.design, number(rank.system_cost, 0), _span(rank.low, rank.high)]
+        gap = ["", "", ""]
         if rank.distance is not None:
             verdict = "dearer" if rank.is_dearer else "cannot tell"
             gap = [number(rank.distance, 0), _span(rank.distance_low, rank.distance_high), verdict]
@@ -136,10 +149,6 @@ def by_system_cost(compared: Compared) -> Blocks:
         "a cheaper one where their own intervals overlap, or where that of their distance includes "
         "zero. The resource cost counts true costs and benefits, and no payments."
     )
-
-
-def _names(compared: Compared) -> dict[str, str]:
-    return {agent: compared.title(agent) for agent in compared.rankings}
 
 
 def ranked_when(compared: Compared, agent: str) -> str:
@@ -175,8 +184,9 @@ def _table(measure: str, order: dict[str, Standing], reference: str, span: str) 
 
 
 def _picture(compared: Compared, agents: list[str]) -> Figure:
-    """A panel for each measure, on one scale, with a bar for each way of bidding."""
-    reference, agents = compared.reference, agents[:3]
+    """Draw a panel for each measure, on one scale, with a bar for each way of bidding."""
+    reference = compared.reference
+    agents = agents[:3]
     orders = {agent: _orders(compared.rankings[agent]) for agent in agents}
     measures = list(orders[agents[0]])
     designs = list(orders[agents[0]][measures[0]])[:_MOST_DRAWN]

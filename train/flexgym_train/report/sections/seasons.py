@@ -29,8 +29,10 @@ def section(compared: Compared) -> Blocks:
     titles = [f"{by}, {condition(each)}" for each in shown for by in ("By hour", "By month")]
     figure, panels = panels_for(titles, 2, height=2.1, margin=0.1)
     for gaming, of_hours, of_months in zip(shown, panels[::2], panels[1::2], strict=True):
-        (hours, by_period), (months, by_day) = _by_period(gaming), _by_day(gaming)
-        by_hour, by_month = _means(hours, by_period, 24), _means(months, by_day, 12)
+        hours, by_period = _by_period(gaming)
+        months, by_day = _by_day(gaming)
+        by_hour = _means(hours, by_period, count=24)
+        by_month = _means(months, by_day, count=12)
         yield Paragraph(_in_words(gaming, by_period, by_month))
         _bars(of_hours, by_hour, "an hour")
         of_hours.set_xticks(range(0, 24, 3), [f"{hour}:00" for hour in range(0, 24, 3)])
@@ -45,7 +47,8 @@ def section(compared: Compared) -> Blocks:
 
 def _by_period(gaming: Gaming) -> tuple[IntArray, FloatArray]:
     """Each test period's hour of the day, and its gain in € an hour."""
-    timeline, test = gaming.case.days, gaming.case.splits["test"]
+    timeline = gaming.case.days
+    test = gaming.case.splits["test"]
     gains = [
         (seed.arrays[f"period/{name}"] - gaming.before.arrays[f"period/{name}"]) / len(gaming.seeds)
         for seed in gaming.seeds

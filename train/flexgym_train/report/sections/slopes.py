@@ -28,7 +28,7 @@ from flexgym_train.scenarios import BEST_RESPONSE, TRUTHFUL, Scenario
 _MARKS = {TRUTHFUL: ("s", "white"), BEST_RESPONSE: ("*", ALARM), "td3": ("o", "#e69f00")}
 _OWN_MARK = "D", OWN  # for a user's agent
 _POINTS = 60
-_INDICES = {
+_INDICES = {  # each metric's label and decimals
     "herfindahl_index": ("Herfindahl index", 0),
     "four_firm_ratio": ("Four-firm ratio", 2),
     "residual_supply_index": ("Residual supply index", 1),
@@ -37,7 +37,7 @@ _INDICES = {
 
 
 def findings(compared: Compared) -> list[str]:
-    """Which design pays a single generator most, and which is best for society."""
+    """Say which design pays a single generator most, and which is best for society."""
     shared = set.intersection(*(set(compared.agents_in(variant)) for variant in compared.cases))
     agent = BEST_RESPONSE if BEST_RESPONSE in shared else compared.lead(compared.variant).agent
     ranked = _ranked(_of_one_player(compared), agent, "profit")
@@ -45,10 +45,8 @@ def findings(compared: Compared) -> list[str]:
         return []
     paragraphs = []
     for word, scenario in ("most", ranked[0]), ("least", ranked[-1]):
-        agents, name = (
-            compared.agents_in(scenario.variant),
-            compared.cases[scenario.variant].player_names[0],
-        )
+        agents = compared.agents_in(scenario.variant)
+        name = compared.cases[scenario.variant].player_names[0]
         seeds, truthful = agents[agent], agents[TRUTHFUL]
         text = f"With {compared.title(agent)}, {name} earns {word} under {scenario.variant}: "
         text += euros(mean(seeds, "profit"))
@@ -68,16 +66,19 @@ def designs(compared: Compared) -> Blocks:
         return
     rows = [["With", "By the players' surplus", "By social surplus"]]
     for agent in dict.fromkeys(scenario.agent for scenario in results):
-        orders = (_ranked(results, agent, metric) for metric in ("profit", "social_surplus"))
-        rows.append([compared.title(agent), *(" > ".join(s.variant for s in o) for o in orders)])
+        row = [compared.title(agent)]
+        for metric in "profit", "social_surplus":
+            row.append(" > ".join(each.variant for each in _ranked(results, agent, metric)))
+        rows.append(row)
     yield Heading("The designs by surplus")
     yield Table(rows)
 
 
 def surfaces(compared: Compared) -> Blocks:
-    if not (variants := list(dict.fromkeys(s.variant for s in _of_one_player(compared)))):
+    variants = list(dict.fromkeys(scenario.variant for scenario in _of_one_player(compared)))
+    if not variants:
         return
-    figure, panels = _panels(variants, 3.6)
+    figure, panels = _panels(variants, height=3.6)
     for axes, variant in zip(panels, variants, strict=True):
         _draw_surface(axes, compared, variant)
     add_legend(figure, 3, *panels[0].get_legend_handles_labels())
@@ -99,7 +100,7 @@ def domains(compared: Compared) -> Blocks:
     ]
     if not zonal:
         return
-    figure, panels = _panels(zonal, 2.8)
+    figure, panels = _panels(zonal, height=2.8)
     for axes, variant in zip(panels, zonal, strict=True):
         _draw_domain(axes, compared.cases[variant], last[variant].under("curves"))
     yield Heading("The day-ahead domain")
@@ -114,10 +115,10 @@ def concentration(compared: Compared) -> Blocks:
     if not (results := compared.with_metric("herfindahl_index")):
         return
     shown = {metric: column for metric, column in _INDICES.items() if compared.has(metric)}
-    rows = [
-        [scenario.name, *(number(mean(seeds, m), digits) for m, (_, digits) in shown.items())]
-        for scenario, seeds in results.items()
-    ]
+    rows = []
+    for scenario, seeds in results.items():
+        cells = [number(mean(seeds, metric), digits) for metric, (_, digits) in shown.items()]
+        rows.append([scenario.name, *cells])
     text = "The Herfindahl index and the four-firm ratio describe the shares of the final output."
     if "residual_supply_index" in shown:
         text += (
@@ -147,7 +148,8 @@ def _draw_surface(axes: Axes, compared: Compared, variant: str) -> None:
     simulator = Simulator(case)
     day = simulator.open(np.zeros(_POINTS**2, dtype=np.intp))
     for turn in case.turns:
-        day = simulator.play(day, Decision(by_stage[turn][:, None, None].repeat(2, axis=2), None))
+        up_and_down = by_stage[turn][:, None, None].repeat(2, axis=2)
+        day = simulator.play(day, Decision(up_and_down, None))
     surplus = np.sum([entry.profit[:, 0, case.strategic[0]] for entry in day.ledger], axis=0)
     filled = axes.contourf(slopes, slopes, surplus.reshape(_POINTS, -1) / 1000, 14, cmap="Blues")
     axes.figure.colorbar(filled, label="surplus, €1,000")
@@ -166,7 +168,8 @@ def _draw_surface(axes: Axes, compared: Compared, variant: str) -> None:
 
 def _slopes_bid(case: Case, result: Result) -> list[float]:
     """The slopes bid day-ahead and on the awarded side in real time, or else the true slope."""
-    markets, slopes = result.by_market("slopes"), []
+    markets = result.by_market("slopes")
+    slopes = []
     for stage in case.config.stages:
         if bids := markets.get(stage.label):
             side = int(stage.is_redispatch and bids["award"][0, 0, 0] < 0)
@@ -178,14 +181,16 @@ def _slopes_bid(case: Case, result: Result) -> list[float]:
 
 
 def _draw_domain(axes: Axes, case: Case, cleared: Arrays) -> None:
-    network, settings = case.network, case.stages[0]
+    network = case.network
+    settings = case.stages[0]
     assert isinstance(settings, CurveDayAheadSettings)
     market = CurveMarket(network, case.grid.units.bus)
     if "shift_keys" in cleared:
         limits = market.flow_based_limits(cleared["shift_keys"])
         names = [network.lines.names[line] for line in market.rated]
     else:
-        limits, names = market.atc_limits(settings.borders(network)), ["the border"]
+        limits = market.atc_limits(settings.borders(network))
+        names = ["the border"]
     first_buses = np.unique(network.zone_of_bus, return_index=True)[1]
     by_zone = limits.factors.reshape(len(limits.upper), -1)[:, first_buses]
     zone_of_unit = network.zone_of_bus[case.grid.units.bus]
@@ -204,9 +209,8 @@ def _draw_ranges(
     axes: Axes, limits: Limits, effect: FloatArray, names: list[str], cleared: float
 ) -> None:
     """Draw the domain of two zones, in which each limit allows a range of exchange."""
-    ends = np.sort(
-        np.stack([limits.lower, limits.upper]) / np.where(effect == 0, 1e-12, effect), axis=0
-    )
+    bounds = np.stack([limits.lower, limits.upper])
+    ends = np.sort(bounds / np.where(effect == 0, 1e-12, effect), axis=0)
     tightest = np.argsort(ends[1] - ends[0])[:8]
     low, high = ends[0].max(), ends[1].min()
     axes.barh(
@@ -220,7 +224,7 @@ def _draw_ranges(
 
 
 def _draw_area(axes: Axes, limits: Limits, by_zone: FloatArray, position: FloatArray) -> None:
-    """The plane of the first two zones through the result, with the last zone balancing them."""
+    """Draw the domain in the plane of the first two zones. The last zone balances them."""
     reach = 2 * max(np.abs(position).max(), np.median(limits.upper).clip(0, 1e4), 1)
     x, y = np.meshgrid(*[np.linspace(-reach, reach, 300)] * 2)
     effect = by_zone[:, :2] - by_zone[:, -1:]

@@ -22,7 +22,7 @@ from flexgym_train.report.blocks import (
     Terms,
 )
 from flexgym_train.report.compared import Compared
-from flexgym_train.report.drawing import WIDTH, mark_bids, tidy
+from flexgym_train.report.drawing import WIDTH, mark_bids, reserve_markets, tidy
 from flexgym_train.report.wording import euros, joined, number, percent, players, with_variant
 from flexgym_train.tables import dates_of
 
@@ -66,7 +66,8 @@ class _Trades:
     def prices(self, where: BoolArray) -> tuple[str, str]:
         """The mean price and the mean cost of the energy there."""
         energy = self.energy[where].sum() or np.nan
-        price, cost = self.payment[where].sum() / energy, self.cost[where].sum() / energy
+        price = self.payment[where].sum() / energy
+        cost = self.cost[where].sum() / energy
         return f"{number(price, 0)} €/MWh", f"{number(cost, 0)} €/MWh"
 
 
@@ -74,11 +75,13 @@ class Strategy:
     """Sorts each unit's gain in each test period by how its trades differ from truthful ones."""
 
     def __init__(self, gaming: Gaming) -> None:
-        case, self._hours = gaming.case, gaming.case.days.hours
+        case = gaming.case
+        self._hours = gaming.case.days.hours
         self.gamed = gaming.seeds[0].by_market("bids")
         self.truthful = gaming.no_learning.by_market("bids")
         gains = {
-            name: b["profit"] - self.truthful[name]["profit"] for name, b in self.gamed.items()
+            market: bids["profit"] - self.truthful[market]["profit"]
+            for market, bids in self.gamed.items()
         }
         self.gain: FloatArray = np.sum(list(gains.values()), axis=0)
         self._exists = case.days.exists[case.splits["test"]]
@@ -89,7 +92,7 @@ class Strategy:
         self._moved = self._trades(self.gamed, relief)
         self._moved_before = self._trades(self.truthful, relief)
         self._elsewhere = {name: g for name, g in gains.items() if name not in day_ahead + relief}
-        self._where = self._sorted()
+        self._where = self._classify()
 
     def shares(self) -> dict[Kind, float]:
         """The share of the gain of each kind that brings a notable part, the largest first."""
@@ -99,7 +102,9 @@ class Strategy:
         return {kind: gains[kind] / whole for kind in sorted(notable, key=lambda k: -gains[k])}
 
     def in_words(self, kind: Kind) -> str:
-        where, extra = self._where[kind], self._sold - self._sold_before
+        """Describe one kind of gaming, with the prices at which the players practise it."""
+        where = self._where[kind]
+        extra = self._sold - self._sold_before
         is_used = (where & (np.abs(self.gain) > 0.5))[self._exists].any(axis=1)
         text = (
             f"{percent(self.shares()[kind])} of the gain, in {percent(is_used.mean())} of hours. "
@@ -113,26 +118,27 @@ class Strategy:
             )
         if kind is Kind.IMPORT:
             price, cost = self._moved.prices(up)
+            forgone, _ = self._sold_before.prices(up)
             return text + (
-                f"A plant that costs {cost} does not sell a day ahead at "
-                f"{self._sold_before.prices(up)[0]}. The operator then lacks its power, and buys "
-                f"it for {price}."
+                f"A plant that costs {cost} does not sell a day ahead at {forgone}. The operator "
+                f"then lacks its power, and buys it for {price}."
             )
         if kind is Kind.LOCAL_POWER:
             text += "The operator would have to move these plants anyway."
             if up.any():
-                text += " Turned up, they get {} for power that costs {}.".format(
-                    *self._moved.prices(up)
-                )
+                price, cost = self._moved.prices(up)
+                text += f" Turned up, they get {price} for power that costs {cost}."
             if down.any():
-                cost = self._moved.prices(down)[1]
+                _, cost = self._moved.prices(down)
                 text += f" Turned down, a plant saves {cost} and {self._buys_back(down)}."
             return text
         if kind is Kind.WITHHOLDING:
             less = -extra.energy[where].sum() / max(is_used.sum(), 1) / self._hours
+            price, _ = self._sold.prices(where)
+            price_before, _ = self._sold_before.prices(where)
             return text + (
                 f"Dearer or smaller bids sell {number(less, 0)} MW less a day ahead. The rest gets "
-                f"{self._sold.prices(where)[0]} in place of {self._sold_before.prices(where)[0]}."
+                f"{price} in place of {price_before}."
             )
         markets = [name for name, gain in self._elsewhere.items() if gain[where].sum() > 0.5]
         if markets:
@@ -140,7 +146,7 @@ class Strategy:
         return f"{text}They follow none of the usual patterns; bids.csv has each."
 
     def _buys_back(self, where: BoolArray) -> str:
-        price = self._moved.prices(where)[0]
+        price, _ = self._moved.prices(where)
         if self._moved.payment[where].sum() > 0:
             return f"is even paid {price.lstrip('−')} for that"
         return f"pays back only {price}"
@@ -152,8 +158,8 @@ class Strategy:
 
         return _Trades(summed("energy") * self._hours, summed("payment"), summed("cost"))
 
-    def _sorted(self) -> dict[Kind, BoolArray]:
-        """(day, period, unit) for each kind; each entry belongs to one."""
+    def _classify(self) -> dict[Kind, BoolArray]:
+        """Return a (day, period, unit) mask for each kind. Each entry is in exactly one."""
         sold, moved = self._sold - self._sold_before, self._moved - self._moved_before
         least = _MOVED * self._hours
         elsewhere = sum(self._elsewhere.values(), np.zeros(self.gain.shape))
@@ -185,8 +191,11 @@ def section(compared: Compared) -> Blocks:
         yield _terms(strategy)
         yield from _example(gaming, strategy, compared.title(gaming.scenario.agent, variant))
         others = [name for name in compared.cases if name != variant][:_MOST_DESIGNS]
-        found = {name: _strategy(compared.gaming_by_players(name)) for name in others}
-        if folded := [Folded(name, [_terms(s)], is_open=False) for name, s in found.items() if s]:
+        folded = []
+        for name in others:
+            if other := _strategy(compared.gaming_by_players(name)):
+                folded.append(Folded(name, [_terms(other)], is_open=False))
+        if folded:
             yield Folded("How that changes in the other designs", folded, is_open=False)
     if any(each.is_by_all and each.cost.is_clear for each in compared.gaming[variant]):
         yield Heading("How all producers game")
@@ -200,7 +209,11 @@ def section(compared: Compared) -> Blocks:
 
 def in_brief(gaming: Gaming) -> Iterator[str]:
     """A sentence on the kind of gaming that brings most."""
-    if (strategy := _strategy(gaming)) and (kind := next(iter(strategy.shares()))) in _IN_BRIEF:
+    strategy = _strategy(gaming)
+    if strategy is None:
+        return
+    kind = next(iter(strategy.shares()))
+    if kind in _IN_BRIEF:
         yield f"The gain comes mainly from {_IN_BRIEF[kind]}."
 
 
@@ -223,9 +236,11 @@ def _terms(strategy: Strategy) -> Terms:
 
 
 def _example(gaming: Gaming, strategy: Strategy, title: str) -> Blocks:
-    case, by_day = gaming.case, strategy.gain.sum(axis=1)
+    case = gaming.case
+    by_day = strategy.gain.sum(axis=1)
     day, unit = map(int, np.unravel_index(by_day.argmax(), by_day.shape))
-    name, dates = case.strategic_names[unit], dates_of(case)
+    name = case.strategic_names[unit]
+    dates = dates_of(case)
     when = f" on {dates[day]}, its best test day" if len(dates) > 1 else ""
     yield Picture(_day(gaming, strategy, day, unit), f"The bids, cost, prices and sales of {name}")
     yield Note(
@@ -235,13 +250,14 @@ def _example(gaming: Gaming, strategy: Strategy, title: str) -> Blocks:
 
 
 def _day(gaming: Gaming, strategy: Strategy, day: int, unit: int) -> Figure:
-    """A column for each market: prices above, and volumes below."""
-    case, date = gaming.case, gaming.case.splits["test"][[day]]
+    """Draw one unit's day, with a column for each market: prices above, and volumes below."""
+    case = gaming.case
+    date = gaming.case.splits["test"][[day]]
     exists = case.days.exists[date[0]]
     cost = case.days.cost.select(case.strategic[[unit]]).at(case.days.slots(date))[0, exists, 0]
     edges = np.arange(len(cost) + 1) * case.days.hours
     middle = edges[:-1] + case.days.hours / 2
-    reserve = [stage.label for stage in case.stages if not stage.trades_energy]
+    reserve = reserve_markets(case)
     figure = Figure((WIDTH, 4.6), layout="constrained")
     panels = figure.subplots(
         2, len(strategy.gamed), sharex=True, sharey="row", squeeze=False, height_ratios=[3, 2]

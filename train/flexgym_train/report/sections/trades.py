@@ -1,5 +1,7 @@
 """What strategic traders bid and get in the local markets."""
 
+from math import ceil
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -22,6 +24,7 @@ from flexgym_train.results import Results
 from flexgym_train.tables import dates_of
 
 _DAYS_SHOWN = 3
+_MOST_NAMES = 50  # along an axis
 _STRATEGIES = {
     "Between markets": "It sells in one kind of market at a higher price than it buys at in the "
     "other.",
@@ -48,9 +51,11 @@ def over_time(compared: Compared) -> Blocks:
     if not compared.with_arrays("trades"):
         return
     scenario = shown_by_the_hour(compared, "trades")
-    case, result = compared.cases[scenario.variant], compared.results[scenario][0]
+    case = compared.cases[scenario.variant]
+    result = compared.results[scenario][0]
     by_market = {market: Trades(**arrays) for market, arrays in result.by_market("trades").items()}
-    richest, names = int(result.by_player()["profit"].argmax()), case.strategic_names
+    richest = int(result.by_player()["profit"].argmax())
+    names = case.strategic_names
     yield Heading("Bids and prices over time")
     yield Note(
         f"{names[richest]}, who earns most in the scenario {scenario.name}, on the first test "
@@ -73,10 +78,10 @@ def strategies(compared: Compared) -> Blocks:
         "The share of an agent's hours in which each appears. Several can appear at once, and the "
         "rules say nothing of intent."
     )
-    rows = [
-        [s.name, *(f"{number(100 * mean(seeds, f'strategy.{name}'), 1)} %" for name in STRATEGIES)]
-        for s, seeds in results.items()
-    ]
+    rows = []
+    for scenario, seeds in results.items():
+        shares = [mean(seeds, f"strategy.{name}") for name in STRATEGIES]
+        rows.append([scenario.name, *(f"{number(100 * share, 1)} %" for share in shares)])
     yield Table([["Scenario", *_STRATEGIES], *rows])
     yield Terms(_STRATEGIES)
 
@@ -87,7 +92,7 @@ def _mean_prices(price: FloatArray) -> FloatArray:
 
 
 def _price_spreads(results: Results) -> Figure:
-    """Boxes of the hourly price above day-ahead, for each market and scenario."""
+    """Draw box plots of the hourly price above day-ahead, for each market and scenario."""
     rows = [
         (f"{market}: {scenario.name}", scenario, _mean_prices(trades["price"]))
         for scenario, seeds in results.items()
@@ -96,7 +101,8 @@ def _price_spreads(results: Results) -> Figure:
     markets = list(dict.fromkeys(row[0].partition(":")[0] for row in rows))
     rows.sort(key=lambda row: markets.index(row[0].partition(":")[0]))
     figure = Figure((WIDTH, 1 + 0.29 * len(rows)), layout="constrained")
-    axes, agents = figure.add_subplot(), list(dict.fromkeys(s.agent for s in results))
+    axes = figure.add_subplot()
+    agents = list(dict.fromkeys(s.agent for s in results))
     for place, (_, scenario, prices) in enumerate(rows):
         if prices.size:
             least, low, median, high, most = np.percentile(prices, [5, 25, 50, 75, 95])
@@ -115,12 +121,13 @@ def _price_spreads(results: Results) -> Figure:
 
 
 def _agent_trades(by_market: dict[str, Trades], agent: int, dates: list[str]) -> Figure:
-    """A row for each market: the agent's bid prices against the market's, and its volumes."""
+    """Draw a row for each market: the agent's bid prices beside the market's, and its volumes."""
     figure = Figure((WIDTH, 1 + 1.6 * len(by_market)), layout="constrained")
     panels = figure.subplots(len(by_market), 2, sharex=True, sharey="col", squeeze=False)
     for (left, right), (market, trades) in zip(panels, by_market.items(), strict=True):
         bid, volume, award, price = (each[: len(dates), :, agent].ravel() for each in trades)
-        hour, bids = np.arange(len(bid)) + 0.5, volume != 0
+        hour = np.arange(len(bid)) + 0.5
+        bids = volume != 0
         left.stairs(price, baseline=None, color=INK, lw=1, label="market price")
         mark_bids(left, hour[bids], bid[bids], award[bids], size=3.5)
         left.set_title(f"{market}: €/MWh above day-ahead", loc="left", size=10)
@@ -136,14 +143,16 @@ def _agent_trades(by_market: dict[str, Trades], agent: int, dates: list[str]) ->
 
 
 def _mean_bids(by_market: dict[str, Trades], names: list[str]) -> Figure:
-    """For each agent, its mean bid volume in each market."""
+    """Draw each agent's mean bid volume in each market."""
     figure = Figure((WIDTH, 3.6), layout="constrained")
-    axes, places = figure.add_subplot(), np.arange(len(names))
+    axes = figure.add_subplot()
+    places = np.arange(len(names))
     for index, (market, trades) in enumerate(by_market.items()):
-        colour, marker = COLOURS[index % len(COLOURS)], "osD^v"[index % 5]
+        colour = COLOURS[index % len(COLOURS)]
+        marker = "osD^v"[index % 5]
         volume = trades.bid_volume.mean(axis=(0, 1))
         axes.plot(places, volume, marker, color=colour, ms=4.5, label=market)
-    step = -(-len(names) // 50)
+    step = ceil(len(names) / _MOST_NAMES)
     axes.set_xticks(places[::step], names[::step], rotation=90, size=8, parse_math=False)
     axes.set(xlim=(-1, len(names)), ylabel="MW offered for sale")
     axes.axhline(0, color=INK, lw=0.6)

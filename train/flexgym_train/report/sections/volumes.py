@@ -25,8 +25,10 @@ _VOLUMES = {
 
 
 def section(compared: Compared) -> Blocks:
-    results, unit = compared.results, f"MWh {compared.span}"
-    shown, balanced = occurring(results, _VOLUMES), compared.with_metric("procurement_deficit")
+    results = compared.results
+    unit = f"MWh {compared.span}"
+    shown = occurring(results, _VOLUMES)
+    balanced = compared.with_metric("procurement_deficit")
     if not balanced:  # without balancing, it says no more than the other volumes
         shown.pop("awarded_flexibility", None)
     if not shown:

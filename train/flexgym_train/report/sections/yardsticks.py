@@ -27,14 +27,14 @@ def section(compared: Compared) -> Blocks:
     if not learned or not any(map(compared.has, ("gain_with_hindsight", "gain_without_hindsight"))):
         return
     yield Heading("What the learners leave to gain")
-    per = "day" if compared.span == "a day" else "h"
-    header = f"With hindsight (€/{per})", f"Without hindsight (€/{per})", "Without, of profit"
+    unit = compared.money_unit
+    header = f"With hindsight ({unit})", f"Without hindsight ({unit})", "Without, of profit"
     rows = [
         [
             scenario.name,
             with_interval(seeds, "gain_with_hindsight"),
             with_interval(seeds, "gain_without_hindsight"),
-            with_interval(seeds, "gain_share_without_hindsight", 1, " %", 100),
+            with_interval(seeds, "gain_share_without_hindsight", digits=1, unit=" %", scale=100),
         ]
         for scenario, seeds in learned.items()
     ]
@@ -44,11 +44,13 @@ def section(compared: Compared) -> Blocks:
 
 def findings(compared: Compared, variant: str) -> Iterator[str]:
     """A paragraph on the leading learner of a variant, or else on the user's first agent."""
-    case, lead = compared.cases[variant], compared.lead(variant)
+    case = compared.cases[variant]
+    lead = compared.lead(variant)
     seeds = compared.results[lead]
     judged = [s for s in compared.with_metric("gain_without_hindsight") if s.variant == variant]
     shown = [lead] if lead in judged else judged[:1]
-    sentences = [*(without_hindsight(compared, s) for s in shown), upper_bound(compared, variant)]
+    sentences = [without_hindsight(compared, scenario) for scenario in shown]
+    sentences.append(upper_bound(compared, variant))
     if lead.learns and len(case.players) > 1:
         sentences += [sign_of_cost(seeds, compared.span), few_seeds(seeds)]
     if text := " ".join(filter(None, sentences)):
@@ -57,7 +59,9 @@ def findings(compared: Compared, variant: str) -> Iterator[str]:
 
 def without_hindsight(compared: Compared, scenario: Scenario) -> str:
     """A sentence on the trained deviators; empty where there are none."""
-    case, seeds, span = compared.cases[scenario.variant], compared.results[scenario], compared.span
+    case = compared.cases[scenario.variant]
+    seeds = compared.results[scenario]
+    span = compared.span
     if np.isnan(gain := mean(seeds, "gain_without_hindsight")):
         return ""
     kind = player_kind(case)
@@ -89,7 +93,7 @@ def upper_bound(compared: Compared, variant: str) -> str:
 
 
 def sign_of_cost(seeds: list[Result], span: str) -> str:
-    """Whether these days and seeds can tell if gaming raises the system cost or lowers it."""
+    """Say whether these days and seeds can tell if gaming raises the system cost or lowers it."""
     if (found := interval_of(seeds, "cost_of_gaming")) is None:
         return "A single day or week has no interval, so the cost of gaming has no known sign."
     ends = f"its 95 % interval runs from {euros(found.low)} to {euros(found.high)} {span}"
@@ -109,7 +113,9 @@ def few_seeds(seeds: list[Result]) -> str:
 
 
 def _explanations(case: Case) -> Iterator[str]:
-    kind, sample, steps = player_kind(case), len(sampled_players(case)), deviator_steps(case)
+    kind = player_kind(case)
+    sample = len(sampled_players(case))
+    steps = deviator_steps(case)
     yield (
         "What a player would add to its profit by other bids, while all others keep their "
         "strategies. With hindsight it knows each day in advance, which no bidder does."

@@ -22,30 +22,30 @@ _COLUMNS = {
 
 def findings(compared: Compared) -> list[str]:
     """Paragraphs on the first variant. Version 1 gets only those on rivals who game."""
-    variant, case, results = compared.variant, compared.case, compared.results
+    variant = compared.variant
+    case = compared.case
+    results = compared.results
     truthful = results[Scenario(variant, TRUTHFUL)]
     has_year = "cost_of_gaming_per_year" in truthful[0].summary
     leads = has_year and case.config.version > 1
     paragraphs = [_congestion(case, truthful)] if leads else []
     if not np.isnan(rivals := mean(truthful, "cost_of_rivals_gaming")):
-        counted = "includes that" if case.config.version > 1 else "below comes on top of that"
+        relation = "includes that" if case.config.version > 1 else "below comes on top of that"
         how = "bid an equilibrium" if case.plays_equilibrium.any() else "anticipate redispatch"
         paragraphs.append(
             f"The rivals {how}, so the system pays {_more(rivals, euros)} a day "
-            f"than if all bid truthfully. Every cost of gaming {counted}."
+            f"than if all bid truthfully. Every cost of gaming {relation}."
         )
     if (gap := mean(truthful, "equilibrium_gap")) > 0:
         paragraphs.append(
             f"Some periods have no equilibrium that the search could find: firms could still gain "
             f"{euros(gap)} a day by other bids. Try other values of rivals.markups."
         )
-    if has_year and (seeds := results.get(Scenario(variant, EVERYONE_ANTICIPATES))):
+    seeds = results.get(Scenario(variant, EVERYONE_ANTICIPATES))
+    if has_year and seeds:
         paragraphs.append(f"If every unit anticipates redispatch, {_effect(seeds, truthful)}")
-    if (
-        leads
-        and len(case.players) == 1
-        and (seeds := results.get(Scenario(variant, BEST_RESPONSE)))
-    ):
+    seeds = results.get(Scenario(variant, BEST_RESPONSE))
+    if leads and len(case.players) == 1 and seeds:
         gain = large_sum(mean(seeds, "extra_profit_per_year"))
         text = f"If {case.players[0].name} games alone and knows each day in advance, it gains "
         text += f"{gain} a year, and {_effect(seeds, truthful)}"
@@ -116,10 +116,8 @@ def _congestion(case: Case, truthful: list[Result]) -> str:
 
 
 def _effect(seeds: list[Result], truthful: list[Result]) -> str:
-    cost, before = (
-        mean(seeds, "cost_of_gaming_per_year"),
-        mean(truthful, "congestion_cost_per_year"),
-    )
+    cost = mean(seeds, "cost_of_gaming_per_year")
+    before = mean(truthful, "congestion_cost_per_year")
     text = f"the system pays {_more(cost, large_sum)} a year"
     low, high = (mean(seeds, f"cost_of_gaming_per_year.{end}") for end in ("low", "high"))
     if low < high:
@@ -136,6 +134,6 @@ def _redispatch(seeds: list[Result]) -> str:
 
 
 def _more(value: float, worded: Callable[[float], str]) -> str:
-    return (
-        "no more" if abs(value) < 0.5 else f"{worded(abs(value))} {'more' if value > 0 else 'less'}"
-    )
+    if abs(value) < 0.5:
+        return "no more"
+    return f"{worded(abs(value))} {'more' if value > 0 else 'less'}"
