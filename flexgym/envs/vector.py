@@ -83,6 +83,7 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
         if days is None:
             return self._next_days(), {}
         self._ended = False
+        self._step = 0
         return self.game.seen_by(0, self.game.start(days)), {}
 
     def step(self, actions: object) -> tuple[Observed, FloatArray, BoolArray, BoolArray, Info]:

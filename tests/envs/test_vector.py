@@ -97,3 +97,11 @@ def test_gymnasiums_wrapper_turns_a_step_into_tensors(mode):
         assert reward.numpy() == approx(expected)
         assert list(named.get("final_info", named)["market"]) == [market] * 3
         assert info.get("final_info", info)["market"].tolist() == [step] * 3
+
+
+def test_the_number_of_the_step_starts_anew_on_a_chosen_day():
+    env = gymnasium.make_vec("flexgym/IncDec-v0", 3)
+    for day in range(2):
+        env.reset(options={"day": day})
+        *_, info = env.step(np.ones((3, 8)))
+        assert np.from_dlpack(info["market"]).tolist() == [0] * 3
