@@ -116,6 +116,21 @@ def test_rivals_who_game_count_in_the_cost_but_not_in_the_players_gain(run):
     assert "If only the rivals game, consumers pay €2,000 a day less" in found.answers[COST]
 
 
+@mark.parametrize(
+    ("count", "held_out_weeks", "answer"),
+    [
+        (28, 2, "or set days.held_out_weeks=0 to test on all 28 days."),
+        (28, 0, "Choose “nodal”."),
+        (56, 2, "Choose “nodal”."),
+        (2, 0, "two or more. Play more days: use a longer series"),
+    ],
+)
+def test_a_single_week_of_test_days_gets_advice_that_helps(run, count, held_out_weeks, answer):
+    days = {"periods": 1, "start": "2023-02-06", "count": count, "held_out_weeks": held_out_weeks}
+    found = run("gas", {"as-bid": AS_BID, "nodal": NODAL}, days=days)
+    assert answer in found.answers[CHANGE]
+
+
 def test_a_name_stays_text_on_the_first_screen(run):
     name = "<b>$x^{</b>"
     found = run(name, units=[*UNITS[:2], unit(name, "north", 50, 30), UNITS[3]])

@@ -6,8 +6,10 @@ A difference is named only where its interval excludes zero.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from flexgym.model.case import Case
 from flexgym_train.estimates import Estimate
 from flexgym_train.gaming import Gaming
+from flexgym_train.intervals import calendar_weeks
 from flexgym_train.ranking import Standing, in_order
 from flexgym_train.report.compared import Compared
 from flexgym_train.report.sections import assumptions, strategy
@@ -26,7 +28,7 @@ from flexgym_train.report.wording import (
     quoted,
     with_interval,
 )
-from flexgym_train.scenarios import TRUTHFUL
+from flexgym_train.scenarios import LEARNERS, TRUTHFUL
 
 _SMALL = 0.02  # of the figure in a headline: a smaller one beside it goes unsaid
 _MUCH = 0.25  # of a gain: if so much is earned at a price limit, the answer says so
@@ -215,7 +217,7 @@ def _what_to_change(compared: Compared) -> Iterator[str]:
     when = ranked_when(compared, agent)
     if order[best].change.low is None:
         yield "These runs cannot tell the designs apart."
-        yield "Play more than one week of test days."
+        yield from _way_to_an_interval(compared.cases[reference])
         return
     if compared.lacks_seeds(agent):
         yield "One seed cannot tell the designs apart."
@@ -237,6 +239,18 @@ def _what_to_change(compared: Compared) -> Iterator[str]:
         yield f"Consumers pay more under {joined(worse)}."
     yield from _by_other_agents(compared, agents[1:], best)
     yield from _by_resource_cost(compared, agent, best)
+
+
+def _way_to_an_interval(case: Case) -> Iterator[str]:
+    """Say how to get test days in two calendar weeks, which is the least for an interval."""
+    yield "The test days lie in one calendar week, and an interval needs two or more."
+    weeks = calendar_weeks(case.days, case.days.selections["all"])
+    if weeks.min() == weeks.max():
+        yield "Play more days: use a longer series, or lift days.count and days.end if set."
+        return
+    yield f"Use a longer series, or set days.held_out_weeks=0 to test on all {len(weeks)} days."
+    if any(agent in LEARNERS for agent in case.config.training.agents):
+        yield "With that setting, a learner is tested on the days on which it has trained."
 
 
 def _without_a_ranking(compared: Compared) -> Iterator[str]:
