@@ -5,6 +5,7 @@ Statistical detectors need running text, and take the few accents of a header fo
 
 import re
 from itertools import islice
+from typing import NamedTuple
 
 from flexgym.io import words
 
@@ -41,21 +42,29 @@ _JAPANESE = re.compile(rb"(?:[\x81-\x9f][\x40-\xfc]){3}")
 _KNOWN = re.compile("|".join([words.LOAD, words.SOLAR, words.PRICE, words.TIME, words.ACTUAL]))
 
 
+class _Flaws(NamedTuple):
+    """How badly a code page fits a text. The page with the smallest tuple wins."""
+
+    in_best_language: int  # letters and words that do not fit
+    minus_known_words: int
+    in_all_languages: int  # letters and words that fit none of the page's languages
+
+
 def find_code_page(content: bytes) -> str | None:
     """The code page in which the bytes spell words of one language; None if there is none."""
-    spans = (match.span() for match in islice(re.finditer(rb"[\x80-\xff]+", content), 5000))
-    near = {content[max(start - 20, 0) : end + 20] for start, end in spans}
-    found = {word for part in near for word in re.findall(rb"[A-Za-z\x80-\xff]+", part)}
-    sample = b" ".join(sorted(word for word in found if not word.isascii()))[:20_000]
+    sample = _words_beyond_ascii(content)
     flaws = {page: _flaws(decode_page(sample, page), page) for page in _ALPHABETS}
     page = min(flaws, key=flaws.__getitem__)
     letters = sum(byte > 127 for byte in sample)
     # East Asian text reads as Greek or Cyrillic letters with few misfits.
     tolerated = letters / 20 if page in ("Windows-1251", "Windows-1253") else max(1, letters / 5)
-    if flaws[page][2] > tolerated or (page != MIXED and _JAPANESE.search(sample)):
+    if flaws[page].in_all_languages > tolerated:
         return None
-    same = page == MIXED and decode_page(sample, page) == decode_page(sample, "Windows-1252")
-    return "Windows-1252" if same else page
+    if page != MIXED and _JAPANESE.search(sample):
+        return None
+    if page == MIXED and decode_page(sample, MIXED) == decode_page(sample, "Windows-1252"):
+        return "Windows-1252"
+    return page
 
 
 def decode_page(content: bytes, page: str) -> str:
@@ -64,13 +73,23 @@ def decode_page(content: bytes, page: str) -> str:
     return content.decode(page, errors="replace")
 
 
-def _flaws(text: str, page: str) -> tuple[int, int, int]:
-    """Misfits in the best language; less the known words; and misfits in all its languages."""
+def _words_beyond_ascii(content: bytes) -> bytes:
+    """A sample of the distinct words that hold a byte above 127, parted by spaces."""
+    spans = (match.span() for match in islice(re.finditer(rb"[\x80-\xff]+", content), 5000))
+    passages = {content[max(start - 20, 0) : end + 20] for start, end in spans}
+    found = {word for part in passages for word in re.findall(rb"[A-Za-z\x80-\xff]+", part)}
+    return b" ".join(sorted(word for word in found if not word.isascii()))[:20_000]
+
+
+def _flaws(text: str, page: str) -> _Flaws:
     letters = [c for c in text.lower() if not c.isascii() and c not in _SYMBOLS]
-    alphabets, odd = _ALPHABETS[page], len(_NO_WORD.findall(text))
+    impossible_words = len(_NO_WORD.findall(text))
 
     def misfits(alphabet: str) -> int:
-        return odd + sum(letter not in alphabet for letter in letters)
+        return impossible_words + sum(letter not in alphabet for letter in letters)
 
-    known = len(_KNOWN.findall(words.plain(text)))
-    return min(map(misfits, alphabets)), -known, misfits("".join(alphabets))
+    return _Flaws(
+        in_best_language=min(map(misfits, _ALPHABETS[page])),
+        minus_known_words=-len(_KNOWN.findall(words.plain(text))),
+        in_all_languages=misfits("".join(_ALPHABETS[page])),
+    )

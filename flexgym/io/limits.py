@@ -1,5 +1,28 @@
 """How large an input may be. Each limit is checked before the work that it guards.
 
+docs/reference/series.md states the limits on the size of files, tables and grids. Further ones
+bound the inner structure of a file, which can make a small file slow to read:
+
+- A long table: 20,000 series.
+- A sheet or a Parquet file: 200 MB of text in its cells.
+- A workbook: 1,000,000 shared strings, and 300,000 XML elements in its styles and in each other
+  list of settings.
+- A MATPOWER case: 10,000 statements, 1,000,000 characters of code outside its tables, and
+  1,000,000 texts in quotes.
+- A netCDF file: 5,000,000 values in its tables, besides its series.
+- A JSON file: 10,000,000 values, 2,000,000 rows and keys, and 1,000 tables.
+- A YAML file: 50 levels of nesting, 100,000 entries in a list, and 500,000 values once its aliases
+  are expanded.
+
+Others bound the settings with which memory grows:
+
+- 100,000 for `num_envs`, 100,000 for `steps_per_update` and 100,000 for `batch_size`.
+- 20,000,000 for `buffer_size`, and 1,000 `seeds`.
+- 16 `layers` of 4,096 units.
+- 1,000 `markups`, 100 `bins` and 50,000,000 entries in a Q-table.
+
+No other number may exceed 10¹⁵.
+
 `python -m benchmarks reading` times the refusals under a memory cap of 2 GB.
 """
 
@@ -20,6 +43,7 @@ class Limit(NamedTuple):
         return f"{self.most:,} {self.unit}"
 
     def check(self, place: object, count: float) -> None:
+        """Raises an `InputError` that names `place` if `count` is over the limit."""
         if count > self.most:
             raise InputError(f"{place}: is over the limit of {self}.")
 
@@ -75,6 +99,7 @@ LAYERS = Limit(16, "layers")
 
 
 def check_batch(num_envs: int) -> None:
+    """Refuses a number of parallel environments that is below 1 or over the limit."""
     if num_envs < 1:
         raise InputError(f"num_envs must be at least 1, not {num_envs}.")
     BATCH.check(f"num_envs={num_envs}", num_envs)

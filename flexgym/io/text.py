@@ -45,6 +45,7 @@ def user_path(start: Path, name: str | Path) -> Path:
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """The content of a regular file of at most `limit` bytes."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder, not a file.")
@@ -73,20 +74,23 @@ def decode(
     `fallback` is the code page for a file that fits none, which is otherwise refused.
     """
     wide = _wide_encoding(content)
+    first_legacy_line = None  # the first line that is not UTF-8
     try:
-        text, legacy = content.decode(wide or "utf-8"), None
+        text = content.decode(wide or "utf-8")
     except UnicodeDecodeError as error:
         if wide:
             raise InputError(f"{path}, byte {error.start}: not valid {wide.upper()}.") from None
-        text, legacy = content.decode("latin-1"), content.count(b"\n", 0, error.start) + 1
+        text = content.decode("latin-1")
+        first_legacy_line = content.count(b"\n", 0, error.start) + 1
     # DOS tools end a file with Ctrl-Z.
     text = text.rstrip("\x1a\x00")
     if any(control in text for control in _CONTROLS):
         raise InputError(f"{path}: holds binary data, not text.")
-    if legacy is not None:
-        if (page := find_code_page(content) or fallback) is None:
+    if first_legacy_line is not None:
+        page = find_code_page(content) or fallback
+        if page is None:
             cause = "its encoding is neither Unicode nor a European code page. Save it as UTF-8"
-            raise InputError(f"{path}, line {legacy}: {cause}.")
+            raise InputError(f"{path}, line {first_legacy_line}: {cause}.")
         text = decode_page(content.removeprefix(codecs.BOM_UTF8), page).rstrip("\x1a\x00")
         if notes is not None:
             notes.append(f"The text is read as {page}. If a name looks wrong, save it as UTF-8.")
@@ -101,8 +105,10 @@ def decode(
 
 
 def _wide_encoding(content: bytes) -> str | None:
+    """The form of UTF-16 or UTF-32 that the bytes are in, or None for any other encoding."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
     lanes = (content[offset:4096:4] for offset in range(4))
-    return _ZERO_BYTES.get(tuple(2 * lane.count(0) > len(lane) for lane in lanes))
+    mostly_zero = tuple(2 * lane.count(0) > len(lane) for lane in lanes)
+    return _ZERO_BYTES.get(mostly_zero)

@@ -12,7 +12,7 @@ from flexgym.cases.preparation import load_any_case
 from flexgym.errors import InputError
 from flexgym.io import limits
 from flexgym.io.limits import Limit, check_batch
-from flexgym.io.tables import archives, stored_tables, workbook_limits
+from flexgym.io.tables import archives, stored_tables
 from flexgym.io.tables.table_file import read_sheets
 from flexgym.simulation import Simulator
 from flexgym_train.inspection import describe
@@ -24,12 +24,15 @@ def _part(root, content):
     return zipped({"xl/a.xml": f'<?xml version="1.0"?><{root}>{content}</{root}>'})
 
 
-def test_every_limit_that_the_manual_states_is_one_of_the_readers():
+def test_every_limit_is_stated_once_in_the_manual_or_in_its_module():
     page = (Path(__file__).parents[2] / "docs/reference/series.md").read_text(encoding="utf-8")
-    stated = set(re.findall(r"\d[\d,]*\d", page.partition("## Limits")[2]))
-    known = {f"{limit.most:,}" for limit in vars(limits).values() if isinstance(limit, Limit)}
-    assert stated
-    assert stated <= known
+    in_manual = page.partition("## Limits")[2].partition("\n## ")[0]
+    in_module = limits.__doc__.partition("`python -m benchmarks")[0]
+    stated = re.findall(r"\b\d[\d,]*\d\b", in_manual + in_module)
+    known = [limit.most for limit in vars(limits).values() if isinstance(limit, Limit)]
+    known += limits.LARGEST_SETTINGS.values()
+    # Several limits share a number, so each must have a mention of its own.
+    assert sorted(stated) == sorted(f"{most:,}" for most in known)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +92,6 @@ def test_a_folder_with_too_many_buses_is_refused(write, name):
 def test_a_small_file_that_unpacks_past_the_limit_is_refused(write, monkeypatch, pack):
     monkeypatch.setattr(archives, "UNPACKED_ARCHIVE", Limit(1, "MB when unpacked"))
     monkeypatch.setattr(stored_tables, "UNPACKED_WORKBOOK", Limit(1, "MB when unpacked"))
-    monkeypatch.setattr(workbook_limits, "UNPACKED_WORKBOOK", Limit(1, "MB when unpacked"))
     with pytest.raises(InputError, match="limit of 1 MB when unpacked"):
         describe(write(pack("1" * 1_000_001)))
 

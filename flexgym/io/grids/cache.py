@@ -31,7 +31,7 @@ def cached(name: str, version: int, sources: Sequence[Path], convert: Callable[[
     """
     try:
         path = user_cache_path("flexgym", appauthor=False) / f"{name}.npz"
-        files = [[x.name, x.stat().st_size, x.stat().st_mtime_ns] for x in sources]
+        files = [[file.name, file.stat().st_size, file.stat().st_mtime_ns] for file in sources]
     except (OSError, RuntimeError):  # There is no home folder.
         return convert()
     layout = {kind: [field.name for field in fields(part)] for kind, part in _PARTS.items()}
@@ -49,11 +49,11 @@ def cached(name: str, version: int, sources: Sequence[Path], convert: Callable[[
 
 
 def _store(path: Path, stamp: str, grid: Grid) -> None:
+    """Writes the grid under a temporary name first, so that no reader sees half a file."""
     arrays: dict[str, NDArray[np.generic]] = {}
     outline = json.dumps(_pack(grid, arrays))
-    arrays["stamp"], arrays["grid"] = (
-        np.frombuffer(x.encode(), np.uint8) for x in (stamp, outline)
-    )
+    arrays["stamp"] = np.frombuffer(stamp.encode(), np.uint8)
+    arrays["grid"] = np.frombuffer(outline.encode(), np.uint8)
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid4().hex}.npz")
     try:
@@ -66,7 +66,8 @@ def _store(path: Path, stamp: str, grid: Grid) -> None:
 def _pack(value: object, arrays: dict[str, NDArray[np.generic]]) -> object:
     """The value as JSON that points into `arrays`."""
     if isinstance(value, np.ndarray):
-        arrays[key := str(len(arrays))] = value
+        key = str(len(arrays))
+        arrays[key] = value
         return {"array": key}
     if isinstance(value, sparse.sparray | sparse.spmatrix):
         parts = value.data, value.indices, value.indptr
@@ -80,6 +81,7 @@ def _pack(value: object, arrays: dict[str, NDArray[np.generic]]) -> object:
 
 
 def _unpack(value: object, arrays: Mapping[str, object]) -> object:
+    """The inverse of `_pack`."""
     match value:
         case {"array": str(key)}:
             return arrays[key]

@@ -18,11 +18,11 @@ from flexgym.io.phrases import listed
 class Step(NamedTuple):
     """A range of output over which marginal cost is a straight line."""
 
-    minimum: float
-    capacity: float
-    cost: float
-    slope: float = 0.0
-    fixed_cost: float = 0.0
+    minimum: float  # MW
+    capacity: float  # MW
+    cost: float  # €/MWh at zero output
+    slope: float = 0.0  # €/MWh for each MW
+    fixed_cost: float = 0.0  # €/h
 
 
 class Generator(NamedTuple):
@@ -53,15 +53,16 @@ def piecewise_steps(output: FloatArray, cost: FloatArray, low: float, high: floa
 
     # Steps count outwards from the output nearest zero, so that demand stays demand.
     anchor = min(max(0.0, low), high)
-    at_anchor = cost[segment(anchor)] + slopes[segment(anchor)] * (anchor - output[segment(anchor)])
-    holder = int(np.searchsorted(edges[1:-1], anchor))
+    point = segment(anchor)
+    at_anchor = cost[point] + slopes[point] * (anchor - output[point])
+    anchor_step = int(np.searchsorted(edges[1:-1], anchor))
     steps = []
     for index in range(len(edges) - 1):
         start, end = edges[index : index + 2]
         price = slopes[segment((start + end) / 2)]
-        if index == holder:
+        if index == anchor_step:
             steps.append(Step(start, end, price, fixed_cost=at_anchor - price * anchor))
-        elif index > holder:
+        elif index > anchor_step:
             steps.append(Step(0, end - start, price))
         else:
             steps.append(Step(start - end, 0, price))
@@ -84,7 +85,8 @@ def as_units(generators: Sequence[Generator], notes: list[str]) -> tuple[Units, 
                 step_name += "'"
             taken.add(step_name)
             names.append(step_name)
-        owners += [generator.owner or (name if len(steps) > 1 else "")] * len(steps)
+        owner = generator.owner or (name if len(steps) > 1 else "")
+        owners += [owner] * len(steps)
         if len(steps) > 1:
             split.append(name)
             if (np.diff([step.cost for step in steps]) < 0).any():
@@ -120,7 +122,8 @@ def as_units(generators: Sequence[Generator], notes: list[str]) -> tuple[Units, 
 def on_first_steps(operation: Operation, generator: IntArray) -> Operation:
     """The generators' operating limits by unit. Only a generator's first step gets them."""
     is_first = np.diff(generator, prepend=-1) != 0
-    return (operation + Operation.of(1))[np.where(is_first, generator, -1)]
+    unlimited = Operation.of(1)  # stands last, at index -1
+    return (operation + unlimited)[np.where(is_first, generator, -1)]
 
 
 def finite_limits(
@@ -146,7 +149,8 @@ def shares_of_steps(units: Units, generator: IntArray, output: FloatArray) -> Fl
     shares = output[:, generator]
     for split in np.flatnonzero(np.bincount(generator) > 1):
         own = np.arange(*np.searchsorted(generator, [split, split + 1]))
-        minimum, width = units.minimum[own], units.capacity[own] - units.minimum[own]
+        minimum = units.minimum[own]
+        width = units.capacity[own] - minimum
         starts = minimum.sum() + width.cumsum() - width
         shares[:, own] = minimum + (shares[:, own] - starts).clip(0, width)
     return shares

@@ -21,6 +21,7 @@ _FLAGS = {
 
 
 def flags(table: Records, column: str, default: bool) -> BoolArray:
+    """A column of true and false, in any of the usual spellings."""
     return table.choices(column, _FLAGS, str(default)).astype(bool)
 
 
@@ -32,14 +33,15 @@ def labels(table: Records, column: str) -> list[str]:
 def rows_of(table: Records, kept: BoolArray) -> Records:
     """The table with these rows alone."""
     rows = np.flatnonzero(kept).tolist()
-    fields = [replace(x, cells=[x.cells[row] for row in rows]) for x in table.layout.fields]
-    layout = replace(table.layout, fields=fields, lines=[table.layout.lines[row] for row in rows])
+    layout = table.layout
+    fields = [replace(field, cells=[field.cells[row] for row in rows]) for field in layout.fields]
+    layout = replace(layout, fields=fields, lines=[layout.lines[row] for row in rows])
     headers = {column: (field.name,) for column, field in table.fields.items()}
     return Records(layout, Columns((), tuple(headers), headers), table.notes)
 
 
 def differs(field: Field, default: float = 0) -> BoolArray:
-    """Whether each cell holds something other than nothing, or than the default."""
+    """Whether each cell holds a value, and one other than the default."""
 
     def is_default(cell: Cell) -> bool:
         word = text_of(cell).lower()
@@ -53,18 +55,20 @@ def differs(field: Field, default: float = 0) -> BoolArray:
 
 def unread_fields(table: Records, harmless: Collection[str]) -> list[Field]:
     """The columns that are neither read nor known to have no bearing on a market."""
-    read, known = {field.name for field in table.fields.values()}, {"", *map(header_key, harmless)}
+    read = {field.name for field in table.fields.values()}
+    known = {"", *map(header_key, harmless)}
     fields = table.layout.fields
     return [x for x in fields if x.name not in read and header_key(x.name) not in known]
 
 
 def note_unread(table: Records, harmless: Collection[str]) -> None:
     """Names each column that holds something, and is neither read nor harmless."""
-    if names := [x.name for x in unread_fields(table, harmless) if differs(x).any()]:
+    names = [field.name for field in unread_fields(table, harmless) if differs(field).any()]
+    if names:
         file = Path(table.name).name
         table.notes.append(f"In {file}, these columns are not used: {listed(names, 20)}.")
 
 
 def over_time(values: FloatArray, times: int) -> Profiles:
-    """From (time, site) values, or from one row that holds at all times."""
+    """Profiles from (time, site) values, or from one row that holds at all times."""
     return Profiles.fixed(values[0], times) if len(values) == 1 else Profiles.of(values)

@@ -29,7 +29,7 @@ class UnclearError(Exception):
 
 
 class Arithmetic:
-    """All values are (row, column) arrays.
+    """Evaluates MATLAB expressions. All values are (row, column) arrays.
 
     Args:
         place: Names the file, if its arithmetic is over the limit.
@@ -37,9 +37,12 @@ class Arithmetic:
     """
 
     def __init__(self, place: object, look_up: Callable[[str], FloatArray | None]) -> None:
-        self._place, self._look_up, self._work = place, look_up, 0
+        self._place = place
+        self._look_up = look_up
+        self._work = 0  # cells computed so far
 
     def value(self, code: str) -> FloatArray:
+        """The value of an expression. Raises `UnclearError` unless it is plain arithmetic."""
         with np.errstate(all="ignore"):
             return self._evaluate(_parse(code))
 
@@ -59,15 +62,15 @@ class Arithmetic:
             case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
                 return np.array([[float(number)]])
             case ast.Name() | ast.Attribute():
-                if (known := self._look_up(ast.unparse(node))) is None:
+                known = self._look_up(ast.unparse(node))
+                if known is None:
                     raise UnclearError
                 return known
             case ast.List(elts=[_, *_] as items):
                 return np.array([[self._scalar(item) for item in items]])
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
-                return self._counted(self._evaluate(node.operand)) * (
-                    -1 if isinstance(sign, ast.USub) else 1
-                )
+                factor = -1 if isinstance(sign, ast.USub) else 1
+                return self._counted(self._evaluate(node.operand)) * factor
             case ast.UnaryOp(op=ast.Not(), operand=ast.Name() | ast.Constant()):
                 return np.array([[float(not self._scalar(node.operand))]])
             case ast.Compare(ops=[test], comparators=[right]) if type(test) in _COMPARISONS:
@@ -105,11 +108,13 @@ class Arithmetic:
         raise UnclearError
 
     def _scalar(self, node: ast.expr) -> float:
-        if (value := self._evaluate(node)).size != 1:
+        value = self._evaluate(node)
+        if value.size != 1:
             raise UnclearError
         return value.item()
 
     def _indices(self, node: ast.Call, matrix: FloatArray) -> tuple[IntArray, IntArray]:
+        """The rows and the columns, counted from 0, that an index such as `(:, PD)` selects."""
         if len(node.args) != 2 or node.keywords:
             raise UnclearError
         found = []
@@ -132,6 +137,7 @@ class Arithmetic:
 
 
 def _parse(code: str) -> ast.expr:
+    """The tree of a MATLAB expression, which is first respelt as Python."""
     # Python would group a^b^c from the right, and MATLAB does so from the left.
     is_plain = re.fullmatch(r"[\w\s.,:()\[\]+\-*/^~=<>]*", code, re.ASCII) and "**" not in code
     if len(code) > _LONGEST or not is_plain or re.search(r"\^[^*/,]*\^|//", code):

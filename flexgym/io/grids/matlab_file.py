@@ -58,6 +58,8 @@ _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "true": 1.0, "false": 0
 
 @dataclass(frozen=True, slots=True)
 class Matrix:
+    """A numeric table of the file, whose errors name the line of the row at fault."""
+
     path: Path
     values: FloatArray  # (row, column); NaN beyond the end of a short row
     lines: IntArray  # (row,), where each row starts in the file
@@ -116,8 +118,10 @@ class Struct:
 
     @property
     def fields(self) -> list[str]:
-        own = (name.split(".") for name in self._values)
-        return list(dict.fromkeys(x[1] for x in own if x[0] == self._name and len(x) > 1))
+        """The names of the struct's fields that have been assigned."""
+        paths = [name.split(".") for name in self._values]
+        own = [path[1] for path in paths if path[0] == self._name and len(path) > 1]
+        return list(dict.fromkeys(own))
 
     def require(self, *fields: str) -> None:
         """Refuses a struct that lacks any of these fields."""
@@ -141,6 +145,7 @@ class Struct:
         return list(islice(value.texts(), COMPONENTS.most + 1))
 
     def _follow(self, statements: Iterator[Statement]) -> None:
+        """Goes through the statements, and applies those in the branches that run."""
         blocks: list[_Block] = []
         for statement in statements:
             word, rest = re.split(r"(?!\w)", statement.code, maxsplit=1)
@@ -151,15 +156,11 @@ class Struct:
             if word in _BLOCKS:
                 holds = self._condition(rest) if word == "if" else None
                 blocks.append(_Block(_both(runs, holds), holds))
-                self._values |= dict.fromkeys(
-                    re.findall(r"\b(\w++)\s*+=(?!=)", rest)
-                )  # a loop's counter
+                counters = re.findall(r"\b(\w++)\s*+=(?!=)", rest)  # of a loop
+                self._values |= dict.fromkeys(counters)
             elif word in ("elseif", "else") and blocks:
-                around, earlier = blocks[-2].runs if len(blocks) > 1 else True, blocks[-1].has_run
                 holds = True if word == "else" else self._condition(rest)
-                is_due = _both(None if earlier is None else not earlier, holds)
-                has_run = True if earlier or holds else None if None in (earlier, holds) else False
-                blocks[-1] = _Block(_both(around, is_due), has_run)
+                blocks[-1] = _next_branch(blocks, holds)
                 if word == "else" and rest.strip():
                     raise self._refusal(statement)
             elif word in _ENDS:
@@ -172,6 +173,7 @@ class Struct:
                 self._apply(statement, is_sure=runs is True)
 
     def _condition(self, code: str) -> bool | None:
+        """Whether a condition holds, or None if that cannot be told."""
         try:
             value = self._arithmetic.value(code)
         except UnclearError:
@@ -179,6 +181,7 @@ class Struct:
         return bool(value.size and value.all())
 
     def _apply(self, statement: Statement, is_sure: bool) -> None:
+        """Applies one statement. `is_sure` says whether it is known to run."""
         code = statement.code
         assignment = _ASSIGNMENT.fullmatch(code)
         if assignment and assignment[1].count("(") != assignment[1].count(")"):
@@ -227,7 +230,8 @@ class Struct:
                 self._passed_over.append(f"line {statement.line}")
 
     def _refusal(self, statement: Statement, name: str | None = None) -> InputError:
-        place, name = f"{self.path}, line {statement.line}", name or self._name
+        place = f"{self.path}, line {statement.line}"
+        name = name or self._name
         code = shorten(statement.code, 70, placeholder=" …")
         way = "under a condition or in a loop" if statement.literal else f"by `{code}`"
         return InputError(
@@ -236,11 +240,14 @@ class Struct:
         )
 
     def _name_columns(self, line: int, function: str, names: list[str] | None) -> None:
-        number, own = 0, _COLUMN_NAMES[function].split()
-        for entry, given in zip(own, names or own, strict=False):
-            number = int(entry.partition("=")[2] or number + 1)
-            value = Matrix(self.path, np.array([[float(number)]]), np.array([line]))
-            self._values[given.partition("=")[0]] = value
+        """Defines the constants of an `idx_` function, under these names or else their own."""
+        entries = _COLUMN_NAMES[function].split()
+        number = 0
+        for entry, given in zip(entries, names or entries, strict=False):
+            _, _, stated_number = entry.partition("=")
+            number = int(stated_number) if stated_number else number + 1
+            name, _, _ = given.partition("=")
+            self._values[name] = Matrix(self.path, np.array([[float(number)]]), np.array([line]))
 
     def _look_up(self, name: str) -> FloatArray | None:
         if name in _CONSTANTS and name not in self._values:
@@ -255,7 +262,8 @@ class Struct:
         return value
 
     def _parse(self, name: str, literal: Literal) -> Matrix:
-        place, body = f"{self.path}, line {literal.line}", literal.text[1:-1]
+        place = f"{self.path}, line {literal.line}"
+        body = literal.text[1:-1]
         most = self._limits.get(name, COMPONENTS)
         most.check(place, _count_rows(body, most.most))
         rows, lines = self._rows(body, literal.line, name)
@@ -269,10 +277,13 @@ class Struct:
         return Matrix(self.path, values.reshape(len(rows), width), np.array(lines, dtype=np.intp))
 
     def _rows(self, body: str, first_line: int, name: str) -> tuple[list[list[float]], list[int]]:
-        rows, lines, pending = [], [], ""
+        """The numbers in each row of a table, and the line of each row."""
+        rows, lines = [], []
+        pending = ""  # the start of a row that `...` continues
         for number, line in enumerate(body.replace(",", " ").split("\n"), first_line):
             code, continued, _ = line.partition("...")
-            *complete, pending = f"{pending} {code}{'' if continued else ';'}".split(";")
+            row_end = "" if continued else ";"
+            *complete, pending = f"{pending} {code}{row_end}".split(";")
             for row in filter(None, (part.split(None, COLUMNS.most) for part in complete)):
                 if len(row) > COLUMNS.most:
                     COLUMNS.check(f"{self.path}, line {number}", len(row))
@@ -286,12 +297,25 @@ class Struct:
         return rows, lines
 
 
+def _next_branch(blocks: list[_Block], holds: bool | None) -> _Block:
+    """The innermost block at its `else` or `elseif`, whose own condition `holds`."""
+    outer_runs = blocks[-2].runs if len(blocks) > 1 else True
+    earlier = blocks[-1].has_run
+    is_first = None if earlier is None else not earlier
+    runs = _both(outer_runs, _both(is_first, holds))
+    if earlier or holds:
+        return _Block(runs, has_run=True)
+    if earlier is None or holds is None:
+        return _Block(runs, has_run=None)
+    return _Block(runs, has_run=False)
+
+
 def _both(first: bool | None, second: bool | None) -> bool | None:
     """Logical and, where None is unknown."""
     return False if False in (first, second) else first and second
 
 
 def _count_rows(body: str, most: int) -> int:
-    """It stops counting past `most`."""
+    """The number of rows in a table. Counting stops past `most`."""
     joined = re.sub(r"\.\.\..*\n", " ", body)
     return sum(1 for _ in islice(re.finditer(r"[^\s;][^\n;]*", joined), most + 1))

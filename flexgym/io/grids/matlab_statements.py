@@ -28,6 +28,8 @@ class Literal(NamedTuple):
 
 
 class Statement(NamedTuple):
+    """One statement, and the line on which it starts."""
+
     line: int
     code: str  # on one line
     literal: Literal | None = None  # the table that it assigns, to the name in `code`
@@ -36,36 +38,42 @@ class Statement(NamedTuple):
 def without_comments(text: str, path: Path) -> str:
     """The text without comments. It keeps its lines, so that errors can name them."""
     QUOTED_TEXTS.check(path, (text.count("'") + text.count('"')) // 2)
-    lines, depth = [], 0
+    lines = []
+    depth = 0  # of block comments
     for line in text.split("\n"):
         bare = line.strip()
-        depth += bare == "%{"
+        if bare == "%{":
+            depth += 1
         if depth or bare.startswith("%"):
             lines.append("")
         elif ("'" in bare or '"' in bare) and (code := _BEFORE_COMMENT.match(bare)):
             lines.append(code[0])
         else:
             lines.append(bare.partition("%")[0].partition("#")[0])
-        depth -= depth > 0 and bare == "%}"
+        if depth and bare == "%}":
+            depth -= 1
     return "\n".join(lines)
 
 
 def statements_in(code: str, path: Path) -> Iterator[Statement]:
     """Each statement of code whose comments have been removed."""
-    position, line, statements, characters = 0, 1, 0, 0
+    position = statements = characters = 0
+    line = 1
     while first := _START.search(code, position):
-        start, statements = first.start(), statements + 1
+        start = first.start()
+        statements += 1
         STATEMENTS.check(path, statements)
         line += code.count("\n", position, start)
         if literal := _LITERAL.match(code, start):
             position = literal.end()
             table = Literal(line + code.count("\n", start, literal.start(2)), literal[2])
             yield Statement(line, literal[1], table)
-        elif (opened := _UNCLOSED.match(code, start)) is not None:
+        elif opened := _UNCLOSED.match(code, start):
             cause = f'{opened[1]} has no closing "]". The file may be cut short'
             raise InputError(f"{path}, line {line}: {cause}.")
         else:
-            pieces, place = [], f"{path}, line {line}"
+            pieces = []
+            place = f"{path}, line {line}"
             for piece in _pieces(code, start):
                 characters += piece.end() - piece.start()
                 CODE.check(place, characters)
@@ -76,10 +84,13 @@ def statements_in(code: str, path: Path) -> Iterator[Statement]:
 
 
 def _pieces(code: str, start: int) -> Iterator[re.Match[str]]:
-    """Those up to the first line end, comma or semicolon outside of brackets."""
+    """The pieces of code up to the first line end, comma or semicolon outside of brackets."""
     depth = 0
     for piece in _PIECE.finditer(code, start):
         if depth <= 0 and piece[0] in ("\n", ";", ","):
             return
-        depth += (piece[0] in ("(", "[", "{")) - (piece[0] in (")", "]", "}"))
+        if piece[0] in ("(", "[", "{"):
+            depth += 1
+        elif piece[0] in (")", "]", "}"):
+            depth -= 1
         yield piece

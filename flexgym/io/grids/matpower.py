@@ -33,13 +33,13 @@ from flexgym.io.limits import BUSES, COMPONENTS, LARGEST_NUMBER
 # Columns, by the names in MATPOWER's manual.
 BUS_I, BUS_TYPE, PD, GS, BUS_AREA = 0, 1, 2, 4, 6
 GEN_BUS, GEN_STATUS = 0, 7
-F_BUS, T_BUS, BR_X, RATE_A, TAP, SHIFT, BR_STATUS, ANGLES = 0, 1, 3, 5, 8, 9, 10, slice(11, 13)
+F_BUS, T_BUS, BR_X, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 3, 5, 8, 9, 10
+ANGLES = slice(11, 13)
 ISOLATED = 4
 DC_STATUS, DC_PMIN, DC_PMAX, LOSS0, LOSS1 = 2, 9, 10, 15, 16
 
-_TABLES = dict.fromkeys(
-    ["baseMVA", "gen", "branch", "gencost", "dcline", "dclinecost"], COMPONENTS
-) | {"bus": BUSES}
+_TABLES = dict.fromkeys(["baseMVA", "gen", "branch", "gencost", "dcline", "dclinecost"], COMPONENTS)
+_TABLES["bus"] = BUSES
 
 
 def read_matpower(path: Path, aspects: Collection[Aspect] = ()) -> Grid:
@@ -55,7 +55,8 @@ def read_matpower(path: Path, aspects: Collection[Aspect] = ()) -> Grid:
         counts = f"{len(gencost.values)} rows for {len(gen.values)} generators"
         raise InputError(f"{path}: gencost has {counts}.")
 
-    notes, read = case.notes, {"version", "baseMVA", "bus", "gen", "branch", "gencost"}
+    notes = case.notes
+    read = {"version", "baseMVA", "bus", "gen", "branch", "gencost"}
     index = _bus_index(bus, notes)
     kept = bus.values[bus.values[:, BUS_TYPE] != ISOLATED]
     load = kept[:, PD] + kept[:, GS]
@@ -82,7 +83,8 @@ def read_matpower(path: Path, aspects: Collection[Aspect] = ()) -> Grid:
     note_rows(notes, "Generators out of service or at isolated buses are left out", names, ~running)
     fuels = [""] * len(at)
     for field in "genfuel", "gentype":
-        if len(texts := case.texts(field) or []) == len(at):
+        texts = case.texts(field) or []
+        if len(texts) == len(at):
             fuels = texts
             read.add(field)
             break
@@ -96,6 +98,7 @@ def read_matpower(path: Path, aspects: Collection[Aspect] = ()) -> Grid:
 
 
 def _table(case: Struct, field: str, last_column: int, finite: list[int]) -> Matrix:
+    """A table that must reach to `last_column`, and hold finite numbers in the columns `finite`."""
     table = case.matrix(field)
     rows, columns = table.values.shape
     if rows == 0:
@@ -122,7 +125,8 @@ def _bus_index(bus: Matrix, notes: list[str]) -> dict[float, int]:
     numbers = bus.values[:, BUS_I]
     bus.refuse(numbers != np.round(numbers), "the bus number {0} is not a whole number.")
     repeated = np.ones(len(numbers), dtype=bool)
-    repeated[np.unique(numbers, return_index=True)[1]] = False
+    _, first = np.unique(numbers, return_index=True)
+    repeated[first] = False
     bus.refuse(repeated, "bus {0} stands twice.")
     isolated = bus.values[:, BUS_TYPE] == ISOLATED
     subject = f"Isolated buses, with {bus.values[isolated, PD].sum():,.6g} MW of load, are left out"
@@ -132,6 +136,7 @@ def _bus_index(bus: Matrix, notes: list[str]) -> dict[float, int]:
 
 
 def _look_up(table: Matrix, column: int, index: dict[float, int], mention: str) -> IntArray:
+    """The index of each bus that a column names. `mention` opens the error for an unknown one."""
     numbers = table.values[:, column].tolist()
     unknown = np.array([number not in index for number in numbers], dtype=bool)
     table.refuse(unknown, f"{mention}, which the grid lacks.")
@@ -179,12 +184,10 @@ def _links(case: Struct, index: dict[float, int], buses: int) -> tuple[Links, Fl
     live = (dcline.values[:, DC_STATUS] != 0) & (source >= 0) & (sink >= 0)
     note_rows(case.notes, "DC lines out of service or at isolated buses are left out", names, ~live)
     low, high, fixed_loss, loss = dcline.values[:, [DC_PMIN, DC_PMAX, LOSS0, LOSS1]].T
+    has_range = (low <= high) & (low < np.inf) & (high > -np.inf)
     for rows, cause in [
         (source == sink, "joins a bus to itself."),
-        (
-            ~((low <= high) & (low < np.inf) & (high > -np.inf)),
-            "has a PMIN of {9} MW and a PMAX of {10} MW.",
-        ),
+        (~has_range, "has a PMIN of {9} MW and a PMAX of {10} MW."),
         (np.abs(loss) > 1 - 1e-9, "has a LOSS1 of {16}, which must be a share below 1."),
     ]:
         dcline.refuse(live & rows, "DC line {0}-{1} " + cause)
@@ -192,9 +195,10 @@ def _links(case: Struct, index: dict[float, int], buses: int) -> tuple[Links, Fl
     least = np.where(live, np.clip(0, low, high), 0)
     statement = "The fixed loss and the least flow of these DC lines count as load, at no cost"
     note_rows(case.notes, statement, names, live & ((least != 0) | (fixed_loss != 0)))
-    source, sink, low, high, least, fixed_loss, cost = (
-        x[live] for x in (source, sink, low, high, least, fixed_loss, cost)
-    )
+    source, sink = source[live], sink[live]
+    low, high = low[live], high[live]
+    least = least[live]
+    cost = cost[live]
     efficiency = 1 - loss[live]
     links = two_way_links(
         [names[row] for row in np.flatnonzero(live)],
@@ -204,25 +208,27 @@ def _links(case: Struct, index: dict[float, int], buses: int) -> tuple[Links, Fl
         efficiency=(efficiency, 1 / efficiency),
         cost=(cost, -cost / efficiency),
     )
-    taken = np.bincount(source, least, buses) + np.bincount(
-        sink, fixed_loss - efficiency * least, buses
-    )
-    return links, taken.astype(float)
+    at_sources = np.bincount(source, least, buses)
+    at_sinks = np.bincount(sink, fixed_loss[live] - efficiency * least, buses)
+    return links, (at_sources + at_sinks).astype(float)
 
 
 def _link_costs(case: Struct, names: list[str], live: BoolArray) -> FloatArray:
-    """(DC line,), €/MWh of PF."""
+    """The cost of each DC line, in €/MWh of its flow PF."""
     if "dclinecost" not in case.fields:
         return np.zeros(len(names))
     table = _table(case, "dclinecost", NCOST, finite=[MODEL, NCOST])
     if len(table.values) != len(names):
         counts = f"{len(table.values)} rows for {len(names)} DC lines"
         raise InputError(f"{case.path}: dclinecost has {counts}.")
-    cost, is_linear = np.zeros(len(names)), np.zeros(len(names), dtype=bool)
+    cost = np.zeros(len(names))
+    is_linear = np.zeros(len(names), dtype=bool)
     for row, values in enumerate(table.values):
-        rising = np.append(values[COST : COST + max(int(values[NCOST]), 0)][::-1], [0, 0])
+        terms = values[COST : COST + max(int(values[NCOST]), 0)]
+        rising = np.append(terms[::-1], [0, 0])  # by degree
         if values[MODEL] == POLYNOMIAL and np.isfinite(rising).all():
-            cost[row], is_linear[row] = rising[1], not np.delete(rising, 1).any()
+            cost[row] = rising[1]
+            is_linear[row] = not np.delete(rising, 1).any()
     statement = "Of the costs of these DC lines, only a polynomial's linear term is modelled"
     note_rows(case.notes, statement, names, live & ~is_linear)
     return cost

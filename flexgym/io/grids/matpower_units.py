@@ -29,7 +29,8 @@ from flexgym.io.grids.cost_curves import (
 from flexgym.io.grids.matlab_file import Matrix
 from flexgym.io.grids.parts import note_rows
 
-PMAX, PMIN, RAMPS = 8, 9, slice(16, 19)
+PMAX, PMIN = 8, 9
+RAMPS = slice(16, 19)
 MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
 PIECEWISE, POLYNOMIAL = 1, 2
 
@@ -101,7 +102,10 @@ def _ramps(gen: Matrix, running: BoolArray) -> FloatArray:
 
 
 def _steps(costs: Matrix, row: int, low: float, high: float) -> list[Step]:
-    name, terms, values = f"gen-{row + 1}", int(costs.values[row, NCOST]), costs.values[row]
+    """The steps of one generator's cost, between `low` and `high` MW."""
+    name = f"gen-{row + 1}"
+    values = costs.values[row]
+    terms = int(values[NCOST])
     if values[MODEL] == PIECEWISE:
         output, cost = values[COST : COST + 2 * terms].reshape(terms, 2).T
         if terms < 2 or (np.diff(output) < 1e-12).any():
@@ -117,7 +121,8 @@ def _steps(costs: Matrix, row: int, low: float, high: float) -> list[Step]:
 
 
 def _check_costs(costs: Matrix, running: BoolArray) -> None:
-    model, terms = costs.values[:, MODEL], costs.values[:, NCOST]
+    model = costs.values[:, MODEL]
+    terms = costs.values[:, NCOST]
     unknown = ~np.isin(model, [PIECEWISE, POLYNOMIAL])
     costs.refuse(running & unknown, "gen-{row} has the cost model {0}, which must be 1 or 2.")
     given = np.cumprod(np.isfinite(costs.values[:, COST:]), axis=1).sum(axis=1)

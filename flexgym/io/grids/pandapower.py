@@ -66,8 +66,13 @@ class _Injections(NamedTuple):
     profile: IntArray  # the column that scales the limits, or -1
 
     def select(self, chosen: BoolArray) -> "_Injections":
-        parts = self.rows[chosen], self.bus[chosen], self.limits[chosen], self.profile[chosen]
-        return _Injections(self.table, *parts)
+        return _Injections(
+            self.table,
+            self.rows[chosen],
+            self.bus[chosen],
+            self.limits[chosen],
+            self.profile[chosen],
+        )
 
 
 class _Shapes:
@@ -83,7 +88,9 @@ class _Shapes:
     def find(self, table: Table, rows: BoolArray, ending: str = "") -> IntArray:
         """The column that each marked element follows, and -1 for the rest."""
         found = np.full(len(table), -1)
-        for row, name in enumerate(table.texts("profile") if self.times is not None else []):
+        if self.times is None:
+            return found
+        for row, name in enumerate(table.texts("profile")):
             if name and rows[row]:
                 if name + ending not in self._columns:
                     raise table.error(row, f'there is no profile "{name}".')
@@ -91,7 +98,7 @@ class _Shapes:
         return found
 
     def table(self) -> FloatArray:
-        """(time, profile), for those that were found."""
+        """The (time, profile) values of the profiles that `find` has given a column."""
         count = 1 if self.times is None else len(self.times)
         VALUES_IN_TIME.check(self._source, count * len(self._place))
         table = np.empty((count, len(self._place)))
@@ -132,15 +139,19 @@ def grid_of(net: Net, aspects: Collection[Aspect] = ()) -> Grid:
     units, profile = _units(net, injections, float(largest_load))
     stores = Units.without_capacity((), np.empty(0, dtype=np.intp))
     if "storage" in aspects:
-        stores = read_stores(net, *_running(net, net["storage"], position))
+        bus, running = _running(net, net["storage"], position)
+        stores = read_stores(net, bus, running)
     _note_the_rest(net)
     notes = tuple(dict.fromkeys(net.notes))
     if shapes.times is None:
         return with_stores(Grid(network, units, load.constant, notes), stores)
 
-    times, count = shapes.times, len(units.names)
+    times = shapes.times
+    count = len(units.names)
     steps = np.diff(times).astype(float) / 60 if len(times) > 1 else np.ones(1)
     available = following(table.clip(min=0), profile, np.arange(count), units.capacity, count)
+    # A unit without a profile has the index -1, and so the appended factor of 1.
+    largest_factor = np.append(table.max(axis=0).clip(min=1), 1)
     series = GridSeries(
         times=times,
         hours=np.append(steps, steps[-1])[: len(times)],
@@ -148,7 +159,7 @@ def grid_of(net: Net, aspects: Collection[Aspect] = ()) -> Grid:
         minimum=Profiles.fixed(units.minimum, len(times)),
         available=available,
         cost=Profiles.fixed(units.cost, len(times)),
-        installed=units.capacity * np.append(table.max(axis=0).clip(min=1), 1)[profile],
+        installed=units.capacity * largest_factor[profile],
         timezone=_PROFILE_ZONE,
     )
     peak = np.array([load.total().argmax()])
@@ -160,6 +171,7 @@ def grid_of(net: Net, aspects: Collection[Aspect] = ()) -> Grid:
 
 
 def _times(source: str, frames: list[pd.DataFrame]) -> Times:
+    """The times in UTC that all tables of profiles share."""
     stamps = frames[0]["time"]
     if not all(frame["time"].equals(stamps) for frame in frames):
         raise InputError(f"{source}: its tables of profiles differ in their times.")
@@ -184,21 +196,24 @@ def _running(net: Net, table: Table, position: IntArray) -> tuple[IntArray, Bool
 
 
 def _injections(net: Net, kind: str, position: IntArray, shapes: _Shapes) -> _Injections:
-    """As in pandapower's optimal power flow, only what is controllable leaves its set point."""
+    """The running elements of a table, with their limits.
+
+    As in pandapower's optimal power flow, only what is controllable leaves its set point.
+    """
     table = net[kind]
     bus, running = _running(net, table, position)
     is_plant = kind in ("gen", "ext_grid")
     # A plant's profile is a dispatch, which the markets replace. An import's is an exchange.
-    follows = running & (not is_plant or np.array(_technologies(table), dtype=str) == _IMPORT)
+    follows = running
+    if is_plant:
+        follows = running & (np.array(_technologies(table), dtype=str) == _IMPORT)
     profile = shapes.find(table, follows, "_pload" if kind == "load" else "")
     set_point = table.numbers("p_mw", 0) * table.numbers("scaling", 1)
     low = table.numbers("min_p_mw", -np.inf if kind == "ext_grid" else 0)
     high = table.numbers("max_p_mw", np.inf)
     free = (table.flags("controllable", is_plant) | (kind == "ext_grid")) & (profile < 0)
-    table.refuse(
-        running & free & ((low > high) | (low == np.inf) | (high == -np.inf)),
-        "its min_p_mw is above its max_p_mw.",
-    )
+    has_no_range = (low > high) | (low == np.inf) | (high == -np.inf)
+    table.refuse(running & free & has_no_range, "its min_p_mw is above its max_p_mw.")
     limits = np.where(free, [low, high], set_point).T
     if kind == "load":
         limits = -limits[:, ::-1]
@@ -228,15 +243,14 @@ def _constant_loads(net: Net, position: IntArray) -> tuple[IntArray, FloatArray]
     rated_voltage = shunt.numbers("vn_kv", bus_voltage)
     shunt.refuse(rated_voltage < 1e-12, "its vn_kv must be positive.")
     mechanical = motor.numbers("pn_mech_mw") * motor.numbers("loading_percent", 100)
+    at_rated_voltage = shunt.numbers("p_mw", 0) * shunt.numbers("step", 1)
+    electrical = mechanical / motor.positive("efficiency_percent", 100)
     power = {
-        "shunt": shunt.numbers("p_mw", 0)
-        * shunt.numbers("step", 1)
-        * (bus_voltage / rated_voltage) ** 2,
-        "motor": mechanical
-        / motor.positive("efficiency_percent", 100)
-        * motor.numbers("scaling", 1),
-        **{x: net[x].numbers("ps_mw", 0) + net[x].numbers("pz_mw", 0) for x in ("ward", "xward")},
+        "shunt": at_rated_voltage * (bus_voltage / rated_voltage) ** 2,
+        "motor": electrical * motor.numbers("scaling", 1),
     }
+    for kind in "ward", "xward":
+        power[kind] = net[kind].numbers("ps_mw", 0) + net[kind].numbers("pz_mw", 0)
     buses, loads = [], []
     for kind, megawatts in power.items():
         bus, running = _running(net, net[kind], position)
@@ -247,18 +261,24 @@ def _constant_loads(net: Net, position: IntArray) -> tuple[IntArray, FloatArray]
 
 def _technologies(table: Table) -> list[str]:
     kinds = table.texts("type")
-    plain = {
-        kind: next((x for code, x in _TECHNOLOGIES.items() if re.fullmatch(code, kind)), kind)
-        for kind in set(kinds)
-    }
+    plain = {kind: _technology(kind) for kind in set(kinds)}
     return [plain[kind] for kind in kinds]
 
 
+def _technology(kind: str) -> str:
+    """The plain word for one of SimBench's types. Any other type stays as it is."""
+    for pattern, word in _TECHNOLOGIES.items():
+        if re.fullmatch(pattern, kind):
+            return word
+    return kind
+
+
 def _units(net: Net, injections: list[_Injections], load: float) -> tuple[Units, IntArray]:
-    """Also the profile that each unit follows."""
+    """The units, and the profile that each follows. `load` bounds the MW of all loads."""
     elements, names = [], []
     for part in injections:
-        own_names, technologies = part.table.names(), _technologies(part.table)
+        own_names = part.table.names()
+        technologies = _technologies(part.table)
         for row, bus in zip(part.rows.tolist(), part.bus.tolist(), strict=True):
             elements.append((part.table.kind, part.table.frame.index[row], bus, technologies[row]))
             names.append(own_names[row])
@@ -266,10 +286,10 @@ def _units(net: Net, injections: list[_Injections], load: float) -> tuple[Units,
         raise InputError(f"{net.source}: no gen, sgen or ext_grid is in service.")
     names = numbered(names)
     limits = finite_limits(np.vstack([x.limits for x in injections]), names, load, net.notes)
-    costs, generators, free_of_cost = _Costs(net), [], []
-    for name, (kind, index, bus, technology), (low, high) in zip(
-        names, elements, limits, strict=True
-    ):
+    costs = _Costs(net)
+    generators, free_of_cost = [], []
+    for name, element, (low, high) in zip(names, elements, limits, strict=True):
+        kind, index, bus, technology = element
         steps = costs.steps(kind, index, low, high)
         free_of_cost.append(steps is None and low < high)
         generators.append(Generator(name, bus, steps or [Step(low, high, 0)], technology))
@@ -286,7 +306,8 @@ class _Costs:
     """The polynomial and piecewise-linear costs of active power, by element."""
 
     def __init__(self, net: Net) -> None:
-        self._polynomial, self._piecewise = net["poly_cost"], net["pwl_cost"]
+        self._polynomial = net["poly_cost"]
+        self._piecewise = net["pwl_cost"]
         self._notes = net.notes
         columns = "cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"
         self._terms = np.column_stack([self._polynomial.numbers(x, 0) for x in columns])
@@ -300,7 +321,10 @@ class _Costs:
         self.are_absent = not self._rows
 
     def steps(self, kind: str, index: int, low: float, high: float) -> list[Step] | None:
-        """None without a cost. A load's cost is stated for what it consumes."""
+        """The steps of an element's cost, or None if it has none.
+
+        A load's cost is stated for what it consumes.
+        """
         if (kind, index) not in self._rows:
             return None
         table, row = self._rows.pop((kind, index))
@@ -323,7 +347,8 @@ class _Costs:
         return piecewise_steps(sign * output[::sign], cost[::sign], low, high)
 
     def note_unused(self) -> None:
-        if unused := [f"{kind} {index:g}" for kind, index in self._rows]:
+        unused = [f"{kind} {index:g}" for kind, index in self._rows]
+        if unused:
             self._notes.append(f"The costs of these elements are not used: {listed(unused)}.")
 
 

@@ -30,6 +30,8 @@ _TAP_COLUMNS = "tap_pos", "tap_neutral", "tap_step_percent", "tap_step_degree"
 
 
 class _Branches(NamedTuple):
+    """The rows of one table of lines, impedances or transformers."""
+
     table: Table
     ends: tuple[IntArray, IntArray]  # rows of the bus table, and after them the star points
     reactance: FloatArray  # rad/MW
@@ -40,7 +42,8 @@ class _Branches(NamedTuple):
 
 def read_network(net: Net) -> tuple[Network, IntArray]:
     """The network, and each bus row's index in it, which is -1 if it is out of service."""
-    bus, stars = net["bus"], net["trafo3w"]
+    bus = net["bus"]
+    stars = net["trafo3w"]
     in_service = bus.flags("in_service", default=True)
     if not in_service.any():
         raise InputError(f"{net.source}: no bus is in service.")
@@ -53,7 +56,8 @@ def read_network(net: Net) -> tuple[Network, IntArray]:
     star_position[running] = len(leaders) + np.arange(len(running))
     star_host = stars.rows_in(bus, "hv_bus")
     located = np.append(leaders, star_host[running])
-    bus_names, star_names = bus.names(), stars.names()
+    bus_names = bus.names()
+    star_names = stars.names()
     names = [bus_names[row] for row in leaders] + [f"{star_names[row]} star" for row in running]
 
     voltage = bus.positive("vn_kv")
@@ -76,12 +80,15 @@ def read_network(net: Net) -> tuple[Network, IntArray]:
 
 def _fuse(net: Net, in_service: BoolArray) -> tuple[IntArray, IntArray]:
     """Fuses what closed switches join. Gives the bus of each row, and each bus's first row."""
-    bus, switch = net["bus"], net["switch"]
+    bus = net["bus"]
+    switch = net["switch"]
     couples = np.array(switch.texts("et"), dtype=str) == "b"
-    here, there = switch.rows_in(bus, "bus"), switch.rows_in(bus, "element", couples)
+    here = switch.rows_in(bus, "bus")
+    there = switch.rows_in(bus, "element", among=couples)
     closed = couples & switch.flags("closed", default=True) & in_service[here] & in_service[there]
-    joins = np.ones(closed.sum()), (here[closed], there[closed])
-    group = connected_components(sparse.coo_array(joins, (len(bus),) * 2), directed=False)[1]
+    ends = here[closed], there[closed]
+    joins = sparse.coo_array((np.ones(closed.sum()), ends), shape=(len(bus), len(bus)))
+    _, group = connected_components(joins, directed=False)
     rows = np.flatnonzero(in_service)
     _, first, fused = np.unique(group[rows], return_index=True, return_inverse=True)
     position = np.full(len(bus), -1)
@@ -107,7 +114,8 @@ def _closed(net: Net, table: Table, kind: str, at: IntArray | None = None) -> Bo
 def _lines(net: Net, voltage: FloatArray) -> _Branches:
     line = net["line"]
     ends = line.rows_in(net["bus"], "from_bus"), line.rows_in(net["bus"], "to_bus")
-    parallel, kilovolts = line.positive("parallel", 1), voltage[ends[0]]
+    parallel = line.positive("parallel", 1)
+    kilovolts = voltage[ends[0]]
     ohm = line.numbers("x_ohm_per_km") * line.numbers("length_km") / parallel
     power = np.sqrt(3) * kilovolts * line.numbers("max_i_ka", np.inf) * parallel
     shift = np.zeros(len(line))
@@ -117,7 +125,8 @@ def _lines(net: Net, voltage: FloatArray) -> _Branches:
 def _impedances(net: Net) -> _Branches:
     table = net["impedance"]
     ends = table.rows_in(net["bus"], "from_bus"), table.rows_in(net["bus"], "to_bus")
-    power, in_service = table.positive("sn_mva"), table.flags("in_service", default=True)
+    power = table.positive("sn_mva")
+    in_service = table.flags("in_service", default=True)
     reactance = table.numbers("xft_pu") / power
     return _Branches(table, ends, reactance, np.zeros(len(table)), power, in_service)
 
@@ -142,18 +151,18 @@ def _three_windings(net: Net, voltage: FloatArray) -> list[_Branches]:
     )
     pairs /= np.minimum(size, np.roll(size, -1, axis=0))
     star_impedance = (pairs.sum(axis=0) / 2 - np.roll(pairs, -1, axis=0)) * size
-    star, star_voltage = (
-        len(voltage) + np.arange(len(table)),
-        voltage[table.rows_in(net["bus"], "hv_bus")],
-    )
-    tap_side, loss_side = np.array(table.texts("tap_side")), np.array(table.texts("loss_side"))
+    star = len(voltage) + np.arange(len(table))
+    star_voltage = voltage[table.rows_in(net["bus"], "hv_bus")]
+    tap_side = np.array(table.texts("tap_side"))
+    loss_side = np.array(table.texts("loss_side"))
     at_star = table.flags("tap_at_star_point", default=False)
     at_star &= table.numbers("tap_pos", 0) != table.numbers("tap_neutral", 0)
     statement = "Taps at the star point are taken to be at the terminal"
     note_rows(net.notes, statement, table.names(), at_star)
     windings = []
     for index, side in enumerate(_WINDINGS):
-        terminal, is_first = table.rows_in(net["bus"], f"{side}_bus"), side == "hv"
+        terminal = table.rows_in(net["bus"], f"{side}_bus")
+        is_first = side == "hv"
         has_losses = (loss_side == side) | (is_first & (loss_side == ""))
         kept = [x for x in ("tap_changer_type", "tap_phase_shifter") if x in table.frame]
         columns = {
@@ -170,7 +179,8 @@ def _three_windings(net: Net, voltage: FloatArray) -> list[_Branches]:
         }
         winding = Table(net.source, table.kind, pd.DataFrame(columns, index=table.frame.index))
         ends = (terminal, star) if is_first else (star, terminal)
-        voltages, closed = (star_voltage, voltage[terminal]), _closed(net, table, "t3", terminal)
+        voltages = star_voltage, voltage[terminal]
+        closed = _closed(net, table, "t3", at=terminal)
         windings.append(_transformers(winding, ends, voltages, star_impedance[index], closed))
     return windings
 
@@ -189,12 +199,13 @@ def _transformers(
     impedance: ComplexArray,
     closed: BoolArray,
 ) -> _Branches:
-    size, parallel = trafo.positive("sn_mva"), trafo.positive("parallel", 1)
+    """Two-winding transformers between buses of these (hv, lv) voltages in kV."""
+    size = trafo.positive("sn_mva")
+    parallel = trafo.positive("parallel", 1)
     # pandapower's T model puts the magnetising admittance in the middle of the impedance.
     conductance = trafo.numbers("pfe_kw", 0) / 1000 / size
-    susceptance = np.sqrt(
-        np.maximum((trafo.numbers("i0_percent", 0) / 100) ** 2 - conductance**2, 0)
-    )
+    admittance = trafo.numbers("i0_percent", 0) / 100
+    susceptance = np.sqrt(np.maximum(admittance**2 - conductance**2, 0))
     series = impedance + impedance**2 * (conductance - 1j * susceptance) / 4
     high_tap, low_tap = _taps(trafo)
     high = trafo.positive("vn_hv_kv") * np.abs(high_tap) / voltage[0]
@@ -224,6 +235,7 @@ def _taps(trafo: Table) -> list[ComplexArray]:
 
 
 def _joined(branches: list[_Branches], position: IntArray, notes: list[str]) -> Lines:
+    """The live branches of all tables, as lines. `position` is each bus row's index."""
     names, parts, kept = [], [], []
     for table, ends, reactance, shift, power, closed in branches:
         source, sink = position[ends[0]], position[ends[1]]
@@ -235,7 +247,8 @@ def _joined(branches: list[_Branches], position: IntArray, notes: list[str]) -> 
         names += table.names()
         kept.append(live)
         parts.append([x[live] for x in (source, sink, reactance, shift, rating)])
-    names, live = numbered(names), np.concatenate(kept)
+    names = numbered(names)
+    live = np.concatenate(kept)
     statement = "Branches that are out of service, switched off or bypassed are left out"
     note_rows(notes, statement, names, ~live)
     source, sink, reactance, shift, rating = map(np.concatenate, zip(*parts, strict=True))
@@ -245,7 +258,7 @@ def _joined(branches: list[_Branches], position: IntArray, notes: list[str]) -> 
 
 
 def _links(net: Net, position: IntArray) -> Links:
-    table, notes = net["dcline"], net.notes
+    table = net["dcline"]
     source, sink = (position[table.rows_in(net["bus"], end)] for end in ("from_bus", "to_bus"))
     names = numbered(table.names())
     live = table.flags("in_service", default=True) & (source >= 0) & (sink >= 0) & (source != sink)
@@ -262,24 +275,28 @@ def _links(net: Net, position: IntArray) -> Links:
         ("These DC lines have no rating, and so get no limit", live & np.isinf(capacity)),
         ("The fixed loss of DC lines is not modelled", live & (table.numbers("loss_mw", 0) != 0)),
     ]:
-        note_rows(notes, statement, names, rows)
-    capacity, efficiency = capacity[live], efficiency[live]
-    names = [names[row] for row in np.flatnonzero(live)]
-    return two_way_links(names, source[live], sink[live], (capacity,) * 2, (efficiency,) * 2)
+        note_rows(net.notes, statement, names, rows)
+    return two_way_links(
+        [names[row] for row in np.flatnonzero(live)],
+        source[live],
+        sink[live],
+        capacity=(capacity[live], capacity[live]),
+        efficiency=(efficiency[live], efficiency[live]),
+    )
 
 
 def _coordinates(net: Net) -> FloatArray:
-    """(row, 2), with NaN where a bus has none. pandapower 3 moved them into the bus table."""
-    bus, geodata = net["bus"], net["bus_geodata"]
+    """The (row, 2) coordinates of the buses, or NaN. pandapower 3 moved them into the bus table."""
+    bus = net["bus"]
+    geodata = net["bus_geodata"]
     places = np.full((len(bus), 2), np.nan)
     rows = bus.frame.index.get_indexer(geodata.frame.index)
     stated = np.column_stack([geodata.numbers("x", np.nan), geodata.numbers("y", np.nan)])
     places[rows[rows >= 0]] = stated[rows >= 0]
     for row, point in enumerate(bus.cells("geo")):
         try:
-            places[row] = (json.loads(point) if isinstance(point, str) else point)["coordinates"][
-                :2
-            ]
+            geometry = json.loads(point) if isinstance(point, str) else point
+            places[row] = geometry["coordinates"][:2]
         except (LookupError, TypeError, ValueError, RecursionError, OverflowError):
             continue  # They serve only for drawing.
     return places

@@ -18,7 +18,8 @@ from flexgym.io.grids.stores import store_units
 def read_stores(net: Net, bus: IntArray, running: BoolArray) -> Units:
     """The stores as units. Signs are turned, since pandapower counts charging as positive."""
     table = net["storage"]
-    most, least = table.numbers("max_e_mwh", 0), table.numbers("min_e_mwh", 0)
+    most = table.numbers("max_e_mwh", 0)
+    least = table.numbers("min_e_mwh", 0)
     table.refuse(running & (least > most), "its min_e_mwh is above its max_e_mwh.")
     rating = table.numbers("sn_mva", np.abs(table.numbers("p_mw", 0)))
     # SimBench's limits are those of the factor on a profile, and not those of the store.
@@ -50,4 +51,6 @@ def read_stores(net: Net, bus: IntArray, running: BoolArray) -> Units:
     table.asked |= {"controllable", "scaling"}
     names = numbered(list(compress(table.names(), kept)))
     technology = ["storage"] * len(names)
-    return store_units(names, bus[kept], charge[kept], discharge[kept], operation, 0, technology)
+    return store_units(
+        names, bus[kept], charge[kept], discharge[kept], operation, technology=technology
+    )

@@ -26,13 +26,16 @@ class Table:
     """One table of elements. It remembers which of its columns were asked for."""
 
     def __init__(self, source: str, kind: str, frame: pd.DataFrame) -> None:
-        self.source, self.kind, self.frame = source, kind, frame
+        self.source = source
+        self.kind = kind
+        self.frame = frame
         self.asked: set[str] = set()
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def refuse(self, rows: BoolArray, cause: str) -> None:
+        """Raises an `InputError` at the first of the marked rows."""
         if rows.any():
             raise self.error(int(rows.argmax()), cause)
 
@@ -46,7 +49,10 @@ class Table:
         return pd.Series(None, index=self.frame.index, dtype=object)
 
     def numbers(self, column: str, default: float | FloatArray | None = None) -> FloatArray:
-        """The default stands for an empty cell. Only with an infinite one may a cell be so."""
+        """The numbers in a column. `default` stands for an empty cell, which is otherwise refused.
+
+        A cell may be infinite only if the default is.
+        """
         cells = self.cells(column)
         empty = cells.isna().to_numpy()
         values = np.array([_number(cell) for cell in cells], dtype=float)
@@ -68,7 +74,7 @@ class Table:
         return self.numbers(column, float(default)) != 0
 
     def texts(self, column: str) -> list[str]:
-        """An empty cell gives an empty text."""
+        """The cells of a column as texts. An empty cell gives an empty text."""
         cells = self.cells(column)
         return [
             "" if empty else " ".join(str(cell).split())
@@ -76,7 +82,7 @@ class Table:
         ]
 
     def names(self) -> list[str]:
-        """An element without a name is called after its table and index."""
+        """The names of the elements. One without a name is called after its table and index."""
         pairs = zip(self.texts("name"), self.frame.index, strict=True)
         return [name or f"{self.kind} {index}" for name, index in pairs]
 
@@ -97,12 +103,13 @@ class Net:
         frames: dict[str, pd.DataFrame],
         profiles: dict[str, pd.DataFrame] | None = None,
     ) -> None:
-        self.source, self.profiles = source, profiles or {}
+        self.source = source
+        self.profiles = profiles or {}
         self.notes: list[str] = []
         self.tables = {kind: Table(source, kind, frame) for kind, frame in frames.items()}
 
     def __getitem__(self, kind: str) -> Table:
-        """An absent table has no rows."""
+        """The table of this kind. An absent one has no rows."""
         return self.tables.setdefault(kind, Table(self.source, kind, pd.DataFrame()))
 
 
@@ -129,6 +136,7 @@ def read_net(path: Path) -> Net:
 def _frames(
     fields: Iterable[tuple[str, object]], path: Path, most: Limit
 ) -> dict[str, pd.DataFrame]:
+    """The fields that hold tables, as data frames of at most `most` rows."""
     frames: dict[str, pd.DataFrame] = {}
     cells = 0
     for kind, field in fields:
@@ -140,9 +148,11 @@ def _frames(
             if not isinstance(split, dict):
                 raise TypeError
             columns, index, rows = split["columns"], split["index"], split["data"]
-            (BUSES if kind == "bus" else most).check(place, len(index))
+            row_limit = BUSES if kind == "bus" else most
+            row_limit.check(place, len(index))
             COLUMNS.check(place, len(columns))
-            JSON_VALUES.check(path, cells := cells + len(columns) * len(index))
+            cells += len(columns) * len(index)
+            JSON_VALUES.check(path, cells)
             JSON_TABLES.check(path, len(frames) + 1)
             if len(rows) != len(index) or any(len(row) != len(columns) for row in rows):
                 raise ValueError
@@ -175,7 +185,7 @@ def _parse(text: str, place: object) -> object:
 
 
 def _number(cell: str | float) -> float:
-    """NaN for whatever else a cell holds."""
+    """The cell as a number, or NaN if it holds anything else."""
     try:
         return float(cell)
     except (TypeError, ValueError, OverflowError):

@@ -21,9 +21,10 @@ def two_way_links(
 ) -> Links:
     """Links from pairs of (link,) values, forward and back. A way back of 0 MW gets no entry."""
     count = len(names)
-    kept = np.column_stack([np.ones(count, dtype=bool), capacity[1] > 0])
+    kept = np.column_stack([np.ones(count, dtype=bool), capacity[1] > 0])  # (link, direction)
+    link_of_entry, _ = kept.nonzero()
     return Links(
-        names=tuple(names[link] for link in kept.nonzero()[0].tolist()),
+        names=tuple(names[link] for link in link_of_entry.tolist()),
         source=np.column_stack([source, sink])[kept],
         sink=np.column_stack([sink, source])[kept],
         capacity=np.column_stack(capacity)[kept],
@@ -52,13 +53,17 @@ def following(
 
 
 def numbered(names: Sequence[str]) -> list[str]:
-    """Repeated names become `name (2)`, `name (3)` and so on."""
-    taken, copies, unique = set(names), Counter[str](), []
+    """The names, of which repeated ones become `name (2)`, `name (3)` and so on."""
+    taken = set(names)
+    copies = Counter[str]()
+    unique = []
     for name in names:
         copies[name] += 1
         own = name
-        while copies[name] > 1 and (own := f"{name} ({copies[name]})") in taken:
-            copies[name] += 1
+        if copies[name] > 1:
+            while f"{name} ({copies[name]})" in taken:
+                copies[name] += 1
+            own = f"{name} ({copies[name]})"
         taken.add(own)
         unique.append(own)
     return unique
@@ -67,6 +72,5 @@ def numbered(names: Sequence[str]) -> list[str]:
 def note_rows(notes: list[str], statement: str, names: Sequence[str], rows: BoolArray) -> None:
     """Adds the statement with the names of the marked rows, if there are any."""
     if rows.any():
-        notes.append(
-            f"{statement}: {listed([names[row] for row in np.flatnonzero(rows).tolist()])}."
-        )
+        marked = [names[row] for row in np.flatnonzero(rows).tolist()]
+        notes.append(f"{statement}: {listed(marked)}.")

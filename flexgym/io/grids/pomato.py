@@ -61,7 +61,8 @@ def is_pomato(folder: Path) -> bool:
 def read_pomato(path: Path, aspects: Collection[Aspect] = (), errors: bool = False) -> Grid:
     """Reads a POMATO folder."""
     folder = Folder(path)
-    network, notes = read_network(folder), folder.notes
+    notes = folder.notes
+    network = read_network(folder)
     plants = folder.table("plants", _WITH_STORAGE if "storage" in aspects else _PLANTS)
     demand = folder.series("demand_el", "node", network.buses)
     if demand is None:
@@ -70,8 +71,9 @@ def read_pomato(path: Path, aspects: Collection[Aspect] = (), errors: bool = Fal
     VALUES_IN_TIME.check(f"{plants.name}, over all time steps", len(plants) * len(demand.steps))
     # Austria's node nAT is spelt like pandas' mark for a missing time.
     nodes = name_index(network.buses)
+    stated_nodes = plants.texts("node", "")
     has_node = np.array(
-        [name_key(x) in nodes or not is_missing(x) for x in plants.texts("node", "")], dtype=bool
+        [name_key(node) in nodes or not is_missing(node) for node in stated_nodes], dtype=bool
     )
     note_rows(notes, "Plants without a node are left out", listed_plants, ~has_node)
     in_service = is_in_service(plants, "plants")
@@ -85,14 +87,16 @@ def read_pomato(path: Path, aspects: Collection[Aspect] = (), errors: bool = Fal
         series = folder.series(name, "plant", listed_plants)
         return series and series._replace(values=series.values[:, kept])
 
-    availability, inflows = of_plants("availability"), of_plants("inflows")
+    availability = of_plants("availability")
+    inflows = of_plants("inflows")
     if "storage" in aspects:
         units = _with_storage(units, plants)
     stores = units.operation.is_store
-    is_store = _is_store(plants) & ~stores
-    available = _available(units, is_store, demand, availability, inflows, notes)
+    unmodelled_stores = _is_store(plants) & ~stores
+    available = _available(units, unmodelled_stores, demand, availability, inflows, notes)
     times, hours = demand.times(notes)
-    load, steps = np.nan_to_num(demand.values), len(demand.steps)
+    load = np.nan_to_num(demand.values)
+    steps = len(demand.steps)
     series = GridSeries(
         times=times,
         hours=np.full(steps, hours),
@@ -123,7 +127,7 @@ def read_pomato(path: Path, aspects: Collection[Aspect] = (), errors: bool = Fal
     ]
     units = _on_average(units, availability, snapshot_notes)
     statement = "Without the grid's own series, stores generate up to g_max at any time"
-    note_rows(snapshot_notes, statement, units.names, is_store)
+    note_rows(snapshot_notes, statement, units.names, unmodelled_stores)
     return Grid(
         network, units, load[peak], tuple(dict.fromkeys(notes)), series, tuple(snapshot_notes)
     )
@@ -134,7 +138,8 @@ def _units(plants: Records, network: Network) -> Units:
     names = plants.names("index")
     if not names:
         raise InputError(f"{plants.name}: lists no plant that is in service at a node.")
-    capacity, cost = plants.measured("g_max", "MW"), plants.measured("mc_el", "€/MWh")
+    capacity = plants.measured("g_max", "MW")
+    cost = plants.measured("mc_el", "€/MWh")
     plants.refuse(capacity < 0, "g_max cannot be negative.")
     kinds = [labels(plants, column) for column in _KINDS]
     solar = np.zeros(len(names), dtype=bool)
@@ -143,10 +148,18 @@ def _units(plants: Records, network: Network) -> Units:
     if "h_max" in plants:
         statement = 'Heat ("h_max") is not modelled, so these plants are free of it'
         note_rows(plants.notes, statement, names, differs(plants.fields["h_max"]))
-    bus = plants.indices("node", network.buses, "node")
-    minimum, slope, fixed_cost = np.zeros((3, len(names)))
-    technology, owner = tuple(map(_technology, *kinds)), tuple(labels(plants, "company"))
-    return Units(names, bus, minimum, capacity, cost, slope, fixed_cost, solar, technology, owner)
+    return Units(
+        names=names,
+        bus=plants.indices("node", network.buses, "node"),
+        minimum=np.zeros(len(names)),
+        capacity=capacity,
+        cost=cost,
+        slope=np.zeros(len(names)),
+        fixed_cost=np.zeros(len(names)),
+        solar=solar,
+        technology=tuple(map(_technology, *kinds)),
+        owner=tuple(labels(plants, "company")),
+    )
 
 
 def _technology(plant_type: str, fuel: str, technology: str) -> str:
@@ -164,8 +177,12 @@ def _is_store(plants: Records) -> BoolArray:
 
 
 def _with_storage(units: Units, plants: Records) -> Units:
-    """A store's `eta` is its round trip. The files give no level, so each day is cyclic."""
-    energy, pump = (plants.numbers(column, 0) for column in ("storage_capacity", "d_max"))
+    """The units with their storage.
+
+    A store's `eta` is its round trip. The files give no level, so each day is cyclic.
+    """
+    energy = plants.numbers("storage_capacity", 0)
+    pump = plants.numbers("d_max", 0)
     plants.refuse((energy < 0) | (pump < 0), "storage_capacity and d_max cannot be negative.")
     pumps = (energy > 0) & (pump > 0)
     efficiency = np.where(pumps, plants.numbers("eta", 1), 1)
@@ -186,7 +203,11 @@ def _available(
     inflows: Series | None,
     notes: list[str],
 ) -> FloatArray:
-    """(step, unit) MW. A store gives what flows into it, so that it makes no energy of its own."""
+    """The available (step, unit) MW.
+
+    The plants marked `is_store` run without their storage. Each gives what flows into it, so that
+    it makes no energy of its own.
+    """
     shape = len(demand.steps), len(units.names)
     share = availability.at_steps_of(demand, notes) if availability else np.full(shape, np.nan)
     statement = "Availabilities outside 0 to 1 are cut to that range"
@@ -210,7 +231,8 @@ def _on_average(units: Units, availability: Series | None, notes: list[str]) -> 
         notes.append(f"The series `solar` scales {counted(int(units.solar.sum()), 'solar plant')}.")
     if availability is None:
         return units
-    shares, capacity = availability.values, units.capacity.copy()
+    shares = availability.values
+    capacity = units.capacity.copy()
     varying = ~np.isnan(shares).all(axis=0) & ~units.solar
     capacity[varying] *= np.nanmean(shares[:, varying].clip(0, 1), axis=0)
     if varying.any():

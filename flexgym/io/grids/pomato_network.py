@@ -43,22 +43,28 @@ _NTC = Columns(("zone_i", "zone_j", "ntc"), (), {})
 
 
 def read_network(folder: Folder) -> Network:
-    nodes, notes = folder.table("nodes", _NODES, BUSES), folder.notes
+    nodes = folder.table("nodes", _NODES, BUSES)
     lines = folder.table("lines", _LINES)
-    buses, zone_names = nodes.names("index"), nodes.labels("zone")
+    buses = nodes.names("index")
+    zone_names = nodes.labels("zone")
     if not buses:
         raise InputError(f"{nodes.name}: lists no node.")
     zones = tuple(sorted(set(zone_names)))
     dc_lines = folder.filled_table("dclines", _DC_LINES)
-    kept = _kept_lines({"lines": lines} | ({"DC lines": dc_lines} if dc_lines else {}), buses)
+    tables = {"lines": lines}
+    if dc_lines:
+        tables["DC lines"] = dc_lines
+    kept = _kept_lines(tables, buses)
     lines = rows_of(lines, kept[0])
-    reactance, rating = lines.numbers("x_pu"), lines.measured("maxflow", "MW")
+    reactance = lines.numbers("x_pu")
+    rating = lines.measured("maxflow", "MW")
     source, sink = (lines.indices(end, buses, "node") for end in _ENDS)
     lines.refuse(np.abs(reactance) < 1e-12, "a reactance of 0 gives no power flow.")
     lines.refuse(rating < 0, "a line's capacity cannot be negative.")
     lines.refuse(source == sink, "this line ends at the node where it starts.")
-    names, is_spared = lines.names("index"), ~flags(lines, "contingency", default=True)
-    note_rows(notes, "The outage of these lines is no contingency", names, is_spared)
+    names = lines.names("index")
+    is_spared = ~flags(lines, "contingency", default=True)
+    note_rows(folder.notes, "The outage of these lines is no contingency", names, is_spared)
     rating[rating >= _NO_LIMIT] = np.inf
     places = np.column_stack([nodes.numbers("lon", np.nan), nodes.numbers("lat", np.nan)])
     network = Network(
@@ -79,18 +85,21 @@ def read_network(folder: Folder) -> Network:
 
 def _kept_lines(tables: dict[str, Records], buses: tuple[str, ...]) -> list[BoolArray]:
     """For each table, the lines in service, and those without which a node would be cut off."""
-    ends = [np.array([x.indices(end, buses, "node") for end in _ENDS]) for x in tables.values()]
+    ends = []
+    for table in tables.values():
+        ends.append(np.array([table.indices(end, buses, "node") for end in _ENDS]))
     running = [is_in_service(table, kind) for kind, table in tables.items()]
     source, sink = np.hstack(ends)[:, np.concatenate(running)]
     joins = sparse.coo_array((np.ones(len(source)), (source, sink)), shape=(len(buses),) * 2)
-    part, kept = connected_components(joins, directed=False)[1], []
+    _, island = connected_components(joins, directed=False)
+    kept = []
     for (kind, table), (here, there), runs in zip(tables.items(), ends, running, strict=True):
-        is_needed, subject = part[here] != part[there], f"These {kind} are planned or shut down"
-        for rest, rows in (
-            ("and left out", ~runs & ~is_needed),
-            ("but stay, as nothing else joins their ends", is_needed),
-        ):
-            note_rows(table.notes, f"{subject}, {rest}", table.names("index"), rows)
+        is_needed = island[here] != island[there]
+        names = table.names("index")
+        subject = f"These {kind} are planned or shut down"
+        note_rows(table.notes, f"{subject}, and left out", names, ~runs & ~is_needed)
+        statement = f"{subject}, but stay, as nothing else joins their ends"
+        note_rows(table.notes, statement, names, is_needed)
         kept.append(runs | is_needed)
     return kept
 
@@ -101,7 +110,8 @@ def _links(
     """All DC lines, and whether each of their directions is in service."""
     if not table:
         return Links.none(), np.empty(0, dtype=bool)
-    names, capacity = table.names("index"), table.measured("maxflow", "MW")
+    names = table.names("index")
+    capacity = table.measured("maxflow", "MW")
     source, sink = (table.indices(end, buses, "node") for end in _ENDS)
     table.refuse(capacity < 0, "a line's capacity cannot be negative.")
     table.refuse(source == sink, "this line ends at the node where it starts.")
@@ -111,36 +121,45 @@ def _links(
 
 
 def _with_transfer_capacities(network: Network, table: Records, in_service: BoolArray) -> Network:
-    """POMATO's NTC bounds all trade across a border, so the AC lines get what DC lines leave."""
+    """The network with the transfer capacities of ntc.csv.
+
+    POMATO's NTC bounds all trade across a border, so the AC lines get what DC lines leave.
+    """
     ends = [table.indices(end, network.zones, "zone").tolist() for end in ("zone_i", "zone_j")]
-    ntc, pairs = table.measured("ntc", "MW"), list(zip(*ends, strict=True))
+    ntc = table.measured("ntc", "MW")
+    pairs = list(zip(*ends, strict=True))
     table.refuse(ntc < 0, "a transfer capacity cannot be negative.")
     first: dict[tuple[int, int], int] = {}
     again = [first.setdefault(pair, row) != row for row, pair in enumerate(pairs)]
     table.refuse(again, "this border stands twice.")
 
-    links, zone = network.links, network.zone_of_bus
+    links = network.links
+    from_zones = network.zone_of_bus[links.source].tolist()
+    to_zones = network.zone_of_bus[links.sink].tolist()
     crossing: dict[tuple[int, int], list[int]] = {}
-    for link, pair in enumerate(
-        zip(zone[links.source].tolist(), zone[links.sink].tolist(), strict=True)
-    ):
+    for link, pair in enumerate(zip(from_zones, to_zones, strict=True)):
         crossing.setdefault(pair, []).append(link)
     borders = network.borders()
     tied = set(zip(borders.source.tolist(), borders.sink.tolist(), strict=True))
-    capacity, stated, closed = links.capacity.copy(), {}, []
+    capacity = links.capacity.copy()
+    stated = {}
+    closed = []
     for pair, limit in zip(pairs, ntc.tolist(), strict=True):
         if pair[0] == pair[1]:
             continue
         own = np.array(crossing.get(pair, []), dtype=np.intp)
         running = own[in_service[own]]
-        if (total := capacity[running].sum()) > limit:
+        total = capacity[running].sum()
+        if total > limit:
             capacity[running] *= limit / total
         # Without tie lines, the NTC of a DC line that is only planned has nothing to carry it.
         if pair in tied or (limit > 0 and not len(own)):
             stated[pair] = max(limit - float(total), 0.0)
         if pair in tied and stated[pair] == 0:
             closed.append("-".join(network.zones[zone] for zone in pair))
-    if cut := list(dict.fromkeys(np.array(links.names)[capacity < links.capacity].tolist())):
+    is_cut = capacity < links.capacity
+    if is_cut.any():
+        cut = list(dict.fromkeys(np.array(links.names)[is_cut].tolist()))
         table.notes.append(f"These DC lines are cut to the NTC of their border: {listed(cut)}.")
     if closed:
         table.notes.append(

@@ -114,10 +114,12 @@ class Series(NamedTuple):
 
 
 class Folder:
-    """Hands out each file once, so that those left over can be named."""
+    """The files of a POMATO folder. Each is handed out once, so that the rest can be named."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.files, self.notes = path, csv_files(path), list[str]()
+        self.path = path
+        self.files = csv_files(path)
+        self.notes: list[str] = []
 
     def table(self, name: str, columns: Columns, most: Limit = COMPONENTS) -> Records:
         if name not in self.files:
@@ -127,12 +129,13 @@ class Folder:
         return table
 
     def filled_table(self, name: str, columns: Columns) -> Records | None:
-        """None if the file is absent or has no rows."""
+        """An optional table, or None if its file is absent or has no rows."""
         if name in self.files and self._has_rows(name):
             return self.table(name, columns)
         return None
 
     def series(self, name: str, kind: str, known: tuple[str, ...]) -> Series | None:
+        """The series in a file such as `demand_el`, for the `known` nodes or plants (`kind`)."""
         for stem in name, f"{name}_da", f"{name}_rt":
             if stem in self.files and (name != "inflows" or self._has_rows(stem)):
                 quantity = name.replace("inflows", "inflow")
@@ -141,25 +144,25 @@ class Folder:
 
     def outcomes(self, forecast: Series | None, kind: str, known: tuple[str, ...]) -> Series | None:
         """The real-time series, if the file of the forecast is a day-ahead one that has one."""
-        name, _, ending = (
-            Path(forecast.file).stem.lower().rpartition("_") if forecast else ("", "", "")
-        )
+        if forecast is None:
+            return None
+        name, _, ending = Path(forecast.file).stem.lower().rpartition("_")
         if ending != "da" or f"{name}_rt" not in self.files:
             return None
         return _read_series(self.files.pop(f"{name}_rt"), kind, name, known, self.notes)
 
     def _has_rows(self, name: str) -> bool:
-        """An empty file counts as read."""
+        """Whether a file has rows below its header. One that has none counts as read."""
         path = self.files[name]
-        has_rows = len(read_bytes(path)) > _BLANK and any(
-            len(x.rows) > 1 for x in read_sheets(path)
-        )
-        if not has_rows:
-            del self.files[name]
-        return has_rows
+        is_blank = len(read_bytes(path)) <= _BLANK
+        if not is_blank and any(len(sheet.rows) > 1 for sheet in read_sheets(path)):
+            return True
+        del self.files[name]
+        return False
 
 
 def is_in_service(table: Records, kind: str) -> BoolArray:
+    """Whether each row's `status` lets it run. An unknown one does, with a note."""
     status = [name_key(text).replace("_", " ") for text in labels(table, "status")]
     if doubtful := sorted(set(status) - {*_IN_SERVICE, *_OUT_OF_SERVICE}):
         table.notes.append(f"Among the {kind}, these count as in service: {listed(doubtful)}.")
@@ -177,16 +180,19 @@ def _read_series(
     if not len(table):
         raise InputError(f"{table.name}: has no time step.")
     stamped = Records(table.layout, _TIME_COLUMNS, notes)
-    headers, long = [field.name for field in table.layout.fields], ("timestep", kind, quantity)
-    if not Columns(long[1:], (), {}).lacking(headers):
-        table = Records(table.layout, Columns(long, (), {}), notes)
+    headers = [field.name for field in table.layout.fields]
+    is_long = not Columns((kind, quantity), (), {}).lacking(headers)
+    if is_long:
+        table = Records(table.layout, Columns(("timestep", kind, quantity), (), {}), notes)
         unique, first, row = np.unique(
             table.texts("timestep"), return_index=True, return_inverse=True
         )
         steps = unique.tolist()
         VALUES_IN_TIME.check(table.name, len(steps) * len(known))
-        column, again = table.indices(kind, known, kind), np.ones(len(table), dtype=bool)
-        again[np.unique(row * len(known) + column, return_index=True)[1]] = False
+        column = table.indices(kind, known, kind)
+        _, first_of_cell = np.unique(row * len(known) + column, return_index=True)
+        again = np.ones(len(table), dtype=bool)
+        again[first_of_cell] = False
         table.refuse(again, f'{kind} "{{}}" stands twice at this time step.', kind)
         values = np.full((len(steps), len(known)), np.nan)
         values[row, column] = table.numbers(quantity)
@@ -208,8 +214,12 @@ def _read_series(
 
 
 def _without_strangers(table: Records, known: Sequence[str], notes: list[str]) -> Records:
-    """POMATO's tools write inflows for all of Europe, whichever plants a case keeps."""
-    index, layout = name_index(known), table.layout
+    """The table without the plants that the grid lacks.
+
+    POMATO's tools write inflows for all of Europe, whichever plants a case keeps.
+    """
+    index = name_index(known)
+    layout = table.layout
     own, strangers = [], []
     for field in layout.fields:
         if field.name in index or name_key(field.name) in index:
@@ -224,7 +234,7 @@ def _without_strangers(table: Records, known: Sequence[str], notes: list[str]) -
 
 
 def _order(steps: list[str]) -> list[int]:
-    """Numbered steps go by their number, so that t10 follows t9. Others stay as they stand."""
+    """The rows in the order of their steps' numbers, so that t10 follows t9, if all have one."""
     numbers = [re.fullmatch(r"\D*(\d{1,9})", step) for step in steps]
     if not all(numbers):
         return list(range(len(steps)))
@@ -232,6 +242,7 @@ def _order(steps: list[str]) -> list[int]:
 
 
 def _minutes(table: Records, notes: list[str]) -> IntArray | None:
+    """Each row's time in minutes since 1970, or None if the table has no usable dates."""
     dated = [field for field in table.fields.values() if field.has_dates]
     if not dated:
         if "utc_timestamp" in table:

@@ -29,6 +29,8 @@ _NOT_MODELLED = "impedance correction", "multi-terminal DC", "FACTS", "GNE", "in
 
 
 class _Branch(NamedTuple):
+    """A line, a switch or a winding, between two buses that go by their numbers."""
+
     name: str
     source: str
     sink: str
@@ -71,7 +73,8 @@ class _Buses:
             bus = f"{line.value(0):.15g}"
             if bus in self.voltage:
                 raise line.error(f"bus {bus} stands twice.")
-            self.voltage[bus], self.load[bus] = line.value(2, 0), line.value(4, 0) * has_shunt
+            self.voltage[bus] = line.value(2, 0)
+            self.load[bus] = line.value(4, 0) * has_shunt
             if line.value(3, 1) != _ISOLATED:
                 self.area[bus] = line.value(6 if has_shunt else 4, 1)
         if not self.area:
@@ -90,7 +93,10 @@ class _Buses:
 
 
 def _add_loads(raw: RawFile, buses: _Buses, notes: list[str]) -> None:
-    """At nominal voltage, a load's three parts and a shunt's conductance are all MW."""
+    """Adds loads and fixed shunts to their buses.
+
+    At nominal voltage, a load's three parts and a shunt's conductance are all MW.
+    """
     left_out = []
     for line in raw.lines("load"):
         bus = buses.named(line, 0)
@@ -106,19 +112,24 @@ def _add_loads(raw: RawFile, buses: _Buses, notes: list[str]) -> None:
 
 
 def _add_dc_lines(raw: RawFile, buses: _Buses, notes: list[str]) -> None:
-    """The file gives a DC line's set point but no rating, so it keeps that flow."""
+    """Adds each DC line's set point as a load at both ends, since the file gives no rating."""
     flows = []
     for line, rectifier, inverter in raw.records("two-terminal DC"):
-        mode, setting = line.value(1, 0), abs(line.value(3, 0))
+        mode = line.value(1, 0)  # 0 is blocked, 1 sets MW and 2 sets A
+        setting = abs(line.value(3, 0))
         power = setting * line.value(4) / 1000 if mode == 2 else setting  # from A and kV
-        flows.append((line.text(0), rectifier, inverter, power * bool(mode)))
+        flows.append((line.text(0), rectifier, inverter, power if mode else 0))
     for line, *converters in raw.records("VSC DC"):
         other, setter = sorted(converters, key=lambda converter: converter.value(1, 0))
         is_running = line.value(1, 1) and other.value(1, 0) and setter.value(1, 0) == 2
-        flows.append((line.text(0), other, setter, setter.value(3, 0) * bool(is_running)))
+        power = setter.value(3, 0)
+        flows.append((line.text(0), other, setter, power if is_running else 0))
     running = []
     for name, start, end, signed in flows:
-        source, sink = (buses.named(line, 0) for line in (start, end)[:: 1 if signed > 0 else -1])
+        if signed <= 0:
+            start, end = end, start
+        source = buses.named(start, 0)
+        sink = buses.named(end, 0)
         power = abs(signed)
         if power and source in buses.area and sink in buses.area:
             buses.load[source] += power
@@ -129,7 +140,8 @@ def _add_dc_lines(raw: RawFile, buses: _Buses, notes: list[str]) -> None:
 
 
 def _units(raw: RawFile, buses: _Buses, notes: list[str]) -> Units:
-    shift, index = int(raw.version >= 35), buses.index()
+    shift = 1 if raw.version >= 35 else 0  # That version has inserted fields.
+    index = buses.index()
     owners = {line.value(0): line.text(1) for line in raw.lines("owner")}
     found: dict[str, tuple[int, float, float, str]] = {}
     left_out = []
@@ -139,22 +151,25 @@ def _units(raw: RawFile, buses: _Buses, notes: list[str]) -> Units:
         if not line.value(14 + shift, 1) or bus not in index:
             left_out.append(name)
             continue
-        most, least = line.value(16 + shift, 9999), line.value(17 + shift, -9999)
+        most = line.value(16 + shift, 9999)
+        least = line.value(17 + shift, -9999)
         if name in found:
             raise line.error(f"{name} stands twice.")
         if least > most:
             raise line.error(f"{name} has a minimum of {least:g} MW and a maximum of {most:g} MW.")
         owner = line.value(18 + 2 * shift, 0)
-        found[name] = index[bus], least, most, owners.get(owner) or f"{owner:.0f}" * bool(owner)
+        owner_name = owners.get(owner) or (f"{owner:.0f}" if owner else "")
+        found[name] = index[bus], least, most, owner_name
     if not found:
         raise InputError(f"{raw.path}: no generator is in service.")
     _note_left_out("Generators out of service or at isolated buses", left_out, notes)
     notes.append("The grid has no costs, so every unit costs 0 unless a config gives them.")
 
     at, minimum, capacity, owner_names = zip(*found.values(), strict=True)
-    lower, nothing = np.array(minimum), np.zeros(len(found))
+    lower = np.array(minimum)
     # PSS/E writes -9999 where no minimum was given.
-    if unbounded := [name for name, low in zip(found, minimum, strict=True) if low <= -9999]:
+    unbounded = [name for name, low in zip(found, minimum, strict=True) if low <= -9999]
+    if unbounded:
         notes.append(f"These units have no minimum, and get 0 MW: {listed(unbounded)}.")
     lower = np.where(lower <= -9999, np.minimum(capacity, 0), lower)
     return Units(
@@ -162,18 +177,21 @@ def _units(raw: RawFile, buses: _Buses, notes: list[str]) -> Units:
         bus=np.array(at, dtype=np.intp),
         minimum=lower,
         capacity=np.array(capacity, dtype=float),
-        cost=nothing,
-        slope=nothing.copy(),
-        fixed_cost=nothing.copy(),
-        solar=nothing > 0,
+        cost=np.zeros(len(found)),
+        slope=np.zeros(len(found)),
+        fixed_cost=np.zeros(len(found)),
+        solar=np.zeros(len(found), dtype=bool),
         owner=owner_names if len(set(owner_names)) > 1 else (),  # one for all is a placeholder
     )
 
 
 def _lines(raw: RawFile, buses: _Buses, notes: list[str]) -> Lines:
     rating, status = (7, 23) if raw.version >= 34 else (6, 13)
-    branches = [_branch(line, buses, 4, rating, status) for line in raw.lines("branch")]
-    branches += [_branch(line, buses, 3, 4, 16) for line in raw.lines("switching device")]
+    branches = []
+    for line in raw.lines("branch"):
+        branches.append(_branch(line, buses, reactance=4, rating=rating, status=status))
+    for line in raw.lines("switching device"):
+        branches.append(_branch(line, buses, reactance=3, rating=4, status=16))
     plain_buses = len(buses.area)
     for record in raw.records("transformer"):
         branches += _transformer(record, buses, raw.base_power)
@@ -181,10 +199,13 @@ def _lines(raw: RawFile, buses: _Buses, notes: list[str]) -> Lines:
         notes.append(f"Each three-winding transformer has a bus at its middle: {listed(stars)}.")
 
     # Branches out of service are counted too, so that an outage renames no other line.
-    index, copies, kept, left_out = buses.index(), Counter[str](), [], []
+    index = buses.index()
+    copies = Counter[str]()
+    kept, left_out = [], []
     for branch in branches:
         copies[branch.name] += 1
-        name = branch.name + f" ({copies[branch.name]})" * (copies[branch.name] > 1)
+        copy = copies[branch.name]
+        name = branch.name if copy == 1 else f"{branch.name} ({copy})"
         if branch.is_live and branch.source in index and branch.sink in index:
             kept.append(branch._replace(name=name))
         else:
@@ -218,7 +239,8 @@ def _branch(line: Line, buses: _Buses, reactance: int, rating: int, status: int)
 def _transformer(record: Record, buses: _Buses, base_power: float) -> list[_Branch]:
     """One branch for two windings. Three get a branch each, to a new bus between them."""
     first, impedances, *windings = record
-    ends, status = _ends(first, buses, len(windings)), first.value(11, 1)
+    ends = _ends(first, buses, len(windings))
+    status = first.value(11, 1)
     ratio = [
         _ratio(first, winding, buses.voltage[bus])
         for winding, bus in zip(windings, ends, strict=True)
@@ -226,7 +248,8 @@ def _transformer(record: Record, buses: _Buses, base_power: float) -> list[_Bran
     pairs = range(1 if len(ends) == 2 else 3)
     between = [_reactance(first, impedances, pair, base_power) for pair in pairs]
     if len(ends) == 2:
-        reactance, rating = between[0] * ratio[0] * ratio[1], _rating(windings[0], 3)
+        reactance = between[0] * ratio[0] * ratio[1]
+        rating = _rating(windings[0], 3)
         shift = windings[0].value(2, 0)
         return [_Branch("-".join(ends), ends[0], ends[1], reactance, rating, bool(status), shift)]
 
@@ -236,7 +259,8 @@ def _transformer(record: Record, buses: _Buses, base_power: float) -> list[_Bran
         for winding, bus in enumerate(ends)
     ]
     if any(is_live):
-        buses.area[star], buses.load[star] = buses.area[ends[is_live.index(True)]], 0.0
+        buses.area[star] = buses.area[ends[is_live.index(True)]]
+        buses.load[star] = 0.0
     return [
         _Branch(
             name=f"{bus} to {star}",
@@ -252,8 +276,12 @@ def _transformer(record: Record, buses: _Buses, base_power: float) -> list[_Bran
 
 
 def _ratio(first: Line, winding: Line, bus_voltage: float) -> float:
-    """Per unit of the bus's voltage. The file has that, kV, or per unit of the winding's own."""
-    code, nominal = first.value(4, 1), winding.value(1, 0)
+    """A winding's ratio, per unit of its bus's voltage.
+
+    By the winding code, the file gives that (1), kV (2), or per unit of the winding's own kV (3).
+    """
+    code = first.value(4, 1)
+    nominal = winding.value(1, 0)
     if code not in (1, 2, 3):
         raise first.error(f"the winding code must be 1, 2 or 3, not {code:g}.")
     ratio = winding.value(0, 0) or (bus_voltage if code == 2 else 1)  # MATPOWER writes 0 for none
@@ -267,8 +295,9 @@ def _ratio(first: Line, winding: Line, bus_voltage: float) -> float:
 
 
 def _reactance(first: Line, impedances: Line, pair: int, base_power: float) -> float:
-    """Per unit of the system's base, between two windings."""
-    code, reactance = first.value(5, 1), impedances.value(3 * pair + 1)
+    """The reactance between two windings, per unit of the system's base."""
+    code = first.value(5, 1)
+    reactance = impedances.value(3 * pair + 1)
     if code not in (1, 2, 3):
         raise first.error(f"the impedance code must be 1, 2 or 3, not {code:g}.")
     if code == 1:
@@ -290,7 +319,8 @@ def _ends(line: Line, buses: _Buses, count: int) -> list[str]:
 
 
 def _rating(line: Line, place: int) -> float:
-    if (rating := line.value(place, 0)) < 0:
+    rating = line.value(place, 0)
+    if rating < 0:
         raise line.error(f"the rating is {rating:g}. Write 0 for no limit.")
     return rating
 

@@ -55,7 +55,9 @@ class Line:
         return (self.fields[place] if place < len(self.fields) else "") or default
 
     def value(self, place: int, default: float | None = None) -> float:
-        if not (text := self.text(place)):
+        """The number in a field. `default` stands for an empty one, which is otherwise refused."""
+        text = self.text(place)
+        if not text:
             if default is None:
                 raise self.error(f"field {place + 1} is missing.")
             return default
@@ -73,6 +75,8 @@ Record = list[Line]
 
 @dataclass(frozen=True, slots=True)
 class RawFile:
+    """The records of a raw file, by section."""
+
     path: Path
     version: int
     base_power: float  # MVA
@@ -87,6 +91,7 @@ class RawFile:
 
 
 def read_raw(path: Path, notes: list[str]) -> RawFile:
+    """Cuts a raw file into the sections of its version."""
     text = read_text(path, MATPOWER_SIZE.most * MEGABYTE, notes)
     numbered = [
         (number, row)
@@ -96,15 +101,18 @@ def read_raw(path: Path, notes: list[str]) -> RawFile:
     start = next((place for place, (_, row) in enumerate(numbered) if row.strip()), None)
     if start is None:
         raise InputError(f"{path}: holds only comments.")
-    header = _line(path, *numbered[start])
+    header_number, header_text = numbered[start]
+    header = _line(path, header_number, header_text)
     if header.text(0, "0") != "0":
         raise header.error("a PSS/E raw file of a whole case starts with 0 and its base power.")
-    version, base_power = _version(header, numbered[start][1]), header.value(1, 100)
+    version = _version(header, header_text)
+    base_power = header.value(1, 100)
     if base_power <= 0:
         raise header.error(f"the base power must be positive, not {base_power:g}.")
 
     # The two lines of titles may be empty, and may hold anything.
-    body = [line for row in numbered[start + 3 :] if (line := _line(path, *row)).fields]
+    parsed = (_line(path, number, row) for number, row in numbered[start + 3 :])
+    body = [line for line in parsed if line.fields]
     lines = iter(body)
     if version >= 34 and body and (_ends_section(body[0]) or not body[0].text(0).isdecimal()):
         for line in lines:  # the solver's settings
@@ -131,8 +139,9 @@ def _version(header: Line, text: str) -> int:
 
 
 def _line(path: Path, number: int, text: str) -> Line:
-    """Commas or spaces part the fields, and a slash starts a comment."""
-    fields, is_open = [], True
+    """Cuts a line into fields. Commas or spaces part them, and a slash starts a comment."""
+    fields = []
+    is_open = True  # whether a field is due, so that a comma now means an empty one
     for token in _TOKEN.findall(text):
         if token.startswith("/"):
             break
@@ -160,17 +169,22 @@ _NEEDED = "bus", "load", "fixed shunt", "generator", "branch", "switching device
 
 def _section(path: Path, name: str, lines: Iterator[Line]) -> tuple[list[Record], bool]:
     """The records, and whether the data end with them."""
+    limit = BUSES if name == "bus" else COMPONENTS
     records: list[Record] = []
     for first in lines:
-        if _ends_section(first) or first.text(0).upper() == "Q":
-            return records, not _ends_section(first)
+        if _ends_section(first):
+            return records, False
+        if first.text(0).upper() == "Q":
+            return records, True
         record = [first]
-        for _ in range(_LINES_OF_A_RECORD[name](first) - 1 if name in _LINES_OF_A_RECORD else 0):
-            if (line := next(lines, None)) is None:
+        length = _LINES_OF_A_RECORD[name](first) if name in _LINES_OF_A_RECORD else 1
+        while len(record) < length:
+            line = next(lines, None)
+            if line is None:
                 raise first.error(f"the file ends within this {name} record.")
             record.append(line)
         records.append(record)
-        (BUSES if name == "bus" else COMPONENTS).check(path, len(records))
+        limit.check(path, len(records))
     if name in _NEEDED:
         raise InputError(f"{path}: ends within its {name} data. It may have been cut short.")
     return records, True

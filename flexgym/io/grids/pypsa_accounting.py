@@ -36,65 +36,18 @@ _HARMLESS = {
 
 # The attributes that are not modelled, with the values at which they do nothing. So does an
 # empty cell. One that is not listed here, such as a later version's, is named as unknown.
+_OFF_AT_ZERO = """committable start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time
+    down_time_before maintainable maintenance_duration marginal_cost_quadratic phase_shift_min
+    phase_shift_max delay delay0 delay1 delay2 delay3 delay4"""
+_OFF_AT_ONE = """up_time_before maintenance_pu maintenance_events cyclic_delay cyclic_delay0
+    cyclic_delay1 cyclic_delay2 cyclic_delay3 cyclic_delay4 efficiency2 efficiency3 efficiency4
+    rate2 rate3 rate4"""
+_OFF_IF_EMPTY = """p_init p_nom_set s_nom_set ramp_limit_up ramp_limit_down ramp_limit_start_up
+    ramp_limit_shut_down bus2 bus3 bus4"""
 _DEFAULTS = {
-    **dict.fromkeys(
-        [
-            "committable",
-            "start_up_cost",
-            "shut_down_cost",
-            "stand_by_cost",
-            "min_up_time",
-            "min_down_time",
-            "down_time_before",
-            "maintainable",
-            "maintenance_duration",
-            "marginal_cost_quadratic",
-            "phase_shift_min",
-            "phase_shift_max",
-            "delay",
-            "delay0",
-            "delay1",
-            "delay2",
-            "delay3",
-            "delay4",
-        ],
-        0.0,
-    ),
-    **dict.fromkeys(
-        [
-            "up_time_before",
-            "maintenance_pu",
-            "maintenance_events",
-            "cyclic_delay",
-            "cyclic_delay0",
-            "cyclic_delay1",
-            "cyclic_delay2",
-            "cyclic_delay3",
-            "cyclic_delay4",
-            "efficiency2",
-            "efficiency3",
-            "efficiency4",
-            "rate2",
-            "rate3",
-            "rate4",
-        ],
-        1.0,
-    ),
-    **dict.fromkeys(
-        [
-            "p_init",
-            "p_nom_set",
-            "s_nom_set",
-            "ramp_limit_up",
-            "ramp_limit_down",
-            "ramp_limit_start_up",
-            "ramp_limit_shut_down",
-            "bus2",
-            "bus3",
-            "bus4",
-        ],
-        np.nan,
-    ),
+    **dict.fromkeys(_OFF_AT_ZERO.split(), 0.0),
+    **dict.fromkeys(_OFF_AT_ONE.split(), 1.0),
+    **dict.fromkeys(_OFF_IF_EMPTY.split(), np.nan),
     "e_sum_min": -np.inf,
     "e_sum_max": np.inf,
 }
@@ -133,9 +86,12 @@ def _harmless(component: str) -> list[str]:
 
 
 def _note_columns(tables: Tables, component: str, table: Records) -> None:
-    unknown, defaults = [], _DEFAULTS | (_STORAGE_DEFAULTS if component.startswith("stor") else {})
+    """Notes the unread columns of a table that hold something other than their default."""
+    defaults = _DEFAULTS | _STORAGE_DEFAULTS if component.startswith("stor") else _DEFAULTS
+    unknown = []
     for field in unread_fields(table, _harmless(component)):
-        if (attribute := name_key(field.name)) in defaults:
+        attribute = name_key(field.name)
+        if attribute in defaults:
             statement = f'The attribute "{attribute}" of these {component} is not modelled'
             rows = differs(field, defaults[attribute])
             note_rows(tables.notes, statement, table.names("name"), rows)

@@ -49,7 +49,8 @@ def read_branches(tables: Tables, own: dict[str, Records], buses: Buses, peak: i
     parts = []
     for kind, table in own.items():
         source, sink = buses.position(table, "bus0"), buses.position(table, "bus1")
-        parallel, built = table.numbers("num_parallel", 1), tables.built(table)
+        parallel = table.numbers("num_parallel", 1)
+        built = tables.built(table)
         typed = np.array([bool(name) for name in table.texts("type", "")], dtype=bool)
         live = flags(table, "active", default=True) & (source >= 0) & (sink >= 0)
         live &= (~typed | (parallel > 1e-12)) & built[peak % len(built)]
@@ -59,26 +60,22 @@ def read_branches(tables: Tables, own: dict[str, Records], buses: Buses, peak: i
         else:
             data = _transformers(tables, table, parallel, live)
         table.refuse(live & (source == sink), f'{kind} "{{}}" joins a bus to itself.', "name")
-        cause = f'{kind} "{{}}" has no reactance. Give it an x, or a type'
-        table.refuse(
-            live & (np.abs(data.reactance) < 1e-30),
-            cause + " and a length" * (kind == "line") + ".",
-            "name",
-        )
+        way_out = "a type and a length" if kind == "line" else "a type"
+        cause = f'{kind} "{{}}" has no reactance. Give it an x, or {way_out}.'
+        table.refuse(live & (np.abs(data.reactance) < 1e-30), cause, "name")
         stated = table.names("name")
+        is_transient = live & ~built.all(axis=0)
         for statement, rows in [
             ("are inactive, not built or at a bus that is left out, and are left out", ~live),
-            (
-                "stand in all periods, though their build_year and lifetime say not",
-                live & ~built.all(axis=0),
-            ),
+            ("stand in all periods, though their build_year and lifetime say not", is_transient),
             ("have no s_nom, and so get no limit", live & (data.power == 0)),
         ]:
             note_rows(tables.notes, f"These {kind}s {statement}", stated, rows)
         # PyPSA numbers lines and transformers apart, so their names may clash.
         prefix = "" if set(names).isdisjoint(stated) else f"{kind} "
         names += [prefix + stated[row] for row in np.flatnonzero(live)]
-        rating = _rating(tables, kind, table, data, buses.is_ac[buses.rows(table, "bus0")] & live)
+        is_ac = buses.is_ac[buses.rows(table, "bus0")]
+        rating = _rating(tables, kind, table, data, is_ac & live)
         parts.append([x[live] for x in (source, sink, data.reactance, data.phase_shift, rating)])
     source, sink, reactance, shift, rating = map(np.concatenate, zip(*parts, strict=True))
     return Lines(tuple(names), source, sink, 1 / reactance, np.radians(shift), rating)
@@ -87,7 +84,7 @@ def read_branches(tables: Tables, own: dict[str, Records], buses: Buses, peak: i
 def _rating(
     tables: Tables, kind: str, table: Records, data: _Electrical, is_ac: BoolArray
 ) -> FloatArray:
-    """MW: the thermal limit, or the flow at the largest angle if that is less."""
+    """The rating in MW: the thermal limit, or the flow at the largest angle if that is less."""
     usable = tables.steady(table, f"{kind}s", "s_max_pu", 1)
     table.refuse(usable < 0, "s_max_pu is negative: {}.", "s_max_pu")
     rating = np.where(data.power > 0, scaled(usable, data.power), np.inf)
@@ -141,13 +138,14 @@ def _transformers(
     cause = 'transformer "{}" needs an s_nom, since its x is per unit of that.'
     table.refuse(live & (base <= 0), cause, "name")
     return _Electrical(
-        per_unit / np.where(base > 0, base, 1),
-        np.where(typed, shift, tables.steady(table, "transformers", "phase_shift", 0)),
-        np.where(typed, size * parallel, tables.nominal(table, "s_nom")),
+        reactance=per_unit / np.where(base > 0, base, 1),
+        phase_shift=np.where(typed, shift, tables.steady(table, "transformers", "phase_shift", 0)),
+        power=np.where(typed, size * parallel, tables.nominal(table, "s_nom")),
     )
 
 
 def _types(table: Records, known: Mapping[str, object], live: BoolArray) -> list[str]:
+    """The standard type of each row, or nothing. That of a live row must be known."""
     names = table.texts("type", "")
     for row, name in enumerate(names):
         if name and live[row] and name not in known:

@@ -35,6 +35,7 @@ class Buses:
     voltage: FloatArray  # kV
 
     def rows(self, table: Records, column: str) -> IntArray:
+        """The row in the bus table of each bus that a column names."""
         return table.indices(column, self.names, "bus")
 
     def position(self, table: Records, column: str) -> IntArray:
@@ -53,7 +54,8 @@ def read_buses(
         branches: The tables of lines, transformers, links and processes that may join buses.
         users: The tables of generators and loads.
     """
-    names, voltage = table.names("name"), table.numbers("v_nom", 1)
+    names = table.names("name")
+    voltage = table.numbers("v_nom", 1)
     carriers = [carrier.lower() for carrier in table.texts("carrier", "")]
     is_ac = np.isin(carriers, _AC)
     is_electric = np.array([bool(_ELECTRIC.fullmatch(carrier)) for carrier in carriers], dtype=bool)
@@ -61,18 +63,20 @@ def read_buses(
         raise InputError(f"{table.name}: has no bus whose carrier is AC.")
 
     def buses_in(components: list[Records], column: str) -> IntArray:
-        rows = [
-            x.indices(column, names, "bus")[flags(x, "active", default=True)] for x in components
-        ]
-        return np.concatenate([np.empty(0, dtype=np.intp), *rows])
+        """The buses that a column names in the active rows of these tables."""
+        rows = [np.empty(0, dtype=np.intp)]
+        for component in components:
+            buses = component.indices(column, names, "bus")
+            rows.append(buses[flags(component, "active", default=True)])
+        return np.concatenate(rows)
 
     ends = buses_in(branches, "bus0"), buses_in(branches, "bus1")
     joins = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(names), len(names)))
-    part = connected_components(joins, directed=False)[1]
+    _, island = connected_components(joins, directed=False)
     # A store's own bus leads nowhere once the store is left out.
     is_dead_end = ((joins + joins.T) > 0).sum(axis=1) <= 1
     is_dead_end[buses_in(users, "bus")] = False
-    kept = np.isin(part, part[is_ac]) & (is_electric | ~is_dead_end)
+    kept = np.isin(island, island[is_ac]) & (is_electric | ~is_dead_end)
 
     table.refuse(kept & is_ac & (voltage < 1e-6), "v_nom must be positive, not {}.", "v_nom")
     statement = "Buses that are not AC, and take no part in its trade, are left out"

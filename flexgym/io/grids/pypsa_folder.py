@@ -44,7 +44,8 @@ def read_pypsa(path: Path, aspects: Collection[Aspect] = (), *, links: bool = Tr
     """
     tables = Tables(_source(path))
     bus_table = tables.table("buses", optional="v_nom x y carrier zone country")
-    branches, converters = branch_tables(tables), link_tables(tables, links)
+    branches = branch_tables(tables)
+    converters = link_tables(tables, wanted=links)
     generators = generator_table(tables, aspects)
     loads = tables.table("loads", "bus", "active sign p_set")
     storage_units = [storage_unit_table(tables)] if "storage" in aspects else []
@@ -64,6 +65,7 @@ def read_pypsa(path: Path, aspects: Collection[Aspect] = (), *, links: bool = Tr
     note_the_rest(tables)
 
     def at_peak(values: FloatArray) -> FloatArray:
+        """The peak's row of (snapshot, …) values, which have a single row if nothing varies."""
         return values[peak % len(values)].copy()
 
     def in_order(values: FloatArray) -> Profiles:
@@ -86,9 +88,9 @@ def read_pypsa(path: Path, aspects: Collection[Aspect] = (), *, links: bool = Tr
         capacity=at_peak(fleet.available),
         cost=at_peak(fleet.cost),
     )
-    when = (
-        f"number {peak}" if times is None or dates is None else str(dates[peak]).replace("T", " ")
-    )
+    when = f"number {peak}"
+    if times is not None and dates is not None:
+        when = str(dates[peak]).replace("T", " ")
     note = f"Loads and available capacities are those of the snapshot with the most load, {when}."
     has_inflow = storage is not None and storage.inflow.any()
     grid = Grid(
@@ -101,15 +103,20 @@ def read_pypsa(path: Path, aspects: Collection[Aspect] = (), *, links: bool = Tr
     )
     if storage is None or stores is None:
         return grid
-    low, high, cost = (at_peak(x) for x in (storage.minimum, storage.available, storage.cost))
-    units = replace(storage.units, minimum=low, capacity=high, cost=cost)
+    units = replace(
+        storage.units,
+        minimum=at_peak(storage.minimum),
+        capacity=at_peak(storage.available),
+        cost=at_peak(storage.cost),
+    )
     own = StoreSeries(
         minimum=in_order(storage.minimum),
         available=in_order(storage.available),
         cost=in_order(storage.cost),
         inflow=in_order(storage.inflow) if has_inflow else None,
     )
-    return with_stores(with_stores(grid, units, own), stores)
+    grid = with_stores(grid, units, own)
+    return with_stores(grid, stores)
 
 
 def _source(path: Path) -> Source:
@@ -121,8 +128,9 @@ def _source(path: Path) -> Source:
 
 
 def _load(tables: Tables, loads: Records, buses: Buses) -> FloatArray:
-    """(snapshot, bus), in MW."""
-    live, count = connected(tables, "loads", loads, buses), int(buses.kept.sum())
+    """The (snapshot, bus) load in MW."""
+    live = connected(tables, "loads", loads, buses)
+    count = int(buses.kept.sum())
     demand = -loads.numbers("sign", -1) * tables.varying(loads, "loads", "p_set", 0)
     if not live.any():
         return np.zeros((1, count))
@@ -136,6 +144,7 @@ def _largest_demand(load: FloatArray, links: Links) -> float:
 
 
 def _in_order_of_time(dates: Times | None, tables: Tables) -> tuple[Times | None, IntArray]:
+    """The sorted dates, or None unless they are distinct, and the order of the snapshots."""
     if dates is not None and len(np.unique(dates)) == len(dates):
         return np.sort(dates), np.argsort(dates)
     if dates is not None:
@@ -146,11 +155,11 @@ def _in_order_of_time(dates: Times | None, tables: Tables) -> tuple[Times | None
 
 
 def _network(buses: Buses, lines: Lines, links: Links) -> Network:
-    table, kept = buses.table, buses.kept
+    table = buses.table
+    kept = buses.kept
     stated = table.labels("zone" if "zone" in table else "country", "all")
-    zones, zone_of_bus = np.unique(
-        np.where(buses.is_electric, stated, buses.names)[kept], return_inverse=True
-    )
+    zone_names = np.where(buses.is_electric, stated, buses.names)
+    zones, zone_of_bus = np.unique(zone_names[kept], return_inverse=True)
     places = np.column_stack([table.numbers("x", 0), table.numbers("y", 0)])[kept]
     return Network(
         buses=tuple(np.array(buses.names)[kept].tolist()),

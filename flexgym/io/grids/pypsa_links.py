@@ -25,7 +25,7 @@ _COLUMNS = """active build_year lifetime p_nom p_nom_opt p_nom_extendable p_min_
 
 
 class _Converters(NamedTuple):
-    """Those that are modelled, turned so that a positive p takes from the source."""
+    """The links or processes that are modelled, turned so that p > 0 takes from the source."""
 
     names: list[str]
     source: IntArray
@@ -59,16 +59,17 @@ def read_links(
     tables: Tables, own: dict[str, Records], buses: Buses, peak: int
 ) -> tuple[Links, FloatArray]:
     """The links, and the (snapshot, bus) load that stands for the flows which they must carry."""
-    links, processes = (
-        _converters(tables, kind, table, buses, peak) for kind, table in own.items()
-    )
-    source, sink, taken, given, forward, back, cost = (
-        np.append(first, second) for first, second in zip(links[1:-1], processes[1:-1], strict=True)
-    )
+    links = _converters(tables, "links", own["links"], buses, peak)
+    processes = _converters(tables, "processes", own["processes"], buses, peak)
+    taken = np.append(links.taken, processes.taken)
+    given = np.append(links.given, processes.given)
+    forward = np.append(links.forward, processes.forward)
+    back = np.append(links.back, processes.back)
+    cost = np.append(links.cost, processes.cost)
     two_way = two_way_links(
         numbered(links.names + processes.names),
-        source,
-        sink,
+        np.append(links.source, processes.source),
+        np.append(links.sink, processes.sink),
         capacity=(forward * taken, back * given),
         efficiency=(given / taken, taken / given),
         cost=(cost / taken, -cost / given),
@@ -77,16 +78,12 @@ def read_links(
 
 
 def _converters(tables: Tables, kind: str, table: Records, buses: Buses, peak: int) -> _Converters:
-    names, notes = table.names("name"), tables.notes
+    names = table.names("name")
+    notes = tables.notes
     ends = buses.position(table, "bus0"), buses.position(table, "bus1")
     built = tables.built(table)
-    live = (
-        flags(table, "active", default=True)
-        & (ends[0] >= 0)
-        & (ends[1] >= 0)
-        & (ends[0] != ends[1])
-    )
-    live &= built[peak % len(built)]
+    joins_two_buses = (ends[0] >= 0) & (ends[1] >= 0) & (ends[0] != ends[1])
+    live = flags(table, "active", default=True) & joins_two_buses & built[peak % len(built)]
 
     def read(attribute: str, default: float) -> FloatArray:
         return tables.steady(table, kind, attribute, default)
@@ -117,8 +114,9 @@ def _converters(tables: Tables, kind: str, table: Records, buses: Buses, peak: i
     statement = f"The marginal_cost of what these {kind} must carry is not counted"
     note_rows(notes, statement, names, must_run & (cost != 0))
     load = np.zeros((1, int(buses.kept.sum())))
-    for end, rate in zip(ends, rates, strict=True) if must_run.any() else ():
-        load = load - Groups(end[must_run], load.shape[1]).total((forced * rate)[:, must_run])
+    if must_run.any():
+        for end, rate in zip(ends, rates, strict=True):
+            load = load - Groups(end[must_run], load.shape[1]).total((forced * rate)[:, must_run])
 
     is_turned = rates[0] > 0
     source, sink = np.where(is_turned, ends[::-1], ends)[:, live]

@@ -40,7 +40,10 @@ _LARGEST_ITEM = 8  # bytes; wider items count as that many more values
 
 
 class NetcdfFile:
-    """A table `lines` is the variables `lines_i`, `lines_x` and so on. A series has `_t_`."""
+    """The tables of a netCDF file, as a `pypsa_tables.Source`.
+
+    A table `lines` is the variables `lines_i`, `lines_x` and so on. A series has `_t_` in its name.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -71,14 +74,16 @@ class NetcdfFile:
         return self._stems.get(stem, stem)
 
     def sheets(self, stem: str, most: Limit) -> Iterable[Sheet]:
-        place, index = f"{self.path}, {stem}", stem if stem in _INDEXED else f"{stem}_i"
+        place = f"{self.path}, {stem}"
+        index = stem if stem in _INDEXED else f"{stem}_i"
         own = [x for x in self._variables if x.startswith(f"{stem}_") and x != index]
         own = [x for x in own if not x.startswith((f"{stem}_t_", f"{stem}_pw_"))]
         with self._refusing_damage():
             rows = len(self._array(index, most))
         self._values += rows * (len(own) + 1)
         NETCDF_VALUES.check(place, self._values)
-        names, as_long = self._cells(index, most), Limit(rows, f"rows that {index} has")
+        names = self._cells(index, most)
+        as_long = Limit(rows, f"rows that {index} has")
         columns = {x.removeprefix(f"{stem}_"): self._cells(x, as_long) for x in own}
         if any(len(cells) != len(names) for cells in columns.values()):
             raise InputError(f"{place}: its variables differ in length.")
@@ -89,22 +94,26 @@ class NetcdfFile:
     def series(
         self, stem: str, names: Sequence[str], missing: float | None, notes: list[str]
     ) -> tuple[IntArray, FloatArray]:
-        variable, place = self._stems[stem], {name: row for row, name in enumerate(names)}
-        own, values = self._names(f"{variable}_i"), self._numbers(variable)
+        variable = self._stems[stem]
+        place = {name: row for row, name in enumerate(names)}
+        own = self._names(f"{variable}_i")
+        values = self._numbers(variable)
         if values.ndim != 2 or values.shape[1] != len(own):
             raise InputError(f"{self.path}, {variable}: has not one column for each name.")
         for name in own:
             if name not in place:
                 cause = f'there is no component "{name}".{did_you_mean(name, names)}'
                 raise InputError(f"{self.path}, {variable}: {cause}")
-        if missing is None and (lacking := np.isnan(values).any(axis=0)).any():
+        lacking = np.isnan(values).any(axis=0)
+        if missing is None and lacking.any():
             cause = f'a number is missing for "{own[lacking.argmax()]}"'
             raise InputError(f"{self.path}, {variable}: {cause}.")
         return np.array([place[name] for name in own], dtype=np.intp), values
 
     def curves(self, stem: str, notes: list[str]) -> Curves:
         variable = self._stems[stem]
-        names, attributes = self._names(f"{variable}_i"), self._names(f"{variable}_attr_i")
+        names = self._names(f"{variable}_i")
+        attributes = self._names(f"{variable}_attr_i")
         values = self._numbers(variable)
         if values.shape[1:] != (len(names), len(attributes)):
             raise InputError(f"{self.path}, {variable}: has not one curve for each name.")
@@ -120,7 +129,7 @@ class NetcdfFile:
             raise InputError(f"{self.path}: is not a sound netCDF file.") from None
 
     def _array(self, variable: str, most: Limit) -> NDArray[np.generic]:
-        """Its size is checked before it is unpacked, and it may not point to another file."""
+        """Unpacks a variable, unless it is too large or points to another file."""
         place = f"{self.path}, {variable}"
         if not isinstance(self._file.get(variable, getlink=True), h5py.HardLink):
             raise InputError(f"{place}: is missing, or lies outside this file.")
@@ -132,18 +141,19 @@ class NetcdfFile:
             VALUES_IN_TIME.check(place, size * stored.dtype.itemsize / _LARGEST_ITEM)
         values = self._texts(stored) if stored.dtype.hasobject else np.asarray(stored[()])
         if "scale_factor" in stored.attrs or "add_offset" in stored.attrs:
-            values = values * stored.attrs.get("scale_factor", 1) + stored.attrs.get(
-                "add_offset", 0
-            )
+            scale = stored.attrs.get("scale_factor", 1)
+            values = values * scale + stored.attrs.get("add_offset", 0)
         return values
 
     def _texts(self, stored: h5py.Dataset) -> NDArray[np.object_]:
-        """Read in parts, since every cell may point to the same long text."""
+        """Unpacks texts in parts, since every cell may point to the same long one."""
         if stored.ndim != 1 or not h5py.check_string_dtype(stored.dtype):
             raise ValueError
-        texts, rows = np.empty(len(stored), dtype=object), _BYTES_AT_ONCE // self._longest_text + 1
+        texts = np.empty(len(stored), dtype=object)
+        rows = _BYTES_AT_ONCE // self._longest_text + 1
         for start in range(0, len(stored), rows):
-            texts[start : start + rows] = part = stored[start : start + rows]
+            part = stored[start : start + rows]
+            texts[start : start + rows] = part
             self._text_bytes += sum(map(len, part))
             UNPACKED_ARCHIVE.check(self.path, self._text_bytes / MEGABYTE)
         return texts
@@ -177,17 +187,20 @@ def _check_heaps(content: bytes) -> int:
 
     They have no checksum, and the HDF5 library loops forever on an entry without a size.
     """
-    entries, longest = 0, 1
+    entries = 0
+    longest = 1
     for heap in re.finditer(b"GCOL\x01", content):
         position = heap.start() + _HEAP_HEADER
         end = heap.start() + int.from_bytes(content[position - 8 : position], "little")
         while position + _HEAP_HEADER <= end:
-            if end > len(content) or (entries := entries + 1) > ROWS.most:
+            entries += 1
+            if end > len(content) or entries > ROWS.most:
                 raise ValueError
             number, size = _HEAP_ENTRY.unpack_from(content, position)
             # Entry 0 is the free space, whose size includes its header.
             step = _HEAP_HEADER + (size + 7) // 8 * 8 if number else size
-            if step < _HEAP_HEADER or (position := position + step) > end:
+            position += step
+            if step < _HEAP_HEADER or position > end:
                 raise ValueError
             longest = max(longest, size if number else 0)
     return longest
@@ -200,7 +213,7 @@ def _text(item: object) -> str:
 
 
 def _cell(number: float) -> Cell:
-    """As a CSV file would hold it."""
+    """A number as a CSV file would hold it: NaN is an empty cell, and infinity a text."""
     return number if np.isfinite(number) else str(number).replace("nan", "")
 
 

@@ -47,7 +47,10 @@ def read_operation(
 def _note_barred_switches(
     tables: Tables, table: Records, operation: Operation, size: FloatArray
 ) -> None:
-    """PyPSA's ramp-up row also binds at a stop, and its ramp-down row at a start."""
+    """Notes the plants that PyPSA bars from starting or stopping at their minimum.
+
+    Its ramp-up constraint also binds at a stop, and its ramp-down constraint at a start.
+    """
     size = np.where(operation.is_committed, size, 0)
     ramps = np.minimum(np.array([operation.ramp_up, operation.ramp_down]) * tables.step(), size)
     switches = np.minimum([operation.start_ramp, operation.stop_ramp], size)
@@ -62,7 +65,9 @@ def _note_barred_switches(
 def _ramps(
     tables: Tables, table: Records, size: FloatArray, live: BoolArray
 ) -> dict[str, FloatArray]:
-    sign, names = table.numbers("sign", 1), table.names("name")
+    """The fields of `Operation` for ramps and daily energy."""
+    sign = table.numbers("sign", 1)
+    names = table.names("name")
 
     def limit(column: str) -> FloatArray:
         shares = np.nan_to_num(tables.varying(table, "generators", column, np.nan), nan=np.inf)
@@ -72,9 +77,11 @@ def _ramps(
         note_rows(tables.notes, statement, names, live & varies)
         share = shares.min(axis=0)
         is_given = share < np.finfo(float).max
-        return np.where(is_given, scaled(np.where(is_given, share, 0), size * abs(sign)), np.inf)
+        megawatts = scaled(np.where(is_given, share, 0), size * abs(sign))
+        return np.where(is_given, megawatts, np.inf)
 
-    up, down = limit("ramp_limit_up") / tables.step(), limit("ramp_limit_down") / tables.step()
+    up = limit("ramp_limit_up") / tables.step()
+    down = limit("ramp_limit_down") / tables.step()
     energy = table.numbers("e_sum_max", np.inf, unlimited=True)
     table.refuse(live & (energy < 0) & (sign > 0), '"{}" has a negative e_sum_max.', "name")
     is_daily = (sign > 0) & np.isclose(tables.hours().sum(), 24)
@@ -92,7 +99,10 @@ def _ramps(
 def _commitment(
     tables: Tables, table: Records, size: FloatArray, live: BoolArray
 ) -> dict[str, FloatArray]:
-    sign, names, step = table.numbers("sign", 1), table.names("name"), tables.step()
+    """The fields of `Operation` for unit commitment."""
+    sign = table.numbers("sign", 1)
+    names = table.names("name")
+    step = tables.step()
     least = tables.varying(table, "generators", "p_min_pu", 0)
     committable = live & flags(table, "committable", default=False)
     is_kept = committable & (sign > 0) & (least >= 0).all(axis=0) & np.isfinite(size)
@@ -106,7 +116,9 @@ def _commitment(
         note_rows(tables.notes, statement, names, is_kept & (np.ptp(values, axis=0) > 0))
         return np.where(is_kept, values.mean(axis=0), 0)
 
-    share, up, down = read("p_min_pu"), read("up_time_before", 1), read("down_time_before")
+    share = read("p_min_pu")
+    up = read("up_time_before", 1)
+    down = read("down_time_before")
     most = tables.varying(table, "generators", "p_max_pu", 1).max(axis=0)
     table.refuse(
         is_kept & (share > np.maximum(most, 1)), '"{}" has a p_min_pu above its p_max_pu.', "name"

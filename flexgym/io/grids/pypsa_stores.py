@@ -56,15 +56,16 @@ def storage_unit_table(tables: Tables) -> Records:
 
 
 def read_storage_units(tables: Tables, table: Records, buses: Buses) -> Storage:
-    kind, size = "storage_units", tables.nominal(table, "p_nom")
+    kind = "storage_units"
+    size = tables.nominal(table, "p_nom")
     max_hours = table.numbers("max_hours", 1, unlimited=True)
     table.refuse(max_hours < 0, '"{}" has negative max_hours.', "name")
     energy = scaled(np.where(size > 0, max_hours, 0), size)
-    live = _of_finite_size(tables, table, energy, connected(tables, "storage units", table, buses))
-    low, high = (
-        tables.varying(table, kind, column, default) * np.where(live, size, 0) * tables.built(table)
-        for column, default in (("p_min_pu", -1), ("p_max_pu", 1))
-    )
+    live = connected(tables, "storage units", table, buses)
+    live = _of_finite_size(tables, table, energy, live)
+    power = np.where(live, size, 0)
+    low = tables.varying(table, kind, "p_min_pu", -1) * power * tables.built(table)
+    high = tables.varying(table, kind, "p_max_pu", 1) * power * tables.built(table)
     cause = '"{}" needs a p_min_pu of at most 0, and a p_max_pu of at least 0.'
     table.refuse(np.count_nonzero((low > 0) | (high < 0), axis=0) > 0, cause, "name")
     efficiencies = []
@@ -73,9 +74,10 @@ def read_storage_units(tables: Tables, table: Records, buses: Buses) -> Storage:
         cause = f'the {column} of "{{}}" must lie between 0 and 1.'
         table.refuse(live & ((efficiency < 0) | (efficiency > 1)), cause, "name")
         efficiencies.append(efficiency)
+    charging, discharging = efficiencies
     # PyPSA-Eur marks a reservoir without a pump by an efficiency of 0.
-    low, high = low * (efficiencies[0] > 0), high * (efficiencies[1] > 0)
-    efficiencies = [np.where(each > 0, each, 1) for each in efficiencies]
+    low = low * (charging > 0)
+    high = high * (discharging > 0)
     cost = tables.varying(table, kind, "marginal_cost", 0)
     inflow = tables.varying(table, kind, "inflow", 0)
     table.refuse(live & (inflow < 0).any(axis=0), '"{}" has a negative inflow.', "name")
@@ -85,7 +87,12 @@ def read_storage_units(tables: Tables, table: Records, buses: Buses) -> Storage:
         table.numbers("state_of_charge_initial", 0),
     )
     connection = _Connection(
-        buses.position(table, "bus"), -low[0], high[0], efficiencies[0], efficiencies[1], cost[0]
+        bus=buses.position(table, "bus"),
+        charge=-low[0],
+        discharge=high[0],
+        charge_efficiency=np.where(charging > 0, charging, 1),
+        discharge_efficiency=np.where(discharging > 0, discharging, 1),
+        cost=cost[0],
     )
     loss = tables.steady(table, kind, "standing_loss", 0)
     units = _units(tables, table, live, connection, energy, level, loss)
@@ -94,9 +101,12 @@ def read_storage_units(tables: Tables, table: Records, buses: Buses) -> Storage:
 
 def read_stores(tables: Tables, links: Records, buses: Buses) -> Units:
     """Reads the stores at a bus that is kept, and those that a pair of links joins to one."""
-    kind, table = "stores", tables.table("stores", "bus", f"{_OF_BOTH} {_OF_STORES}")
-    names, size = table.names("name"), tables.nominal(table, "e_nom")
-    low, high = (tables.varying(table, kind, *each) for each in (("e_min_pu", 0), ("e_max_pu", 1)))
+    kind = "stores"
+    table = tables.table(kind, "bus", f"{_OF_BOTH} {_OF_STORES}")
+    names = table.names("name")
+    size = tables.nominal(table, "e_nom")
+    low = tables.varying(table, kind, "e_min_pu", 0)
+    high = tables.varying(table, kind, "e_max_pu", 1)
     is_crossed = np.count_nonzero(low > high, axis=0) > 0
     table.refuse(is_crossed, '"{}" has an e_min_pu above its e_max_pu.', "name")
     loss = tables.steady(table, kind, "standing_loss", 0)
@@ -122,6 +132,7 @@ def read_stores(tables: Tables, links: Records, buses: Buses) -> Units:
 def _of_finite_size(
     tables: Tables, table: Records, energy: FloatArray, live: BoolArray
 ) -> BoolArray:
+    """Which of the live rows hold some energy, and a finite amount. The others get a note."""
     has_size = np.isfinite(energy) & (energy > 0)
     statement = "Storage that holds no energy, or an infinite amount, is left out"
     note_rows(tables.notes, statement, table.names("name"), live & ~has_size)
@@ -131,35 +142,48 @@ def _of_finite_size(
 def _connect(
     tables: Tables, table: Records, links: Records, buses: Buses, energy: FloatArray
 ) -> _Connection:
-    """PyPSA does not limit a store's own power: it may fill in one snapshot."""
-    power, one = energy / tables.step(), np.ones(len(table))
-    own = _Connection(buses.position(table, "bus"), power, power.copy(), one, 1 * one, 0 * one)
-    at, is_behind = buses.rows(table, "bus"), own.bus < 0
+    """Connects each store at its own bus or, if that is left out, through its two links."""
+    power = energy / tables.step()  # PyPSA sets no limit, so a store may fill in one snapshot.
+    own = _Connection(
+        bus=buses.position(table, "bus"),
+        charge=power,
+        discharge=power.copy(),
+        charge_efficiency=np.ones(len(table)),
+        discharge_efficiency=np.ones(len(table)),
+        cost=np.zeros(len(table)),
+    )
+    at = buses.rows(table, "bus")
+    is_behind = own.bus < 0
     if not is_behind.any() or not len(links):
         return own
+
     source, sink = buses.rows(links, "bus0"), buses.rows(links, "bus1")
-    efficiency, cost, low, high = (
-        tables.varying(links, "links", *each)
-        for each in (("efficiency", 1), ("marginal_cost", 0), ("p_min_pu", 0), ("p_max_pu", 1))
-    )
+    efficiency = tables.varying(links, "links", "efficiency", 1)
+    cost = tables.varying(links, "links", "marginal_cost", 0)
+    low = tables.varying(links, "links", "p_min_pu", 0)
+    high = tables.varying(links, "links", "p_max_pu", 1)
     is_plain = np.all([np.ptp(x, axis=0) == 0 for x in (efficiency, cost, high)], axis=0)
     is_plain &= ~low.any(axis=0) & (efficiency[0] > 0) & (efficiency[0] <= 1)
-    active, rating = (
-        flags(links, "active", default=True),
-        scaled(high[0], tables.nominal(links, "p_nom")),
-    )
-    outer_bus, unpriced = buses.position(links, "bus0"), np.zeros(len(links), dtype=bool)
+    active = flags(links, "active", default=True)
+    rating = scaled(high[0], tables.nominal(links, "p_nom"))
+    outer_bus = buses.position(links, "bus0")
+    unpriced = np.zeros(len(links), dtype=bool)
     for store in np.flatnonzero(is_behind):
-        ways = [np.flatnonzero(active & (end == at[store])) for end in (sink, source)]
-        if [len(way) for way in ways] != [1, 1] or (at == at[store]).sum() > 1:
+        chargers = np.flatnonzero(active & (sink == at[store]))
+        dischargers = np.flatnonzero(active & (source == at[store]))
+        shares_its_bus = (at == at[store]).sum() > 1
+        if len(chargers) != 1 or len(dischargers) != 1 or shares_its_bus:
             continue
-        (charger,), (discharger,) = ways
+        charger, discharger = chargers[0], dischargers[0]
         if is_plain[charger] and is_plain[discharger] and source[charger] == sink[discharger]:
-            gained, given = efficiency[0, charger], efficiency[0, discharger]
-            own.bus[store], own.cost[store] = outer_bus[charger], cost[0, discharger] / given
+            gained = efficiency[0, charger]
+            given = efficiency[0, discharger]
+            own.bus[store] = outer_bus[charger]
+            own.cost[store] = cost[0, discharger] / given
             own.charge[store] = np.nan_to_num(rating[charger], posinf=power[store] / gained)
             own.discharge[store] = np.nan_to_num(rating[discharger], posinf=power[store]) * given
-            own.charge_efficiency[store], own.discharge_efficiency[store] = gained, given
+            own.charge_efficiency[store] = gained
+            own.discharge_efficiency[store] = given
             unpriced[charger] = cost[0, charger] != 0
     statement = "These stores take the place of their own bus and of their two links"
     note_rows(tables.notes, statement, table.names("name"), is_behind & (own.bus >= 0))
@@ -177,6 +201,7 @@ def _units(
     level: FloatArray,
     loss: FloatArray,
 ) -> Units:
+    """The live stores as units. `energy` and `level` are MWh, and `loss` is a share an hour."""
     cause = 'the standing_loss of "{}" must be at least 0, and below 1.'
     table.refuse(live & ((loss < 0) | (loss >= 1)), cause, "name")
     cause = 'the initial level of "{}" lies outside what it can hold.'
@@ -195,7 +220,8 @@ def _units(
     def kept(texts: Sequence[str]) -> list[str]:
         return list(compress(texts, live))
 
-    technology, owner = kept(labels(table, "carrier")), kept(labels(table, "owner"))
+    technology = kept(labels(table, "carrier"))
+    owner = kept(labels(table, "owner"))
     names = kept(table.names("name"))
     return store_units(
         names, own.bus, own.charge, own.discharge, operation, own.cost, technology, owner

@@ -46,10 +46,11 @@ class Source(Protocol):
 
 
 class CsvFolder:
-    """What `export_to_csv_folder` writes."""
+    """The tables in a folder that `export_to_csv_folder` wrote, as a `Source`."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._files = path, csv_files(path)
+        self.path = path
+        self._files = csv_files(path)
         if "buses" not in self._files:
             raise InputError(f"{path}: is a folder without buses.csv, so it is no PyPSA network.")
 
@@ -72,10 +73,11 @@ class CsvFolder:
         return read_wide(find_wide(sheet, names, notes), names, kind, missing)
 
     def curves(self, stem: str, notes: list[str]) -> Curves:
-        """The table has one header of names, and another of attributes."""
+        """Reads a table with one header row of names, and another of attributes."""
         sheet = next(read_sheets(self._files[stem], COMPONENTS), Sheet(stem, [], []))
         tops = (top for top, row in enumerate(sheet.rows) if "attribute" in map(_word, row))
-        if not (top := next(tops, 0)):
+        top = next(tops, 0)
+        if top == 0:
             raise InputError(f'{self._files[stem]}: needs the header rows "name" and "attribute".')
         table = Records(layout_below(sheet, top, notes), Columns((), (), {}), notes)
         return {
@@ -89,7 +91,8 @@ class Tables:
     """A network's tables. It remembers which were read, so that the others can be named."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.path = source, source.path
+        self.source = source
+        self.path = source.path
         self.notes: list[str] = []
         self.unread = set(source.stems())
         self.read: dict[str, Records] = {}
@@ -103,7 +106,7 @@ class Tables:
             self.periods = self._snapshots.numbers("period")
 
     def table(self, component: str, required: str = "", optional: str = "") -> Records:
-        """Columns are parted by spaces. An absent table has no rows."""
+        """A component's table, with these columns parted by spaces. An absent one has no rows."""
         columns = Columns(("name", *required.split()), tuple(optional.split()), _SYNONYMS)
         if component not in self._stems:
             return find_records([Sheet(component, [list(columns.required)], [1])], columns, [])
@@ -125,7 +128,8 @@ class Tables:
 
         Without any series, there is only one snapshot's row.
         """
-        values, stem = table.numbers(column, default)[None], f"{component}-{column}"
+        values = table.numbers(column, default)[None]
+        stem = f"{component}-{column}"
         if stem not in self._stems:
             return values
         self.unread.discard(stem)
@@ -142,7 +146,7 @@ class Tables:
         return values
 
     def steady(self, table: Records, component: str, column: str, default: float) -> FloatArray:
-        """(row,), for an attribute of the network, which is the same at all times."""
+        """The (row,) values of an attribute that cannot vary with time. A series gives its mean."""
         values = self.varying(table, component, column, default)
         return self.mean(values, table, f"{column} of these {component}")
 
@@ -154,6 +158,7 @@ class Tables:
         return np.where(varies, values.mean(axis=0), values[0])
 
     def curves(self, component: str, column: str) -> Curves:
+        """The breakpoints of a piecewise attribute; none if the network has no such table."""
         stem = f"{component}-{column}-pw"
         self.unread.discard(stem)
         return self.source.curves(stem, self.notes) if stem in self._stems else {}
@@ -164,15 +169,17 @@ class Tables:
             if "build_year" in table and differs(table.fields["build_year"]).any():
                 self.notes.append("Build years are not used, as there are no investment periods.")
             return np.ones((1, len(table)), dtype=bool)
-        first, year = table.numbers("build_year", 0), self.periods[:, None]
-        return (first <= year) & (year < first + table.numbers("lifetime", np.inf, unlimited=True))
+        first = table.numbers("build_year", 0)
+        lifetime = table.numbers("lifetime", np.inf, unlimited=True)
+        year = self.periods[:, None]
+        return (first <= year) & (year < first + lifetime)
 
     def nominal(self, table: Records, column: str) -> FloatArray:
         """`p_nom` or `s_nom`, or the optimised value where the network was solved for it."""
         stated = table.numbers(column, 0, unlimited=True)
         solved = table.numbers(f"{column}_opt", 0, unlimited=True)
-        for name, values in (column, stated), (f"{column}_opt", solved):
-            table.refuse(values < -1e-6 * (name != column), f"{name} is negative: {{}}.", name)
+        table.refuse(stated < 0, f"{column} is negative: {{}}.", column)
+        table.refuse(solved < -1e-6, f"{column}_opt is negative: {{}}.", f"{column}_opt")
         extendable = flags(table, f"{column}_extendable", default=False)
         used = f"{column}_opt" if solved.any() else column
         statement = f"Expansion is not modelled, so these stay at their {used}"
@@ -180,7 +187,7 @@ class Tables:
         return np.where(extendable & solved.any(), solved.clip(min=0), stated)
 
     def hours(self) -> FloatArray:
-        """(snapshot,): its weight in PyPSA's objective."""
+        """The hours that each snapshot counts for: its weight in PyPSA's objective."""
         if not self._snapshots:
             return np.ones(1)
         hours = self._snapshots.numbers("objective", 1)
@@ -199,13 +206,16 @@ class Tables:
         return float(np.median(self.hours())) or 1.0
 
     def times(self) -> Times | None:
-        """None where the snapshots are not dated."""
-        layout = self._snapshots.layout if self._snapshots else None
-        dated = [field for field in layout.fields if field.has_dates] if layout else []
-        if layout is None or not dated:
+        """The time of each snapshot, or None if they are not dated."""
+        if not self._snapshots:
+            return None
+        layout = self._snapshots.layout
+        dated = [field for field in layout.fields if field.has_dates]
+        if not dated:
             return None
         stamps = read_stamps(Layout(layout.sheet, [], dated, layout.lines), NoOptions(), [])
-        return (stamps.clock - np.nan_to_num(stamps.offset).astype(np.intp)).astype("datetime64[m]")
+        minutes = stamps.clock - np.nan_to_num(stamps.offset).astype(np.intp)
+        return minutes.astype("datetime64[m]")
 
     def _snapshot_headers(self) -> set[str]:
         fields = self._snapshots.layout.fields if self._snapshots else []
@@ -246,5 +256,6 @@ def output_range(
     set_point = tables.varying(table, component, "p_set", np.nan)
     low, high, set_point = np.broadcast_arrays(low, high, set_point)
     is_free = np.isnan(set_point)
-    low, high = (np.where(live, np.where(is_free, x, set_point), 0) for x in (low, high))
+    low = np.where(live, np.where(is_free, low, set_point), 0)
+    high = np.where(live, np.where(is_free, high, set_point), 0)
     return low, high, live & ~is_free.all(axis=0)

@@ -65,11 +65,13 @@ def read_fleet(
 
     `demand` bounds the MW that loads and links could ask of one generator.
     """
-    live, names = connected(tables, "generators", table, buses), table.names("name")
+    live = connected(tables, "generators", table, buses)
+    names = table.names("name")
     if not live.any():
         label = tables.source.label("generators")
         raise InputError(f"{tables.path}: has no active generator at an AC bus in {label}.")
-    sign, size = table.numbers("sign", 1), tables.nominal(table, "p_nom")
+    sign = table.numbers("sign", 1)
+    size = tables.nominal(table, "p_nom")
     square = table.numbers("marginal_cost_quadratic", 0)
     table.refuse(live & (np.abs(sign) < 1e-12), 'generator "{}" has the sign 0.', "name")
     table.refuse(live & (square < 0), 'generator "{}" has a negative quadratic cost.', "name")
@@ -77,11 +79,14 @@ def read_fleet(
     note_rows(tables.notes, "These generators are held at their p_set", names, is_held)
     curves = _curves(tables, table, size)
     for row, (output, _) in curves.items():
-        low[:, row], high[:, row] = (x[:, row].clip(output[0], output[-1]) for x in (low, high))
+        low[:, row] = low[:, row].clip(output[0], output[-1])
+        high[:, row] = high[:, row].clip(output[0], output[-1])
 
     rows = np.flatnonzero(live)
-    built, sign = tables.built(table)[:, rows], sign[rows]
-    low, high = np.sort(np.where(built, np.stack([low, high])[..., rows] * sign, 0), axis=0)
+    built = tables.built(table)[:, rows]
+    sign = sign[rows]
+    limits = np.where(built, np.stack([low, high])[..., rows] * sign, 0)
+    low, high = np.sort(limits, axis=0)  # A negative sign swaps them.
     extremes = np.column_stack([low.min(axis=0), high.max(axis=0)])
     least, most = finite_limits(extremes, [names[row] for row in rows], demand, tables.notes).T
     low, high = low.clip(least, most), high.clip(least, most)
@@ -90,18 +95,18 @@ def read_fleet(
     installed = np.where(has_size, np.maximum(most, size[rows] * sign), most)
     cost = tables.varying(table, "generators", "marginal_cost", 0)[:, rows] / sign
 
-    bus, technology, owner = (
-        buses.position(table, "bus"),
-        labels(table, "carrier"),
-        labels(table, "owner"),
-    )
+    bus = buses.position(table, "bus")
+    technology = labels(table, "carrier")
+    owner = labels(table, "owner")
     generators = []
     for index, row in enumerate(rows.tolist()):
         steps = [Step(least[index], installed[index], 0)]
         if row in curves:
             output, total = curves[row]
             order = np.argsort(output * sign[index])
-            steps = piecewise_steps(output[order] * sign[index], total[order], *steps[0][:2])
+            steps = piecewise_steps(
+                output[order] * sign[index], total[order], least[index], installed[index]
+            )
             cost[:, index] = 0
         steps = _with_square(steps, square[row] / sign[index] ** 2)
         generators.append(Generator(names[row], bus[row], steps, technology[row], owner[row]))
@@ -109,13 +114,15 @@ def read_fleet(
     operation = read_operation(tables, table, size, live, aspects)[rows]
     units = replace(units, operation=on_first_steps(operation, generator))
     VALUES_IN_TIME.check(f"{table.name}, over all snapshots", len(generator) * tables.snapshots)
-    minimum, available = (shares_of_steps(units, generator, x) for x in (low, high))
+    minimum = shares_of_steps(units, generator, low)
+    available = shares_of_steps(units, generator, high)
     return Fleet(units, minimum, available, cost[:, generator] + units.cost)
 
 
 def _with_square(steps: list[Step], factor: float) -> list[Step]:
     """Adds a cost of factor · output² to steps that are in the order of output."""
-    start, added = sum(step.minimum for step in steps), []
+    start = sum(step.minimum for step in steps)
+    added = []
     for step in steps:
         offset = start - step.minimum  # the generator's output where this step's is 0
         added.append(step._replace(cost=step.cost + 2 * factor * offset, slope=2 * factor))
@@ -130,14 +137,17 @@ def _curves(
 
     A breakpoint's marginal cost is that of the segment that ends there.
     """
-    curves, found = tables.curves("generators", "marginal_cost"), {}
+    curves = tables.curves("generators", "marginal_cost")
+    found = {}
     names = table.names("name")
     row_of = name_index(names)
     place = f"{tables.path}, {tables.source.label('generators-marginal_cost-pw')}"
     for name in dict.fromkeys(name for name, _ in curves):
-        if (row := row_of.get(name, row_of.get(name_key(name)))) is None:
+        row = row_of.get(name, row_of.get(name_key(name)))
+        if row is None:
             raise InputError(f'{place}: there is no generator "{name}".{did_you_mean(name, names)}')
-        share, price = curves.get((name, "p_pu")), curves.get((name, "marginal_cost"))
+        share = curves.get((name, "p_pu"))
+        price = curves.get((name, "marginal_cost"))
         if share is None or price is None:
             raise InputError(f'{place}: "{name}" needs both p_pu and marginal_cost.')
         given = ~np.isnan(share) & ~np.isnan(price)

@@ -48,7 +48,10 @@ def is_simbench(name: str | Path) -> bool:
 
 
 def is_pypsa(path: Path) -> bool:
-    """A folder of no other format is taken for PyPSA's, whose reader says what it lacks."""
+    """Whether a path is read as a PyPSA network.
+
+    A folder of no other format is taken for PyPSA's, whose reader says what it lacks.
+    """
     if path.is_dir():
         return not is_pomato(path) and source_folder(path) is None
     return path.suffix.lower() == ".nc"
@@ -71,7 +74,8 @@ def read_grid(path: Path, aspects: Collection[Aspect] = (), errors: bool = False
 
 def _fixed_power(grid: Grid) -> float:
     """A bound on the MW of all loads, and of all output that must run."""
-    units, load = grid.units, np.abs(grid.load).sum()
+    units = grid.units
+    load = np.abs(grid.load).sum()
     if grid.series:
         own = grid.series.load
         load = np.abs(own.constant).sum() + (np.abs(own.table) @ abs(own.weights).sum(axis=1)).max()

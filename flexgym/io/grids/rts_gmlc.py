@@ -96,9 +96,11 @@ def series_files(folder: Path, errors: bool = False) -> list[Path]:
 
 def read_rts_gmlc(folder: Path, aspects: Collection[Aspect] = (), errors: bool = False) -> Grid:
     """Reads a `SourceData` folder. With series, the one period is that of the highest load."""
-    files, notes = csv_files(folder), list[str]()
+    files = csv_files(folder)
+    notes: list[str] = []
 
     def table(name: str, columns: Columns, most: Limit = COMPONENTS) -> Records:
+        """Reads a table, and strikes its file from those that are unread."""
         if name not in files:
             raise InputError(f"{folder}: an RTS-GMLC folder needs the file {name}.csv.")
         found = find_records(read_sheets(files.pop(name), most), columns, notes)
@@ -113,31 +115,32 @@ def read_rts_gmlc(folder: Path, aspects: Collection[Aspect] = (), errors: bool =
     network = _network(buses, table("branch", _BRANCH))
     if "dc_branch" in files:
         network = replace(network, links=_links(table("dc_branch", _DC_BRANCH), network.buses))
-    load, shunts = buses.numbers("MW Load"), buses.numbers("MW Shunt G", 0)
+    load = buses.numbers("MW Load")
+    shunts = buses.numbers("MW Shunt G", 0)
     asked = [column for aspect in aspects for column in rts_operation.GEN_COLUMNS[aspect]]
     plants = table("gen", replace(_GEN, optional=(*_GEN.optional, *asked)))
-    basins, reservoirs = {}, Reservoirs()
+    basins = {}  # the plant of each store
+    reservoirs: Reservoirs = {}
     if "storage" in files:
         storage = table("storage", rts_operation.STORAGE_COLUMNS)
         basins = dict(zip(storage.texts("Storage"), storage.texts("GEN UID"), strict=True))
-        reservoirs = rts_operation.read_reservoirs(storage) if "storage" in aspects else {}
+        if "storage" in aspects:
+            reservoirs = rts_operation.read_reservoirs(storage)
     stores = Units.without_capacity((), np.empty(0, dtype=np.intp))
     if "storage" in aspects:
         stores = rts_operation.read_stores(plants, reservoirs, network.buses)
     plants = _producing(plants, aspects)
-    generators = _generators(plants, network, "commitment" in aspects)
+    generators = _generators(plants, network, committed="commitment" in aspects)
     units, generator = as_units(generators, notes)
     running_cost = np.bincount(generator, units.fixed_cost).astype(float)
-    operation = on_first_steps(
-        rts_operation.read_operation(plants, running_cost, aspects), generator
-    )
-    units = replace(units, operation=operation)
+    operation = rts_operation.read_operation(plants, running_cost, aspects)
+    units = replace(units, operation=on_first_steps(operation, generator))
     if "commitment" in aspects:
         units = replace(units, fixed_cost=0 * units.fixed_cost)
 
     names = [x.name for x in generators]
     pointers = Pointers(folder, notes)
-    series = pointers.read(network.zones, names, basins, used=["REAL_TIME"] * errors)
+    series = pointers.read(network.zones, names, basins, used=["REAL_TIME"] if errors else [])
     files = {stem: x for stem, x in files.items() if x.resolve() not in pointers.files()}
     unread = [
         x.name
@@ -164,7 +167,8 @@ def read_rts_gmlc(folder: Path, aspects: Collection[Aspect] = (), errors: bool =
         inflow=inflow,
     )
     real_time = Pointers(folder, notes, real_time=True) if errors else None
-    if real_time and (actual := real_time.read(network.zones, names, basins, series)):
+    actual = real_time.read(network.zones, names, basins, forecast=series) if real_time else None
+    if real_time and actual:
         actual = replace(
             series,
             load=series.load | actual.load,
@@ -184,7 +188,7 @@ def read_rts_gmlc(folder: Path, aspects: Collection[Aspect] = (), errors: bool =
     note = f"Loads and available capacities are those of the period with the most load, {when}."
     units = replace(units, minimum=minimum[peak].copy(), capacity=available[peak].copy())
     load = own.load.at(np.array([peak]))[0]
-    grid = Grid(network, units, load, tuple(dict.fromkeys(notes)), own, (note,))
+    grid = Grid(network, units, load, tuple(dict.fromkeys(notes)), own, snapshot_notes=(note,))
     return with_stores(grid, stores)
 
 
@@ -194,18 +198,15 @@ def _network(buses: Records, branches: Records) -> Network:
         raise InputError(f"{buses.name}: lists no bus.")
     zones, zone_of_bus = np.unique(buses.labels("Area", "all"), return_inverse=True)
     source, sink = (branches.indices(end, names, "bus") for end in _ENDS)
-    tap, rating = branches.numbers("Tr Ratio", 0), branches.numbers("Cont Rating")
+    tap = branches.numbers("Tr Ratio", 0)
+    rating = branches.numbers("Cont Rating")
     reactance = branches.numbers("X") * np.where(tap == 0, 1, tap)
     branches.refuse(np.abs(reactance) < 1e-12, "a reactance of 0 gives no power flow.")
     branches.refuse(rating < 0, "a line's rating cannot be negative.")
     branches.refuse(source == sink, "this line ends at the bus where it starts.")
     line_names = branches.names("UID")
-    note_rows(
-        branches.notes,
-        "These lines have a rating of 0, and so get no limit",
-        line_names,
-        rating == 0,
-    )
+    statement = "These lines have a rating of 0, and so get no limit"
+    note_rows(branches.notes, statement, line_names, rating == 0)
     rating[rating == 0] = np.inf
     lines = Lines(line_names, source, sink, _BASE_POWER / reactance, np.zeros(len(rating)), rating)
     places = np.column_stack([buses.numbers("lng", np.nan), buses.numbers("lat", np.nan)])
@@ -216,7 +217,8 @@ def _network(buses: Records, branches: Records) -> Network:
 def _links(table: Records, buses: tuple[str, ...]) -> Links:
     source, sink = (table.indices(end, buses, "bus") for end in _ENDS)
     table.refuse(source == sink, "this line ends at the bus where it starts.")
-    capacity, names = np.abs(table.numbers("MW Load")), table.names("UID")
+    capacity = np.abs(table.numbers("MW Load"))
+    names = table.names("UID")
     statement = "These DC lines carry up to their MW Load either way, without losses"
     note_rows(table.notes, statement, names, np.ones(len(names), dtype=bool))
     return two_way_links(names, source, sink, (capacity, capacity))
@@ -224,10 +226,13 @@ def _links(table: Records, buses: tuple[str, ...]) -> Links:
 
 def _producing(plants: Records, aspects: Collection[Aspect]) -> Records:
     """The plants that have a capacity, and are no stores."""
-    names, size, notes = plants.names("GEN UID"), plants.numbers("PMax MW"), plants.notes
+    names = plants.names("GEN UID")
+    size = plants.numbers("PMax MW")
+    notes = plants.notes
     plants.refuse(size < 0, "PMax MW cannot be negative.")
     is_store = is_storage(plants)
-    note_rows(notes, "Storage is not modelled", names, is_store & ("storage" not in aspects))
+    if "storage" not in aspects:
+        note_rows(notes, "Storage is not modelled", names, is_store)
     note_rows(notes, "Units without active power are left out", names, ~is_store & (size < 1e-6))
     plants = rows_of(plants, ~is_store & (size >= 1e-6))
     if not len(plants):
@@ -246,15 +251,20 @@ def _producing(plants: Records, aspects: Collection[Aspect]) -> Records:
 
 
 def _generators(plants: Records, network: Network, committed: bool) -> list[Generator]:
-    """A committed plant's curve starts at its first point, and its no-load cost is fixed."""
+    """The plants with their cost curves.
+
+    A committed plant's curve starts at its first point, and its no-load cost is fixed.
+    """
     size = plants.numbers("PMax MW")
     output = np.column_stack([plants.numbers(x, np.nan) for x in _OUTPUTS]) * size[:, None]
     # A heat rate in BTU/kWh, times a price per million BTU, is a thousandth of a price per MWh.
     price = np.column_stack([plants.numbers(x, np.nan) for x in _HEAT_RATES]) / 1000
-    fuel_price, upkeep = plants.numbers(FUEL_PRICE, 0), plants.numbers("VOM", 0)
+    fuel_price = plants.numbers(FUEL_PRICE, 0)
+    upkeep = plants.numbers("VOM", 0)
     bus = plants.indices("Bus ID", network.buses, "bus")
     kinds = zip(labels(plants, "Category"), labels(plants, "Fuel"), strict=True)
-    technology, owner = [category or fuel for category, fuel in kinds], labels(plants, "Owner")
+    technology = [category or fuel for category, fuel in kinds]
+    owner = labels(plants, "Owner")
     generators = []
     for row, name in enumerate(plants.names("GEN UID")):
         steps = [Step(0, size[row], 0)]
@@ -265,8 +275,9 @@ def _generators(plants: Records, network: Network, committed: bool) -> list[Gene
                 cause = f'"{name}" has a fuel price, and so needs heat rates at rising outputs.'
                 raise plants.layout.error(row, cause)
             cost = np.append(0, np.cumsum(np.diff(ends) * price[row, given])) * fuel_price[row]
-            first = int(committed and len(ends) > 2)
-            steps = piecewise_steps(*_convex_hull(ends[first:], cost[first:]), 0, size[row])
+            first = 1 if committed and len(ends) > 2 else 0
+            hull_output, hull_cost = _convex_hull(ends[first:], cost[first:])
+            steps = piecewise_steps(hull_output, hull_cost, 0, size[row])
         steps = [step._replace(cost=step.cost + upkeep[row]) for step in steps]
         generators.append(Generator(name, bus[row], steps, technology[row], owner[row]))
     return generators
@@ -275,7 +286,8 @@ def _generators(plants: Records, network: Network, committed: bool) -> list[Gene
 def _convex_hull(output: FloatArray, cost: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The points of the highest convex curve that lies nowhere above the given one."""
     corners = [0]
-    while (last := corners[-1]) < len(output) - 1:
+    while corners[-1] < len(output) - 1:
+        last = corners[-1]
         slopes = (cost[last + 1 :] - cost[last]) / (output[last + 1 :] - output[last])
         corners.append(last + 1 + int(slopes.argmin()))
     return output[corners], cost[corners]
@@ -284,18 +296,18 @@ def _convex_hull(output: FloatArray, cost: FloatArray) -> tuple[FloatArray, Floa
 def _load(
     series: Series, network: Network, load: FloatArray, shunts: FloatArray, buses: Records
 ) -> Profiles:
-    """An area's series is spread over its buses by their MW Load."""
-    zone, count = network.zone_of_bus, len(load)
+    """The load at each bus over time. An area's series is spread by its buses' MW Load."""
+    zone = network.zone_of_bus
+    count = len(load)
     totals = np.bincount(zone, load, len(network.zones))
-    profile, table = (
-        np.full(len(network.zones), -1),
-        np.empty((len(series.times), len(series.load))),
-    )
+    profile = np.full(len(network.zones), -1)
+    table = np.empty((len(series.times), len(series.load)))
     for column, (area, values) in enumerate(series.load.items()):
         if abs(totals[area]) < 1e-9:
             cause = f"area {network.zones[area]} has a load series, but no MW Load to spread it by"
             raise InputError(f"{buses.name}: {cause}.")
-        profile[area], table[:, column] = column, values
+        profile[area] = column
+        table[:, column] = values
     size = load / np.where(profile >= 0, totals, 1)[zone]
     spread = following(table, profile[zone], np.arange(count), size, count)
     return replace(spread, constant=spread.constant + shunts)
@@ -304,12 +316,18 @@ def _load(
 def _with_reservoirs(
     units: Units, generator: IntArray, series: Series, reservoirs: Reservoirs, notes: list[str]
 ) -> tuple[Units, Profiles | None]:
-    """A plant with an inflow and a reservoir becomes a store that cannot charge."""
-    inflow, held = np.zeros((len(series.times), len(generator))), {}
+    """Turns each plant with an inflow and a reservoir into a store that cannot charge.
+
+    Returns:
+        The units, and their inflows in MW if any plant has become a store.
+    """
+    inflow = np.zeros((len(series.times), len(generator)))
+    held = {}
     for plant, values in series.inflow.items():
         unit, *further = np.flatnonzero(generator == plant).tolist()
         if units.names[unit] in reservoirs and not further:
-            inflow[:, unit], held[unit] = values.clip(min=0), reservoirs[units.names[unit]]
+            inflow[:, unit] = values.clip(min=0)
+            held[unit] = reservoirs[units.names[unit]]
     if not held:
         return units, None
     energy, level = np.transpose(list(held.values()))
@@ -339,6 +357,5 @@ def _limits(
     is_over = (most > size + 1e-6).any(axis=0) & ~has_inflow
     note_rows(notes, "The series of these plants are cut to their PMax MW", names, is_over)
     most = most.clip(0, size)
-    return shares_of_steps(units, generator, least.clip(0, most)), shares_of_steps(
-        units, generator, most
-    )
+    least = least.clip(0, most)
+    return shares_of_steps(units, generator, least), shares_of_steps(units, generator, most)

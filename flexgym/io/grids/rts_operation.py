@@ -21,10 +21,12 @@ from flexgym.io.grids.stores import store_units
 from flexgym.io.tables.records import Columns, Records, name_key
 
 FUEL_PRICE = "Fuel Price $/MMBTU"
-_RAMP, _START_HEAT = "Ramp Rate MW/Min", "Start Heat Cold MBTU"
+_RAMP = "Ramp Rate MW/Min"
+_START_HEAT = "Start Heat Cold MBTU"
 _TIMES = "Min Up Time Hr", "Min Down Time Hr"
 _COSTS = "Non Fuel Start Cost $", "Non Fuel Shutdown Cost $"
-_PUMP, _ROUND_TRIP = "Pump Load MW", "Storage Roundtrip Efficiency"
+_PUMP = "Pump Load MW"
+_ROUND_TRIP = "Storage Roundtrip Efficiency"
 _VOLUMES = "Max Volume GWh", "Initial Volume GWh"
 
 GEN_COLUMNS: dict[Aspect, tuple[str, ...]] = {
@@ -42,10 +44,13 @@ def read_reservoirs(table: Records) -> Reservoirs:
 
     A pumped store's lower basin is taken never to bind.
     """
-    most, initial = (
-        1000 * table.as_stated(table.fields[x], 0) if x in table else np.zeros(len(table))
-        for x in _VOLUMES
-    )
+
+    def megawatt_hours(column: str) -> FloatArray:
+        if column not in table:
+            return np.zeros(len(table))
+        return 1000 * table.as_stated(table.fields[column], 0)
+
+    most, initial = map(megawatt_hours, _VOLUMES)
     cause = 'the initial volume of "{}" lies outside what it can hold.'
     table.refuse((initial < 0) | (initial > most), cause, "Storage")
     rows = zip(table.texts("GEN UID"), table.texts("position", ""), most, initial, strict=True)
@@ -57,6 +62,7 @@ def read_reservoirs(table: Records) -> Reservoirs:
 
 
 def is_storage(plants: Records) -> BoolArray:
+    """Whether each plant's type or fuel is STORAGE."""
     kinds = zip(labels(plants, "Unit Type"), labels(plants, "Fuel"), strict=True)
     return np.array(["storage" in map(name_key, kind) for kind in kinds], dtype=bool)
 
@@ -67,7 +73,8 @@ def read_stores(plants: Records, reservoirs: Reservoirs, buses: tuple[str, ...])
     statement = "Stores without a volume in storage.csv are left out"
     note_rows(plants.notes, statement, plants.names("GEN UID"), is_storage(plants) & ~has_volume)
     stores = rows_of(plants, is_storage(plants) & has_volume)
-    names, round_trip = stores.names("GEN UID"), _not_negative(stores, _ROUND_TRIP) / 100
+    names = stores.names("GEN UID")
+    round_trip = _not_negative(stores, _ROUND_TRIP) / 100
     stores.refuse(round_trip > 1, f'the {_ROUND_TRIP} of "{{}}" is above 100.', "GEN UID")
     efficiency = np.sqrt(np.where(round_trip > 0, round_trip, 1))
     energy, level = np.reshape([reservoirs[name] for name in names], (-1, 2)).T
@@ -80,13 +87,13 @@ def read_stores(plants: Records, reservoirs: Reservoirs, buses: tuple[str, ...])
     )
     return store_units(
         names,
-        stores.indices("Bus ID", buses, "bus"),
-        _not_negative(stores, _PUMP),
-        stores.numbers("PMax MW"),
-        operation,
-        stores.numbers("VOM", 0),
-        labels(stores, "Category"),
-        labels(stores, "Owner"),
+        bus=stores.indices("Bus ID", buses, "bus"),
+        charge=_not_negative(stores, _PUMP),
+        discharge=stores.numbers("PMax MW"),
+        operation=operation,
+        cost=stores.numbers("VOM", 0),
+        technology=labels(stores, "Category"),
+        owner=labels(stores, "Owner"),
     )
 
 
@@ -94,13 +101,13 @@ def read_operation(
     plants: Records, running_cost: FloatArray, aspects: Collection[Aspect]
 ) -> Operation:
     """The ramps and commitment of each plant."""
-    size, given = plants.numbers("PMax MW"), dict[str, FloatArray]()
+    size = plants.numbers("PMax MW")
+    given: dict[str, FloatArray] = {}
     if "ramps" in aspects:
         rate = _not_negative(plants, _RAMP)
         # Wind, solar and hydro plants are given their whole size in a minute.
-        given["ramp_up"] = given["ramp_down"] = np.where(
-            (rate > 0) & (rate < size), 60 * rate, np.inf
-        )
+        ramp = np.where((rate > 0) & (rate < size), 60 * rate, np.inf)
+        given |= {"ramp_up": ramp, "ramp_down": ramp}
     if "commitment" in aspects:
         minimum = _not_negative(plants, "PMin MW")
         plants.refuse(minimum > size, '"{}" has a PMin MW above its PMax MW.', "GEN UID")

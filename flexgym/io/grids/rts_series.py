@@ -39,7 +39,7 @@ _PARAMETERS = {
 
 @dataclass(frozen=True, slots=True)
 class Series:
-    """(time,) MW, by the index of an area or a generator."""
+    """The series of a data set. Each is (time,) MW, by the index of an area or a generator."""
 
     times: Times
     hours: float
@@ -58,10 +58,12 @@ class Pointers:
     """
 
     def __init__(self, folder: Path, notes: list[str], real_time: bool = False) -> None:
-        self._folder, self._notes = folder.resolve(), notes
+        self._folder = folder.resolve()
+        self._notes = notes
         self._wanted: dict[str, list[tuple[int, str, str]]] = {}  # row, field and object, by file
         self._unused: dict[str, None] = {}
-        if (path := csv_files(folder).get("timeseries_pointers")) is None:
+        path = csv_files(folder).get("timeseries_pointers")
+        if path is None:
             return
         self._table = find_records(read_sheets(path, COMPONENTS), _POINTERS, notes)
         rows = zip(*map(self._table.texts, _POINTERS.required), strict=True)
@@ -78,6 +80,7 @@ class Pointers:
             self._unused = {}
 
     def files(self) -> list[Path]:
+        """The files that the pointers lead to, as far as they are there."""
         return [path for path in map(self._find, self._wanted) if path]
 
     def read(
@@ -88,7 +91,7 @@ class Pointers:
         forecast: Series | None = None,
         used: Sequence[str] = (),
     ) -> Series | None:
-        """None if there are no series.
+        """Reads the series that the pointers lead to; None if there are none.
 
         Args:
             areas: The names that the series may have.
@@ -97,7 +100,8 @@ class Pointers:
             forecast: If given, the values are means over its periods.
             used: Other simulations that get no note, since they are read too.
         """
-        if unused := [name for name in self._unused if _key(name) not in map(_key, used)]:
+        unused = [name for name in self._unused if _key(name) not in map(_key, used)]
+        if unused:
             self._notes.append(f"These series are not used: {listed(unused)}.")
         if not self.files():
             if self._wanted:
@@ -106,21 +110,23 @@ class Pointers:
                     "So each bus has its MW Load, and each plant its PMax MW."
                 )
             return None
-        series, absent, count = None, [], sum(map(len, self._wanted.values()))
-        area_index, plant_index = name_index(areas), name_index(plants)
+        series = None
+        absent = []
+        count = sum(map(len, self._wanted.values()))
+        area_index = name_index(areas)
+        plant_index = name_index(plants)
         for file, pointers in self._wanted.items():
-            if (path := self._find(file)) is None:
-                raise self._table.layout.error(pointers[0][0], f"there is no file {file}.")
+            path = self._find(file)
+            if path is None:
+                raise self._error(file, f"there is no file {file}.")
             table = find_records(read_sheets(path), _TIME, self._notes)
             VALUES_IN_TIME.check(table.name, len(table) * (len(pointers) if forecast else count))
             times, hours = _times(table)
             period = np.arange(len(times))
             if forecast:
-                period, times, hours = (
-                    _periods(table, times, forecast),
-                    forecast.times,
-                    forecast.hours,
-                )
+                period = _periods(table, times, forecast)
+                times = forecast.times
+                hours = forecast.hours
             series = series or Series(times, hours)
             if not np.array_equal(times, series.times):
                 raise InputError(
@@ -143,23 +149,30 @@ class Pointers:
             self._notes.append(f"The series of what the grid lacks are not used: {listed(absent)}.")
         return series
 
+    def _error(self, file: str, cause: str) -> InputError:
+        """An error at the first pointer to a file."""
+        row, _, _ = self._wanted[file][0]
+        return self._table.layout.error(row, cause)
+
     def _find(self, file: str) -> Path | None:
-        """A pointer may differ from its file in letter case, and may not leave the data set."""
+        """The path of a pointer's file in any letter case, or None if it is absent.
+
+        A pointer that leaves the data set is refused.
+        """
         parts = posixpath.normpath(f"{self._folder.name}/" + file.replace("\\", "/")).split("/")
         if ".." in parts or file.startswith(("/", "\\")):
             cause = f"{file} lies outside the folder that holds {self._folder.name}."
-            raise self._table.layout.error(self._wanted[file][0][0], cause)
+            raise self._error(file, cause)
         path = self._folder.parent
         for part in parts:
             try:
                 entries = sorted(path.iterdir(), key=lambda entry: entry.name != part)
             except OSError:
                 return None
-            if (
-                found := next((x for x in entries if name_key(x.name) == name_key(part)), None)
-            ) is None:
+            matches = [entry for entry in entries if name_key(entry.name) == name_key(part)]
+            if not matches:
                 return None
-            path = found
+            path = matches[0]
         return path
 
 
@@ -173,6 +186,7 @@ def _key(word: str) -> str:
 
 
 def _look_up(index: dict[str, int], *names: str) -> int | None:
+    """The place of the first of these names that a `name_index` holds."""
     keys = (key for name in names for key in (name, name_key(name)))
     return next((index[key] for key in keys if key in index), None)
 

@@ -53,7 +53,7 @@ _ALL_LEVELS = "EHVHVMVLV"
 
 
 class _Code(NamedTuple):
-    """Such as 1-HVMV-urban-2.203-0-no_sw."""
+    """The parts of a SimBench code, such as 1-HVMV-urban-2.203-0-no_sw."""
 
     version: str
     levels: str
@@ -142,7 +142,7 @@ class _Selection:
         return (self._folder / f"{table}.csv").is_file()
 
     def elements(self, table: str) -> pd.DataFrame:
-        """An equivalent gives way to the grid that it stands for."""
+        """The rows of the chosen grids. An equivalent gives way to the grid that it stands for."""
         rows = self.read(table)
         own, other = _subnets(rows)
         return rows[own.isin(self._chosen) & ~other.isin(self._chosen)].reset_index(drop=True)
@@ -158,6 +158,7 @@ class _Selection:
 
 
 def _subnets(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """The two halves of each row's subnet `A_B`. The second is empty for a plain `A`."""
     parts = (rows.subnet + "_").str.split("_", expand=True)
     return parts[0], parts[1]
 
@@ -175,7 +176,8 @@ def _net(name: str, code: _Code, folder: Path) -> Net:
         return pd.DataFrame({"name": rows.id, "bus": bus_of(rows.node), **columns})
 
     loads, renewables, plants = map(data.elements, ("Load", "RES", "PowerPlant"))
-    switch, is_cut_off = _switches(data.read("Switch"), nodes, code.switches == "no_sw")
+    close_couplers = code.switches == "no_sw"
+    switch, is_cut_off = _switches(data.read("Switch"), nodes, close_couplers)
     places = data.read("Coordinates").set_index("id").loc[nodes.coordID, ["x", "y"]]
     frames = {
         "bus": pd.DataFrame({"name": nodes.id, "vn_kv": nodes.vmR, "in_service": ~is_cut_off}),
@@ -207,7 +209,8 @@ def _net(name: str, code: _Code, folder: Path) -> Net:
         "load": data.profiles("Load", loads.profile + "_pload"),
         "renewables": data.profiles("RES", renewables.profile),
     }
-    if len(imports := plants.profile[plants.type.str.startswith("imp")]):
+    imports = plants.profile[plants.type.str.startswith("imp")]
+    if len(imports):
         profiles["powerplants"] = data.profiles("PowerPlant", imports)
     return Net(name, frames, profiles)
 
@@ -225,9 +228,8 @@ def _switches(
     ends = nodes.id[is_branch_end]
     is_coupler = ~(rows.nodeA.isin(ends) | rows.nodeB.isin(ends))
     closed = (rows.cond == 1) | (is_coupler & close_couplers)
-    is_cut_off = is_branch_end & nodes.id.isin(
-        pd.concat([rows.nodeA[~closed], rows.nodeB[~closed]])
-    )
+    at_open_switch = pd.concat([rows.nodeA[~closed], rows.nodeB[~closed]])
+    is_cut_off = is_branch_end & nodes.id.isin(at_open_switch)
     bus_of = pd.Index(nodes.id).get_indexer
     columns = {"bus": bus_of(rows.nodeA), "element": bus_of(rows.nodeB), "closed": closed}
     return pd.DataFrame({"et": "b", **columns}), is_cut_off
@@ -243,10 +245,8 @@ def _branches(data: _Selection, nodes: pd.Index) -> dict[str, pd.DataFrame]:
         return pd.DataFrame({"name": rows.id, **ends, **columns})
 
     all_lines = data.elements("Line")
-    lines, trafos = (
-        typed(all_lines, "LineType"),
-        typed(data.elements("Transformer"), "TransformerType"),
-    )
+    lines = typed(all_lines, "LineType")
+    trafos = typed(data.elements("Transformer"), "TransformerType")
     frames = {
         "line": between(
             lines,

@@ -12,7 +12,7 @@ from flexgym.grid import Grid, Operation, Profiles, Units
 
 
 class StoreSeries(NamedTuple):
-    """By store. What is None stays at the store's own value."""
+    """The series of some stores. Where one is None, each store keeps its own constant value."""
 
     minimum: Profiles | None = None  # MW
     available: Profiles | None = None  # MW
@@ -54,26 +54,31 @@ def with_stores(grid: Grid, stores: Units, own: StoreSeries | None = None) -> Gr
     """The grid with these further units. One whose name is taken gets the word "store" added."""
     if not stores.names:
         return grid
-    taken, names = set(grid.units.names), []
+    taken = set(grid.units.names)
+    names = []
     for name in stores.names:
         while name in taken:
             name += " store"
         taken.add(name)
         names.append(name)
     units = grid.units + replace(stores, names=tuple(names))
-    if (series := grid.series) is None:
+    series = grid.series
+    if series is None:
         return replace(grid, units=units)
-    own, times = own or StoreSeries(), len(series.hours)
+    own = own or StoreSeries()
+    times = len(series.hours)
     available = own.available or Profiles.fixed(stores.capacity, times)
     inflow = series.inflow and series.inflow.padded(len(names))
     if own.inflow:
-        inflow = _beside(series.inflow or Profiles.fixed(0 * series.installed, times), own.inflow)
+        others = series.inflow or Profiles.fixed(0 * series.installed, times)
+        inflow = _beside(others, own.inflow)
+    _, installed = available.extremes()
     series = replace(
         series,
         minimum=_beside(series.minimum, own.minimum or Profiles.fixed(stores.minimum, times)),
         available=_beside(series.available, available),
         cost=_beside(series.cost, own.cost or Profiles.fixed(stores.cost, times)),
-        installed=np.append(series.installed, available.extremes()[1]),
+        installed=np.append(series.installed, installed),
         inflow=inflow,
         available_error=series.available_error and series.available_error.padded(len(names)),
     )
@@ -81,7 +86,7 @@ def with_stores(grid: Grid, stores: Units, own: StoreSeries | None = None) -> Gr
 
 
 def _beside(first: Profiles, second: Profiles) -> Profiles:
-    """The sites of the first, and then those of the second."""
+    """Profiles with the sites of the first, and then those of the second."""
     table = np.hstack([first.table, second.table]) if second.table.size else first.table
     weights = sparse.csr_array(sparse.block_diag([first.weights, second.weights]))
     return Profiles(np.append(first.constant, second.constant), table, weights)

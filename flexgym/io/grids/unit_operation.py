@@ -56,7 +56,7 @@ class UnitOperation(Settings):
     it has run long enough to stop at once."""
 
     def applied_to(self, operation: Operation, units: BoolArray) -> Operation:
-        """With these values for these units."""
+        """A copy of `operation` in which the marked units have the values that are set here."""
         given = self.model_dump(include=set(UnitOperation.model_fields), exclude_none=True)
         changed = {
             name: np.where(units, np.nan if value == "cyclic" else value, getattr(operation, name))

@@ -115,7 +115,8 @@ def read_yaml_grid(path: Path) -> Grid:
     file = document.parse(GridFile)
     _check_names(document, file)
     buses = {bus.name: index for index, bus in enumerate(file.buses)}
-    zones = {zone: index for index, zone in enumerate(dict.fromkeys(b.zone for b in file.buses))}
+    zone_names = dict.fromkeys(bus.zone for bus in file.buses)
+    zones = {zone: index for index, zone in enumerate(zone_names)}
     positions = [bus.position for bus in file.buses]
     network = Network(
         buses=tuple(buses),
@@ -131,10 +132,12 @@ def read_yaml_grid(path: Path) -> Grid:
 
 
 def _column(entries: Sequence[Settings], name: str) -> FloatArray:
+    """One attribute of all entries, with NaN where it is None."""
     return np.array([getattr(entry, name) for entry in entries], dtype=float)
 
 
 def _check_names(document: Document, file: GridFile) -> None:
+    """Refuses a name that two buses, two branches, or two units or demands share."""
     for sections in ["buses"], ["lines", "links"], ["units", "demands"]:
         seen = set()
         for section in sections:
@@ -156,14 +159,17 @@ def _look_up(
 
 
 def _branch_names(file: GridFile) -> list[str]:
-    """Those of the lines and then of the links. One without a name is called after its ends."""
+    """The names of the lines and then of the links. One without a name is called after its ends."""
     branches: list[LineEntry | LinkEntry] = [*file.lines, *file.links]
-    names, taken, copies = [], {branch.name for branch in branches}, Counter[str]()
+    taken = {branch.name for branch in branches}
+    copies = Counter[str]()
+    names = []
     for branch in branches:
-        name, ends_at = branch.name, f"{branch.source}-{branch.sink}"
+        name = branch.name
+        ends = f"{branch.source}-{branch.sink}"
         while name is None or (branch.name is None and name in taken):
-            copies[ends_at] += 1
-            name = ends_at + f" ({copies[ends_at]})" * (copies[ends_at] > 1)
+            copies[ends] += 1
+            name = ends if copies[ends] == 1 else f"{ends} ({copies[ends]})"
         taken.add(name)
         names.append(name)
     return names
@@ -187,7 +193,8 @@ def _ends(
 
 
 def _lines(document: Document, file: GridFile, buses: dict[str, int]) -> Lines:
-    lines, names = file.lines, _branch_names(file)[: len(file.lines)]
+    lines = file.lines
+    names = _branch_names(file)[: len(lines)]
     for index, line in enumerate(lines):
         if abs(line.reactance * line.tap) < 1e-12:
             cause = f'line "{names[index]}" needs a reactance other than 0.'
@@ -204,12 +211,17 @@ def _lines(document: Document, file: GridFile, buses: dict[str, int]) -> Lines:
 
 
 def _links(document: Document, file: GridFile, buses: dict[str, int]) -> Links:
-    links, names = file.links, _branch_names(file)[len(file.lines) :]
-    forward, back = _column(links, "capacity"), _column(links, "capacity_back")
-    efficiency, cost = 1 - _column(links, "loss"), _column(links, "cost")
+    links = file.links
+    names = _branch_names(file)[len(file.lines) :]
+    source, sink = _ends(document, "link", links, names, buses)
+    forward = _column(links, "capacity")
+    back = _column(links, "capacity_back")
+    efficiency = 1 - _column(links, "loss")
+    cost = _column(links, "cost")
     return two_way_links(
         names,
-        *_ends(document, "link", links, names, buses),
+        source,
+        sink,
         capacity=(forward, np.where(np.isnan(back), forward, back)),
         efficiency=(efficiency, efficiency),
         cost=(cost, cost),
@@ -219,11 +231,13 @@ def _links(document: Document, file: GridFile, buses: dict[str, int]) -> Links:
 def _transfer_capacity(
     document: Document, file: GridFile, zones: dict[str, int]
 ) -> dict[tuple[int, int], float]:
-    section, entries = "transfer_capacities", file.transfer_capacities
-    sources = _look_up(
-        document, section, [("capacity from zone", x.source) for x in entries], zones
-    )
-    sinks = _look_up(document, section, [("capacity to zone", x.sink) for x in entries], zones)
+    """The MW by pair of zones. An entry holds for the way back too, unless that has its own."""
+    section = "transfer_capacities"
+    entries = file.transfer_capacities
+    starts = [("capacity from zone", entry.source) for entry in entries]
+    ends = [("capacity to zone", entry.sink) for entry in entries]
+    sources = _look_up(document, section, starts, zones)
+    sinks = _look_up(document, section, ends, zones)
     stated: dict[tuple[int, int], float] = {}
     for index, pair in enumerate(zip(sources.tolist(), sinks.tolist(), strict=True)):
         if pair[0] == pair[1] or pair in stated:
@@ -261,6 +275,7 @@ def _units(document: Document, file: GridFile, buses: dict[str, int]) -> Units:
 
 
 def _fault(unit: UnitEntry) -> str | None:
+    """What is wrong with a unit, as the rest of a sentence about it, or None."""
     if unit.minimum > unit.capacity:
         return "has a minimum above its capacity"
     if (unit.stable_minimum or 0) > unit.capacity:
@@ -271,6 +286,7 @@ def _fault(unit: UnitEntry) -> str | None:
     if unit.minimum > 0:
         return "is a store, so its minimum is minus the MW that it can charge, and not above 0"
     for key in "initial_level", "end_level":
-        if isinstance(level := getattr(unit, key), int | float) and level > unit.energy:
+        level = getattr(unit, key)
+        if isinstance(level, int | float) and level > unit.energy:
             return f"has an {key} above its energy"
     return None

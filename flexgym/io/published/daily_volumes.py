@@ -38,6 +38,8 @@ _SHEET_NUMBER = re.compile(r'sheet "\D*(\d+)\D*"$')
 
 @dataclass(frozen=True, slots=True)
 class DailyVolumes:
+    """What each bus produced and consumed, by day and hour."""
+
     dates: Times  # (day,), datetime64[D], rising
     buses: tuple[str, ...]
     production: FloatArray  # (day, hour, bus), MW
@@ -56,28 +58,34 @@ def read_daily_volumes(
         options: How to read the numbers.
     """
     files = _dated_files(folder, notes)
-    days, buses = [], dict[str, int]()
+    days = []
+    buses: dict[str, int] = {}
     for path in files.values():
         about = path.stat()
         names, volumes, own_notes = _read_day(path, options, about.st_size, about.st_mtime_ns)
-        days.append(([buses.setdefault(name, len(buses)) for name in names], volumes))
+        places = [buses.setdefault(name, len(buses)) for name in names]
+        days.append((places, volumes))
         notes += own_notes
         VALUES_IN_TIME.check(f"{folder}, in hours times buses", _HOURS * len(files) * len(buses))
     table = np.full((2, len(files), _HOURS, len(buses)), np.nan)
     for day, (places, volumes) in enumerate(days):
         table[:, day][..., places] = volumes
-    if patchy := [bus for bus, place in buses.items() if np.isnan(table[..., place]).any()]:
+    patchy = [bus for bus, place in buses.items() if np.isnan(table[..., place]).any()]
+    if patchy:
         notes.append(f"These buses lack a row at some times, which counts as 0: {listed(patchy)}.")
     production, load = np.nan_to_num(table)
     return DailyVolumes(np.array(list(files), "datetime64[D]"), tuple(buses), production, load)
 
 
 def _dated_files(folder: Path, notes: list[str]) -> dict[date, Path]:
-    files, others = dict[date, Path](), []
+    """The workbook of each day, in the order of the days."""
+    files: dict[date, Path] = {}
+    others = []
     for path in sorted(folder.iterdir()):
         if path.name.startswith((".", "~$")):  # the system's, and Excel's locks
             continue
-        if path.suffix.lower() != ".xlsx" or not (day := _date_in(path)):
+        day = _date_in(path) if path.suffix.lower() == ".xlsx" else None
+        if day is None:
             others.append(path.name)
         elif files.setdefault(day, path) != path:
             raise InputError(f"{folder}: {files[day].name} and {path.name} are both for {day}.")
@@ -109,13 +117,17 @@ def _read_day(
     path: Path, options: Options | None, _size: int, _modified: int
 ) -> tuple[tuple[str, ...], FloatArray, list[str]]:
     """The buses, their (production and load, hour, bus) MW, and notes."""
-    hours, buses, notes = {}, dict[str, int](), list[str]()
+    hours = {}
+    buses: dict[str, int] = {}
+    notes: list[str] = []
     for sheet in read_sheets(path):
-        if not (number := _SHEET_NUMBER.search(sheet.name)):
+        number = _SHEET_NUMBER.search(sheet.name)
+        if number is None:
             notes.append(f"Left out {Path(sheet.name).name}, which has no hour's number.")
             continue
-        if int(number[1]) in hours:
-            raise InputError(f"{sheet.name}: another sheet has the number {int(number[1])} too.")
+        hour = int(number[1])
+        if hour in hours:
+            raise InputError(f"{sheet.name}: another sheet has the number {hour} too.")
         table = find_records([sheet], VOLUMES, notes, options)
         if not len(table):
             raise InputError(f"{sheet.name}: has a header, but no bus.")
@@ -125,8 +137,8 @@ def _read_day(
             volumes.append(table.measured(column, "MW"))
             table.refuse(volumes[-1] < 0, f"{column} must not be negative, but is {{}}.", column)
         table.note_unread()
-        hours[int(number[1])] = places, volumes
-    first = int(0 not in hours)
+        hours[hour] = places, volumes
+    first = 0 if 0 in hours else 1
     if sorted(hours) != list(range(first, first + _HOURS)):
         found = listed([str(hour) for hour in sorted(hours)], _HOURS + 1) or "none"
         raise InputError(f"{path}: needs sheets numbered 1 to 24, one an hour, but has {found}.")

@@ -14,11 +14,9 @@ from flexgym.io.phrases import listed
 from flexgym.io.published.ptdf_tables import (
     absurd_factors,
     distinct_stamps,
-    first_timed_layout,
+    find_ptdf_table,
     holds_shares,
     prefixed_hubs,
-    presolved_rows,
-    without_empty_hubs,
 )
 from flexgym.io.tables.number_columns import read_numbers
 from flexgym.io.tables.options import Options
@@ -31,6 +29,8 @@ _MARGIN = ("ram", "remainingavailablemargin", "remainingmargin")
 
 @dataclass(frozen=True, slots=True)
 class DomainFile:
+    """The flow-based domain for each time in a file."""
+
     minutes: IntArray  # (time,), since 1970 in UTC, rising
     domains: tuple[FlowBasedDomain, ...]  # (time,), with one column for each hub asked for
     notes: tuple[str, ...]
@@ -48,7 +48,7 @@ def read_domains(
     The file's other hubs are left out, which holds their net positions at zero.
     """
     notes: list[str] = []
-    layout = presolved_rows(without_empty_hubs(first_timed_layout(path, notes), notes), notes)
+    layout = find_ptdf_table(path, notes)
     if layout.sheet.name != str(path):
         notes.append(f"Only {layout.sheet.name.removeprefix(f'{path}, ')} is read.")
     margin = _margin_field(layout)
@@ -57,8 +57,10 @@ def read_domains(
     factors = _hub_fields(layout, hubs, notes)
     columns = [(field.name, field.cells) for field in (margin, *factors)]
     table = read_numbers(layout.sheet, layout.lines, columns)
-    if (absurd := absurd_factors(table[:, 1:])).size:
-        row, field = int(absurd[0, 0]), factors[absurd[0, 1]]
+    absurd = absurd_factors(table[:, 1:])
+    if absurd.size:
+        row, column = absurd[0].tolist()
+        field = factors[column]
         cause = f'"{field.cells[row]}" in the column "{field.name}" is no PTDF, which is a share.'
         raise layout.error(row, cause)
 
@@ -67,7 +69,8 @@ def read_domains(
     first, stamp = distinct_stamps(stamps)
     utc = to_utc(layout, stamps, first, None, options, notes)[stamp]
     in_winter = replace(stamps, summer=np.nan_to_num(stamps.summer))
-    if (to_utc(layout, in_winter, first, None, options, [])[stamp] > utc).any():
+    utc_in_winter = to_utc(layout, in_winter, first, None, options, [])[stamp]
+    if (utc_in_winter > utc).any():
         notes.append("Autumn's two hours have one local time, so their rows make one domain.")
     rows = np.flatnonzero(~np.isnan(utc))
     if not rows.size:
@@ -81,15 +84,17 @@ def read_domains(
 
 
 def _key(name: str) -> str:
-    """`DE_LU`, `de-lu` and `DE LU [-]` are one name."""
+    """The form of a name in which `DE_LU`, `de-lu` and `DE LU [-]` are the same."""
     return re.sub(r"[(\[].*?[)\]]|[\W_]", "", name).casefold()
 
 
 def is_margin(header: str) -> bool:
+    """Whether a header names the remaining available margin (RAM)."""
     return _key(header).removesuffix("mw") in _MARGIN
 
 
 def _single(layout: Layout, field: Field) -> Field:
+    """The field, unless another column has the same header."""
     if any(other.name == f"{field.name} (2)" for other in layout.fields):
         raise InputError(f'{layout.sheet.name}: has more than one column "{field.name}".')
     return field
@@ -106,6 +111,7 @@ def _margin_field(layout: Layout) -> Field:
 
 
 def _hubs(layout: Layout, hubs: Sequence[str]) -> dict[str, Field]:
+    """The PTDF columns by hub: those like `ptdf_AT`, or else those of `hubs` or with shares."""
     named = prefixed_hubs(layout)
     if not named:
         asked = set(map(_key, hubs))
@@ -114,7 +120,9 @@ def _hubs(layout: Layout, hubs: Sequence[str]) -> dict[str, Field]:
 
 
 def _hub_fields(layout: Layout, hubs: Sequence[str], notes: list[str]) -> list[Field]:
-    named, fields = _hubs(layout, hubs), []
+    """The PTDF column of each of these hubs."""
+    named = _hubs(layout, hubs)
+    fields = []
     for hub in hubs:
         alike = [field for name, field in named.items() if _key(name) == _key(hub)]
         if not alike:
@@ -124,6 +132,7 @@ def _hub_fields(layout: Layout, hubs: Sequence[str], notes: list[str]) -> list[F
                 f"Every zone needs a hub; flow_based.hubs gives a zone one of another name."
             )
         fields.append(_single(layout, named.get(hub, alike[0])))
-    if others := [name for name, f in named.items() if all(f is not used for used in fields)]:
+    others = [name for name, field in named.items() if all(field is not used for used in fields)]
+    if others:
         notes.append(f"Hubs that the grid lacks keep a net position of zero: {listed(others, 20)}.")
     return fields

@@ -14,11 +14,9 @@ from flexgym.io.published.observed_series import name_key
 from flexgym.io.published.ptdf_tables import (
     absurd_factors,
     distinct_stamps,
-    first_timed_layout,
+    find_ptdf_table,
     holds_shares,
     prefixed_hubs,
-    presolved_rows,
-    without_empty_hubs,
 )
 from flexgym.io.tables.number_columns import read_numbers
 from flexgym.io.tables.number_text import is_missing
@@ -35,6 +33,8 @@ _OUTAGE = ("contingencyeic", "brancheic", "contingency", "outage", "contname", "
 
 @dataclass(frozen=True, slots=True)
 class Constraints:
+    """The rows of all hours' flow-based domains, each with its network element and outage."""
+
     hubs: tuple[str, ...]
     hour: IntArray  # (row,), since 1970 in UTC
     ptdf: FloatArray  # (row, hub)
@@ -60,12 +60,14 @@ class Constraints:
 def read_constraints(path: Path, options: Options, notes: list[str]) -> Constraints:
     """The constraints that shape each hour's domain, for the hubs that have PTDFs."""
     remarks: list[str] = []
-    layout = without_empty_hubs(first_timed_layout(path, remarks), remarks)
-    layout = presolved_rows(layout, remarks)
-    margin, element, outage = (_field(layout, names) for names in (_MARGIN, _ELEMENT, _OUTAGE))
-    hubs = prefixed_hubs(layout) or {
-        f.name: f for f in layout.fields if f not in (margin, element, outage) and holds_shares(f)
-    }
+    layout = find_ptdf_table(path, remarks)
+    margin = _field(layout, _MARGIN)
+    element = _field(layout, _ELEMENT)
+    outage = _field(layout, _OUTAGE)
+    hubs = prefixed_hubs(layout)
+    if not hubs:
+        others = [field for field in layout.fields if field not in (margin, element, outage)]
+        hubs = {field.name: field for field in others if holds_shares(field)}
     if margin is None or len(hubs) < 2:
         headers = listed([field.name for field in layout.fields], 12)
         raise InputError(
@@ -74,8 +76,10 @@ def read_constraints(path: Path, options: Options, notes: list[str]) -> Constrai
         )
     columns = [(field.name, field.cells) for field in (margin, *hubs.values())]
     table = read_numbers(layout.sheet, layout.lines, columns)
-    if (absurd := absurd_factors(table[:, 1:])).size:
-        row, (name, cells) = int(absurd[0, 0]), columns[absurd[0, 1] + 1]
+    absurd = absurd_factors(table[:, 1:])
+    if absurd.size:
+        row, hub = absurd[0].tolist()
+        name, cells = columns[1 + hub]
         raise layout.error(row, f'"{cells[row]}" in the column "{name}" is no PTDF.')
 
     stamps = read_stamps(layout, options, remarks)
@@ -98,6 +102,7 @@ def read_constraints(path: Path, options: Options, notes: list[str]) -> Constrai
 
 
 def _field(layout: Layout, names: tuple[str, ...]) -> Field | None:
+    """The column with the first of these names that the table has."""
     fields = {name_key(field.name): field for field in layout.fields}
     return next((fields[name] for name in names if name in fields), None)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flexgym.errors import InputError
 from flexgym.io.published.observed_series import name_key
-from flexgym.io.tables.number_text import proven_marks, to_number
+from flexgym.io.tables.number_text import guess_number, proven_marks, to_number
 from flexgym.io.tables.table_file import Cell, Sheet, read_sheets
 
 _HEADER_ROWS = 5  # searched for the one that names the columns
@@ -30,6 +30,7 @@ class Branch:
 
 
 def read_grid_model(path: Path) -> list[Branch]:
+    """Reads the lines and transformers on all sheets of the model."""
     branches = [branch for sheet in read_sheets(path) for branch in _branches(sheet, path)]
     if not any(branch.ends for branch in branches):
         raise InputError(
@@ -40,6 +41,7 @@ def read_grid_model(path: Path) -> list[Branch]:
 
 
 def _branches(sheet: Sheet, path: Path) -> Iterator[Branch]:
+    """The rows of a sheet. One without the columns of a TSO and a reactance gives none."""
     for top, cells in enumerate(sheet.rows[:_HEADER_ROWS]):
         header = [name_key(str(cell)) for cell in cells]
         if "tso" in header and any(name.startswith("reactance") for name in header):
@@ -56,19 +58,20 @@ def _branches(sheet: Sheet, path: Path) -> Iterator[Branch]:
 def _branch(
     sheet: Sheet, place: str, header: list[str], row: list[Cell], decimal: str | None
 ) -> Branch:
-    """`decimal` is the mark that the whole sheet proves, if it proves just one."""
+    """Reads one row. `decimal` is the mark that the whole sheet proves, if it proves just one."""
 
     def cells(*starts: str) -> list[Cell]:
         return [cell for name, cell in zip(header, row, strict=False) if name.startswith(starts)]
 
     def numbers(*starts: str) -> list[float]:
-        read = (to_number(x, decimal or ("," if "," in str(x) else ".")) for x in cells(*starts))
+        read = (to_number(x, decimal) if decimal else guess_number(x) for x in cells(*starts))
         return [nan if number is None else number for number in read]
 
     def text(start: str) -> str:
         return str(next(iter(cells(start)), ""))
 
-    names, is_transformer = [str(cell) for cell in cells("fullname")], "primary" in header
+    names = [str(cell) for cell in cells("fullname")]
+    is_transformer = "primary" in header
     voltages = numbers("primary", "secondary") if is_transformer else numbers("voltage") * 2
     if len(voltages) != 2 or len(names) != (1 if is_transformer else 2):
         raise InputError(f"{sheet.name}: lacks a column of substation names or of voltages.")

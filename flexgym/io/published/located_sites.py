@@ -51,9 +51,13 @@ def read_plants(path: Path, notes: list[str]) -> PlantList:
     records = _records(path, _PLANTS, remarks)
     capacity = records.measured("capacity", "MW")
     records.refuse(capacity < 0, "the capacity {} is negative.", "capacity")
-    labels = (records.texts(column) for column in ("name", "technology", "zone"))
-    names, technology, zone = labels
-    plants = PlantList(names, technology, zone, capacity, _positions(records))
+    plants = PlantList(
+        names=records.texts("name"),
+        technology=records.texts("technology"),
+        zone=records.texts("zone"),
+        capacity=capacity,
+        position=_positions(records),
+    )
     notes += [f"{path.name}: {note}" for note in remarks]
     return plants
 
@@ -77,7 +81,8 @@ def _records(path: Path, columns: Columns, notes: list[str]) -> Records:
 
 
 def _positions(records: Records) -> FloatArray:
-    east, north = records.numbers("longitude", np.nan), records.numbers("latitude", np.nan)
+    east = records.numbers("longitude", np.nan)
+    north = records.numbers("latitude", np.nan)
     records.refuse(np.abs(east) > 180, "the longitude {} is not in degrees.", "longitude")
     records.refuse(np.abs(north) > 90, "the latitude {} is not in degrees.", "latitude")
     return np.stack([east, north], axis=1)

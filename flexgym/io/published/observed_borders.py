@@ -33,7 +33,7 @@ def read_outer_borders(
         elif (capacity.values < 0).any():
             raise InputError(f'{path}: the transfer capacity "{name}" cannot be negative.')
         else:
-            borders.append(OuterBorder(zone, source is None, capacity))
+            borders.append(OuterBorder(zone, is_import=source is None, capacity=capacity))
     if not borders:
         raise InputError(
             f"{path}: no column names a border of one of the zones ({listed(zones)}) with a zone "

@@ -16,13 +16,15 @@ _UNIT = re.compile(r"\s*[(\[]MW[)\]]$")
 
 
 def read_capacities(path: Path, notes: list[str]) -> dict[tuple[str, str], float]:
-    """MW by zone and technology. An empty cell is none."""
-    headers = ((sheet, _header_row(sheet)) for sheet in read_sheets(path))
-    found = next(((sheet, top) for sheet, top in headers if top is not None), None)
-    if found is None:
+    """Reads the MW by zone and technology. An empty cell counts as 0."""
+    for sheet in read_sheets(path):
+        top = _header_row(sheet)
+        if top is not None:
+            break
+    else:
         raise InputError(f"{path}: needs a row for each technology and a column for each zone.")
     remarks: list[str] = []
-    layout = layout_below(*found, remarks)
+    layout = layout_below(sheet, top, remarks)
     numbers = Numbers(layout, NoOptions(), remarks)
     labels = next((field for field in layout.fields if not field.has_numbers), layout.fields[0])
     technologies = [text_of(cell) for cell in labels.cells]

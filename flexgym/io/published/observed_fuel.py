@@ -44,7 +44,8 @@ class Quotation:
 
 def read_fuel_prices(path: Path, options: Options, notes: list[str]) -> dict[str, Quotation]:
     """Read a column for each fuel, for each technology or for CO₂, by its name without the unit."""
-    table, quotations = SeriesTable(path, options), {}
+    table = SeriesTable(path, options)
+    quotations = {}
     for header, column in named_columns(table).items():
         name = _UNIT_IN_NAME.sub("", header) or header
         if name in quotations:
@@ -54,6 +55,7 @@ def read_fuel_prices(path: Path, options: Options, notes: list[str]) -> dict[str
             price = Hourly(price.hours, price.values / 100)
         stated = _PER_UNIT.search(column.description)
         unit = _UNITS[stated[1].lower()] if stated else None
-        quotations[name] = Quotation(price, unit, not _OTHER_CURRENCY.search(column.description))
+        is_in_euros = not _OTHER_CURRENCY.search(column.description)
+        quotations[name] = Quotation(price, unit, is_in_euros)
     notes += [f"{path.name}: {note}" for note in table.notes]
     return quotations

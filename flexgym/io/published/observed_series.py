@@ -29,7 +29,7 @@ class Hourly:
     values: FloatArray
 
     def at(self, hours: IntArray) -> FloatArray:
-        """NaN where there is no value."""
+        """The values at these hours, with NaN where there is none."""
         if not len(self.hours):
             return np.full(len(hours), np.nan)
         index = np.searchsorted(self.hours, hours).clip(max=len(self.hours) - 1)
@@ -37,7 +37,7 @@ class Hourly:
 
 
 def name_key(name: str) -> str:
-    """`DE_LU` and `de-lu` are one name."""
+    """The form of a name in which `DE_LU` and `de-lu` are the same."""
     return re.sub(r"[\W_]", "", normalize("NFKC", name)).casefold()
 
 
@@ -49,6 +49,7 @@ def read_columns(
 
 
 def read_price(path: Path, column: str | None, options: Options, notes: list[str]) -> Hourly:
+    """The day-ahead price in €/MWh, from this `column` or else from the likeliest one."""
     table = SeriesTable(path, options)
     chosen = choose_columns(table, "day_ahead_price", column)[0]
     price = read_hourly(table, chosen, "day_ahead_price")
@@ -74,7 +75,11 @@ def read_generation(path: Path, options: Options, notes: list[str]) -> dict[str,
             notes.append(f'{path.name}: the sheet "{title[1]}" has no times, and is left out.')
             continue
         for name, series in columns.items():
-            technology, _, zone = (name, "", title[1]) if title else name.rpartition(" - ")
+            if title:
+                technology = name
+                zone = title[1]
+            else:
+                technology, _, zone = name.rpartition(" - ")
             if not technology:
                 raise InputError(
                     f"{path}: does not say which zone it is for. Give a sheet for each zone, a "
@@ -111,12 +116,13 @@ def _columns(
 
 
 def _plain(column: Column) -> str:
-    """Its name without the unit, but with the zone that a long table appends."""
+    """A column's name without the unit, but with the zone that a long table appends."""
     name = column.field.name
     return (_DECORATION.sub("", name).strip() or name) + column.name.removeprefix(name)
 
 
 def _generation(table: SeriesTable, path: Path, notes: list[str]) -> dict[str, Hourly]:
+    """MW by technology, without the columns of consumption and of totals."""
     others = [column for column in table.columns if _NOT_GENERATION.search(column.description)]
     notes += [f'{path.name}: "{c.field.name}" is no generation, and is left out.' for c in others]
     table.columns = [c for c in table.columns if not _NOT_GENERATION.search(c.description)]
@@ -128,8 +134,7 @@ def _hourly(periods: Periods) -> Hourly:
     given = ~np.isnan(periods.values)
     repeats = np.maximum(periods.lengths[given] // 60, 1)
     first = periods.starts[given] // 60 - (np.cumsum(repeats) - repeats)
-    hours, index = np.unique(
-        np.repeat(first, repeats) + np.arange(repeats.sum()), return_inverse=True
-    )
+    hour_of_value = np.repeat(first, repeats) + np.arange(repeats.sum())
+    hours, index = np.unique(hour_of_value, return_inverse=True)
     totals = np.bincount(index, np.repeat(periods.values[given], repeats))
     return Hourly(hours, totals / np.bincount(index))

@@ -13,9 +13,9 @@ import numpy as np
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.errors import InputError
 from flexgym.io.phrases import counted, listed
-from flexgym.io.tables.number_text import is_missing, to_number
+from flexgym.io.tables.number_text import guess_number, is_missing
 from flexgym.io.tables.table_file import read_sheets
-from flexgym.io.tables.table_layout import Field, Layout, find_layout
+from flexgym.io.tables.table_layout import Field, Layout, find_layout, without_fields
 from flexgym.io.times.time_columns import Stamps
 from flexgym.io.words import plain
 
@@ -27,23 +27,26 @@ _TRUTH = {
 _LARGEST_FACTOR = 2  # a PTDF lies within ±1, but for odd shift keys
 
 
-def first_timed_layout(path: Path, notes: list[str]) -> Layout:
-    layout = next(filter(None, (find_layout(sheet, notes) for sheet in read_sheets(path))), None)
-    if layout is None:
-        raise InputError(f"{path}: has no column of dates and times.")
-    return layout
+def find_ptdf_table(path: Path, notes: list[str]) -> Layout:
+    """The file's first table with times, without empty hubs and redundant constraints."""
+    for sheet in read_sheets(path):
+        layout = find_layout(sheet, notes)
+        if layout is not None:
+            layout = _without_empty_hubs(layout, notes)
+            return _presolved_rows(layout, notes)
+    raise InputError(f"{path}: has no column of dates and times.")
 
 
-def without_empty_hubs(layout: Layout, notes: list[str]) -> Layout:
+def _without_empty_hubs(layout: Layout, notes: list[str]) -> Layout:
     """The table without the PTDF columns that hold no value."""
-    empty = {hub: f for hub, f in prefixed_hubs(layout).items() if all(map(is_missing, f.cells))}
+    hubs = prefixed_hubs(layout)
+    empty = {hub: field for hub, field in hubs.items() if all(map(is_missing, field.cells))}
     if empty:
         notes.append(f"Left out hubs that have no PTDFs: {listed(list(empty), 20)}.")
-    fields = [field for field in layout.fields if all(field is not f for f in empty.values())]
-    return replace(layout, fields=fields)
+    return replace(layout, fields=without_fields(layout.fields, empty.values()))
 
 
-def presolved_rows(layout: Layout, notes: list[str]) -> Layout:
+def _presolved_rows(layout: Layout, notes: list[str]) -> Layout:
     """The table without the redundant constraints, for which `presolved` is false."""
     flags = next((f for f in layout.fields if re.fullmatch("pre.?solved", plain(f.name))), None)
     if flags is None:
@@ -70,7 +73,8 @@ def prefixed_hubs(layout: Layout) -> dict[str, Field]:
 
 
 def holds_shares(field: Field) -> bool:
-    numbers = [to_number(cell, "," if "," in str(cell) else ".") for cell in field.sample]
+    """Whether the column's numbers are all small enough to be PTDFs."""
+    numbers = [guess_number(cell) for cell in field.sample]
     return bool(numbers) and all(n is not None and abs(n) <= _LARGEST_FACTOR for n in numbers)
 
 

@@ -12,6 +12,8 @@ _DAY = 1440  # minutes
 
 @dataclass(frozen=True, slots=True)
 class PublishedDomains:
+    """The domains of a file, and which of them holds in each period."""
+
     domains: tuple[FlowBasedDomain, ...]
     of_slot: IntArray  # (slot,): the domain of each entry of the flattened (day, period) tables
     first_slot: IntArray  # (slot,): the first with the same domain
@@ -21,7 +23,9 @@ class PublishedDomains:
 def match_periods(
     domains: tuple[FlowBasedDomain, ...], published: IntArray, periods: IntArray
 ) -> PublishedDomains:
-    """Both times are minutes in UTC. A domain holds for the file's step, at most an hour.
+    """Finds the domain of each period, from the times `published` and `periods` in UTC minutes.
+
+    A domain holds for the file's step, at most an hour.
 
     A period that the file lacks takes the same time of day on the nearest day that has it, or
     else the last time of day before it.

@@ -18,6 +18,8 @@ Quantity = Literal[
 
 @dataclass(frozen=True, slots=True)
 class Series:
+    """One quantity in even steps of UTC."""
+
     times: Times  # (period,), datetime64[m]: evenly spaced starts, UTC
     values: FloatArray  # (period,), MW, €/MWh or €/MW/h; NaN in a gap too long to fill
     notes: tuple[str, ...] = ()  # what was chosen, converted or filled, in whole sentences

@@ -98,11 +98,12 @@ _OTHER_THINGS: dict[Quantity, str] = {
 
 def choose_columns(table: SeriesTable, quantity: Quantity, name: str | None) -> list[Column]:
     """One column, or a pair: upward and downward activation, or onshore and offshore wind."""
-    side = {"reserve_price_up": "NEG", "reserve_price_down": "POS"}.get(quantity, "")
-    offered = [column for column in table.columns if column.side != side]
+    opposite_side = {"reserve_price_up": "NEG", "reserve_price_down": "POS"}.get(quantity, "")
+    offered = [column for column in table.columns if column.side != opposite_side]
     if name is None:
         found = _preferred([column for column in offered if not column.is_empty], quantity)
-        found = _with_rivals(found, offered) if quantity == "load" else found
+        if quantity == "load":
+            found = _with_rivals(found, offered)
     else:
         found = _named(offered, name)
         if not found:
@@ -114,7 +115,8 @@ def choose_columns(table: SeriesTable, quantity: Quantity, name: str | None) -> 
         return pair
     if quantity == "wind":
         found = _without_parts_of_totals(found)
-        if (pair := _pair(found, found, ONSHORE, OFFSHORE)) and not any(c.is_empty for c in pair):
+        pair = _pair(found, found, ONSHORE, OFFSHORE)
+        if pair and not any(column.is_empty for column in pair):
             return pair
     if not found:
         raise InputError(f"{table.name}: has no column for {quantity}.")
@@ -170,7 +172,10 @@ def _is_bookkeeping(column: Column) -> bool:
 
 
 def _with_rivals(found: list[Column], offered: list[Column]) -> list[Column]:
-    """The load of a region may stand beside that of the whole, under an abbreviation."""
+    """Adds the columns that may be the whole load, if the one found may be that of a region.
+
+    Such a rival has a header that explains nothing, such as an abbreviation, and larger values.
+    """
     if len(found) != 1 or not _says(LOAD)(found[0]):
         return found
     if all(map(_WHOLE.search, re.findall(r"\w+", split_words(found[0].field.name)))):
@@ -188,11 +193,12 @@ def _typical_size(column: Column) -> float:
 
 
 def _choosable(column: Column) -> str:
+    """The name by which a user can choose the column."""
     return column.field.name if column.side else column.name
 
 
 def _named(columns: list[Column], name: str) -> list[Column]:
-    """By the whole name, then by whole words of it, then by any part."""
+    """The columns that match a name: as a whole, or else by whole words, or else in any part."""
     wanted = plain(name)
     tests: list[Test] = [
         lambda column: name in (column.name, _choosable(column)),
@@ -200,10 +206,15 @@ def _named(columns: list[Column], name: str) -> list[Column]:
         _says(rf"(?<!\w){re.escape(wanted)}(?!\w)"),
         _says(re.escape(wanted)),
     ]
-    return next(filter(None, (list(filter(test, columns)) for test in tests)), [])
+    for test in tests:
+        if found := list(filter(test, columns)):
+            return found
+    return []
 
 
 def _preferred(columns: list[Column], quantity: Quantity) -> list[Column]:
+    """The columns that are likeliest to hold the quantity."""
+
     def narrowed(found: list[Column], tests: list[Test]) -> list[Column]:
         for test in tests:
             found = list(filter(test, found)) or found
@@ -213,13 +224,17 @@ def _preferred(columns: list[Column], quantity: Quantity) -> list[Column]:
     tests = _PREFERENCES[quantity]
     if quantity in _NAMES:
         named = list(filter(_says(_NAMES[quantity]), found))
-        found, tests = (named, [_lacks(_NAMESAKES[quantity]), *tests]) if named else (found, [])
+        if named:
+            found = named
+            tests = [_lacks(_NAMESAKES[quantity]), *tests]
+        else:
+            tests = []
     found = narrowed(found, tests)
     return found if TARGETS[quantity] == "MW" else _without_other_currencies(found)
 
 
 def _without_other_currencies(columns: list[Column]) -> list[Column]:
-    """A price in another currency gives way to the same price in euros."""
+    """Leaves out each price in another currency that the table also gives in euros."""
 
     def stem(column: Column) -> list[str]:
         text = column.description
@@ -240,13 +255,14 @@ def _pair(found: list[Column], offered: list[Column], one: str, other: str) -> l
     """The two columns whose headers differ only in saying the one or the other."""
     stems = {_stem(column, f"{one}|{other}") for column in found}
     family = [column for column in offered if _stem(column, f"{one}|{other}") in stems]
-    ones, others = list(filter(_says(one), family)), list(filter(_says(other), family))
+    ones = list(filter(_says(one), family))
+    others = list(filter(_says(other), family))
     paired = len(ones) == len(others) == 1 and ones[0] is not others[0] and len(family) == 2
     return [ones[0], others[0]] if paired and len(stems) == 1 else None
 
 
 def _without_parts_of_totals(columns: list[Column]) -> list[Column]:
-    """Onshore and offshore wind give way to a column of all wind in the same place."""
+    """Leaves out onshore and offshore wind where a column holds all wind of the same place."""
     part = f"{ONSHORE}|{OFFSHORE}"
     words = rf"{part}|\btotal\b|\bgesamt\b"
     totals = {_stem(column, words) for column in filter(_lacks(part), columns)}

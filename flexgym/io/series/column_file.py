@@ -25,6 +25,7 @@ from flexgym.io.times.periods import Periods, resample
 from flexgym.io.words import plain
 
 Measure = Literal["power", "price"]
+Sources = dict[str, list[tuple[SeriesTable, Column]]]  # the parts of each series, by its name
 
 _MEASURED_LIKE: dict[Measure, Quantity] = {"power": "load", "price": "day_ahead_price"}
 _BRACKETS = re.compile(r"\s*(?:\[([^\]]*)\]|\(([^)]*)\))")
@@ -65,7 +66,7 @@ def read_columns(
         raise InputError(f"{section or 'The table of series'} names no file.")
     options = Options(section=section, **reading)
     tables = [(path, table) for path in paths for table in read_wide_tables(path, options)]
-    sources: dict[str, list[tuple[SeriesTable, Column]]] = {}
+    sources: Sources = {}
     for _, table in tables:
         for key, column in zip(_keys(table.columns), table.columns, strict=True):
             sources.setdefault(key, []).append((table, column))
@@ -98,10 +99,12 @@ def read_headers(
     """The names by which `read_columns` would give the columns, whatever their cells hold."""
     options = Options(section=section, **reading)
     tables = [table for path in paths for table in read_wide_tables(path, options)]
-    keyed = [
-        pair for table in tables for pair in zip(_keys(table.columns), table.columns, strict=True)
-    ]
-    return list(dict.fromkeys(key for key, column in keyed if not column.is_empty))
+    names = []
+    for table in tables:
+        for key, column in zip(_keys(table.columns), table.columns, strict=True):
+            if not column.is_empty:
+                names.append(key)
+    return list(dict.fromkeys(names))
 
 
 def _keys(columns: list[Column]) -> list[str]:
@@ -117,6 +120,7 @@ def _keys(columns: list[Column]) -> list[str]:
 
 
 def _unless_unit(brackets: re.Match[str]) -> str:
+    """The brackets with their text, or nothing if they hold a unit."""
     text = (brackets[1] or brackets[2] or "").strip()
     is_unit = len(text.split()) <= 3 and units_in(f"[{text}]")
     return "" if is_unit or _OTHER_UNIT.fullmatch(text) else brackets[0]
@@ -134,16 +138,13 @@ def _unit_text(column: Column) -> str:
     return " ".join([*brackets, *_TRAILING_UNIT.findall(names), rest])
 
 
-def _usable(
-    sources: dict[str, list[tuple[SeriesTable, Column]]],
-    measure: Measure,
-    remarks: dict[str, list[str]],
-) -> dict[str, list[tuple[SeriesTable, Column]]]:
-    """All but the columns that are empty, or that measure something else."""
+def _usable(sources: Sources, measure: Measure, remarks: dict[str, list[str]]) -> Sources:
+    """All series but those that are empty, or that measure something else."""
     usable = {}
     for key, own in sources.items():
         units = [unit for _, column in own for unit in units_in(_unit_text(column))]
-        has_unit = own[0][0].options.unit is not None
+        first_table, _ = own[0]
+        has_unit = first_table.options.unit is not None
         if all(column.is_empty for _, column in own):
             remarks.setdefault("Left out, for holding no values.", []).append(key)
         elif not (has_unit or all(unit.suits(_MEASURED_LIKE[measure]) for unit in units)):
@@ -153,10 +154,8 @@ def _usable(
     return usable
 
 
-def _named(
-    sources: dict[str, list[tuple[SeriesTable, Column]]], names: Sequence[str], place: str
-) -> dict[str, list[tuple[SeriesTable, Column]]]:
-    """By the whole header, then by whole words of it, then by any part."""
+def _named(sources: Sources, names: Sequence[str], place: str) -> Sources:
+    """The series for each name: by the whole header, or else by whole words, or by any part."""
     exact = {column.name: key for key, own in sources.items() for _, column in own}
     exact |= {key: key for key in sources}
     headers = {key: plain(key) for key in sources}
@@ -194,7 +193,8 @@ def _summary(remarks: dict[str, list[str]], read: list[str]) -> list[str]:
     special = [(remark, names) for remark, names in remarks.items() if names != read]
     special.sort(key=lambda item: "gap" in item[0])
     notes = general + [f"{quoted(names)}: {text}" for text, names in special[:_MOST_COLUMN_NOTES]]
-    if rest := [name for _, names in special[_MOST_COLUMN_NOTES:] for name in names]:
+    rest = [name for _, names in special[_MOST_COLUMN_NOTES:] for name in names]
+    if rest:
         notes.append(f"Further gaps or conversions concern {quoted(list(dict.fromkeys(rest)))}.")
     return notes
 
@@ -202,6 +202,7 @@ def _summary(remarks: dict[str, list[str]], read: list[str]) -> list[str]:
 def _on_common_times(
     read: dict[str, Series], step_minutes: int, notes: tuple[str, ...], place: str
 ) -> dict[str, Series]:
+    """The series on the times from the earliest to the latest of any, padded with NaN."""
     step = np.timedelta64(step_minutes, "m")
     first = min(series.times[0] for series in read.values())
     last = max(series.times[-1] for series in read.values())

@@ -44,6 +44,7 @@ def currency_of(symbol: str) -> str:
 
 
 def is_hundredth(symbol: str) -> bool:
+    """Whether a symbol stands for cents, pence or the like."""
     return plain(symbol) in _HUNDREDTHS or symbol == "GBp"
 
 
@@ -53,8 +54,10 @@ def currency_in(text: str) -> str:
         return "TRY"
     named = [currency_of(word) for word in _NAMED.findall(split_words(text))]
     # A code says more than a symbol beside it, as in "$ (AUD)".
-    spelt = [currency for currency in named if currency in text.upper()]
-    return (spelt or named or [""])[0]
+    for currency in named:
+        if currency in text.upper():
+            return currency
+    return named[0] if named else ""
 
 
 def exchange_rate(currency: str, options: Options, place: str, notes: list[str]) -> float:
@@ -65,7 +68,8 @@ def exchange_rate(currency: str, options: Options, place: str, notes: list[str])
     if isinstance(rates, Mapping):
         rates = {currency_of(name): rate for name, rate in rates.items()}.get(currency)
     if rates is None:
-        cause, way_out = f"{place} is in {currency}, not euros", options.ask_for_rate(currency)
+        cause = f"{place} is in {currency}, not euros"
+        way_out = options.ask_for_rate(currency)
         if not options.keeps_currency:
             raise InputError(f"{cause}. {way_out}")
         notes.append(f"{cause}. It is not converted, so results marked € are wrong. {way_out}")

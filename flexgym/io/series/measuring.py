@@ -36,12 +36,14 @@ def measure(
         notes: Each conversion is added to them.
         stated: The text that may name the unit, if not all of the column's description.
     """
-    options, place = table.options, f'{table.name}: the column "{column.name}"'
+    options = table.options
+    place = f'{table.name}: the column "{column.name}"'
     stated = options.unit or (column.description if stated is None else stated)
     periods = table.read(column)
     unit = _unit(stated, quantity, options, place, notes)
     if unit is not None and (unit.factor != 1 or unit.per_period):
-        notes.append(f"Converted {unit.text}{' per period' * unit.per_period} to {unit.target}.")
+        per_period = " per period" if unit.per_period else ""
+        notes.append(f"Converted {unit.text}{per_period} to {unit.target}.")
         hours = periods.lengths / 60 if unit.per_period else 1
         periods = replace(periods, values=periods.values * unit.factor / hours)
     if TARGETS[quantity] == "MW":
@@ -53,8 +55,10 @@ def _unit(
     stated: str, quantity: Quantity, options: Options, place: str, notes: list[str]
 ) -> Unit | None:
     """The one unit that the text names, if it names any."""
-    target, units = TARGETS[quantity], units_in(stated)
-    if target != "MW" and (per_fuel := _PER_FUEL.search(stated)):
+    target = TARGETS[quantity]
+    units = units_in(stated)
+    per_fuel = _PER_FUEL.search(stated)
+    if target != "MW" and per_fuel:
         raise InputError(f"{place} is in {per_fuel[0].strip('[(')}. Convert it to {target}.")
     if target != "MW" and not units and _PER_TONNE.search(stated):
         return None
@@ -74,6 +78,7 @@ def _unit(
 
 
 def no_unit(quantity: Quantity) -> str:
+    """The note on a column that names no unit."""
     unit = TARGETS[quantity].replace("€/", "a price per ")
     return f"The column names no unit, so it is taken as {unit}."
 
@@ -86,14 +91,18 @@ def stated_currency(text: str) -> str:
 def _in_euros(
     periods: Periods, table: SeriesTable, column: Column, stated: str, notes: list[str]
 ) -> Periods:
-    """A setting wins over a column of currencies, that over the header, and that over a title."""
+    """Converts prices to euros.
+
+    The currency is that of a setting, or else of a column of currencies, the header or a title.
+    """
     options = table.options
     given = currency_of(options.currency or "") or stated_currency(options.unit or "")
     in_header = stated_currency(stated) or stated_currency(column.description)
     in_rows = table.currencies(column)
     currencies = np.where(in_rows != "", in_rows, in_header or currency_in(table.title))
     if given:
-        if overruled := sorted(set(currencies.tolist()) - {"", given}):
+        overruled = sorted(set(currencies.tolist()) - {"", given})
+        if overruled:
             notes.append(f"Prices are taken to be in {given}, though the file says {overruled[0]}.")
         currencies = np.full(len(currencies), given)
     if isinstance(options.exchange_rate, float | int):
@@ -140,8 +149,8 @@ def hold_omitted(
     periods: Periods, quantity: Quantity, options: Options, notes: list[str]
 ) -> Periods:
     """Let a value last through the absent rows after it, as ENTSO-E omits a price that repeats."""
-    is_price = TARGETS[quantity] != "MW"
-    if (options.missing_rows or ("hold" if is_price else "interpolate")) != "hold":
+    default = "interpolate" if TARGETS[quantity] == "MW" else "hold"
+    if (options.missing_rows or default) != "hold":
         return periods
     absent = np.append(np.diff(periods.starts) - periods.lengths[:-1], 0)
     held = (absent > 0) & ~np.isnan(periods.values)

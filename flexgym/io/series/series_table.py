@@ -23,7 +23,7 @@ from flexgym.io.tables.number_text import is_missing, to_number, unit_in
 from flexgym.io.tables.options import Options
 from flexgym.io.tables.records import text_of
 from flexgym.io.tables.table_file import Cell, Sheet, read_files, read_sheets
-from flexgym.io.tables.table_layout import Field, Layout, find_layout
+from flexgym.io.tables.table_layout import Field, Layout, find_layout, without_fields
 from flexgym.io.text import read_bytes
 from flexgym.io.times.periods import Periods, period_lengths, spelt
 from flexgym.io.times.time_columns import Stamps, is_time_of_day, read_stamps
@@ -42,6 +42,8 @@ _KEY = re.compile(r"(bus|node|unit|generator|gen|plant|zone|area)( ?(id|nr|no|nu
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One series in a table: a column of numbers or, in a long table, its rows with one label."""
+
     name: str
     description: str  # the name with its unit and whatever else the header says
     field: Field
@@ -83,17 +85,17 @@ class SeriesTable:
             )
         if layout.sheet.name != str(path):
             self.notes.append(f"Only {layout.sheet.name.removeprefix(f'{path}, ')} is read.")
-        self.name, self._layout = layout.sheet.name, layout
+        self.name = layout.sheet.name
+        self._layout = layout
         self._lengths: dict[str, IntArray] = {}  # of the periods, by the label of their rows
         self.title = " ".join(layout.titles)
         self.converted: set[str] = set()  # the currencies of the prices that have been measured
         stamps = read_stamps(layout, options, self.notes)
-        rest = [field for field in layout.fields if all(field is not f for f in stamps.fields)]
+        rest = without_fields(layout.fields, stamps.fields)
         self._numeric = [f for f in rest if f.has_numbers and not (_is_index(f) or _is_key(f))]
         texts = [f for f in rest if not (f.has_numbers or f.has_dates or is_time_of_day(f))]
-        labels = texts + [
-            _as_names(field) for field in rest if field.has_numbers and _is_key(field)
-        ]
+        keys = [_as_names(field) for field in rest if field.has_numbers and _is_key(field)]
+        labels = texts + keys
         self._currencies = next(filter(_names_currencies, texts), None)
         self._publisher = _publisher(stamps, self._numeric)
         mark = "," if stamps.fields[0].name.lower().startswith("datum") else "."
@@ -105,14 +107,16 @@ class SeriesTable:
         self.notes[:] = dict.fromkeys(self.notes)
 
     def read(self, column: Column) -> Periods:
+        """A column's values in the file's own unit. Rows that repeat a time must agree."""
         values = column.parsed
         if values is None:
             values = self._numbers.read(column.field, np.nan, rows=column.rows)
         first = np.diff(column.starts, prepend=column.starts[0] - 1) > 0
-        owner = np.cumsum(first) - 1
+        period = np.cumsum(first) - 1
         merged = np.fmax.reduceat(values, np.flatnonzero(first))
-        if (clash := values < merged[owner]).any():
-            same = column.rows[owner == owner[clash.argmax()]]
+        clash = values < merged[period]
+        if clash.any():
+            same = column.rows[period == period[clash.argmax()]]
             raise self._layout.error(
                 same.max(),
                 f"the time {spelt(column.starts[clash.argmax()])} stands here again, "
@@ -126,24 +130,24 @@ class SeriesTable:
         return Periods(starts, self._lengths[column.label], merged)
 
     def extend(self, block: NumberBlock) -> bool:
-        """Add the columns that were split off the table, unless it is a long one."""
+        """Adds the columns that were split off the table. Returns False if its layout bars that."""
         first = self.columns[0]
         if first.label or first.description.strip() != first.field.name or self.title:
             return False
         rows = np.array(self._layout.lines)[first.rows] - 2
         if len(np.unique(rows)) < len(rows):  # A row was a day, with a column for each hour.
             return False
-        self.columns += [
-            replace(
-                first, name=name, description=name, field=Field(name, name, []), parsed=row[rows]
+        for name, numbers in zip(block.headers, block.numbers, strict=True):
+            field = Field(name, name, [])
+            self.columns.append(
+                replace(first, name=name, description=name, field=field, parsed=numbers[rows])
             )
-            for name, row in zip(block.headers, block.numbers, strict=True)
-        ]
         return True
 
     def currencies(self, column: Column) -> NDArray[np.str_]:
         """For each period that `read` gives, the currency that its row names, or nothing."""
-        rows = column.rows[np.unique(column.starts, return_index=True)[1]]
+        _, first = np.unique(column.starts, return_index=True)
+        rows = column.rows[first]
         if self._currencies is None:
             return np.full(len(rows), "")
         cells = self._currencies.cells
@@ -154,23 +158,30 @@ class SeriesTable:
         return np.array([known[cells[row]] for row in rows])
 
     def _columns(self, stamps: Stamps, labels: list[Field]) -> list[Column]:
-        columns, layout = [], self._layout
+        """A series for each column of numbers, and for each group of rows that `labels` form."""
+        layout = self._layout
+        columns = []
         units = [field for field in labels if field.name.lower() in ("unit", "einheit")]
         in_title = units_in(self.title)
         groups = _groups(layout, stamps, labels)
         LABELS.check(self.name, len(groups) * max(len(self._numeric), 1))
         for label, rows in groups.items():
-            if (np.diff(stamps.clock[rows]) < 0).sum() > len(rows) / 2:
+            is_newest_first = (np.diff(stamps.clock[rows]) < 0).sum() > len(rows) / 2
+            if is_newest_first:
                 rows = rows[::-1]
             utc = to_utc(layout, stamps, rows, self._publisher, self.options, self.notes)
-            order = np.argsort(utc, kind="stable")[: np.count_nonzero(~np.isnan(utc))]
-            rows, starts = rows[order], utc[order].astype(np.intp)
+            existing = np.count_nonzero(~np.isnan(utc))  # Skipped times are NaN, and sort last.
+            if not existing:
+                continue
+            order = np.argsort(utc, kind="stable")[:existing]
+            rows = rows[order]
+            starts = utc[order].astype(np.intp)
             if repeats := int((np.diff(starts) == 0).sum()):
                 self.notes.append(f"Merged {counted(repeats, 'row')} with a repeated time.")
             side = label if stamps.sides and label in ("POS", "NEG") else None
             lengths = stamps.length[rows]
             in_rows = {str(unit.cells[row]) for unit in units for row in rows.tolist()} - {label}
-            for field in self._numeric if len(rows) else []:
+            for field in self._numeric:
                 name = field.name if label in ("", "POS") else f"{field.name} - {label}"
                 stated = {unit_in(cell) for cell in field.sample} | in_rows
                 about = " ".join([field.description, label, *sorted(stated)])
@@ -187,7 +198,8 @@ class SeriesTable:
 
 def read_tables(path: Path, options: Options) -> list[SeriesTable]:
     """The file's table, or that of each file in an archive which has times."""
-    tables, timeless = [], dict[str, NoTimesError]()
+    tables = []
+    timeless: dict[str, NoTimesError] = {}
     for name, sheets in read_files(path):
         try:
             tables.append(SeriesTable(name, options, sheets))
@@ -221,6 +233,7 @@ def _is_index(field: Field) -> bool:
 
 
 def _names_currencies(field: Field) -> bool:
+    """Whether the column gives the currency of each row."""
     cells = [str(cell) for cell in field.sample]
     are_codes = bool(cells) and all(len(cell) <= 3 and currency_in(cell) for cell in cells)
     # KR and TL are also countries.
@@ -247,7 +260,7 @@ def _is_key(field: Field) -> bool:
 
 
 def _as_names(field: Field) -> Field:
-    """101, 101.0 and a stored number are one name."""
+    """The column with its numbers as names, so that 101, 101.0 and a stored number are one."""
     names = {cell: text_of(cell).removesuffix(".0") for cell in set(field.cells)}
     return replace(field, cells=[names[cell] for cell in field.cells])
 
@@ -280,7 +293,8 @@ def _groups(layout: Layout, stamps: Stamps, labels: list[Field]) -> dict[str, In
     for field in labels:
         finer, count = split(group, field.cells)
         if count > 1.05 * distinct:  # Autumn's repeated hour alone must not split a table.
-            group, distinct = finer, count
+            group = finer
+            distinct = count
             keys.append(field.cells)
     LABELS.check(layout.sheet.name, group.max() + 1)
     order = np.argsort(group, kind="stable")

@@ -46,8 +46,10 @@ TARGETS: dict[Quantity, str] = {
 
 
 class Unit(NamedTuple):
-    text: str
-    factor: float
+    """A unit that a header names, and how to convert from it."""
+
+    text: str  # as the header spells it
+    factor: float  # to MW, or to a price per MWh
     per_period: bool  # a total for the period, such as MWh or €/MW
     currency: str | None = None  # of a price; empty where the unit does not say which
 
@@ -59,6 +61,7 @@ class Unit(NamedTuple):
         return "a price per MW and hour" if self.per_period else "a price per MWh"
 
     def suits(self, quantity: Quantity) -> bool:
+        """Whether the quantity can be in this unit."""
         if TARGETS[quantity] == "MW":
             return self.currency is None
         return self.currency is not None and not (self.per_period and quantity == "day_ahead_price")
@@ -71,10 +74,15 @@ def units_in(description: str) -> tuple[Unit, ...]:
     for spelling, symbol in _RESPELLINGS.items():
         description = re.sub(spelling, symbol, description)
     for match in _PRICE.finditer(description):
-        factor = (0.01 if is_hundredth(match[1]) else 1) / _PREFIXES[match[2].lower()]
+        money, prefix, is_energy, per_hour = match.groups()
+        factor = (0.01 if is_hundredth(money) else 1) / _PREFIXES[prefix.lower()]
         text = match[0].replace(")", "")
-        units.append(Unit(text, factor, not (match[3] or match[4]), currency_of(match[1])))
-    for match in [] if units else _POWER.finditer(description):
-        factor = _PREFIXES[(match[1] or "").lower()]
-        units.append(Unit(match[0], factor, bool(match[2]) and not match[3]))
-    return tuple({unit[1:]: unit for unit in units}.values())
+        per_period = not (is_energy or per_hour)
+        units.append(Unit(text, factor, per_period, currency_of(money)))
+    if not units:
+        for match in _POWER.finditer(description):
+            prefix, is_energy, per_hour = match.groups()
+            factor = _PREFIXES[(prefix or "").lower()]
+            units.append(Unit(match[0], factor, per_period=bool(is_energy) and not per_hour))
+    distinct = {(unit.factor, unit.per_period, unit.currency): unit for unit in units}
+    return tuple(distinct.values())

@@ -33,7 +33,8 @@ _KINDS = {
     "outcome": r"actual|reali[sz]|measured|metered|observed|outcome|outturn|\bist\b",
 }
 _WHOLE = "all"
-Found = dict[str, dict[str, list[tuple[str, Periods]]]]  # by kind, then by part, with file names
+Files = list[tuple[str, Periods]]  # one series, with the name of each file that holds some of it
+Found = dict[str, dict[str, Files]]  # by kind (forecast or outcome), then by part (such as onshore)
 
 
 def read_wind(
@@ -74,14 +75,17 @@ def read_wind(
     times = reduce(np.intersect1d, [each.times for parts in series for each in parts])
     if not times.size:
         raise InputError(f"{name}: the forecasts and the outcomes have no hour in common.")
-    forecast, outcome = (
-        Series(times, np.sum([s.values[np.isin(s.times, times)] for s in parts], 0), tuple(notes))
-        for parts in series
-    )
-    return forecast, outcome
+
+    def total(parts: list[Series]) -> Series:
+        values = [part.values[np.isin(part.times, times)] for part in parts]
+        return Series(times, np.sum(values, axis=0), tuple(notes))
+
+    forecasts, outcomes = series
+    return total(forecasts), total(outcomes)
 
 
 def _files(paths: Sequence[Path]) -> Iterator[Path]:
+    """The paths, with each folder replaced by the tables in it."""
     if not paths:
         raise InputError("The wind series names no file.")
     for path in paths:
@@ -110,9 +114,16 @@ def _is_power(column: Column) -> bool:
 def _wind_columns(
     table: SeriesTable, stem: str, named: dict[str, str]
 ) -> dict[tuple[str, str], Column]:
-    """By kind and part. What a header leaves open, the file's name may say."""
+    """The columns of wind power, by kind and part.
+
+    What a header leaves open, `stem`, the file's name, may say.
+    """
     filled = [column for column in table.columns if not column.is_empty]
-    chosen = {(kind, _WHOLE): c for kind in named for c in filled if c.name == named[kind]}
+    chosen = {}
+    for named_kind, name in named.items():
+        for column in filled:
+            if column.name == name:
+                chosen[named_kind, _WHOLE] = column
     wind = [column for column in filled if _says(column.description, _WIND)]
     if not wind and (_says(stem, _WIND) or not _says(stem, _OTHER)):
         wind = [column for column in filled if not _says(column.description, _OTHER)]
@@ -127,7 +138,8 @@ def _wind_columns(
             kind = _kind(stem)
         if kind is None or kind in named:
             continue
-        other = chosen.setdefault((kind, _part(header) or _part(stem) or _WHOLE), column)
+        part = _part(header) or _part(stem) or _WHOLE
+        other = chosen.setdefault((kind, part), column)
         if other is not column:
             raise InputError(
                 f'{table.name}: the {kind} could be "{other.name}" or "{column.name}". Remove one '
@@ -146,7 +158,7 @@ def _part(text: str) -> str | None:
     return parts[0] if len(parts) == 1 else None
 
 
-def _matching_parts(found: Found, name: str) -> list[list[list[tuple[str, Periods]]]]:
+def _matching_parts(found: Found, name: str) -> list[list[Files]]:
     """For each kind, the parts to add up, so that both kinds cover the same wind farms."""
     covered = [set(parts) for parts in found.values()]
     if all(_WHOLE in parts or len(parts) == 2 for parts in covered):

@@ -18,6 +18,7 @@ _TABLES = ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet"
 
 @contextmanager
 def refusing_damage(name: object, kind: str) -> Iterator[None]:
+    """Turns whatever a library raises on a damaged file into an `InputError`."""
     try:
         yield
     except (InputError, MemoryError):
@@ -28,6 +29,7 @@ def refusing_damage(name: object, kind: str) -> Iterator[None]:
 
 
 def open_zip(content: bytes, name: object) -> zipfile.ZipFile:
+    """Opens a zip archive, unless it lists too many files."""
     ARCHIVE_MEMBERS.check(name, content.count(b"PK\x01\x02"))
     return zipfile.ZipFile(io.BytesIO(content))
 
@@ -56,6 +58,7 @@ def unpack(path: Path) -> Iterator[tuple[str, bytes]]:
 
 
 def _tables(archive: zipfile.ZipFile, path: Path) -> list[zipfile.ZipInfo]:
+    """The members that may hold tables, in the order of their names."""
     if "content.xml" in archive.namelist():
         raise InputError(f"{path}: is an OpenDocument file. Save it as .xlsx or CSV.")
     members = [

@@ -42,12 +42,12 @@ def read_assignments(path: Path, columns: Columns, notes: list[str]) -> list[Ass
     """Each row that names a group, in a table with the columns `OWNERS` or `REGIONS`."""
     member, group = columns.required
     table = find_records(read_sheets(path, COMPONENTS), columns, notes)
-    rows = enumerate(zip(table.texts(member), table.texts(group, ""), strict=True))
-    assigned = [
-        Assignment(name, label, str(table.layout.error(row, "")).removesuffix(": "))
-        for row, (name, label) in rows
-        if label
-    ]
+    rows = zip(table.texts(member), table.texts(group, ""), strict=True)
+    assigned = []
+    for row, (name, label) in enumerate(rows):
+        if label:
+            origin = table.layout.sheet.place(table.layout.lines[row])
+            assigned.append(Assignment(name, label, origin))
     if not assigned:
         raise InputError(f"{path}: no row names a {member} with its {group}.")
     return assigned

@@ -21,9 +21,10 @@ _SHARED_TEXTS = 20_000
 
 
 def read_csv(content: bytes, name: str, most: Limit) -> Sheet:
-    ends = max(content.count(b"\n"), content.count(b"\r"))
-    most.check(name, ends - 1)
-    CELLS.check(name, ends + max(content.count(mark.encode()) for mark in _SEPARATORS))
+    """Reads a text file as one sheet. `name` is for messages, and `most` limits the rows."""
+    line_ends = max(content.count(b"\n"), content.count(b"\r"))
+    most.check(name, line_ends - 1)
+    CELLS.check(name, line_ends + max(content.count(mark.encode()) for mark in _SEPARATORS))
     _check_width(content, name)
     notes: list[str] = []
     text = decode(content, name, notes)
@@ -34,33 +35,47 @@ def read_csv(content: bytes, name: str, most: Limit) -> Sheet:
     if lines[-1].count('"') % 2 and re.search(r'(^|[\t;|,])"[^"]*$', lines[-1]):
         cause = "a quotation mark is never closed. The file may be cut short"
         raise InputError(f"{name}, line {len(lines)}: {cause}.")
-    lines = [_unwrapped(line) for line in lines] if _is_wrapped(lines) else lines
-    sheet = Sheet(name, [], [], separator := _separator(lines), notes)
+    if _is_wrapped(lines):
+        lines = [_unwrapped(line) for line in lines]
+    separator = _separator(lines)
+    sheet = Sheet(name, [], [], separator, notes)
     if separator == " ":
-        CELLS.check(
-            name, len(lines) * min(len(line.split()) for line in _sample(lines)[-9:] or [""])
-        )
+        last_lines = _sample(lines)[-9:]
+        width = min((len(line.split()) for line in last_lines), default=0)
+        CELLS.check(name, len(lines) * width)
         lines = [_SPACES.sub("\t", line.strip()) for line in lines]
-    return collect(sheet, _records(lines, separator.replace(" ", "\t"), name), most)
+        separator = "\t"
+    return collect(sheet, _records(lines, separator, name), most)
 
 
 def _check_width(content: bytes, name: str) -> None:
-    """Only a line that spans a whole window can be too wide, so the others are never looked at."""
-    end_mark, window, end = b"\n" if b"\n" in content else b"\r", COLUMNS.most // 2, 0
+    """Refuses a line with too many columns, before the file is decoded.
+
+    Only a line that spans a whole window can be too wide, so the others are never looked at.
+    """
+    newline = b"\n" if b"\n" in content else b"\r"
+    window = COLUMNS.most // 2
+    end = 0  # of the last line that was measured
     for at in range(0, len(content), window):
-        if at >= end and content.find(end_mark, at, at + window) < 0:
-            start, end = content.rfind(end_mark, 0, at) + 1, content.find(end_mark, at)
-            end = len(content) if end < 0 else end
-            bare = re.sub(rb'"[^"]*"', b"x", content[start : min(end, start + _LONGEST_LINE)])
-            marks = max(bare.count(mark.encode()) for mark in _SEPARATORS)
-            if (width := marks + 1 if marks else len(bare.split())) > COLUMNS.most:
-                COLUMNS.check(f"{name}, line {content.count(end_mark, 0, start) + 1}", width)
+        if at < end or content.find(newline, at, at + window) >= 0:
+            continue
+        start = content.rfind(newline, 0, at) + 1
+        end = content.find(newline, at)
+        if end < 0:
+            end = len(content)
+        unquoted = re.sub(rb'"[^"]*"', b"x", content[start : min(end, start + _LONGEST_LINE)])
+        separators = max(unquoted.count(mark.encode()) for mark in _SEPARATORS)
+        width = separators + 1 if separators else len(unquoted.split())
+        if width > COLUMNS.most:
+            COLUMNS.check(f"{name}, line {content.count(newline, 0, start) + 1}", width)
 
 
 def _records(lines: list[str], separator: str, name: str) -> Iterator[tuple[int, list[Cell]]]:
+    """The cells of each row, with the number of the line on which it starts."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     # Long tables repeat their times and names, and one copy of each saves most of the memory.
-    start, texts = 1, dict[str, str]()
+    texts: dict[str, str] = {}
+    start = 1
     try:
         for record in reader:
             if reader.line_num > start + 3:
@@ -77,6 +92,7 @@ def _records(lines: list[str], separator: str, name: str) -> Iterator[tuple[int,
 
 
 def _sample(lines: list[str]) -> list[str]:
+    """Up to 200 lines that hold anything, from all over the file."""
     return [line[:100_000] for line in lines[:: len(lines) // 200 + 1] if line.strip()]
 
 
@@ -92,15 +108,20 @@ def _unwrapped(line: str) -> str:
 
 
 def _separator(lines: list[str]) -> str:
-    """The first that most lines hold. Commas come last, as numbers and dates hold them too."""
-    bare = [_QUOTED.sub("x", line).strip() for line in _sample(lines)]
+    """The first separator that most lines hold, or a space if there is none.
+
+    Commas come last, as numbers and dates hold them too.
+    """
+    sample = [_QUOTED.sub("x", line).strip() for line in _sample(lines)]
     top = [_QUOTED.sub("x", line).strip() for line in _sample(lines[:40])]
-    lines_with = Counter(mark for line in bare for mark in _SEPARATORS if mark in line)
-    # In a short file, titles may outnumber the rows.
-    last = [mark for mark in _SEPARATORS if len(bare) > 1 and mark in bare[-1] and mark in bare[-2]]
-    common = [mark for mark in _SEPARATORS if 2 * lines_with[mark] > len(bare)] or last
+    lines_with = Counter(mark for line in sample for mark in _SEPARATORS if mark in line)
+    common = [mark for mark in _SEPARATORS if 2 * lines_with[mark] > len(sample)]
+    if not common and len(sample) > 1:  # In a short file, titles may outnumber the rows.
+        common = [mark for mark in _SEPARATORS if mark in sample[-1] and mark in sample[-2]]
+    if "," in common and _only_in_cells(common[0], top):
+        return ","
     if common:
-        return "," if "," in common and _only_in_cells(common[0], top) else common[0]
+        return common[0]
     is_one_column = top and " " not in top[0] and not re.match(r"\d+[-./]\w", top[-1])
     return "\t" if is_one_column else " "
 

@@ -29,17 +29,19 @@ def split_off_numbers(content: bytes, decimal: str | None) -> tuple[bytes, Numbe
     """
     top = content[: content.find(b"\n")]
     separator = max(b",", b";", b"\t", key=top.count)
-    width, rows = top.count(separator) + 1, content.count(b"\n")
+    width = top.count(separator) + 1
+    rows = content.count(b"\n")
     is_too_large = width > COLUMNS.most or rows > ROWS.most or width * rows > CELLS.most
     if width < _FEWEST_COLUMNS or rows < 2 or is_too_large or b'"' in content:
         return None
     lines = content.rstrip(b"\r\n").split(b"\n")
     try:
         headers = [" ".join(name.split()) for name in top.decode().split(separator.decode())]
-        some = [line.decode().split(separator.decode())[_LEADING:] for line in lines[1::500]]
+        sample = [line.decode().split(separator.decode())[_LEADING:] for line in lines[1::500]]
     except UnicodeDecodeError:
         return None
-    marks = [decimal] if decimal else list(proven_marks(cell for row in some for cell in row[:200]))
+    sampled_cells = (cell for row in sample for cell in row[:200])
+    marks = [decimal] if decimal else list(proven_marks(sampled_cells))
     has_one_header = re.search(rb"\d[-./]\d", lines[1][:100]) and "" not in headers[1:]
     if len(marks) != 1 or not has_one_header or len(set(headers)) < width:
         return None
@@ -51,6 +53,7 @@ def split_off_numbers(content: bytes, decimal: str | None) -> tuple[bytes, Numbe
 
 
 def _parse(content: bytes, width: int, separator: str, decimal: str) -> FloatArray | None:
+    """The (column, row) numbers after the leading columns; None if any cell is unusable."""
     from pyarrow import ArrowInvalid, BufferReader, csv, float64  # type: ignore[import-untyped]
 
     names = [str(column) for column in range(width)]

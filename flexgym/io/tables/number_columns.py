@@ -24,7 +24,9 @@ class Numbers:
     def __init__(
         self, layout: Layout, options: Options, notes: list[str], customary: str | None = None
     ) -> None:
-        self._layout, self._options, self._notes = layout, options, notes
+        self._layout = layout
+        self._options = options
+        self._notes = notes
         self._customary = customary
 
     def read(
@@ -35,7 +37,14 @@ class Numbers:
         rows: IntArray | None = None,
         unlimited: bool = False,
     ) -> FloatArray:
-        """`missing` stands for a cell without a value, which is otherwise refused."""
+        """The numbers in a column.
+
+        Args:
+            field: The column.
+            missing: Stands for a cell without a value, which is otherwise refused.
+            rows: The rows to read, by default all.
+            unlimited: Whether a cell may hold `inf`.
+        """
         cells = field.cells
         if rows is not None and not np.array_equal(rows, np.arange(len(cells))):
             cells = list(map(cells.__getitem__, rows.tolist()))
@@ -57,7 +66,7 @@ class Numbers:
         return np.array([known[cell] for cell in cells], dtype=float)
 
     def refuse_other_units(self, field: Field, header: str) -> None:
-        """For a column that is not converted, and so must be in MW or per MWh if in either."""
+        """Refuses a unit such as kW or ct/kWh, in a column that is read without conversion."""
         for text in [header, *map(unit_in, field.sample)]:
             for unit in units_in(text):
                 if unit.factor != 1 and field.cells:
@@ -65,7 +74,11 @@ class Numbers:
                     raise self._layout.error(0, cause)
 
     def _plain(self, cells: list[Cell], missing: float | None) -> FloatArray:
-        """Raises a ValueError unless the cells are empty or bare numbers, whose mark is certain."""
+        """Reads bare numbers quickly.
+
+        Raises:
+            ValueError: If a cell is neither empty nor a bare number whose decimal mark is certain.
+        """
         empty = [] if missing is None or "" not in cells else [cell == "" for cell in cells]
         given = [cell for cell in cells if cell != ""] if empty else cells
         try:
@@ -98,7 +111,8 @@ class Numbers:
         if proofs := proven_marks(field.cells):
             return next(iter(proofs))
         texts = (cell for cell in dict.fromkeys(field.cells) if isinstance(cell, str))
-        doubtful = next((x for x in texts if to_number(x, ".") != to_number(x, ",")), None)
+        ambiguous = (text for text in texts if to_number(text, ".") != to_number(text, ","))
+        doubtful = next(ambiguous, None)
         if doubtful is None:
             return "."
         if len(self._table_marks) == 1:
@@ -123,15 +137,16 @@ class Numbers:
 def _why_no_number(cell: Cell, header: str, decimal: str) -> str:
     if cell == "":
         return f'a number is missing in the column "{header}".'
-    other = to_number(cell, decimal) is None and to_number(cell, ".,"[decimal == "."]) is not None
-    kind = f'number with the decimal mark "{decimal}"' if other else "usable number"
+    other_mark = "," if decimal == "." else "."
+    has_other_mark = to_number(cell, decimal) is None and to_number(cell, other_mark) is not None
+    kind = f'number with the decimal mark "{decimal}"' if has_other_mark else "usable number"
     return f'"{cell}" in the column "{header}" is not a {kind}.'
 
 
 def read_numbers(
     sheet: Sheet, lines: Sequence[int], columns: Sequence[tuple[str, Sequence[Cell]]]
 ) -> FloatArray:
-    """(row, column), from each column's header and cells, of which none may be missing."""
+    """The (row, column) numbers, from each column's header and cells. None may be missing."""
     fields = [Field(header, header, list(cells)) for header, cells in columns]
     numbers = Numbers(Layout(sheet, [], fields, list(lines)), NoOptions(), [])
     table = np.empty((len(lines), len(columns)))

@@ -23,10 +23,12 @@ _SPELLINGS = {
 
 
 def is_missing(cell: Cell) -> bool:
+    """Whether a cell is empty, or marks a missing value as `-` and `N/A` do."""
     return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
 
 
 def is_number(cell: Cell) -> bool:
+    """Whether a cell is a number under either decimal mark."""
     return any(to_number(cell, mark) is not None for mark in ".,")
 
 
@@ -37,15 +39,24 @@ def unit_in(cell: Cell) -> str:
 
 
 def to_number(cell: Cell, decimal: str) -> float | None:
+    """The number in a cell under this decimal mark, or None if it holds none."""
     if isinstance(cell, float):
         return cell
     spelling = _SPELLINGS[decimal]
     if not spelling.fullmatch(cell):
-        cell = _SPACING.sub("", _UNIT.sub("", cell.lstrip("'").translate(_TYPOGRAPHY)))
+        cell = cell.lstrip("'").translate(_TYPOGRAPHY)
+        cell = _UNIT.sub("", cell)
+        cell = _SPACING.sub("", cell)
         cell = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", cell)  # negative, as accountants write it
         if not spelling.fullmatch(cell):
             return None
-    return float(cell.replace("," if decimal == "." else ".", "").replace(",", "."))
+    thousands = "," if decimal == "." else "."
+    return float(cell.replace(thousands, "").replace(",", "."))
+
+
+def guess_number(cell: Cell) -> float | None:
+    """Like `to_number`, where the mark is unknown: a comma is taken for the decimal mark."""
+    return to_number(cell, "," if "," in str(cell) else ".")
 
 
 def proven_marks(cells: Iterable[Cell]) -> dict[str, Cell]:

@@ -76,7 +76,8 @@ class Options:
             "missing_rows": ("hold", "interpolate"),
         }
         for name, (one, other) in choices.items():
-            if (value := getattr(self, name)) not in (None, one, other):
+            value = getattr(self, name)
+            if value not in (None, one, other):
                 raise InputError(f'{name} is "{one}" or "{other}", not "{value}".')
         if self.decimal not in (None, ".", ","):
             example = self.hint("decimal", '","')
@@ -87,13 +88,17 @@ class Options:
         for rate in rates.values() if isinstance(rates, Mapping) else [rates]:
             if rate is not None and not 0 < rate <= _DEAREST_CURRENCY:
                 cause = "An exchange rate is the euros that one unit of a currency is worth"
-                inverse = self.hint("exchange_rate", f"{1 / rate:.4g}") if rate > 0 else ""
-                raise InputError(f"{cause}, so not {rate:g}." + f" Try {inverse}." * (rate > 0))
+                message = f"{cause}, so not {rate:g}."
+                if rate > 0:
+                    inverse = self.hint("exchange_rate", f"{1 / rate:.4g}")
+                    message += f" Try {inverse}."
+                raise InputError(message)
 
     def hint(self, setting: str, value: str) -> str:
         """The words on the command line that give a setting this value."""
         if self.quantity or self.section:
-            return f"`--set {self.section or f'series.{self.quantity}'}.{setting}={value}`"
+            section = self.section or f"series.{self.quantity}"
+            return f"`--set {section}.{setting}={value}`"
         if setting == "day_first":
             return "`--day-first`" if value == "true" else "`--no-day-first`"
         return f"`--{setting.replace('_', '-')} {value}`"

@@ -21,16 +21,21 @@ def find_records(
     sheets: Iterable[Sheet], columns: Columns, notes: list[str], options: Options | None = None
 ) -> Records:
     """The first table, in any sheet and below any title, that has the required columns."""
-    nearest: tuple[list[str], str, list[Cell]] | None = None
+    # An error shows the row that came closest to being the header.
+    closest_sheet = "The workbook"
+    closest_header: list[Cell] = []
+    fewest_lacking: list[str] = []
     for sheet in sheets:
         for top, header in enumerate(sheet.rows[:_SEARCHED_ROWS] or [[]]):
             lacking = columns.lacking(header)
             if not lacking:
                 return Records(layout_below(sheet, top, notes), columns, notes, options)
-            if nearest is None or len(lacking) < len(nearest[0]):
-                nearest = lacking, sheet.name, header
-    lacking, name, header = nearest or (list(columns.required), "The workbook", [])
-    raise no_column(name, lacking[0], header)
+            if not fewest_lacking or len(lacking) < len(fewest_lacking):
+                closest_sheet = sheet.name
+                closest_header = header
+                fewest_lacking = lacking
+    column = (fewest_lacking or columns.required)[0]
+    raise no_column(closest_sheet, column, closest_header)
 
 
 def layout_below(sheet: Sheet, top: int, notes: list[str]) -> Layout:
@@ -38,32 +43,40 @@ def layout_below(sheet: Sheet, top: int, notes: list[str]) -> Layout:
     header = sheet.rows[top]
     notes += sheet.notes
     width = max(place + 1 for place, cell in enumerate(header) if cell != "")
-    below = zip(sheet.rows[top + 1 :], sheet.lines[top + 1 :], strict=True)
-    body = [(row, line) for row, line in below if row != header and not _is_comment(row)]
-    has_units = bool(body) and all(_UNIT.fullmatch(str(cell)) for cell in body[0][0])
-    units = [str(cell).strip("()[]-–") for cell in body.pop(0)[0]] if has_units else []
-    described = [f" [{unit}]" if unit else "" for unit in units] + [""] * width
-    if len(body) > 1 and _is_total(body[-1][0]):
-        notes.append(f"Left out {sheet.place(body.pop()[1])}, which holds totals.")
-    while len(body) > 1 and width > 2 and _filled(body[-1][0]) == 1 < _filled(body[0][0]):
-        notes.append(f"Left out {sheet.place(body.pop()[1])}, which holds only one cell.")
-    check_size(sheet.name, len(body), len(body) * width)
+    rows, lines = [], []
+    for row, line in zip(sheet.rows[top + 1 :], sheet.lines[top + 1 :], strict=True):
+        if row != header and not _is_comment(row):
+            rows.append(row)
+            lines.append(line)
+
+    units = []
+    if rows and all(_UNIT.fullmatch(str(cell)) for cell in rows[0]):
+        units = [str(cell).strip("()[]-–") for cell in rows[0]]
+        del rows[0], lines[0]
+    if len(rows) > 1 and _is_total(rows[-1]):
+        notes.append(f"Left out {sheet.place(lines[-1])}, which holds totals.")
+        del rows[-1], lines[-1]
+    while len(rows) > 1 and width > 2 and _filled(rows[-1]) == 1 and _filled(rows[0]) > 1:
+        notes.append(f"Left out {sheet.place(lines[-1])}, which holds only one cell.")
+        del rows[-1], lines[-1]
+    check_size(sheet.name, len(rows), len(rows) * width)
+
     # pandas gives no header to the column that numbers the rows, which may have been moved last.
-    numbers = ([str(count)] for count in range(len(body)))
-    has_index = len(header) > width and all(row[width:] == next(numbers) for row, _ in body)
-    for row, line in body if sheet.separator else []:
-        if _filled(row[width + has_index :]):
-            cause = f"this row has {len(row)} fields, but the header names {width}."
-            raise InputError(f"{sheet.place(line)}: {cause}")
-    fields = [
-        Field(
-            name,
-            name + described[place],
-            [row[place] if place < len(row) else "" for row, _ in body],
-        )
-        for place, name in enumerate(map(text_of, header[:width]))
-    ]
-    return Layout(sheet, [], fields, [line for _, line in body])
+    is_numbered = (row[width:] == [str(number)] for number, row in enumerate(rows))
+    has_index = len(header) > width and all(is_numbered)
+    first_surplus = width + 1 if has_index else width
+    if sheet.separator:
+        for row, line in zip(rows, lines, strict=True):
+            if _filled(row[first_surplus:]):
+                cause = f"this row has {len(row)} fields, but the header names {width}."
+                raise InputError(f"{sheet.place(line)}: {cause}")
+
+    fields = []
+    for place, name in enumerate(map(text_of, header[:width])):
+        unit = units[place] if place < len(units) else ""
+        cells = [row[place] if place < len(row) else "" for row in rows]
+        fields.append(Field(name, f"{name} [{unit}]" if unit else name, cells))
+    return Layout(sheet, [], fields, lines)
 
 
 def _filled(row: list[Cell]) -> int:

@@ -29,6 +29,7 @@ def text_of(cell: Cell) -> str:
 
 
 def name_key(name: str) -> str:
+    """The form of a name in which letter case and the spelling of accents do not count."""
     return normalize("NFKC", name).casefold()
 
 
@@ -48,7 +49,7 @@ def header_key(header: Cell) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Columns:
-    """What a table must and may hold."""
+    """The headers that a table must and may have, and the other spellings of each."""
 
     required: tuple[str, ...]
     optional: tuple[str, ...]
@@ -56,7 +57,8 @@ class Columns:
 
     def find(self, headers: Sequence[Cell]) -> dict[str, list[int]]:
         """For each column that is there, the places of its best spelling."""
-        keys, found = [header_key(header) for header in headers], {}
+        keys = [header_key(header) for header in headers]
+        found = {}
         for name in self.required + self.optional:
             for spelling in map(header_key, (name, *self.synonyms.get(name, ()))):
                 if spelling in keys:
@@ -75,7 +77,9 @@ class Records:
     def __init__(
         self, layout: Layout, columns: Columns, notes: list[str], options: Options | None = None
     ) -> None:
-        self.layout, self.name, self.notes = layout, layout.sheet.name, notes
+        self.layout = layout
+        self.name = layout.sheet.name
+        self.notes = notes
         self._options = options or NoOptions()
         self._numbers = Numbers(layout, self._options, notes)
         headers = [field.name for field in layout.fields]
@@ -101,6 +105,7 @@ class Records:
             raise self.layout.error(row, cause.format(*cells))
 
     def texts(self, column: str, default: str | None = None) -> list[str]:
+        """The cells of a column. `default` stands for an empty one, which is otherwise refused."""
         cells = self.fields[column].cells if column in self else [""] * len(self)
         known = {cell: text_of(cell) or default or "" for cell in set(cells)}
         texts = [known[cell] for cell in cells]
@@ -109,20 +114,29 @@ class Records:
         return texts
 
     def names(self, column: str) -> tuple[str, ...]:
-        names, first = self.texts(column), dict[str, int]()
+        """The texts of a column in which none may be empty or stand twice."""
+        names = self.texts(column)
+        first: dict[str, int] = {}
         again = [first.setdefault(name, row) != row for row, name in enumerate(names)]
         self.refuse(again, 'the name "{}" stands twice.', column)
         return tuple(names)
 
     def labels(self, column: str, default: str | None = None) -> list[str]:
         """Texts that group the rows. Those that differ only in case take the first spelling."""
-        texts, first = self.texts(column, default), dict[str, str]()
-        spelling = {text: first.setdefault(name_key(text), text) for text in dict.fromkeys(texts)}
-        self.notes += [f'"{x}" is read as "{same}".' for x, same in spelling.items() if x != same]
+        texts = self.texts(column, default)
+        first: dict[str, str] = {}
+        spelling = {}
+        for text in dict.fromkeys(texts):
+            spelling[text] = first.setdefault(name_key(text), text)
+            if spelling[text] != text:
+                self.notes.append(f'"{text}" is read as "{spelling[text]}".')
         return [spelling[text] for text in texts]
 
     def indices(self, column: str, known: Sequence[str], kind: str) -> IntArray:
-        index, names, found = name_index(known), self.texts(column), {}
+        """The place among the `known` names of each cell. Errors call these a `kind`."""
+        index = name_index(known)
+        names = self.texts(column)
+        found = {}
         for name in dict.fromkeys(names):
             found[name] = index.get(name, index.get(name_key(name)))
             if found[name] is None:
@@ -144,7 +158,7 @@ class Records:
     def numbers(
         self, column: str, default: float | None = None, *, unlimited: bool = False
     ) -> FloatArray:
-        """The default stands for an empty cell, and for an absent column."""
+        """The numbers in a column. `default` stands for an empty cell and for an absent column."""
         if column not in self:
             return np.full(len(self), default, dtype=float)
         return self.read(self.fields[column], default, unlimited=unlimited)
@@ -152,8 +166,9 @@ class Records:
     def read(
         self, field: Field, default: float | None = None, *, unlimited: bool = False
     ) -> FloatArray:
+        """The numbers in any field, which may not be in a unit that needs converting."""
         self._numbers.refuse_other_units(field, field.description.replace("_", " "))
-        return self.as_stated(field, default, unlimited)
+        return self.as_stated(field, default, unlimited=unlimited)
 
     def measured(
         self, column: str, unit: str, default: float | None = None, hours: float | FloatArray = 1
@@ -169,18 +184,24 @@ class Records:
             text: self._scale(field, units_in(text) or in_header, unit, text)
             for text in sorted(set(stated.values()))
         }
-        factor, per_period = np.array([scales[stated[c]] for c in field.cells]).reshape(-1, 2).T
+        row_scales = [scales[stated[cell]] for cell in field.cells]
+        factor, per_period = np.array(row_scales).reshape(-1, 2).T
         if (factor != 1).any() or (per_period * (hours - 1)).any():
             self.notes.append(f'Converted "{field.name}" to {unit}.')
         return values * factor / np.where(per_period, hours, 1)
 
     def note_unread(self, others: Sequence[Field] = ()) -> None:
-        """A misspelt optional column would otherwise pass unseen. `others` were read elsewhere."""
+        """Notes the columns that are not used, so that a misspelt optional one is seen.
+
+        `others` were read elsewhere.
+        """
         read = {field.name for field in (*self.fields.values(), *others)} | {"", "column 1"}
-        if unread := [f'"{f.name}"' for f in self.layout.fields if f.name not in read]:
+        unread = [f'"{field.name}"' for field in self.layout.fields if field.name not in read]
+        if unread:
             self.notes.append(f"These columns are not used: {listed(unread)}.")
 
     def expect_unit(self, column: str, unit: str) -> None:
+        """Refuses a column whose header gives another unit in brackets."""
         stated = _BRACKETS.search(self.fields[column].description)
         if stated and stated[1].strip().lower() != unit.lower():
             raise InputError(f'{self.name}: give the column "{column}" in {unit}, not {stated[1]}.')
@@ -190,7 +211,8 @@ class Records:
         values = self._numbers.read(field, default, unlimited=unlimited)
         if default is not None and not np.isnan(default):
             cells = (field.cells[row] for row in np.flatnonzero(values == default))
-            if marked := sum(cell != "" and is_missing(cell) for cell in cells):
+            marked = sum(cell != "" and is_missing(cell) for cell in cells)
+            if marked:
                 what = counted(marked, "missing value")
                 self.notes.append(f'The default, {default:g}, stands for {what} of "{field.name}".')
         return values
@@ -199,7 +221,8 @@ class Records:
         self, field: Field, stated: Sequence[Unit], unit: str, in_cell: str
     ) -> tuple[float, bool]:
         """The factor to `unit`, and whether a value is a total for its period."""
-        place, rate = f'{self.name}: "{field.name}"', 1.0
+        place = f'{self.name}: "{field.name}"'
+        rate = 1.0
         found = stated[0] if stated else None
         if found and not found.suits("load" if unit == "MW" else "day_ahead_price"):
             raise InputError(f"{place} is in {found.text}, not in {unit}.")
@@ -210,5 +233,6 @@ class Records:
 
 
 def no_column(name: str, column: str, headers: Sequence[Cell]) -> InputError:
+    """The error for a table that lacks a column, which shows the headers that it has."""
     found = ", ".join(filter(None, map(text_of, headers[:12])))
     return InputError(f'{name}: has no column "{column}". Its headers are: {found or "none"}.')

@@ -19,7 +19,13 @@ class Sheet:
     notes: list[str] = field(default_factory=list)  # on how the file was opened
 
     def place(self, line: int) -> str:
+        """The file and a line or row of it, as messages name them."""
         return f"{self.name}, {'line' if self.separator else 'row'} {line}"
+
+
+def cell_text(cell: Cell) -> str:
+    """A cell as text. A stored whole number has no decimals."""
+    return f"{cell:.15g}" if isinstance(cell, float) else cell
 
 
 def check_size(name: str, rows: int, cells: int) -> None:

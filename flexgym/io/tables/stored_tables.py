@@ -1,8 +1,12 @@
-"""Tables in Excel and Parquet files, whose cells have types."""
+"""Tables in Excel and Parquet files, whose cells have types.
+
+Both formats are packed, so their size is checked before they are parsed.
+"""
 
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Iterable, Iterator
 from datetime import date, time, timedelta
 from decimal import Decimal
@@ -14,7 +18,9 @@ from flexgym.io.limits import (
     CELLS,
     COLUMNS,
     MEGABYTE,
+    SHARED_STRINGS,
     STORED_TEXT,
+    STYLE_ELEMENTS,
     UNPACKED_WORKBOOK,
     WORKBOOK_ROWS,
     Limit,
@@ -22,18 +28,22 @@ from flexgym.io.limits import (
 from flexgym.io.phrases import listed
 from flexgym.io.tables.archives import open_zip
 from flexgym.io.tables.sheets import Cell, Sheet, collect
-from flexgym.io.tables.workbook_limits import check_workbook
 
 if TYPE_CHECKING:
     from pyarrow import Array  # type: ignore[import-untyped]
 
 _BATCH = 1 << 20  # rows
+_CHUNK = 1 << 22  # bytes
+_ROOT_TAG = re.compile(rb"<([\w.-]+:)?([A-Za-z][\w.-]*)[\s>/]")
+# A sheet is parsed row by row, and the rest of these never.
+_STREAMED = re.compile(rb"worksheet|calcChain|pivot\w+|comments|externalLink|wsDr|xml")
 
 
 def read_excel(content: bytes, name: str, most: Limit) -> Iterator[Sheet]:
+    """The visible sheets of a workbook. `name` is for messages, and `most` limits the rows."""
     most = min(most, WORKBOOK_ROWS)
     with open_zip(content, name) as archive:
-        check_workbook(archive, name)
+        _check_workbook(archive, name)
 
     import openpyxl  # Imported on demand, since most series are CSV.
 
@@ -54,8 +64,40 @@ def read_excel(content: bytes, name: str, most: Limit) -> Iterator[Sheet]:
         yield sheet
 
 
+def _check_workbook(archive: zipfile.ZipFile, name: str) -> None:
+    """Refuses a workbook beyond the limits. Counting its tags is far faster than parsing."""
+    UNPACKED_WORKBOOK.check(name, sum(part.file_size for part in archive.infolist()) / MEGABYTE)
+    for part in archive.infolist():
+        rows = cells = elements = 0
+        tail = b""  # of the last chunk, which may hold the start of a tag
+        with archive.open(part) as file:
+            chunk = file.read(_CHUNK)
+            root = _ROOT_TAG.search(chunk) if part.filename.endswith((".xml", ".rels")) else None
+            prefix = (root[1] or b"") if root else b""
+            kind = root[2] if root else b"xml"
+            row_tag = b"<%brow" % prefix
+            cell_tag = b"<%bc" % prefix
+            while chunk:
+                if kind == b"sst":
+                    elements += chunk.count(b"<") - chunk.count(b"</")
+                    SHARED_STRINGS.check(name, (elements - 1) / 2)  # Plain text takes two.
+                elif _STREAMED.fullmatch(kind) is None:
+                    elements += chunk.count(b"<") - chunk.count(b"</")
+                    STYLE_ELEMENTS.check(name, elements)
+                elif kind == b"worksheet":
+                    rows += (tail[1 - len(row_tag) :] + chunk).count(row_tag)
+                    cells += (tail[1 - len(cell_tag) :] + chunk).count(cell_tag)
+                    WORKBOOK_ROWS.check(name, rows)
+                    CELLS.check(name, cells)
+                tail = chunk[-len(row_tag) :]
+                chunk = file.read(_CHUNK)
+
+
 def _limited(parts: Iterable[list[Cell]], name: str) -> Iterator[list[Cell]]:
-    """A text that is stored once may stand in any number of cells, and each is searched."""
+    """Passes on lists of cells until their texts are over the limit.
+
+    A text that is stored once may stand in any number of cells, and each is searched.
+    """
     size = 0
     for cells in parts:
         size += sum(map(length_hint, cells))  # which is 0 for a number
@@ -64,6 +106,7 @@ def _limited(parts: Iterable[list[Cell]], name: str) -> Iterator[list[Cell]]:
 
 
 def read_parquet(content: bytes, name: str, most: Limit) -> Iterator[Sheet]:
+    """The one sheet of a Parquet file. `name` is for messages, and `most` limits the rows."""
     from pyarrow import BufferReader, parquet, types
 
     about = parquet.read_metadata(BufferReader(content))
@@ -99,6 +142,7 @@ def read_parquet(content: bytes, name: str, most: Limit) -> Iterator[Sheet]:
 
 
 def _cells(chunk: "Array") -> list[Cell]:
+    """The cells of an Arrow array. A null or a NaN gives an empty one."""
     if str(chunk.type) == "double":
         return [
             value if value is not None and value == value else "" for value in chunk.to_pylist()

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -9,7 +10,7 @@ from itertools import chain, islice, zip_longest
 
 from flexgym.errors import InputError
 from flexgym.io.phrases import counted
-from flexgym.io.tables.number_text import is_missing, is_number, to_number
+from flexgym.io.tables.number_text import guess_number, is_missing, is_number
 from flexgym.io.tables.sheets import Cell, Sheet, check_size
 from flexgym.io.times.stamp_text import split_stamp
 from flexgym.io.times.time_parts import join_date_parts, stack_hours
@@ -30,6 +31,7 @@ class Field:
     @cached_property
     def sample(self) -> list[Cell]:
         """Some cells that hold a value, from all over the column."""
+        """Up to 40 distinct cells that hold a value, from all over the column."""
         stride = max(len(self.cells) // 20, 200)
         runs = (self.cells[start : start + 200] for start in range(0, len(self.cells), stride))
         distinct = list(dict.fromkeys(chain(*runs)))
@@ -43,7 +45,7 @@ class Field:
 
     @cached_property
     def has_numbers(self) -> bool:
-        """True of an empty column too, and of one with a few unreadable cells."""
+        """Whether most cells are numbers. An empty column counts as one of numbers."""
         sample = self.sample
         if len(sample) < 8:
             sample = [cell for cell in self.cells if not is_missing(cell)][:200]
@@ -60,7 +62,13 @@ class Layout:
     lines: list[int]
 
     def error(self, row: int, cause: str) -> InputError:
+        """An error that names the line on which a row stands."""
         return InputError(f"{self.sheet.place(self.lines[row])}: {cause}")
+
+
+def without_fields(fields: list[Field], dropped: Collection[Field]) -> list[Field]:
+    """The fields apart from these very ones. Two columns with equal cells stay distinct."""
+    return [field for field in fields if all(field is not other for other in dropped)]
 
 
 def find_layout(sheet: Sheet, notes: list[str]) -> Layout | None:
@@ -69,31 +77,35 @@ def find_layout(sheet: Sheet, notes: list[str]) -> Layout | None:
     stack_hours(sheet, notes)
     _spell_out_counted_times(sheet, notes)
     head = sheet.rows[:_SEARCHED_ROWS]
-    stamps = [{i for i, cell in enumerate(row) if _is_stamp(cell, "")} for row in head]
-    counts = Counter(index for row in stamps for index in sorted(row))
+    dated_columns = [_dated_columns(row) for row in head]
+    counts = Counter(chain.from_iterable(dated_columns))
     if not counts:
         return None
     notes += sheet.notes
-    time = counts.most_common(1)[0][0]
-    dated = [time in row for row in stamps] + [True]
+    [(time, _)] = counts.most_common(1)
+    dated = [time in columns for columns in dated_columns] + [True]
     # A title may hold a date too, but no run of dated rows follows it.
     start = next((i for i in range(len(head)) if dated[i] and dated[i + 1]), dated.index(True))
     body, lines = _body(sheet, start, time, notes)
     width = max(map(len, body))
     check_size(sheet.name, len(body), len(body) * width)
+
     above = [[_text(cell) for cell in row] + [""] * (width - len(row)) for row in head[:start]]
     columns = list(map(list, zip_longest(*body, fillvalue="")))
-    filled = [i for i in range(width) if i != time and any(c != "" for c in columns[i])]
+    has_cells = [any(cell != "" for cell in column) for column in columns]
+    filled = [i for i in range(width) if i != time and has_cells[i]]
     top = _header_start(above, time, filled)
+    titles = [" ".join(row).strip() for row in above[:top]]
     header = above[top:]
     if header:
         _check_width(sheet, body, lines, max(len(row) for row in head[top:start]), header)
-    fields = [
-        Field(name, " ".join(row[i] for row in header if row[i]), columns[i])
-        for i, name in enumerate(_names(header, width))
-        if any(row[i] for row in header) or any(cell != "" for cell in columns[i])
-    ]
-    return Layout(sheet, [" ".join(row).strip() for row in above[:top]], fields, lines)
+
+    fields = []
+    for i, name in enumerate(_names(header, width)):
+        description = " ".join(row[i] for row in header if row[i])
+        if description or has_cells[i]:
+            fields.append(Field(name, description, columns[i]))
+    return Layout(sheet, titles, fields, lines)
 
 
 def _mostly(flags: list[bool]) -> bool:
@@ -105,36 +117,49 @@ def _text(cell: Cell) -> str:
 
 
 def _is_stamp(cell: Cell, header: str) -> bool:
-    """A stored number such as 20220101 counts only under a header that speaks of time."""
-    return (isinstance(cell, str) or (header != "" and says(header, TIME))) and bool(
-        split_stamp(cell)
-    )
+    """Whether a cell is a date. A stored number such as 20220101 needs a header about time."""
+    is_possible = isinstance(cell, str) or (header != "" and says(header, TIME))
+    return is_possible and split_stamp(cell) is not None
+
+
+def _dated_columns(row: list[Cell]) -> list[int]:
+    return [column for column, cell in enumerate(row) if _is_stamp(cell, "")]
 
 
 def _body(
     sheet: Sheet, start: int, time: int, notes: list[str]
 ) -> tuple[list[list[Cell]], list[int]]:
-    """The dated rows. Repeated headers, comments and a footer are passed over."""
-    body, lines, strays = [], [], list[tuple[int, str]]()
+    """The dated rows and their lines. Repeated headers, comments and a footer are passed over."""
+    body, lines = [], []
+    strays: list[tuple[int, str]] = []  # the line and the time cell of each row without a time
     for row, line in zip(sheet.rows[start:], sheet.lines[start:], strict=True):
         cell = str(row[time]) if time < len(row) else ""
-        if cell[:1].isdigit() or split_stamp(cell := _text(cell)):
+        if cell[:1].isdigit() or split_stamp(_text(cell)):
             if strays:
-                cause = f'"{strays[0][1]}" is not a time' if strays[0][1] else "the time is missing"
-                raise InputError(f"{sheet.place(strays[0][0])}: {cause}.")
+                stray_line, text = strays[0]
+                cause = f'"{text}" is not a time' if text else "the time is missing"
+                raise InputError(f"{sheet.place(stray_line)}: {cause}.")
             body.append(row)
             lines.append(line)
         elif row not in sheet.rows[:start] and not _text(row[0]).startswith("#"):
-            strays.append((line, cell))
+            strays.append((line, _text(cell)))
     if strays:
         notes.append(f"Left out {counted(len(strays), 'row')} without a time below the table.")
     return body, lines
 
 
 def _header_start(above: list[list[str]], time: int, filled: list[int]) -> int:
-    """Where the header begins among the rows above the data. What comes before it is a title."""
-    naming = [i for i, row in enumerate(above) if _mostly([row[c] != "" for c in filled] + [True])]
-    naming = [i for i in naming if any(above[i][c] for c in filled) or not filled]
+    """Where the header begins among the rows above the data. What comes before it is a title.
+
+    Args:
+        above: The rows above the data.
+        time: The column of times.
+        filled: The other columns that hold data.
+    """
+    naming = []  # the rows that name at least half of the filled columns
+    for index, row in enumerate(above):
+        if 2 * sum(row[column] != "" for column in filled) >= len(filled):
+            naming.append(index)
     if not naming:
         return len(above)
     top = naming.pop()
@@ -156,7 +181,7 @@ def _header_start(above: list[list[str]], time: int, filled: list[int]) -> int:
 def _check_width(
     sheet: Sheet, body: list[list[Cell]], lines: list[int], width: int, header: list[list[str]]
 ) -> None:
-    """Surplus fields mean that a value was cut in two, which would shift those after it."""
+    """Refuses a row with surplus fields: a value was cut in two, which shifts those after it."""
     if sheet.separator is None:
         return
     named = max((i + 1 for row in header for i, name in enumerate(row) if name), default=width)
@@ -172,7 +197,8 @@ def _names(header: list[list[str]], width: int) -> list[str]:
     """The top header cells, with the lower ones where they alone tell two columns apart."""
     parts = [[row[i] for row in header if row[i]] or [f"column {i + 1}"] for i in range(width)]
     tops = Counter(part[0] for part in parts)
-    names, copies = [], Counter[str]()
+    names = []
+    copies = Counter[str]()
     for part in parts:
         name = part[0] if tops[part[0]] == 1 else " - ".join(part)
         copies[name] += 1
@@ -198,7 +224,8 @@ def _spell_out_counted_times(sheet: Sheet, notes: list[str]) -> None:
 
 
 def _counted_time(cell: Cell) -> str | None:
-    number = to_number(cell, "," if "," in str(cell) else ".") or 0
+    """The stamp that a spreadsheet's day number or a Unix time stands for, or else None."""
+    number = guess_number(cell) or 0
     if 25_000 < number < 75_000:
         return f"{datetime(1899, 12, 30) + timedelta(minutes=round(number * 1440)):%Y-%m-%d %H:%M}"
     for per_second in 1, 1e3, 1e6, 1e9:

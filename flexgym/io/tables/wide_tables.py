@@ -58,7 +58,8 @@ def read_wide(
 
     `missing` stands for a cell without a value, which is otherwise refused.
     """
-    index, columns = name_index(known), dict[int, FloatArray]()
+    index = name_index(known)
+    columns: dict[int, FloatArray] = {}
     for field in table.layout.fields:
         found = index.get(field.name, index.get(name_key(field.name)))
         if found is None:

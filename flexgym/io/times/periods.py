@@ -41,22 +41,31 @@ def commonest(minutes: IntArray) -> int:
 
 
 def period_lengths(starts: IntArray, stated: IntArray) -> IntArray:
-    """Minutes that each row lasts. A longer step shows by recurring; otherwise rows are absent."""
+    """The minutes that each row lasts.
+
+    A longer step counts as one if it recurs. Otherwise it means that rows are absent.
+
+    Args:
+        starts: (row,), minutes, rising.
+        stated: (row,), the length that the file gives, or 0.
+    """
     if len(starts) == 1:
         return stated
-    room = np.diff(starts)
-    usual = commonest(room)
-    run = np.cumsum(np.diff(room, prepend=0) != 0)
-    recurs = np.bincount(run)[run] >= np.where(room == 60, 2, 4)
-    regular = (room == usual) | (recurs & (room <= 60))
+    spacing = np.diff(starts)
+    usual = commonest(spacing)
+    run = np.cumsum(np.diff(spacing, prepend=0) != 0)  # numbers the runs of equal spacing
+    run_length = np.bincount(run)[run]
+    recurs = run_length >= np.where(spacing == 60, 2, 4)
+    regular = (spacing == usual) | (recurs & (spacing <= 60))
     if usual > 120:  # Blocks of local time gain or lose an hour when the clocks change.
-        regular |= np.abs(room - usual) == 60
-    known = np.where(regular, np.arange(len(room)), regular.argmax())
-    step = room[np.maximum.accumulate(known)]
+        regular |= np.abs(spacing - usual) == 60
+    # A row before a gap lasts as long as the last regular one, or else as the first.
+    regular_row = np.where(regular, np.arange(len(spacing)), regular.argmax())
+    step = spacing[np.maximum.accumulate(regular_row)]
     lengths = np.where(stated > 0, stated, np.append(step, step[-1]))
     if usual > 120:
-        lengths[:-1] = np.where(regular, room, lengths[:-1])
-    return np.minimum(lengths, np.append(room, lengths[-1]))
+        lengths[:-1] = np.where(regular, spacing, lengths[:-1])
+    return np.minimum(lengths, np.append(spacing, lengths[-1]))
 
 
 def resample(files: Sequence[tuple[str, Periods]], step: int, notes: list[str]) -> Series:
@@ -67,14 +76,15 @@ def resample(files: Sequence[tuple[str, Periods]], step: int, notes: list[str]) 
     first = min(int(periods.starts[0]) for _, periods in files)
     end = max(int(periods.starts[-1] + periods.lengths[-1]) for _, periods in files)
     edges = np.concatenate([np.append(p.starts - first, p.lengths) for _, p in files])
-    native = int(np.gcd.reduce(edges))
-    fine = int(np.gcd.reduce([native, step, first]))
+    native = int(np.gcd.reduce(edges))  # the longest step that divides all of the files' periods
+    fine = int(np.gcd.reduce([native, step, first]))  # one that divides the result's steps too
     span = f"{name}, {spelt(first)} to {spelt(end)} in steps of {fine} min"
     STEPS.check(span, (end - first) // fine)
     values = _join(files, first, (end - first) // native, native)
     fill_gaps(values, first, native, notes)
 
-    start, stop = -(-first // step) * step, end // step * step
+    start = -(-first // step) * step  # rounded up
+    stop = end // step * step
     if stop <= start:
         raise InputError(f"{name}: covers no whole step of {step} minutes.")
     if (start, stop) != (first, end):
@@ -90,7 +100,9 @@ def resample(files: Sequence[tuple[str, Periods]], step: int, notes: list[str]) 
 
 
 def _join(files: Sequence[tuple[str, Periods]], first: int, count: int, step: int) -> FloatArray:
-    values, source = np.full(count, np.nan), np.zeros(count, dtype=np.intp)
+    """The values of all files on `count` steps from `first`. Overlaps must agree."""
+    values = np.full(count, np.nan)
+    source = np.zeros(count, dtype=np.intp)  # the file that gave each value
     for index, (name, periods) in enumerate(files):
         given = ~np.isnan(periods.values)
         repeats = periods.lengths[given] // step
@@ -106,14 +118,16 @@ def _join(files: Sequence[tuple[str, Periods]], first: int, count: int, step: in
                 f"{name}: gives {new[clash.argmax()]:g} for {spelt(first + slot * step)}, where "
                 f"{files[source[slot]][0]} gives {values[slot]:g}. Cut the overlap from one."
             )
-        values[slots], source[slots] = new, index
+        values[slots] = new
+        source[slots] = index
     return values
 
 
 def fill_gaps(values: FloatArray, first: int, step: int, notes: list[str]) -> None:
     """Interpolates short gaps in place. The values start at `first` and are `step` apart."""
     missing = np.isnan(values)
-    starts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
+    starts, ends = edges.reshape(-1, 2).T
     minutes = (ends - starts) * step
     short = (minutes <= LONGEST_FILLED_GAP) & (starts > 0) & (ends < len(values))
     if short.any():

@@ -87,13 +87,14 @@ def flag_column(layout: Layout) -> Field | None:
 
 
 def flagged(field: Field) -> BoolArray:
+    """Whether each cell of a `flag_column` says yes."""
     return np.array([str(cell).lower() in _YES for cell in field.cells])
 
 
 def summer_by_marks(
     clock: IntArray, marked: BoolArray, options: Options, notes: list[str]
 ) -> FloatArray:
-    """1 or 0 for each row whose time stands both with and without a mark; NaN for the others.
+    """Whether each row of a repeated hour is in summer time, as 1 or 0; NaN for the other rows.
 
     Publishers differ: ERCOT marks the second hour "DST", and others all of summer time.
     """
@@ -111,5 +112,6 @@ def summer_by_marks(
         is_first = bool(marked[twice][0 if steps.sum() > 0 else -1])
     else:
         is_first = False
-    notes.append(f"Of autumn's two hours, the marked one is the {['second', 'first'][is_first]}.")
+    which = "first" if is_first else "second"
+    notes.append(f"Of autumn's two hours, the marked one is the {which}.")
     return np.where(twice, marked == is_first, np.nan)

@@ -46,12 +46,13 @@ _CLOCK = re.compile(
     r" ?[(\[]?(?P<zone>(?:UTC|GMT)[-+][\d:]+|[-+]\d\d(?::?\d\d)?|[A-Z]{3,4}|Z)?[)\]]?"
 )
 _RANGE = re.compile(r" (?:[-–—]|TO|BIS) | ?[–—] ?|/(?=\d{4}-)")
-_ABBREVIATIONS = {winter: offset for winter, _, offset, _ in SEASONAL} | {
-    summer: offset + 60 for _, summer, offset, _ in SEASONAL
-}
+_ABBREVIATIONS = {zone.winter: zone.offset for zone in SEASONAL}
+_ABBREVIATIONS |= {zone.summer: zone.offset + 60 for zone in SEASONAL}
 
 
 class Clock(NamedTuple):
+    """A time of day, with whatever its stamp says about the zone and the period."""
+
     minute: int  # of the day
     offset: int | None = None  # minutes ahead of UTC
     zone: str | None = None  # an abbreviation, which may also tell the zone of unmarked stamps
@@ -87,11 +88,15 @@ def date_fields(date: str) -> tuple[tuple[int, int, int], bool] | None:
 
 
 def full_year(year: int) -> int:
+    """The year with its century, if it has only two digits."""
     return year if year > 99 else year + (2000 if year < 70 else 1900)
 
 
 def parse_clock(text: str, *, alone: bool = False) -> Clock | None:
-    """A time of day or a range. In a column of its own, `00:00-01:00` is a range, not an offset."""
+    """Parses a time of day or a range of two; None if the text is neither.
+
+    `alone` says that the text has its own column, where `00:00-01:00` is a range and no offset.
+    """
     text = " ".join(text.upper().split())
     start, *ends = re.split(r" ?[-–—] ?", text) if alone else _RANGE.split(text)
     first = _instant(start)
@@ -104,24 +109,29 @@ def parse_clock(text: str, *, alone: bool = False) -> Clock | None:
     length = (last.minute - first.minute) % 1440
     if first.offset is None and last.zone in ("UTC", "GMT"):
         first = first._replace(offset=0)
-    # A range across autumn's change of clocks seems to run backwards.
-    return first._replace(zone=first.zone or last.zone, length=length * (length <= 720))
+    if length > 720:  # A range across autumn's change of clocks seems to run backwards.
+        length = 0
+    return first._replace(zone=first.zone or last.zone, length=length)
 
 
 @lru_cache(maxsize=4096)
 def _instant(text: str) -> Clock | None:
+    """Parses one time of day in upper case. An empty text is midnight."""
     if not text:
         return Clock(0)
     match = _CLOCK.fullmatch(text.strip())
     if match is None:
         return None
-    hour, zone = int(match["hour"]), match["zone"]
+    hour = int(match["hour"])
+    zone = match["zone"]
     if hour > (12 if match["half"] else 24):
         return None
     if match["half"]:
-        hour = hour % 12 + 12 * (match["half"] == "P")
+        hour = hour % 12 + (12 if match["half"] == "P" else 0)
+    minute = 60 * hour + int(match["minute"] or 0)
     # Spreadsheets that add up fractions of a day write 00:59:59 for one o'clock.
-    minute = 60 * hour + int(match["minute"] or 0) + (int(match["second"] or 0) >= 30)
+    if int(match["second"] or 0) >= 30:
+        minute += 1
     offset = _ABBREVIATIONS.get(zone, fixed_offset(zone)) if zone else None
     if zone and offset is None:
         return None

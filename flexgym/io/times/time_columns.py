@@ -15,8 +15,8 @@ import numpy as np
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.io.tables.number_text import to_number
 from flexgym.io.tables.options import Options
-from flexgym.io.tables.sheets import Cell
-from flexgym.io.tables.table_layout import Field, Layout
+from flexgym.io.tables.sheets import cell_text
+from flexgym.io.tables.table_layout import Field, Layout, without_fields
 from flexgym.io.times.stamp_meaning import (
     are_ends,
     doubt_starts,
@@ -54,31 +54,36 @@ class Stamps:
 
 
 def read_stamps(layout: Layout, options: Options, notes: list[str]) -> Stamps:
+    """Finds the columns that state each row's time, and reads it as the file has it."""
     dated = [field for field in layout.fields if field.has_dates]
     if not dated:
         raise layout.error(0, "most rows of the time column hold no date.")
     field = min(dated, key=_demerits)
     dates, texts = _split_stamps(layout, field)
-    fields, sides, numbered = [field], None, None
+    fields = [field]
+    sides = numbered = None
     texts, marked = _without_marks(texts)
     clocks = _clocks(layout, field, texts, alone=False)
-    if not any(clock.minute for clock in clocks) and (second := _time_of_day(layout, dated)):
+    has_clock = any(clock.minute for clock in clocks)
+    second = None if has_clock else _time_of_day(layout, dated)
+    if second:
         fields.append(second)
-        texts, marked = _without_marks(list(map(_text, second.cells)))
+        texts, marked = _without_marks(list(map(cell_text, second.cells)))
         if blocks := _blocks(layout, second):
             sides, clocks = blocks
         elif _is_count(second):
             numbered = _numbered_periods(layout, replace(second, cells=list(texts)), notes)
             if within := _intervals_within_hours(layout, numbered):
-                fields.insert(1, within[0])
-                numbered = within[1]
+                intervals, numbered = within
+                fields.insert(1, intervals)
             clocks = [Clock(start) for start in numbered[:, 0].tolist()]
         else:
             clocks = _clocks(layout, second, texts, alone=True)
     of_day = fields[-1]
-    if (zones := _zone_column(layout)) and all(clock.offset is None for clock in clocks):
+    zones = _zone_column(layout)
+    if zones and all(clock.offset is None for clock in clocks):
         fields.append(zones)
-        clocks = [_in_zone(*pair) for pair in zip(clocks, map(_text, zones.cells), strict=True)]
+        clocks = list(map(_in_zone, clocks, map(cell_text, zones.cells)))
     if flags := flag_column(layout):
         fields.append(flags)
         marked |= flagged(flags)
@@ -96,11 +101,15 @@ def read_stamps(layout: Layout, options: Options, notes: list[str]) -> Stamps:
     elif options.stamps is not None:
         ends = options.stamps == "end"
     elif (minute % 15 == 14).all():
-        clock, ends = clock + 1, True
+        clock = clock + 1
+        ends = True
         notes.append(f'"{of_day.name}" is read as the last minute of each period.')
-    elif not (ends := are_ends(layout, of_day, minute, clock, notes)):
-        doubt_starts(clock, offset, options, notes)
-    named = " ".join([header, *sorted({clock.zone for clock in clocks if clock.zone})])
+    else:
+        ends = are_ends(layout, of_day, minute, clock, notes)
+        if not ends:
+            doubt_starts(clock, offset, options, notes)
+    zones_in_stamps = sorted({each.zone for each in clocks if each.zone})
+    named = " ".join([header, *zones_in_stamps])
     about_zones = " ".join(title for title in layout.titles if "zone" in title.lower())
     by_marks = summer_by_marks(clock, marked, options, notes)
     return Stamps(
@@ -116,10 +125,6 @@ def read_stamps(layout: Layout, options: Options, notes: list[str]) -> Stamps:
     )
 
 
-def _text(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else cell
-
-
 def _split_stamps(layout: Layout, field: Field) -> tuple[list[str], list[str]]:
     """Each row's date, and what follows it."""
     dates: list[str] = []
@@ -129,11 +134,13 @@ def _split_stamps(layout: Layout, field: Field) -> tuple[list[str], list[str]]:
             dates.append(dates[-1])
             texts.append(texts[-1])
             continue
-        if (part := split_stamp(cell)) is None:
+        parts = split_stamp(cell)
+        if parts is None:
             raise layout.error(row, f'"{cell}" is not a date and time.')
-        dates.append(intern(part[0]))
+        day, rest = parts
+        dates.append(intern(day))
         # Without the date of its end, a range is one of a few texts, which are parsed once.
-        texts.append(intern(part[1].replace(f" {part[0]} ", " ")))
+        texts.append(intern(rest.replace(f" {day} ", " ")))
     return dates, texts
 
 
@@ -147,7 +154,7 @@ def _zone_column(layout: Layout) -> Field | None:
     """A column that gives each row's zone, such as EDT or EST."""
     for field in layout.fields:
         if _ZONE_HEADER.fullmatch(split_words(field.description)) and field.sample:
-            clocks = [parse_clock(f"0:00 {_text(cell)}") for cell in set(field.cells)]
+            clocks = [parse_clock(f"0:00 {cell_text(cell)}") for cell in set(field.cells)]
             if all(clock and clock.offset is not None for clock in clocks):
                 return field
     return None
@@ -160,7 +167,7 @@ def _in_zone(clock: Clock, zone: str) -> Clock:
 
 
 def _demerits(field: Field) -> tuple[bool, ...]:
-    """Of several columns of dates, the best is the start of delivery, with a time and an offset."""
+    """Ranks a column of dates. The lowest is the start of delivery, with a time and an offset."""
     stamps = filter(None, map(split_stamp, field.sample))
     clocks = [parse_clock(text) or Clock(0) for _, text in stamps]
     return (
@@ -172,6 +179,7 @@ def _demerits(field: Field) -> tuple[bool, ...]:
 
 
 def _clocks(layout: Layout, field: Field, texts: list[str], *, alone: bool) -> list[Clock]:
+    """Each row's time of day. `alone` is as in `parse_clock`."""
     known = {}
     for row, text in enumerate(texts):
         if text not in known:
@@ -183,25 +191,30 @@ def _clocks(layout: Layout, field: Field, texts: list[str], *, alone: bool) -> l
 
 
 def is_time_of_day(field: Field) -> bool:
+    """Whether most cells are like `14:00`, `2 PM`, `14-15` or `POS_00_04`."""
     pattern = re.compile(r"\d\d?[AB]?(:\d\d| ?[AP]M|\s?[-–]\s?\d\d?$)|" + _BLOCK.pattern, re.I)
     sample = field.sample
     return 2 * sum(bool(pattern.match(str(cell))) for cell in sample) > len(sample)
 
 
 def _is_count(field: Field) -> bool:
-    return (
-        bool(re.match(HOUR, split_words(field.description)) and field.sample) and field.has_numbers
-    )
+    """Whether the column numbers the hours or periods of a day."""
+    is_about_hours = re.match(HOUR, split_words(field.description)) is not None
+    return is_about_hours and bool(field.sample) and field.has_numbers
 
 
 def _time_of_day(layout: Layout, dated: list[Field]) -> Field | None:
-    others = [field for field in layout.fields if all(field is not other for other in dated)]
+    """The column that adds a time to the dates: a start, or else an end, or else a number."""
+    others = without_fields(layout.fields, dated)
     found = sorted(filter(is_time_of_day, others), key=is_end) + list(filter(_is_count, others))
     return found[0] if found else None
 
 
 def _blocks(layout: Layout, field: Field) -> tuple[list[str], list[Clock]] | None:
-    """Reserve products: POS_00_04 names its hours, and POS_001 its quarter-hour."""
+    """The side and the start of each reserve product; None if the column holds none.
+
+    POS_00_04 names its hours, and POS_001 its quarter-hour.
+    """
     if not _BLOCK.fullmatch(str(field.cells[0])):
         return None
     sides, clocks = [], []
@@ -209,12 +222,14 @@ def _blocks(layout: Layout, field: Field) -> tuple[list[str], list[Clock]] | Non
         match = _BLOCK.fullmatch(str(cell))
         if match is None or int(match[4] or 0) > 96:
             raise layout.error(row, f'"{cell}" is not a product like POS_00_04 or NEG_096.')
-        sides.append(match[1].upper())
-        clocks.append(Clock(15 * (int(match[4]) - 1) if match[4] else 60 * int(match[2])))
+        side, first_hour, _, quarter = match.groups()
+        sides.append(side.upper())
+        clocks.append(Clock(15 * (int(quarter) - 1) if quarter else 60 * int(first_hour)))
     return sides, clocks
 
 
 def _numbered_periods(layout: Layout, field: Field, notes: list[str]) -> IntArray:
+    """(row, 2): the minutes from midnight to the start and the end of each numbered period."""
     numbers = [to_number(cell, ".") for cell in field.cells]
     counts = [int(n) if n is not None and 0 <= n <= 300 and n % 1 == 0 else -1 for n in numbers]
     if -1 in counts:
@@ -273,6 +288,7 @@ def _days(
 
 
 def _likely_order(rivals: dict[str, list[int]], example: str, header: str) -> str:
+    """The order that makes the days consecutive, or else the customary one, or else nothing."""
     unbroken = [order for order, days in rivals.items() if max(days) - min(days) < len(set(days))]
     if len(unbroken) == 1:
         return unbroken[0]
@@ -282,6 +298,7 @@ def _likely_order(rivals: dict[str, list[int]], example: str, header: str) -> st
 
 
 def _day(text: str, order: str) -> int | None:
+    """Days since 1970; None if the text is no date in this order."""
     fields, ordered = date_fields(text) or ((0, 0, 0), True)
     if not ordered and order == "year first" and "-" not in text:
         return None

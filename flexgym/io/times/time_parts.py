@@ -3,7 +3,7 @@
 import re
 
 from flexgym.io.tables.number_text import is_missing
-from flexgym.io.tables.sheets import Cell, Sheet, check_size
+from flexgym.io.tables.sheets import Sheet, cell_text, check_size
 from flexgym.io.times.stamp_text import split_stamp
 from flexgym.io.words import DATE_PARTS, HOUR, plain
 
@@ -14,7 +14,7 @@ _HOUR_HEADER = re.compile(rf"(?:h|{HOUR[:-2]})? ?(?P<hour>\d\d?)(?:h|:00(?::00)?
 def join_date_parts(sheet: Sheet) -> None:
     """Turn columns of year, month and day, and those of hour and minute, into one."""
     for top, header in enumerate(sheet.rows[:_SEARCHED_ROWS]):
-        words = [plain(_text(cell)) for cell in header]
+        words = [plain(cell_text(cell)) for cell in header]
         names = next((names for names in DATE_PARTS if set(names) <= set(words)), None)
         if names is None:
             continue
@@ -23,8 +23,8 @@ def join_date_parts(sheet: Sheet) -> None:
         minutes = [i for i, word in enumerate(words) if re.fullmatch("min(u+t[eo]?)?", word)]
         clock = [hours[0], minutes[0]] if hours and minutes else []
         for row in sheet.rows[top:]:
-            stamp = "-".join(_text(row[i]) for i in parts if i < len(row))
-            stamp += " " + ":".join(_text(row[i]).zfill(2) for i in clock if i < len(row))
+            stamp = "-".join(cell_text(row[i]) for i in parts if i < len(row))
+            stamp += " " + ":".join(cell_text(row[i]).zfill(2) for i in clock if i < len(row))
             rest = [cell for i, cell in enumerate(row) if i not in parts + clock]
             row[:] = ["date" if row is header else stamp.strip(), *rest]
         return
@@ -35,7 +35,7 @@ def stack_hours(sheet: Sheet, notes: list[str]) -> None:
     for top, header in enumerate(sheet.rows[:_SEARCHED_ROWS]):
         if not 24 < len(header) < 50 or any(map(split_stamp, header)):
             continue
-        matches = [_HOUR_HEADER.fullmatch(plain(_text(cell))) for cell in header]
+        matches = [_HOUR_HEADER.fullmatch(plain(cell_text(cell))) for cell in header]
         hours = [int(match["hour"]) for match in matches if match]
         if hours not in ([*range(24)], [*range(1, 25)], [*range(1, 26)]):
             continue
@@ -45,22 +45,19 @@ def stack_hours(sheet: Sheet, notes: list[str]) -> None:
         has_clock = any(re.search("[1-9]", time[:5]) for _, time in stamps)
         if not all(matches[first : first + len(hours)]) or not stamps or has_clock:
             return
-        if len(set(days)) < len(days) or any(
-            re.match(HOUR, plain(_text(c))) for c in header[1:first]
-        ):
+        has_hour_column = any(re.match(HOUR, plain(cell_text(cell))) for cell in header[1:first])
+        if len(set(days)) < len(days) or has_hour_column:
             return
         check_size(sheet.name, 25 * len(days), 25 * len(days) * (first + 2))
-        rows, lines = [[*header[:first], "hour", "value"]], [sheet.lines[top]]
+        rows = [[*header[:first], "hour", "value"]]
+        lines = [sheet.lines[top]]
         for row, line in zip(sheet.rows[top + 1 :], sheet.lines[top + 1 :], strict=True):
             values = row[first : first + len(hours)]
             while len(values) > 23 and is_missing(values[-1]):  # Not every day is as long.
                 values.pop()
             rows += [[*row[:first], float(hours[i]), value] for i, value in enumerate(values)]
             lines += [line] * len(values)
-        sheet.rows[top:], sheet.lines[top:] = rows, lines
+        sheet.rows[top:] = rows
+        sheet.lines[top:] = lines
         notes.append("Each row is read as a day, and each numbered column as an hour of it.")
         return
-
-
-def _text(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else cell

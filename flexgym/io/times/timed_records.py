@@ -10,7 +10,7 @@ from flexgym.errors import InputError
 from flexgym.io.tables.options import NoOptions, Options
 from flexgym.io.tables.records import Columns, Records
 from flexgym.io.tables.table_file import read_sheets
-from flexgym.io.tables.table_layout import find_layout
+from flexgym.io.tables.table_layout import find_layout, without_fields
 from flexgym.io.times.time_columns import Stamps, read_stamps
 from flexgym.io.times.zone_names import zone_from_setting
 
@@ -20,9 +20,12 @@ SKIPPED = np.iinfo(np.int32).min  # in place of a time that spring's clocks skip
 def read_timed_records(
     path: Path, columns: Columns, notes: list[str], options: Options | None = None
 ) -> tuple[Records, Stamps]:
-    """The first sheet with times and the required columns."""
+    """The records and their times, from the first sheet with times and the required columns."""
     nearest = None
-    for layout in filter(None, (find_layout(sheet, notes) for sheet in read_sheets(path))):
+    for sheet in read_sheets(path):
+        layout = find_layout(sheet, notes)
+        if layout is None:
+            continue
         if not columns.lacking([field.name for field in layout.fields]):
             nearest = layout
             break
@@ -32,7 +35,7 @@ def read_timed_records(
     if nearest.sheet.name != str(path):
         notes.append(f"Only {nearest.sheet.name.removeprefix(f'{path}, ')} is read.")
     records = Records(nearest, columns, notes, options)
-    rest = [f for f in nearest.fields if all(f is not own for own in records.fields.values())]
+    rest = without_fields(nearest.fields, records.fields.values())
     stamps = read_stamps(replace(nearest, fields=rest), options or NoOptions(), notes)
     records.note_unread(stamps.fields)
     return records, stamps
@@ -54,12 +57,12 @@ def local_minutes(
     first = ~pd.DataFrame({"clock": stamps.clock, "series": series}).duplicated().to_numpy()
     stamps = replace(
         stamps,
-        clock=stamps.clock - step * stamps.are_ends,
+        clock=stamps.clock - (step if stamps.are_ends else 0),
         summer=np.where(np.isnan(stamps.summer), first, stamps.summer),
         are_ends=False,
     )
-    rows, options = np.arange(len(records)), NoOptions(timezone)
-    utc = to_utc(records.layout, stamps, rows, None, options, records.notes)
+    rows = np.arange(len(records))
+    utc = to_utc(records.layout, stamps, rows, None, NoOptions(timezone), records.notes)
     minutes = np.nan_to_num(utc).astype(np.intp)
     clock = on_clock(minutes, timezone)
     return np.where(np.isnan(utc), SKIPPED, minutes), np.where(np.isnan(utc), SKIPPED, clock)

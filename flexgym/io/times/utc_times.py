@@ -32,8 +32,18 @@ def to_utc(
     options: Options,
     notes: list[str],
 ) -> FloatArray:
-    """Minutes since 1970 for these rows; NaN for a time that the clocks skipped."""
-    clock, offset = stamps.clock[rows], stamps.offset[rows]
+    """The start of each row in minutes since 1970, UTC; NaN for a time that the clocks skipped.
+
+    Args:
+        layout: The table, for errors.
+        stamps: The times of all its rows.
+        rows: Those of one series, in the order of time.
+        publisher: The name of one whose times are Central European, if the layout shows it.
+        options: May name the time zone.
+        notes: Each assumption is added to them.
+    """
+    clock = stamps.clock[rows]
+    offset = stamps.offset[rows]
     step = _lengths_before(clock) if stamps.are_ends else np.zeros_like(clock)
     marked = ~np.isnan(offset)
     if marked.all():
@@ -59,7 +69,9 @@ def to_utc(
     if step.any():
         # The end of a period may be written on the clock from before a change, or from after it.
         other = _localize(clock, zone or UTC, summer) - step
-        utc = max(utc, other, key=lambda starts: int((np.diff(starts) == step[:-1]).sum()))
+        regular_steps = [(np.diff(starts) == step[:-1]).sum() for starts in (utc, other)]
+        if regular_steps[1] > regular_steps[0]:
+            utc = other
     if stamps.numbered is not None:
         utc = _counted_through(layout, stamps, rows, zone or UTC, utc, options)
     utc = np.where(marked, clock - step - offset, utc)
@@ -87,6 +99,7 @@ def _localize(clock: IntArray, zone: tzinfo, summer: BoolArray) -> FloatArray:
 def _zone(
     label: str | None, clock: IntArray, publisher: str | None, options: Options, notes: list[str]
 ) -> tzinfo | None:
+    """The zone of the file's clock: by its `label`, the user's setting or the publisher."""
     # Exports say CET or GMT+1 both for winter time all year and for local time.
     certain = label is not None and (label == "UTC" or "/" in label)
     if options.timezone is not None and not certain:
@@ -104,11 +117,11 @@ def _zone(
     if seasonal and (np.diff(clock) > 0).all():
         utc = _localize(clock, zone, np.ones(len(clock), dtype=bool))
         if np.isnan(utc).any():
-            minutes = next(offset for winter, _, offset, _ in SEASONAL if winter == label)
-            zone, seasonal = timezone(timedelta(minutes=minutes)), False
-    notes.append(
-        f'"{label}" is read as a time {"with" if seasonal else "without"} daylight saving.'
-    )
+            minutes = next(each.offset for each in SEASONAL if each.winter == label)
+            zone = timezone(timedelta(minutes=minutes))
+            seasonal = False
+    word = "with" if seasonal else "without"
+    notes.append(f'"{label}" is read as a time {word} daylight saving.')
     return zone
 
 
@@ -148,12 +161,14 @@ def _odd_day(stamps: Stamps, rows: IntArray) -> int | None:
 def _counted_through(
     layout: Layout, stamps: Stamps, rows: IntArray, zone: tzinfo, utc: FloatArray, options: Options
 ) -> FloatArray:
-    """Where the clocks change, exchanges number a day's 23 or 25 hours without a jump."""
+    """Corrects `utc` on days whose 23 or 25 hours are numbered without a jump, as exchanges do."""
     midnight, span = _numbered_days(stamps, rows)
     summer = np.ones(len(rows), dtype=bool)
-    start, end = _localize(midnight, zone, summer), _localize(midnight + 1440, zone, summer)
+    start = _localize(midnight, zone, summer)
+    end = _localize(midnight + 1440, zone, summer)
     fits = end - start == span
-    if (surplus := (span > 1440) & ~fits).any():
+    surplus = (span > 1440) & ~fits
+    if surplus.any():
         cause = f"this day has 25 hours, but not in {zone}. Name the zone: {_hint(options)}."
         raise layout.error(rows[surplus.argmax()], cause)
     return np.where(fits, start + stamps.clock[rows] - midnight, utc)
@@ -161,7 +176,8 @@ def _counted_through(
 
 def _without_slips(clock: IntArray, offset: FloatArray, notes: list[str]) -> FloatArray:
     """Mend short runs of offsets that break an otherwise even sequence, as Energy-Charts has."""
-    offset, mended = offset.copy(), 0
+    offset = offset.copy()
+    mended = 0
     changes = np.flatnonzero(np.diff(offset)) + 1
     for start, end in pairwise(changes):
         steps = np.diff(clock[start - 1 : end + 1])

@@ -3,24 +3,34 @@
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from flexgym.errors import InputError, did_you_mean
 
+
+class SeasonalZone(NamedTuple):
+    """A time zone whose clocks go forward by an hour in summer."""
+
+    winter: str  # its abbreviation in winter
+    summer: str
+    offset: int  # minutes ahead of UTC in winter
+    place: str  # one that keeps this time
+
+
 CENTRAL_EUROPE = "Europe/Berlin"
-# Winter's name, summer's name, winter's offset in minutes, and a place that keeps this time.
 SEASONAL = [
-    ("CET", "CEST", 60, CENTRAL_EUROPE),
-    ("MEZ", "MESZ", 60, CENTRAL_EUROPE),
-    ("EET", "EEST", 120, "Europe/Helsinki"),
-    ("WET", "WEST", 0, "Europe/Lisbon"),
-    ("GMT", "BST", 0, "Europe/London"),
-    ("EST", "EDT", -300, "America/New_York"),
-    ("CST", "CDT", -360, "America/Chicago"),
-    ("MST", "MDT", -420, "America/Denver"),
-    ("AEST", "AEDT", 600, "Australia/Sydney"),
-    ("NZST", "NZDT", 720, "Pacific/Auckland"),
-    ("PST", "PDT", -480, "America/Los_Angeles"),
+    SeasonalZone("CET", "CEST", 60, CENTRAL_EUROPE),
+    SeasonalZone("MEZ", "MESZ", 60, CENTRAL_EUROPE),
+    SeasonalZone("EET", "EEST", 120, "Europe/Helsinki"),
+    SeasonalZone("WET", "WEST", 0, "Europe/Lisbon"),
+    SeasonalZone("GMT", "BST", 0, "Europe/London"),
+    SeasonalZone("EST", "EDT", -300, "America/New_York"),
+    SeasonalZone("CST", "CDT", -360, "America/Chicago"),
+    SeasonalZone("MST", "MDT", -420, "America/Denver"),
+    SeasonalZone("AEST", "AEDT", 600, "Australia/Sydney"),
+    SeasonalZone("NZST", "NZDT", 720, "Pacific/Auckland"),
+    SeasonalZone("PST", "PDT", -480, "America/Los_Angeles"),
 ]
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?")
 
@@ -31,12 +41,16 @@ def fixed_offset(label: str) -> int | None:
     if label in ("Z", "UTC", "GMT"):
         return 0
     if match := _OFFSET.fullmatch(label):
-        return (60 * int(match[2]) + int(match[3] or 0)) * (-1 if match[1] == "-" else 1)
+        sign, hours, minutes = match.groups()
+        offset = 60 * int(hours) + int(minutes or 0)
+        return -offset if sign == "-" else offset
     return None
 
 
 def find_zone(label: str) -> tzinfo | None:
-    if (minutes := fixed_offset(label)) is not None:
+    """The zone of an offset, an abbreviation or a place, or None if it is unknown."""
+    minutes = fixed_offset(label)
+    if minutes is not None:
         return timezone(timedelta(minutes=minutes)) if minutes else UTC
     for winter, summer, _, place in SEASONAL:
         if label.upper() in (winter, summer, f"{winter}/{summer}"):
@@ -46,6 +60,7 @@ def find_zone(label: str) -> tzinfo | None:
 
 
 def zone_from_setting(label: str) -> tzinfo:
+    """Like `find_zone`, but refuses an unknown name."""
     zone = find_zone(label.strip())
     if zone is None:
         hint = did_you_mean(label, sorted(_places().values()))
@@ -63,7 +78,7 @@ def zone_label(header: str) -> str | None:
     for winter, summer, _, _ in SEASONAL:
         if summer in words and (winter in words or summer != "WEST"):
             return f"{winter}/{summer}"
-    winters = [names[0] for names in SEASONAL]
+    winters = [zone.winter for zone in SEASONAL]
     return next((word for word in words if word in winters or fixed_offset(word) is not None), None)
 
 

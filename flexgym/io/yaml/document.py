@@ -42,9 +42,11 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _knows_every_key(cls, data: object) -> object:
-        """Pydantic's own refusal does not say which keys the section has."""
+        """Refuses an unknown key. Pydantic's own refusal would not list the valid ones."""
+        if not isinstance(data, dict):
+            return data
         valid = keys_of(cls)
-        for key in data if isinstance(data, dict) else ():
+        for key in data:
             if key not in valid:
                 about = {"key": key, "valid": valid}
                 raise PydanticCustomError("unknown_key", 'unknown key "{key}"', about)
@@ -87,7 +89,12 @@ class Document:
     def parse(
         self, schema: type[SettingsT], others: Mapping[str, type[Settings]] | None = None
     ) -> SettingsT:
-        """`others` are sections that the schema chooses by name as it reads, from its context."""
+        """Checks the data against a schema, and raises an `InputError` at the worst fault.
+
+        Args:
+            schema: Of the whole document.
+            others: Sections that the schema chooses by name as it reads, from its context.
+        """
         try:
             return schema.model_validate(self.data, context=others)
         except ValidationError as invalid:
@@ -99,32 +106,35 @@ class Document:
         location = self._locate(worst["loc"])
         path = ".".join(map(str, location))
         if worst["type"] == "unknown_key":
-            key, valid = worst["ctx"]["key"], worst["ctx"]["valid"]
-            hint = hint_for_key(str(key), valid, schema, others or {})
-            raise self.error(
-                (*location, key), f'unknown key "{path}{"." * bool(path)}{key}".{hint}'
-            )
+            key = worst["ctx"]["key"]
+            hint = hint_for_key(str(key), worst["ctx"]["valid"], schema, others or {})
+            dotted_key = f"{path}.{key}" if path else key
+            raise self.error((*location, key), f'unknown key "{dotted_key}".{hint}')
         if worst["type"] == "missing":
             raise self.error(location, f'{path or "the file"} lacks the key "{worst["loc"][-1]}".')
         cause = worst["msg"].removeprefix("Value error, ").rstrip(".")
         if not isinstance(worst["input"], dict | list) and worst["type"] != "value_error":
             cause += f", not {worst['input']!r}"
-        cause = cause[0].lower() + cause[1:] + "." * (cause[-1] not in "?…")
-        raise self.error(location, f"{path + ': ' if path else ''}{cause}")
+        cause = cause[0].lower() + cause[1:]
+        if cause[-1] not in "?…":
+            cause += "."
+        raise self.error(location, f"{path}: {cause}" if path else cause)
 
     def _locate(self, steps: Sequence[str | int]) -> Location:
         """Those of pydantic's steps that lead through the data; the others name union members."""
-        location, node = [], self.data
+        location = []
+        node = self.data
         for step in steps:
-            if (isinstance(node, dict) and step in node) or (
-                isinstance(node, list) and isinstance(step, int) and step < len(node)
-            ):
+            is_key = isinstance(node, dict) and step in node
+            is_index = isinstance(node, list) and isinstance(step, int) and step < len(node)
+            if is_key or is_index:
                 location.append(step)
-                node = node[step]  # type: ignore[index]
+                node = node[step]
         return tuple(location)
 
 
 def read_yaml(path: Path) -> Document:
+    """Reads a file of `key: value` lines, and records the line of each value."""
     notes: list[str] = []
     text = read_text(path, YAML_SIZE.most * MEGABYTE, notes)
     # An accent may be stored with its letter or after it, and both must give one name.
@@ -142,10 +152,12 @@ def parse_value(text: str) -> object:
     # The shell has taken the quotes off, so `,` and `Load: actual` would be syntax to YAML.
     if not text.startswith(tuple("[{\"'")) and not re.fullmatch(r"[-+]?[\w.][-+\w.]*|~|", text):
         return text
-    return _load(text, lambda _: f'"{text}"')[1]
+    _, value = _load(text, lambda _: f'"{text}"')
+    return value
 
 
 def _load(text: str, place: Callable[[int], str]) -> tuple[yaml.Node | None, object]:
+    """The root node and the data of a YAML text. `place` names a line in errors."""
     # Text pasted from a web page is often indented with no-break spaces.
     text = text.replace("\u00a0", " ")
     try:
@@ -157,7 +169,8 @@ def _load(text: str, place: Callable[[int], str]) -> tuple[yaml.Node | None, obj
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{place(line)}: {error.problem}.") from None
     except yaml.MarkedYAMLError as error:
-        mark, problem = error.problem_mark, error.problem
+        mark = error.problem_mark
+        problem = error.problem
         line = mark.line + 1 if mark else 1
         if mark and text[mark.index : mark.index + 1] == "\t":
             problem = "a tab stands where only spaces may"
@@ -172,6 +185,7 @@ def _load(text: str, place: Callable[[int], str]) -> tuple[yaml.Node | None, obj
 def _record_lines(
     node: yaml.Node | None, location: Location, path: Path, origins: dict[Location, str]
 ) -> None:
+    """Adds the line of everything below `node` to `origins`."""
     children = {}
     if isinstance(node, yaml.MappingNode):
         # Loading has put merged keys first, so a key's own line wins, as its value does.

@@ -44,6 +44,7 @@ def hint_for_key(
 def _paths(
     section: Section, others: Mapping[str, Section], start: tuple[str, ...]
 ) -> Iterator[tuple[str, ...]]:
+    """The path of every key in a section and in those below it. The section is at `start`."""
     for key, field in zip(keys_of(section), section.model_fields.values(), strict=True):
         yield (*start, key)
         step = ("NAME",) if get_origin(field.annotation) is dict else ()
@@ -56,6 +57,7 @@ def _paths(
 
 
 def _sections_in(annotation: object) -> Iterator[Section]:
+    """The sections that a type such as `list[Stage] | None` mentions."""
     if get_origin(annotation) is None and isinstance(annotation, type):
         if issubclass(annotation, BaseModel):
             yield annotation

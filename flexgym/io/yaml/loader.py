@@ -29,6 +29,8 @@ _PLAIN_VALUES = {
 
 
 class Loader(yaml.SafeLoader):
+    """PyYAML's safe loader, under the rules at the top of this module."""
+
     yaml_implicit_resolvers = {
         None: [
             (f"tag:yaml.org,2002:{kind}", re.compile(f"(?:{pattern})$"))
@@ -40,8 +42,10 @@ class Loader(yaml.SafeLoader):
         event = self.peek_event()  # type: ignore[no-untyped-call]
         if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
             raise _refusal("tags such as !!python are not read", event)
-        if isinstance(event, yaml.ScalarEvent) and (odd := _NO_TEXT.search(event.value)):
-            raise _refusal(f"the character U+{ord(odd[0]):04X} is not allowed", event)
+        if isinstance(event, yaml.ScalarEvent):
+            forbidden = _NO_TEXT.search(event.value)
+            if forbidden:
+                raise _refusal(f"the character U+{ord(forbidden[0]):04X} is not allowed", event)
         node = super().compose_node(parent, index)
         if not isinstance(event, yaml.AliasEvent):
             _check_keys(node)
@@ -74,11 +78,14 @@ def check_extent(text: str) -> None:
 
 
 def _measure(events: Iterable[yaml.Event]) -> None:
-    values, opened = 0, [_Open(None, 0, is_list=False)]
+    """Counts values and levels as if aliases were expanded, and refuses what is past a limit."""
+    values = 0
+    opened = [_Open(None, 0, is_list=False)]
     anchored: dict[str | None, tuple[int, int]] = {}  # values and depth
     for event in events:
         if isinstance(event, yaml.ScalarEvent):
-            values, depth = values + 1, 1
+            values += 1
+            depth = 1
             anchored[event.anchor] = 1, 1
         elif isinstance(event, yaml.AliasEvent):
             if any(part.anchor == event.anchor for part in opened):
@@ -86,8 +93,10 @@ def _measure(events: Iterable[yaml.Event]) -> None:
             size, depth = anchored.get(event.anchor, (1, 1))
             values += size
         elif isinstance(event, yaml.CollectionStartEvent):
-            opened.append(_Open(event.anchor, values, isinstance(event, yaml.SequenceStartEvent)))
-            values, depth = values + 1, 0
+            is_list = isinstance(event, yaml.SequenceStartEvent)
+            opened.append(_Open(event.anchor, before=values, is_list=is_list))
+            values += 1
+            depth = 0
         elif isinstance(event, yaml.CollectionEndEvent):
             done = opened.pop()
             depth = done.depth + 1
@@ -96,12 +105,14 @@ def _measure(events: Iterable[yaml.Event]) -> None:
             continue
         parent = opened[-1]
         parent.depth = max(parent.depth, depth)
-        parent.entries += parent.is_list and depth > 0
+        if parent.is_list and depth > 0:
+            parent.entries += 1
         if len(opened) - 1 + depth > YAML_DEPTH.most:
             raise _refusal(f"is over the limit of {YAML_DEPTH}", event)
-        if values > YAML_VALUES.most or parent.entries > YAML_ENTRIES.most:
-            limit = YAML_VALUES if values > YAML_VALUES.most else YAML_ENTRIES
-            raise _refusal(f"is over the limit of {limit}", event)
+        if values > YAML_VALUES.most:
+            raise _refusal(f"is over the limit of {YAML_VALUES}", event)
+        if parent.entries > YAML_ENTRIES.most:
+            raise _refusal(f"is over the limit of {YAML_ENTRIES}", event)
 
 
 def _check_keys(node: yaml.Node | None) -> None:
