@@ -103,6 +103,16 @@ def test_a_pypsa_storage_unit_follows_the_generators_with_its_inflow(folder):
     assert not any("Storage units" in note for note in grid.notes)
 
 
+def test_a_store_behind_an_unlimited_discharger_can_empty_in_one_snapshot(folder):
+    files = HALF_HOURS | {
+        "buses": "name,carrier\na,AC\ntank,battery",
+        "stores": "name,bus,e_nom\ncell,tank,100",
+        "links": "name,bus0,bus1,p_nom,efficiency\nin,a,tank,10,1\nout,tank,a,inf,0.9",
+    }
+    found = of_unit(read_grid(folder(**files), ALL), "cell", "minimum", "capacity")
+    assert found == approx([-10, 0.9 * 100 / 0.5])
+
+
 @mark.parametrize(
     ("column", "value", "message"),
     [

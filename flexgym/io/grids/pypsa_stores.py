@@ -146,7 +146,7 @@ def _connect(
     power = energy / tables.step()  # PyPSA sets no limit, so a store may fill in one snapshot.
     own = _Connection(
         bus=buses.position(table, "bus"),
-        charge=power,
+        charge=power.copy(),
         discharge=power.copy(),
         charge_efficiency=np.ones(len(table)),
         discharge_efficiency=np.ones(len(table)),
