@@ -29,7 +29,7 @@ lint: .venv/installed
 
 docs: .venv/installed-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
-	@echo "Open site/index.html"
+	@echo "Open site/index.html. Its search needs a server: $(BIN)/mkdocs serve"
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks
