@@ -157,3 +157,12 @@ def register_remedy(
     from flexgym.simulation.remedies import add_remedy
 
     add_remedy(name, prices, charges)
+
+
+def __getattr__(name: str) -> str:
+    """Look `__version__` up on first use, which keeps the import quick."""
+    if name != "__version__":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from importlib.metadata import version
+
+    return version("flexgym")

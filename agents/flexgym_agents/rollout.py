@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Protocol, TypeGuard, cast, runtime_checkable
 
 import numpy as np
@@ -24,6 +25,10 @@ class Profile(Protocol):
         """(batch, unit, size) observations to (batch, unit, size) actions."""
 
 
+PREDICT = (
+    "A policy needs `predict(observations, deterministic=True)`, which takes a batch and returns "
+    "`(actions, None)`."
+)
 AnyPolicy = Profile | Policy | Mapping[str, Policy]
 
 
@@ -91,8 +96,10 @@ class ByPolicy:
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
         game, actions = self._game, []
         for player, policy in enumerate(self.policies):
-            action, _ = policy.predict(game.seen_by(player, observation), deterministic=True)
-            actions.append(game.read(action, (len(days),), player))
+            result = policy.predict(game.seen_by(player, observation), deterministic=True)
+            if not isinstance(result, tuple | list) or len(result) != 2:
+                raise InputError(f"A policy returned no pair. {PREDICT}")
+            actions.append(game.read(result[0], (len(days),), player))
         return np.concatenate(actions, axis=1)
 
 
@@ -134,6 +141,12 @@ def as_profile(game: BaseGame, policy: AnyPolicy) -> Profile:
     for name in game.players:
         if not hasattr(found := by_name.get(name), "predict"):
             raise InputError(f'"{name}" needs a policy with `predict`, not {found!r}.')
+        try:
+            signature(cast(Policy, found).predict).bind("observations", deterministic=True)
+        except TypeError as error:
+            raise InputError(f'The policy of "{name}" does not fit: {error}. {PREDICT}') from None
+        except ValueError:  # compiled code has no signature to check
+            pass
     return ByPolicy(game, [cast(Policy, by_name[name]) for name in game.players])
 
 

@@ -40,7 +40,8 @@ class IncDecV1Env(MarketEnv):
       own take one step, at the mean price.
 
     **Observations** are a `Box(-2, 2)` with the units side by side: 3 · 386 values by default. A
-    unit's part is these rows, each with a value for each period, and then a one-hot of the market.
+    unit's part is these 16 rows of 24 periods, and then a one-hot of the two markets. So
+    `observation.reshape(3, 386)[:, :384].reshape(3, 16, 24)` has the axes (unit, row, period).
     Capacities are shares of the unit's size. Prices run from −1 at the floor to +1 at the cap.
 
     - Unused capacity, which is neither running nor held as upward reserve.

@@ -1,6 +1,8 @@
 """The benchmark's score and its command."""
 
 import json
+from importlib.metadata import version
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ from pytest import approx, mark, raises
 
 from flexgym import _DEFAULT_CONFIGS, InputError, load_case
 from flexgym.envs.opening import new_game
-from flexgym_agents import QLearning, Truthful
+from flexgym_agents import QLearning, Truthful, mean_profit
 from flexgym_train import benchmark_case, score
 from flexgym_train.benchmark import ENVIRONMENTS
 
@@ -65,12 +67,35 @@ def test_the_benchmark_has_a_case_with_one_player_for_each_environment():
         ("tdd3", "MarketPower-v0", 'Did you mean "td3"'),
         ("milp", "MarketPower-v0", "milp"),
         (3, "MarketPower-v0", "needs a policy with `predict`"),
+        (lambda observation: 0, "MarketPower-v0", "a function of a case and a seed"),
+        (SimpleNamespace(predict=lambda observation: 0), "duopoly", "'deterministic'"),
+        (SimpleNamespace(predict=lambda seen, deterministic: seen), "duopoly", "returned no pair"),
+        (Truthful, object(), "needs an id"),
         (lambda case, seed: None, "MarketPower-v0", "must give a policy"),
     ],
 )
 def test_what_cannot_be_scored_is_refused_with_the_reason(policy, environment, cause):
     with raises(InputError, match=cause):
         score(policy, environment)
+
+
+def test_a_policy_for_other_observations_is_pointed_to_the_benchmarks_case():
+    policy = SimpleNamespace(predict=lambda seen, deterministic: (seen @ np.ones((26, 8)), None))
+    with raises(ValueError, match=r'config=benchmark_case\("IncDec-v0"\)'):
+        score(policy, "flexgym/IncDec-v0")
+
+
+def test_only_the_test_days_of_the_benchmarks_case_carry_its_version():
+    case = benchmark_case("IncDec-v0")
+    test, validation = (score(Truthful, case, split=split) for split in ("test", "validation"))
+    assert (test.version, validation.version) == (1, None)
+    assert validation.profit == approx(mean_profit(case, Truthful, "validation"))
+    assert validation.profit != approx(test.profit)
+    assert np.mean(test.profit_by_day) == approx(test.profit)
+
+
+def test_the_version_to_cite_is_that_of_the_package(flexgym):
+    assert flexgym("--version").out.strip() == version("flexgym")
 
 
 def test_the_command_scores_the_chosen_agents(flexgym):

@@ -1,9 +1,11 @@
 """The `flexgym` command: its sub-commands, and the exit status for bad input."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+import flexgym
 from flexgym.errors import InputError
 from flexgym_train import printing
 from flexgym_train.commands import benchmark, calibrate, files, runs, screen, shipped
@@ -41,6 +43,21 @@ add_command(app, "export", runs.export)
 add_command(app, "benchmark", benchmark.benchmark)
 add_command(app, "reproduce", shipped.reproduce)
 app.add_typer(calibrate.app, name="calibrate", short_help=calibrate.SUMMARY)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(flexgym.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

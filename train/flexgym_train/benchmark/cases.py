@@ -1,7 +1,5 @@
 """The benchmark's cases: one for each environment, with one player."""
 
-from functools import cache
-
 import flexgym
 from flexgym.cases.shipped import CONFIGS
 from flexgym.errors import InputError, did_you_mean
@@ -16,6 +14,7 @@ ENVIRONMENTS = (
     "MarketPower-v0",
     "ContinuousIntraday-v0",
 )
+_LOADED: dict[str, Case] = {}
 
 
 def benchmark_case(environment: str) -> Case:
@@ -39,14 +38,16 @@ def benchmark_case(environment: str) -> Case:
     if (name := short_name(environment)) not in ENVIRONMENTS:
         hint = did_you_mean(name, ENVIRONMENTS)
         raise InputError(f'The benchmark has no environment "{environment}".{hint}')
-    return _loaded(name)
+    if name not in _LOADED:
+        _LOADED[name] = flexgym.load_case(CONFIGS / "benchmark" / f"{name}.yaml")
+    return _LOADED[name]
+
+
+def name_of(case: Case) -> str | None:
+    """Return the environment whose `benchmark_case` this is, if it is one."""
+    return next((name for name, loaded in _LOADED.items() if loaded is case), None)
 
 
 def short_name(environment: str) -> str:
     """Return an environment's id without its namespace."""
     return environment.removeprefix("flexgym:").removeprefix("flexgym/")
-
-
-@cache
-def _loaded(name: str) -> Case:
-    return flexgym.load_case(CONFIGS / "benchmark" / f"{name}.yaml")

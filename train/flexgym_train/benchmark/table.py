@@ -33,6 +33,7 @@ class Cell:
     def as_row(self) -> dict[str, object]:
         no_figures = dict.fromkeys(field.name for field in fields(Score))
         figures = asdict(self.score) if self.score else no_figures
+        del figures["profit_by_day"]
         names = {"environment": self.environment, "agent": self.agent}
         return names | figures | {"refusal": self.refusal}
 
