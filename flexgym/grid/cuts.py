@@ -28,6 +28,7 @@ class Cuts:
         self.bridges = _bridges(area, self._neighbours)
 
         # Paths between the ends of any other link stay in its mesh, so the search skips the rest.
+        # A bus's dependants are itself and all that hangs on it by a bridge.
         self._dependants = [1 << bus for bus in range(area.bit_length())]
         for (here, there), side in self.bridges.items():
             self._dependants[here] |= area ^ side
@@ -42,7 +43,7 @@ class Cuts:
         self._start_caches()
 
     def __getstate__(self) -> dict[str, object]:
-        """Without the caches, which cannot be pickled."""
+        """Leave out the caches, which cannot be pickled."""
         return {name: value for name, value in vars(self).items() if not callable(value)}
 
     def __setstate__(self, state: dict[str, object]) -> None:
@@ -54,7 +55,7 @@ class Cuts:
         self._shifted_cut = lru_cache(_CACHE_SIZE)(self._shifted_cut_of)
 
     def part(self, zone: int, link: Link) -> int:
-        """The buses of `zone` that stay with the link's lower end, or 0 if no split is found."""
+        """Return the buses of `zone` that stay with the link's lower end, or 0 if none is found."""
         bridge = self.bridges.get(link)
         part = zone & (bridge or self._plain_cut(zone & self._mesh[link[0]], link))
         if self._smallest <= part.bit_count() <= zone.bit_count() - self._smallest:
@@ -62,12 +63,13 @@ class Cuts:
         return 0 if bridge else self._shifted_cut(zone, link)
 
     def _plain_cut_of(self, mesh: int, link: Link) -> int:
-        """Cuts the shortest path between the link's ends in the middle until none is left."""
+        """Cut the shortest path between the link's ends in the middle, until no path is left."""
         return self._cut_paths(self._neighbours.copy(), mesh, link, [])
 
     def _shifted_cut_of(self, zone: int, link: Link) -> int:
-        """Redoes the latest cuts, each as far as it can be from the part that is too small."""
-        neighbours, mesh = self._neighbours.copy(), zone & self._mesh[link[0]]
+        """Redo the latest cuts, each as far as it can be from the part that is too small."""
+        neighbours = self._neighbours.copy()
+        mesh = zone & self._mesh[link[0]]
         cuts: list[tuple[list[int], int]] = []
         for _ in range(_MOST_RETRIES):
             part = zone & self._cut_paths(neighbours, mesh, link, cuts)
@@ -77,7 +79,7 @@ class Cuts:
                 path, at = cuts.pop()
                 _toggle(neighbours, path[at], path[at + 1])
                 furthest = len(path) - 2 if part.bit_count() < self._smallest else 0
-                if at == _middle(path) != furthest:
+                if at == _middle(path) and at != furthest:
                     _toggle(neighbours, path[furthest], path[furthest + 1])
                     cuts.append((path, furthest))
                     break
@@ -88,12 +90,16 @@ class Cuts:
     def _cut_paths(
         self, neighbours: list[int], mesh: int, link: Link, cuts: list[tuple[list[int], int]]
     ) -> int:
-        """Records each path and where it is cut. Returns all that stays with the lower end.
+        """Cut paths until the link's ends are apart, and return all that stays with the lower end.
 
-        A cut on a path between the ends either parts them or parts nothing, so two pieces remain.
+        Each path, and where it is cut, is appended to `cuts`. A cut on a path between the ends
+        either parts them or parts nothing, so two pieces remain.
         """
         start, end = link
-        while (rings := _rings(neighbours, mesh, start, until=1 << end))[-1] >> end & 1:
+        while True:
+            rings = _rings(neighbours, mesh, start, until=1 << end)
+            if not rings[-1] & (1 << end):
+                break
             path = [end]
             for ring in reversed(rings[:-1]):
                 path.insert(0, next(_members(ring & neighbours[path[0]])))
@@ -108,7 +114,7 @@ def _middle(path: list[int]) -> int:
 
 
 def _toggle(neighbours: list[int], here: int, there: int) -> None:
-    """Removes a link, or puts it back."""
+    """Remove a link, or put it back."""
     neighbours[here] ^= 1 << there
     neighbours[there] ^= 1 << here
 
@@ -121,13 +127,15 @@ def _members(buses: int) -> Iterator[int]:
 
 
 def _rings(neighbours: list[int], within: int, start: int, until: int = 0) -> list[int]:
-    """The buses at each distance from `start`, up to the first ring that meets `until`."""
-    rings, unseen = [1 << start], within ^ (1 << start)
+    """Return the buses at each distance from `start`, up to the first ring that meets `until`."""
+    rings = [1 << start]
+    unseen = within ^ (1 << start)
     while not rings[-1] & until:
         ring = 0
         for bus in _members(rings[-1]):
             ring |= neighbours[bus]
-        if not (ring := ring & unseen):
+        ring &= unseen
+        if not ring:
             break
         rings.append(ring)
         unseen ^= ring
@@ -135,24 +143,31 @@ def _rings(neighbours: list[int], within: int, start: int, until: int = 0) -> li
 
 
 def _bridges(area: int, neighbours: list[int]) -> dict[Link, int]:
-    """A link of a spanning tree is a bridge if no other link leaves the branch below it."""
+    """Return each bridge, with the buses on the side of its lower end.
+
+    A link of a spanning tree is a bridge if no other link leaves the branch below it.
+    """
     rings = _rings(neighbours, area, next(_members(area)))
-    if stranded := area ^ sum(rings):
+    stranded = area ^ sum(rings)
+    if stranded:
         raise InputError(
             f"The area to partition is not connected: no line within it leads to bus number "
             f"{next(_members(stranded))}. Add the buses in between, or leave that one out."
         )
     branch = {bus: 1 << bus for bus in _members(area)}
-    touched = neighbours.copy()
+    touched = neighbours.copy()  # for each bus, the neighbours of its whole branch
     bridges = {}
     for depth in range(len(rings) - 1, 0, -1):
         for bus in _members(rings[depth]):
             parent = next(_members(rings[depth - 1] & neighbours[bus]))
             below = branch[bus]
-            if touched[bus] & ~below == 1 << parent and neighbours[parent] & below == 1 << bus:
-                bridges[min(bus, parent), max(bus, parent)] = (
-                    below if bus < parent else area ^ below
-                )
+            touches_only_parent = touched[bus] & ~below == 1 << parent
+            has_one_link_to_parent = neighbours[parent] & below == 1 << bus
+            if touches_only_parent and has_one_link_to_parent:
+                if bus < parent:
+                    bridges[bus, parent] = below
+                else:
+                    bridges[parent, bus] = area ^ below
             branch[parent] |= below
             touched[parent] |= touched[bus]
     return bridges

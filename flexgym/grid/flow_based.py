@@ -26,7 +26,7 @@ _EQUAL = 1e-8  # MW
 
 @dataclass(frozen=True, slots=True)
 class FlowBasedDomain:
-    """`ptdf @ net_position <= margin`, where a zone's net position is what it exports."""
+    """The limits `ptdf @ net_position <= margin`. A zone's net position is what it exports."""
 
     ptdf: FloatArray  # (constraint, zone)
     margin: FloatArray  # (constraint,), MW: the remaining available margin
@@ -41,13 +41,16 @@ class Elements:
     lodf: FloatArray  # (element,): zero in the intact grid
 
     def flows(self, intact: FloatArray) -> FloatArray:
-        """(…, line) MW in the intact grid to (…, element) MW."""
+        """Return the (…, element) flows in MW, given the (…, line) flows in the intact grid."""
         return intact.take(self.line, -1) + self.lodf * intact.take(self.outage, -1)
 
 
 @dataclass(frozen=True, slots=True)
 class CriticalElements:
-    """Each element gives two constraints: all forward ones come first, then all backward ones."""
+    """The elements that limit trade, each with a forward and a backward constraint.
+
+    All forward constraints come first, then all backward ones.
+    """
 
     elements: Elements
     ptdf: FloatArray  # (constraint, zone)
@@ -60,9 +63,10 @@ class CriticalElements:
         reliability: float = 0,
         minimum: float | None = 0,
     ) -> FloatArray:
-        """(…, constraint) MW, from a base case's (…, line) flows and (…, zone) net positions.
+        """Return the (…, constraint) remaining available margins in MW.
 
-        The reliability margin and the minimum margin are shares of the rating.
+        The (…, line) flows and the (…, zone) net positions are those of a base case. The
+        reliability margin and the minimum margin are shares of the rating.
         """
         forward = self.elements.flows(flows)
         without_trade = np.concatenate([forward, -forward], axis=-1) - net_position @ self.ptdf.T
@@ -79,21 +83,24 @@ class Monitor:
 
     def __init__(self, network: Network, contingency_threshold: float | None = None) -> None:
         self.power_flow = PowerFlow(network)
-        lines, zone = network.lines, network.zone_of_bus
+        lines = network.lines
+        zone = network.zone_of_bus
         is_rated = np.isfinite(lines.rating)
         rated = np.flatnonzero(is_rated)
-        line, outage, lodf = [rated], [rated], [np.zeros(len(rated))]
+        line = [rated]
+        outage = [rated]
+        lodf = [np.zeros(len(rated))]
         if contingency_threshold is not None:
             least = max(contingency_threshold - _ROUNDING, _ROUNDING)
             spared = np.isin(lines.names, network.spared_lines)
             for part in all_outages(network):
-                felt = (np.abs(part.factors) >= least) & is_rated
-                felt[np.arange(len(felt)), part.lines] = False
-                felt[spared[part.lines]] = False
-                failed, hit = felt.nonzero()
+                affected = (np.abs(part.factors) >= least) & is_rated  # (outage, line)
+                affected[np.arange(len(affected)), part.lines] = False
+                affected[spared[part.lines]] = False
+                failed, hit = affected.nonzero()
                 line.append(hit)
                 outage.append(part.lines[failed])
-                lodf.append(part.factors[felt])
+                lodf.append(part.factors[affected])
         self._watched = Elements(np.concatenate(line), np.concatenate(outage), np.concatenate(lodf))
         here, there = zone[lines.source[self._watched.line]], zone[lines.sink[self._watched.line]]
         area = Hubs(network).areas.of_item
@@ -102,9 +109,9 @@ class Monitor:
         self._rating = lines.rating
 
     def critical(self, shift_keys: FloatArray, threshold: float) -> CriticalElements:
-        """Lines between zones, and those that carry `threshold` of some trade between two hubs.
+        """Select the lines between zones, and those that carry `threshold` of some trade.
 
-        The shift keys are (hub, bus): see `Hubs`.
+        A trade is between two hubs, and the shift keys are (hub, bus): see `Hubs`.
         """
         watched = self._watched
         ptdf = watched.flows(flow_changes(self.power_flow, shift_keys)).T
@@ -120,8 +127,10 @@ class Monitor:
 
 
 def coupled_zones(network: Network) -> Groups:
-    """Zones that lines join, directly or not. The net positions of each group sum to zero."""
-    lines, zone, zones = network.lines, network.zone_of_bus, len(network.zones)
+    """Group the zones that lines join, directly or not. A group's net positions sum to zero."""
+    lines = network.lines
+    zone = network.zone_of_bus
+    zones = len(network.zones)
     ends = zone[lines.source], zone[lines.sink]
     links = coo_array((np.ones(len(lines.names)), ends), shape=(zones, zones))
     count, group = connected_components(links, directed=False)
@@ -129,14 +138,16 @@ def coupled_zones(network: Network) -> Groups:
 
 
 class Hubs:
-    """What has a net position in a flow-based domain: the zones, then virtual hubs.
+    """The places with a net position in a flow-based domain: the zones, then virtual hubs.
 
     A virtual hub is a bus at which a DC link between two zones ends. What the link feeds in there
     loads the lines as that bus does, and not as the shift keys of its zone would have it.
     """
 
     def __init__(self, network: Network) -> None:
-        links, crosses, zones = network.links, network.link_crosses, len(network.zones)
+        links = network.links
+        crosses = network.link_crosses
+        zones = len(network.zones)
         self._buses = np.union1d(links.source[crosses], links.sink[crosses])
         self._zone = np.concatenate([np.arange(zones), network.zone_of_bus[self._buses]])
         self.count = len(self._zone)
@@ -149,15 +160,15 @@ class Hubs:
         self._link_at_buses = links.injection(len(network.buses)) * crosses[:, None]
 
     def shift_keys(self, of_zones: FloatArray) -> FloatArray:
-        """(zone, bus) keys to (hub, bus) keys."""
+        """Extend (zone, bus) shift keys to (hub, bus). A virtual hub's key is all on its bus."""
         return np.vstack([of_zones, self._buses[:, None] == np.arange(of_zones.shape[1])])
 
     def ptdf(self, given: FloatArray) -> FloatArray:
-        """(constraint, hub). If only zones are given, each virtual hub takes its zone's factors."""
+        """Return (constraint, hub) factors. If only zones' are given, a hub takes its zone's."""
         return given if given.shape[1] == self.count else given[:, self._zone]
 
     def net_positions(self, injection: FloatArray, link_flow: FloatArray) -> FloatArray:
-        """(…, hub) MW, from (…, bus) injections that include these (…, link) flows."""
+        """Return the (…, hub) MW, from (…, bus) injections that include these (…, link) flows."""
         by_links = link_flow @ self._link_at_buses
         positions = self.places.total(injection - by_links)
         positions[..., self.count - len(self._buses) :] = by_links[..., self._buses]
@@ -179,11 +190,13 @@ def without_redundant(domain: FlowBasedDomain, areas: Groups) -> FlowBasedDomain
     balance = (areas.of_item == np.arange(areas.count)[:, None]).astype(float)
 
     def furthest(direction: FloatArray, rows: BoolArray) -> float:
+        """Maximise `direction @ net_position` within these rows, or return NaN if that fails."""
         zero = np.zeros(areas.count)
         found = linprog(-direction, ptdf[rows], margin[rows], balance, zero, bounds=(-_FAR, _FAR))
         return -float(found.fun) if found.success else np.nan
 
-    kept, axes = np.ones(len(margin), dtype=bool), np.eye(ptdf.shape[1])
+    kept = np.ones(len(margin), dtype=bool)
+    axes = np.eye(ptdf.shape[1])
     highest = np.array([furthest(axis, kept) for axis in axes])
     lowest = np.array([-furthest(-axis, kept) for axis in axes])
     if np.isnan([highest, lowest]).any():

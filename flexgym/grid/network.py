@@ -36,21 +36,23 @@ class Links:
 
     @classmethod
     def none(cls) -> Self:
-        nowhere, nothing = np.empty(0, dtype=np.intp), np.empty(0)
+        nowhere = np.empty(0, dtype=np.intp)
+        nothing = np.empty(0)
         return cls((), nowhere, nowhere, nothing, nothing, nothing)
 
     def __len__(self) -> int:
         return len(self.names)
 
     def select(self, chosen: IntArray) -> Self:
-        """These entries alone."""
+        """Return the entries with these indices."""
         names = tuple(self.names[entry] for entry in chosen)
         terms = self.capacity[chosen], self.efficiency[chosen], self.cost[chosen]
         return type(self)(names, self.source[chosen], self.sink[chosen], *terms)
 
     def injection(self, places: int) -> FloatArray:
-        """(link, place): the MW that each place gets for each MW that a link takes."""
-        injection, each = np.zeros((len(self), places)), np.arange(len(self))
+        """Return the (link, place) MW that each place gets for each MW that a link takes."""
+        injection = np.zeros((len(self), places))
+        each = np.arange(len(self))
         injection[each, self.source] -= 1
         injection[each, self.sink] += self.efficiency
         return injection
@@ -63,6 +65,11 @@ class Borders:
     source: IntArray  # (border,), zone
     sink: IntArray  # (border,), zone
     capacity: FloatArray  # (border,), MW; may be infinite
+
+    @classmethod
+    def none(cls) -> Self:
+        nowhere = np.empty(0, dtype=np.intp)
+        return cls(nowhere, nowhere, np.empty(0))
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,14 +86,14 @@ class Network:
     links: Links = field(default_factory=Links.none)
 
     def borders(self) -> Borders:
-        """The stated transfer capacities, and elsewhere the summed ratings of the tie lines.
+        """Return the stated transfer capacities, and elsewhere the summed ratings of the tie lines.
 
         They are those of the AC lines. DC links between zones trade on top of them.
         """
         capacity: dict[tuple[int, int], float] = {}
-        ends = self.zone_of_bus[self.lines.source], self.zone_of_bus[self.lines.sink]
-        for line in np.flatnonzero(ends[0] != ends[1]):
-            here, there = int(ends[0][line]), int(ends[1][line])
+        source, sink = self.zone_of_bus[self.lines.source], self.zone_of_bus[self.lines.sink]
+        for line in np.flatnonzero(source != sink):
+            here, there = int(source[line]), int(sink[line])
             for pair in (here, there), (there, here):
                 capacity[pair] = capacity.get(pair, 0.0) + float(self.lines.rating[line])
         capacity |= self.transfer_capacity
@@ -95,12 +102,13 @@ class Network:
 
     @property
     def link_crosses(self) -> BoolArray:
-        """(link,): whether it joins two zones. A zonal market leaves the others to the operator."""
+        """(link,) Whether it joins two zones. A zonal market leaves the others to the operator."""
         return self.zone_of_bus[self.links.source] != self.zone_of_bus[self.links.sink]
 
     def links_between_zones(self, place_of_bus: IntArray) -> Links:
-        """The links as a zonal market sees them: between its places, and shut within a zone."""
-        links, crosses = self.links, self.link_crosses
+        """Return the links as a zonal market sees them: between places, and shut within a zone."""
+        links = self.links
+        crosses = self.link_crosses
         if not crosses.any():
             return Links.none()
         return replace(

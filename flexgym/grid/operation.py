@@ -22,20 +22,31 @@ WITHOUT_EFFECT: dict[Aspect, dict[str, float]] = {
         "end_level": np.nan,
         "stored_value": 0,
     },
-    "ramps": dict.fromkeys(
-        ("ramp_up", "ramp_down", "start_ramp", "stop_ramp", "daily_energy"), np.inf
-    )
-    | {"notice": 0},
-    "commitment": dict.fromkeys(
-        ("stable_minimum", "start_cost", "stop_cost", "running_cost", "min_up", "min_down"), 0
-    )
-    | {"hours_on": np.inf},
+    "ramps": {
+        "ramp_up": np.inf,
+        "ramp_down": np.inf,
+        "start_ramp": np.inf,
+        "stop_ramp": np.inf,
+        "daily_energy": np.inf,
+        "notice": 0,
+    },
+    "commitment": {
+        "stable_minimum": 0,
+        "start_cost": 0,
+        "stop_cost": 0,
+        "running_cost": 0,
+        "min_up": 0,
+        "min_down": 0,
+        "hours_on": np.inf,
+    },
 }
 
 
 @dataclass(frozen=True, slots=True)
 class Operation:
-    """Each array is (unit,). For a plant of several segments, the first holds the plant's values.
+    """The units' storage, ramps and commitment. Each array is (unit,).
+
+    For a plant of several segments, the first holds the plant's values.
 
     A store is a unit with `energy`. It discharges up to its capacity and at its cost, and charges
     down to its negative minimum.
@@ -64,10 +75,12 @@ class Operation:
 
     @classmethod
     def of(cls, count: int, **given: ArrayLike) -> Self:
-        """For so many units, with these attributes and no others."""
-        neutral = {name: value for each in WITHOUT_EFFECT.values() for name, value in each.items()}
-        values = (neutral | given).items()
-        return cls(**{name: np.full(count, value, dtype=float) for name, value in values})
+        """Make `count` units with the given attributes, and all others without effect."""
+        values: dict[str, ArrayLike] = {}
+        for neutral in WITHOUT_EFFECT.values():
+            values.update(neutral)
+        values.update(given)
+        return cls(**{name: np.full(count, value, dtype=float) for name, value in values.items()})
 
     def __len__(self) -> int:
         return len(self.energy)
@@ -76,10 +89,11 @@ class Operation:
         return type(self)(*(array[units] for array in self._arrays()))
 
     def __add__(self, other: Self) -> Self:
-        """These units, and then the others."""
+        """Return these units, followed by the others."""
         return type(self)(*map(np.append, self._arrays(), other._arrays()))
 
     def without(self, aspects: Iterable[Aspect]) -> Self:
+        """Return a copy in which these aspects have no effect."""
         neutral = Operation.of(len(self))
         names = [name for aspect in aspects for name in WITHOUT_EFFECT[aspect]]
         return replace(self, **{name: getattr(neutral, name) for name in names})

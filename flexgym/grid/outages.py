@@ -15,7 +15,10 @@ _AT_ONCE = 256  # outages; the whole matrix of a large grid would fill the memor
 
 @dataclass(frozen=True, slots=True)
 class Outages:
-    """After an outage, the flows are `flows + factors[outage] · flows[lines[outage]]`."""
+    """The LODFs of some outages, each of a single line.
+
+    After an outage, the flows are `flows + factors[outage] · flows[lines[outage]]`.
+    """
 
     lines: IntArray  # (outage,)
     factors: FloatArray  # (outage, line); −1 on the failed line itself
@@ -31,24 +34,25 @@ def outages(network: Network, failing: IntArray, power_flow: PowerFlow | None = 
     transfer[each, network.lines.sink[failing]] -= 1
     shares = flow_changes(power_flow, transfer)
     detour = 1 - shares[each, failing]
-    whole = np.abs(detour) > _NO_DETOUR
-    factors = shares[whole] / detour[whole, None]
-    factors[np.arange(len(factors)), failing[whole]] = -1
-    return Outages(failing[whole], factors, failing[~whole])
+    has_detour = np.abs(detour) > _NO_DETOUR
+    factors = shares[has_detour] / detour[has_detour, None]
+    factors[np.arange(len(factors)), failing[has_detour]] = -1
+    return Outages(failing[has_detour], factors, splitting=failing[~has_detour])
 
 
 def all_outages(network: Network) -> Iterator[Outages]:
-    """The outage of every line, a few at a time."""
-    power_flow, count = PowerFlow(network), len(network.lines.names)
+    """Yield the outages of all lines, a few at a time."""
+    power_flow = PowerFlow(network)
+    count = len(network.lines.names)
     for start in range(0, count, _AT_ONCE):
         yield outages(network, np.arange(start, min(start + _AT_ONCE, count)), power_flow)
 
 
 def splitting_lines(network: Network) -> list[str]:
-    """The names of the lines whose outage would split the grid."""
+    """Return the names of the lines whose outage would split the grid."""
     return [network.lines.names[line] for part in all_outages(network) for line in part.splitting]
 
 
 def flow_changes(power_flow: PowerFlow, injection: FloatArray) -> FloatArray:
-    """(…, bus) MW to (…, line) MW, without the loop flows of phase shifters."""
+    """Return the (…, line) flows of (…, bus) MW, without the loop flows of phase shifters."""
     return power_flow.flows(injection) - power_flow.flows(np.zeros(injection.shape[-1]))

@@ -40,7 +40,9 @@ class Partitioner:
             )
         if not area.any():
             raise InputError("The area to partition has no buses. Give it at least one.")
-        self._most_zones, self._smallest_zone, self._buses = most_zones, smallest_zone, len(area)
+        self._most_zones = most_zones
+        self._smallest_zone = smallest_zone
+        self._buses = len(area)
         self._area = sum(1 << bus for bus in np.flatnonzero(area).tolist())
 
         source, sink = network.lines.source, network.lines.sink
@@ -52,29 +54,32 @@ class Partitioner:
         self._cuts = Cuts(self._area, (link for link, _ in self._links), smallest_zone)
 
     def zones(self, overload: FloatArray) -> IntArray:
-        """From (hour, line) MW to (hour, bus) zones, numbered by their first bus; −1 outside."""
-        hours, size = len(overload), (self._buses + 7) // 8
+        """Return the (hour, bus) zones for the (hour, line) MW of overload.
+
+        Zones are numbered in the order of their first buses, and a bus outside the area has −1.
+        """
         partitions = [self._partition(congested) for congested in self._congestion(overload)]
         most = max(map(len, partitions), default=1)
-        by_hour = (
-            b"".join(zone.buses.to_bytes(size, "little") for zone in zones) for zones in partitions
-        )
-        packed = b"".join(hour.ljust(most * size, b"\0") for hour in by_hour)
-        by_zone = np.frombuffer(packed, np.uint8).reshape(hours, most, size)
+        # NumPy unpacks all bit sets at once, from bytes that are padded to `most` zones an hour.
+        size = (self._buses + 7) // 8
+        by_hour = []
+        for zones in partitions:
+            packed = b"".join(zone.buses.to_bytes(size, "little") for zone in zones)
+            by_hour.append(packed.ljust(most * size, b"\0"))
+        by_zone = np.frombuffer(b"".join(by_hour), np.uint8).reshape(len(overload), most, size)
         member = np.unpackbits(by_zone, axis=2, count=self._buses, bitorder="little")
         return np.arange(1, most + 1, dtype=np.intp) @ member - 1
 
     def _congestion(self, overload: FloatArray) -> list[list[Congestion]]:
-        """Each hour's overloaded links, with parallel lines added up."""
+        """Return each hour's overloaded links, with parallel lines added up."""
         within = overload[:, self._lines]
         hour, line = np.nonzero(within > 0)
         by_link = np.zeros((len(overload), len(self._links)))
         np.add.at(by_link, (hour, self._link_of_line[line]), within[hour, line])
         hour, link = np.nonzero(by_link)
         congestion: list[list[Congestion]] = [[] for _ in overload]
-        for at, index, amount in zip(
-            hour.tolist(), link.tolist(), by_link[hour, link].tolist(), strict=True
-        ):
+        amounts = by_link[hour, link].tolist()
+        for at, index, amount in zip(hour.tolist(), link.tolist(), amounts, strict=True):
             congestion[at].append((*self._links[index], amount))
         return congestion
 
@@ -87,25 +92,40 @@ class Partitioner:
             zones.remove(chosen)
             is_last = len(zones) + 2 == self._most_zones
             for buses in chosen.part, chosen.buses ^ chosen.part:
-                within = [] if is_last else [c for c in chosen.congested if buses & c[1] == c[1]]
+                within = [] if is_last else _within(buses, chosen.congested)
                 zones.append(self._with_best_cut(buses, within))
-            zones.sort(key=lambda zone: zone.buses & -zone.buses)
+            zones.sort(key=lambda zone: zone.buses & -zone.buses)  # by the lowest bit
         return zones
 
     def _with_best_cut(self, buses: int, congested: list[Congestion]) -> _Zone:
+        """Try a cut through each overloaded link, and return the zone with the best one."""
+        if buses.bit_count() < 2 * self._smallest_zone:
+            return _Zone(buses, congested)
+        bridges = self._cuts.bridges
+        meshed = [(ends, amount) for link, ends, amount in congested if link not in bridges]
         best_gain, best_part = 0.0, 0
-        if buses.bit_count() >= 2 * self._smallest_zone:
-            bridges, part_for = self._cuts.bridges, self._cuts.part
-            meshed = [entry for entry in congested if entry[0] not in bridges]
-            for link, _, amount in congested:
-                if link in bridges:
-                    if amount > best_gain and (part := part_for(buses, link)):
-                        best_gain, best_part = amount, part
-                elif part := part_for(buses, link):
-                    gain = 0.0
-                    for _, ends, across in meshed:
-                        if 0 != part & ends != ends:
-                            gain += across
-                    if gain > best_gain:
-                        best_gain, best_part = gain, part
+        for link, _, amount in congested:
+            is_bridge = link in bridges
+            if is_bridge and amount <= best_gain:
+                continue  # the cut through a bridge crosses no other link
+            part = self._cuts.part(buses, link)
+            if not part:
+                continue
+            gain = amount if is_bridge else _overload_across(part, meshed)
+            if gain > best_gain:
+                best_gain, best_part = gain, part
         return _Zone(buses, congested, best_gain, best_part)
+
+
+def _within(buses: int, congested: list[Congestion]) -> list[Congestion]:
+    """Return the overloaded links with both ends among `buses`."""
+    return [(link, ends, amount) for link, ends, amount in congested if buses & ends == ends]
+
+
+def _overload_across(part: int, links: list[tuple[int, float]]) -> float:
+    """Add up the MW of the links, given by their ends, that have just one end in `part`."""
+    total = 0.0
+    for ends, amount in links:
+        if 0 != part & ends != ends:
+            total += amount
+    return total

@@ -15,10 +15,11 @@ Branches = TypeVar("Branches", Lines, Links)
 
 
 def within_zones(grid: Grid, zones: BoolArray) -> Grid:
-    """The buses of these zones, with all that lies wholly among them."""
+    """Return the grid of the marked zones' buses, with all that lies wholly among them."""
     network = grid.network
     buses = zones[network.zone_of_bus]
-    new_bus, new_zone = buses.cumsum() - 1, zones.cumsum() - 1
+    new_bus = buses.cumsum() - 1
+    new_zone = zones.cumsum() - 1
 
     def inside(branches: Branches) -> Branches:
         kept = rows_of(branches, buses[branches.source] & buses[branches.sink])
@@ -39,7 +40,8 @@ def within_zones(grid: Grid, zones: BoolArray) -> Grid:
         coordinates=None if network.coordinates is None else network.coordinates[buses],
     )
     is_kept = buses[grid.units.bus]
-    units, series = rows_of(grid.units, is_kept), grid.series
+    units = rows_of(grid.units, is_kept)
+    series = grid.series
     if series is not None:
         series = series.of_sites(np.flatnonzero(buses), np.flatnonzero(is_kept))
     units = replace(units, bus=new_bus[units.bus])
@@ -47,8 +49,9 @@ def within_zones(grid: Grid, zones: BoolArray) -> Grid:
 
 
 def without_stores(grid: Grid) -> Grid:
-    """The same grid without its storage units."""
-    is_kept, series = ~grid.units.operation.is_store, grid.series
+    """Return the same grid without its storage units."""
+    is_kept = ~grid.units.operation.is_store
+    series = grid.series
     if series is not None:
         in_file = np.flatnonzero(is_kept[: len(series.installed)])
         series = series.of_sites(np.arange(len(grid.load)), in_file)
@@ -56,11 +59,9 @@ def without_stores(grid: Grid) -> Grid:
 
 
 def rows_of(table: Table, kept: BoolArray) -> Table:
-    """The lines, links or units that are kept."""
-    columns = [getattr(table, field.name) for field in fields(table)]
-    return type(table)(
-        *(
-            tuple(compress(each, kept)) if isinstance(each, tuple) else each[kept]
-            for each in columns
-        )  # type: ignore[arg-type]
-    )
+    """Return the lines, links or units that are marked as `kept`."""
+    columns = []
+    for field in fields(table):
+        column = getattr(table, field.name)
+        columns.append(tuple(compress(column, kept)) if isinstance(column, tuple) else column[kept])
+    return type(table)(*columns)  # type: ignore[arg-type]

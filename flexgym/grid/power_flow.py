@@ -21,15 +21,13 @@ class PowerFlow:
 
     def __init__(self, network: Network, dense_entries: int = _DENSE_PTDF_ENTRIES) -> None:
         self._arguments = network, dense_entries
-        lines, buses = network.lines, len(network.buses)
+        lines = network.lines
+        buses = len(network.buses)
         count = len(lines.names)
-        incidence = sparse.csr_array(
-            (
-                np.repeat([1.0, -1.0], count),
-                (np.tile(np.arange(count), 2), np.concatenate([lines.source, lines.sink])),
-            ),
-            shape=(count, buses),
-        )
+        signs = np.repeat([1.0, -1.0], count)
+        line_of_end = np.tile(np.arange(count), 2)
+        bus_of_end = np.concatenate([lines.source, lines.sink])
+        incidence = sparse.csr_array((signs, (line_of_end, bus_of_end)), shape=(count, buses))
         islands, island_of_bus = connected_components(incidence.T @ incidence, directed=False)
         self.islands = Groups(island_of_bus.astype(np.intp), islands)
         references = np.unique(island_of_bus, return_index=True)[1]
@@ -59,12 +57,12 @@ class PowerFlow:
         return type(self), self._arguments  # the factors cannot be copied, only made again
 
     def flows(self, injection: FloatArray) -> FloatArray:
-        """(..., bus) MW to (..., line) MW, with the loop flows of phase shifters."""
+        """Return the (…, line) flows of (…, bus) MW, with the loop flows of phase shifters."""
         flows = self._flow_change(injection.reshape(-1, self._buses)) + self._loop_flow
         return flows.reshape(*injection.shape[:-1], flows.shape[-1])
 
     def ptdf(self, lines: IntArray) -> FloatArray:
-        """(line, bus): MW on these lines for each MW sent from a bus to its reference."""
+        """Return the (line, bus) MW on these lines for each MW sent from a bus to its reference."""
         if self._dense is not None:
             return self._dense.T[lines]
         factors = np.zeros((len(lines), self._buses))
@@ -72,8 +70,10 @@ class PowerFlow:
         return factors
 
     def factors(self) -> FlowFactors:
-        """The factorisation, for a solver that runs its own power flows. It has no loop flows."""
-        lines, factors = self._arguments[0].lines, self._factors
+        """Return the factorisation, without loop flows, for a solver that runs its own flows."""
+        network, _ = self._arguments
+        lines = network.lines
+        factors = self._factors
         positions = np.full((2, self._buses), len(self._others))
         positions[:, self._others] = factors.perm_r, factors.perm_c
         return FlowFactors(

@@ -25,29 +25,29 @@ class Profiles:
 
     @classmethod
     def fixed(cls, values: FloatArray, times: int) -> Self:
-        """The same (site,) values at every time."""
+        """Make profiles with the same (site,) values at every time."""
         return cls(values, np.empty((times, 0)), sparse.csr_array((0, len(values))))
 
     @classmethod
     def of(cls, values: FloatArray) -> Self:
-        """From (time, site) values. Only the sites that vary get a profile."""
+        """Make profiles from (time, site) values. Only the sites that vary get a profile."""
         varies = (values != values[0]).any(axis=0)
         weights = sparse.eye_array(len(varies), format="csr")[np.flatnonzero(varies)]
         return cls(np.where(varies, 0.0, values[0]), values.compress(varies, axis=1), weights)
 
     @classmethod
     def following(cls, series: FloatArray, weights: FloatArray) -> Self:
-        """Each site is its weight times one series, whose axes together count the times."""
+        """Make profiles in which each site is its weight times one series, which is flattened."""
         row = sparse.csr_array(weights[None])
         return cls(np.zeros(len(weights)), series.reshape(-1, 1), row).scaled(1.0)
 
     @property
     def varies(self) -> BoolArray:
-        """(site,): whether it follows any profile."""
+        """(site,) Whether it follows any profile."""
         return np.asarray(abs(self.weights).sum(axis=0) > 0)
 
     def at(self, times: IntArray) -> FloatArray:
-        """The (…, site) values at these rows of the table."""
+        """Return the (…, site) values at these rows of the table."""
         if not self.table.shape[1]:
             return np.full((*times.shape, len(self.constant)), self.constant)
         rows = self.table.take(times.ravel(), axis=0)
@@ -56,18 +56,19 @@ class Profiles:
         return values.reshape(*times.shape, len(self.constant))
 
     def total(self) -> FloatArray:
-        """(time,): the sum over all sites."""
+        """Return the (time,) sum over all sites."""
         return self.table @ self.weights.sum(axis=1) + self.constant.sum()
 
     def mean(self) -> FloatArray:
-        """(site,): the mean over time."""
+        """Return the (site,) mean over time."""
         return self.table.mean(axis=0) @ self.weights + self.constant
 
     def extremes(self) -> tuple[FloatArray, FloatArray]:
-        """(site,): the least and the most over time."""
+        """Return the (site,) minimum and maximum over time."""
         least, most = self.mean(), self.mean()
         varying = np.flatnonzero(self.varies)
-        part, times = self.select(varying), np.arange(len(self.table))
+        part = self.select(varying)
+        times = np.arange(len(self.table))
         for batch in np.split(times, range(_TIMES_AT_ONCE, len(times), _TIMES_AT_ONCE)):
             values = part.at(batch)
             least[varying] = np.minimum(least[varying], values.min(axis=0))
@@ -75,15 +76,15 @@ class Profiles:
         return least, most
 
     def scaled(self, factor: FloatArray | BoolArray | float) -> Self:
-        """Each site multiplied by its factor."""
+        """Return a copy with each site multiplied by its factor."""
         return self.select(np.arange(len(self.constant)), np.asarray(factor, dtype=float))
 
     def replaced(self, sites: BoolArray, other: Self) -> Self:
-        """With the values of `other` at these sites."""
+        """Return a copy with the values of `other` at the marked sites."""
         return self.scaled(~sites) + other.scaled(sites)
 
     def select(self, sites: IntArray, factor: FloatArray | float = 1.0) -> Self:
-        """These sites, repeated at will, each multiplied by its factor."""
+        """Return these sites, which may repeat, each multiplied by its factor."""
         scale = sparse.diags_array(np.broadcast_to(factor, sites.shape).astype(float))
         weights = sparse.csr_array(self.weights[:, sites] @ scale)
         used = np.flatnonzero(abs(weights).sum(axis=1))
@@ -91,7 +92,7 @@ class Profiles:
         return type(self)(self.constant[sites] * factor, table, weights[used])
 
     def padded(self, sites: int) -> Self:
-        """With so many further sites, at which it is zero."""
+        """Return a copy with so many further sites, at which the quantity is zero."""
         weights = sparse.hstack([self.weights, sparse.csr_array((self.weights.shape[0], sites))])
         return type(self)(np.pad(self.constant, (0, sites)), self.table, sparse.csr_array(weights))
 
@@ -123,7 +124,7 @@ class GridSeries:
     available_error: Profiles | None = None  # by unit, MW
 
     def of_sites(self, buses: IntArray, units: IntArray) -> Self:
-        """For these buses and units alone."""
+        """Return the series of these buses and units alone."""
         return replace(
             self,
             load=self.load.select(buses),

@@ -59,8 +59,12 @@ def shift_keys(
     base_case: BaseCase | None = None,
     counted: BoolArray | None = None,
 ) -> FloatArray:
-    """(zone, bus); each row sums to one. Strategies that count units count only `counted`."""
-    units, buses = grid.units, len(grid.network.buses)
+    """Return the (zone, bus) shift keys, each row of which sums to one.
+
+    The strategies that count units count only those marked in `counted`, if it is given.
+    """
+    units = grid.units
+    buses = len(grid.network.buses)
     if strategy == "flat":
         return keys_from_weights(grid.network, np.ones(buses))
     produces = units.capacity > 0
@@ -89,7 +93,7 @@ def shift_keys(
 
 
 def with_bus_weights(network: Network, keys: FloatArray, named: Mapping[str, float]) -> FloatArray:
-    """(zone, bus) keys, in which each zone that has a weighted bus follows the weights."""
+    """Return the (zone, bus) `keys`, but with the named weights in each zone that has any."""
     if not named:
         return keys
     member = network.zone_of_bus == np.arange(len(network.zones))[:, None]
@@ -99,10 +103,11 @@ def with_bus_weights(network: Network, keys: FloatArray, named: Mapping[str, flo
 
 
 def keys_from_weights(network: Network, weights: FloatArray) -> FloatArray:
-    """(bus,) weights to (zone, bus) keys. A zone whose weights sum to nothing gets flat keys."""
+    """Turn (bus,) weights into (zone, bus) keys, which are flat where the weights cancel."""
     member = network.zone_of_bus == np.arange(len(network.zones))[:, None]
     keys: FloatArray = member * weights
-    void = np.abs(keys.sum(axis=1)) <= _NOTHING + _CANCELLED * np.abs(keys).sum(axis=1)
-    keys[void] = member[void]
-    keys[member.any(axis=1)] /= keys.sum(axis=1, keepdims=True)[member.any(axis=1)]
+    cancels = np.abs(keys.sum(axis=1)) <= _NOTHING + _CANCELLED * np.abs(keys).sum(axis=1)
+    keys[cancels] = member[cancels]
+    has_buses = member.any(axis=1)
+    keys[has_buses] /= keys.sum(axis=1, keepdims=True)[has_buses]
     return keys

@@ -14,13 +14,13 @@ _LEAST_WEIGHT = 1e-3  # of the mean, for a bus that has neither load nor units
 
 
 def is_left_of(points: FloatArray, line: FloatArray) -> BoolArray:
-    """Whether each (point, 2) lies to the left of a line, or on it.
+    """Return whether each point lies to the left of a line, or on it.
 
     Args:
-        points: Coordinates.
+        points: (point, 2) coordinates.
         line: Its (corner, 2) coordinates. It runs on straight beyond both ends.
     """
-    corners = line @ [1, 1j]
+    corners = line @ [1, 1j]  # as complex numbers, whose products give angles
     legs = np.diff(corners)
     nudge = 1e-9j * (corners[-1] - corners[0])
     towards = corners - (points @ [1, 1j] + nudge)[:, None]
@@ -35,7 +35,7 @@ def is_left_of(points: FloatArray, line: FloatArray) -> BoolArray:
 def price_clusters(
     network: Network, price: FloatArray, weight: FloatArray, splits: int
 ) -> IntArray:
-    """(bus,) parts of the zones, within which prices are alike.
+    """Split the zones into parts within which prices are alike, and return each bus's part.
 
     This is Ward's clustering, in which only neighbours within one zone may merge. There are fewer
     parts than asked for if the others would have the same prices.
@@ -53,13 +53,16 @@ def price_clusters(
     merges = np.zeros(len(size), dtype=int)  # by which a candidate is known to be out of date
 
     def candidate(a: int, b: int) -> tuple[float, float, int, int, int]:
+        """Return a merger's entry in the queue, which sorts by the variance that it adds."""
         distance = float(np.mean((mean[a] - mean[b]) ** 2))
         added_variance = distance * size[a] * size[b] / (size[a] + size[b])
         if distance < _SAME_PRICE**2:
             added_variance = 0
         return added_variance, distance, min(a, b), max(a, b), merges[a] + merges[b]
 
-    queue = [candidate(a, b) for a, others in enumerate(neighbours) for b in others if a < b]
+    queue = []
+    for a, others in enumerate(neighbours):
+        queue += [candidate(a, b) for b in others if a < b]
     heapq.heapify(queue)
     surplus = len(size) - len(set(network.zone_of_bus)) - splits
     while queue:
@@ -75,29 +78,34 @@ def price_clusters(
         surplus -= 1
         for other in neighbours[b]:
             neighbours[other] = neighbours[other] - {b} | {a}
-        neighbours[a], neighbours[b] = (neighbours[a] | neighbours[b]) - {a, b}, set()
+        neighbours[a] = (neighbours[a] | neighbours[b]) - {a, b}
+        neighbours[b] = set()
         for other in neighbours[a]:
             heapq.heappush(queue, candidate(a, other))
     return part
 
 
 def _neighbours(network: Network, price: FloatArray) -> list[set[int]]:
-    """For each bus, those of its zone that a line joins to it.
+    """Return, for each bus, those of its zone that a line joins to it.
 
     A piece of a zone that no line joins to its main part borders on the bus of that part with the
     nearest (bus, period) prices.
     """
-    zone, buses = network.zone_of_bus, len(network.buses)
+    zone = network.zone_of_bus
+    buses = len(network.buses)
     source, sink = network.lines.source, network.lines.sink
     inside = (zone[source] == zone[sink]) & (source != sink)
     source, sink = source[inside], sink[inside]
     joined = sparse.coo_array((np.ones(len(source)), (source, sink)), shape=(buses, buses))
-    piece = connected_components(joined, directed=False)[1]
+    _, piece = connected_components(joined, directed=False)
     pairs = list(zip(source.tolist(), sink.tolist(), strict=True))
-    for bus in np.unique(piece, return_index=True)[1].tolist():
-        main = np.flatnonzero(piece == np.bincount(piece[zone == zone[bus]]).argmax())
+    _, first_of_piece = np.unique(piece, return_index=True)
+    for bus in first_of_piece.tolist():
+        largest_piece = np.bincount(piece[zone == zone[bus]]).argmax()
+        main = np.flatnonzero(piece == largest_piece)
         if bus not in main:
-            pairs.append((bus, int(main[np.abs(price[main] - price[bus]).sum(axis=1).argmin()])))
+            distance = np.abs(price[main] - price[bus]).sum(axis=1)
+            pairs.append((bus, int(main[distance.argmin()])))
     neighbours: list[set[int]] = [set() for _ in range(buses)]
     for a, b in pairs:
         neighbours[a].add(b)

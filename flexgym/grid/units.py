@@ -44,14 +44,20 @@ class Units:
 
     @classmethod
     def without_capacity(cls, names: tuple[str, ...], bus: IntArray) -> "Units":
-        """Units that can neither produce nor consume, such as traders."""
+        """Make units that can neither produce nor consume, such as traders."""
         minimum, capacity, cost, slope, fixed_cost = np.zeros((5, len(names)))
-        return cls(names, bus, minimum, capacity, cost, slope, fixed_cost, capacity > 0)
+        solar = np.zeros(len(names), dtype=bool)
+        return cls(names, bus, minimum, capacity, cost, slope, fixed_cost, solar)
 
     def __add__(self, other: "Units") -> "Units":
-        """These units, and then the others."""
-        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
-        return Units(*(np.append(a, b) if isinstance(a, np.ndarray) else a + b for a, b in pairs))  # type: ignore[arg-type]
+        """Return these units, followed by the others."""
+        columns = []
+        for column in fields(self):
+            ours = getattr(self, column.name)
+            theirs = getattr(other, column.name)
+            is_array = isinstance(ours, np.ndarray)
+            columns.append(np.append(ours, theirs) if is_array else ours + theirs)
+        return Units(*columns)  # type: ignore[arg-type]
 
     @property
     def is_demand(self) -> BoolArray:
@@ -63,18 +69,19 @@ class Units:
 
     @property
     def is_solar(self) -> BoolArray:
-        """By its technology, or because the grid's file marks it so."""
+        """Whether it is solar by its technology, or because the grid's file marks it so."""
         return self.solar | self._is_any_of(_SOLAR)
 
     @property
     def plants(self) -> list[str]:
-        """(unit,): its name, or its plant's if it is a further segment of a piecewise cost.
+        """Each unit's name, or its plant's if it is a further segment of a piecewise cost.
 
         Readers list these after the first, as `coal (2)` and so on, with its bus and owner.
         """
         plants = list(self.names)
         for unit in range(1, len(plants)):
-            segment, owner = _SEGMENT.fullmatch(plants[unit]), self.owner[unit]
+            segment = _SEGMENT.fullmatch(plants[unit])
+            owner = self.owner[unit]
             if not segment or not owner or segment[1] != plants[unit - 1]:
                 continue
             if (owner, self.bus[unit]) == (self.owner[unit - 1], self.bus[unit - 1]):
@@ -87,11 +94,11 @@ class Units:
         return np.maximum(self.capacity, -self.minimum)
 
     def marginal_cost(self, output: FloatArray) -> FloatArray:
-        """€/MWh at an output of (..., unit) MW."""
+        """Return the marginal cost in €/MWh at an output of (…, unit) MW."""
         return self.cost + self.slope * output
 
     def variable_cost(self, output: FloatArray) -> FloatArray:
-        """€/h at an output of (..., unit) MW."""
+        """Return the variable cost in €/h at an output of (…, unit) MW."""
         return output * (self.cost + 0.5 * self.slope * output)
 
     def _is_any_of(self, words: re.Pattern[str]) -> BoolArray:

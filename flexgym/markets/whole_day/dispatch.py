@@ -12,13 +12,17 @@ from flexgym.solvers.sparse import Entries, SparseProgram
 Factors = Callable[[Domain, IntArray], FloatArray]  # the (line, place) PTDFs of some lines
 
 _STEPS = 20  # that stand for a sloped bid
-_FIRST_BIDS, _BIDS_PER_ROUND, _LINES_PER_ROUND = 30, 40, 15  # in each period
+_STEPS = 20  # that stand for a sloped bid
+# How many columns and rows each period gets at a time.
+_FIRST_BIDS = 30
+_BIDS_PER_ROUND = 40
+_LINES_PER_ROUND = 15
 _NO_GAIN = 1e-7  # €/MWh
 _NUDGE = 1e-5  # MW less load, which brings out the lowest prices
 
 
 class DayDispatch:
-    """Balances each period within its domain, by changes to a first outcome.
+    """The program that balances each period within its domain, by changes to a first outcome.
 
     An offer is a step of a bid, or shedding or spilling at a place. Most offers lie far from the
     price, and most lines far from their limit. So an offer gets a column only once it would gain
@@ -43,14 +47,20 @@ class DayDispatch:
         first: Outcome,
     ) -> None:
         self.program = SparseProgram()
-        self._domains, self._margins, self._factors = domains, margins, factors
-        self._limits, self._domain, self._bids = limits, domains[0], len(bids.bus)
-        self._periods, places = len(domains), self._domain.places
+        self._domains = domains
+        self._margins = margins
+        self._factors = factors
+        self._limits = limits
+        self._domain = domains[0]
+        self._bid_count = len(bids.bus)
+        self._periods = len(domains)
+        places = self._domain.places
         generation, load = places.total(schedule.generation), places.total(schedule.load)
         self._list_offers(bids, generation, load, first)
         self._by_place = Groups(self._place, places.count)
         self._injection = generation - load + self._by_place.total(self.first * self.side)
         self.column = np.full(self.first.shape, -1)
+        # For each period: the lines that have a row, those rows, and the lines' PTDFs.
         self._line_rows = [np.empty(0, dtype=np.intp)] * self._periods
         self._lines = list(self._line_rows)
         self._ptdf = [np.empty((0, places.count))] * self._periods
@@ -61,7 +71,9 @@ class DayDispatch:
     def include(self, chosen: BoolArray, tie_cost: float = 0) -> None:
         """Give these (period, offer) a column, unless they have one or no volume."""
         period, offer = np.nonzero(chosen & (self.column < 0) & (self._volume > 0))
-        place, side, first = self._place[offer], self.side[offer], self.first[period, offer]
+        place = self._place[offer]
+        side = self.side[offer]
+        first = self.first[period, offer]
         new = np.arange(len(offer))
         entries: list[Entries] = [(new, self._balance[period, self._area[place]], side)]
         for at in np.unique(period):
@@ -69,21 +81,22 @@ class DayDispatch:
             effect = self._ptdf[at][:, place[these]] * side[these]
             rows = np.broadcast_to(self._line_rows[at][:, None], effect.shape)
             entries.append((these, rows, effect))
-        cost, room = self._cost[period, offer] + tie_cost, self._volume[period, offer] - first
+        cost = self._cost[period, offer] + tie_cost
+        room = self._volume[period, offer] - first
         self.column[period, offer] = self.program.add_columns(cost, -first, room, *entries)
 
     def accepted(self) -> FloatArray:
-        """(period, offer) MW at the present optimum."""
+        """Return the (period, offer) MW at the present optimum."""
         return self.first + np.where(self.column < 0, 0, self.program.values()[self.column])
 
     def awards(self) -> FloatArray:
-        """(period, bid) MW."""
-        steps = self.bid >= 0
+        """Return the (period, bid) MW at the present optimum, with the sign of each bid's side."""
+        is_step = self.bid >= 0
         accepted = self.accepted().clip(0, self._volume) * self.side
-        return Groups(self.bid[steps], self._bids).total(accepted[:, steps])
+        return Groups(self.bid[is_step], self._bid_count).total(accepted[:, is_step])
 
     def prices(self) -> FloatArray:
-        """(period, place) €/MWh."""
+        """Return the (period, place) prices in €/MWh at the present optimum."""
         duals = self.program.duals()
         by_lines = [
             duals[rows] @ ptdf for rows, ptdf in zip(self._line_rows, self._ptdf, strict=True)
@@ -91,34 +104,41 @@ class DayDispatch:
         return np.asarray(duals[self._balance][:, self._area] + by_lines)
 
     def add_gaining_offers(self) -> bool:
-        """Whether any offer without a column would gain from a change, at the present prices."""
-        loss = self._cost - self.side * self.prices()[:, self._place]
-        gain = np.where(self.first > 0, loss, -loss) * (self.column < 0) * (self._volume > 0)
+        """Add the offers that gain most at the present prices. Return whether there were any."""
+        reduced_cost = self._cost - self.side * self.prices()[:, self._place]
+        gain = np.where(self.first > 0, reduced_cost, -reduced_cost)
+        gain = gain * (self.column < 0) * (self._volume > 0)
         chosen = _largest(gain, _BIDS_PER_ROUND) & (gain > _NO_GAIN)
         self.include(chosen)
         return bool(chosen.any())
 
     def add_overloaded_lines(self) -> bool:
-        """Whether the present optimum overloads any line without a row."""
-        values, change = self.program.values(), self.accepted() - self.first
+        """Add the lines that the present optimum overloads. Return whether there were any."""
+        values = self.program.values()
+        change = self.accepted() - self.first
         injection = self._injection + self._by_place.total(change * self.side)
         injection += values[self._link_flow] @ self._link_injection
-        return self._add_lines(injection, CONGESTED / 10, _LINES_PER_ROUND)
+        return self._add_lines(injection, beyond=CONGESTED / 10, most=_LINES_PER_ROUND)
 
-    def nudge(self, on: bool) -> None:
-        lacking = self._lacking.ravel() - _NUDGE * on
-        self.program.bound_rows(self._balance.ravel(), lacking, lacking)
+    def nudge(self, *, on: bool) -> None:
+        """Lower each area's load a little, which brings out the lowest prices, or restore it."""
+        shortfall = self._shortfall.ravel() - (_NUDGE if on else 0.0)
+        self.program.bound_rows(self._balance.ravel(), shortfall, shortfall)
 
     def _list_offers(
         self, bids: Bids, generation: FloatArray, load: FloatArray, first: Outcome
     ) -> None:
-        places, count = self._domain.places, self._domain.places.count
-        slope = np.zeros(self._bids) if bids.slope is None else bids.slope
+        """List the steps of all bids, then shedding at each place, then spilling."""
+        places = self._domain.places
+        count = places.count
+        slope = np.zeros(self._bid_count) if bids.slope is None else bids.slope
         steps = np.where(slope > 0, _STEPS, 1)
-        bid = np.arange(self._bids).repeat(steps)
+        bid = np.arange(self._bid_count).repeat(steps)
         volume = bids.volume[:, bid] / steps[bid]
-        below = (np.arange(len(bid)) - (steps.cumsum() - steps)[bid]) * volume
+        first_step = steps.cumsum() - steps
+        below = (np.arange(len(bid)) - first_step[bid]) * volume  # MW in the bid's earlier steps
         cost = bids.price[:, bid] * bids.side[bid] + slope[bid] * (below + volume / 2)
+
         self.bid = np.append(bid, np.full(2 * count, -1))
         self.side = np.concatenate([bids.side[bid], np.ones(count), -np.ones(count)])
         self._place = np.append(places.of_item[bids.bus[bid]], np.tile(np.arange(count), 2))
@@ -128,22 +148,25 @@ class DayDispatch:
         self.first = np.hstack([np.abs(first.award)[:, bid] - below, *slack]).clip(0, self._volume)
 
     def _add_balance(self) -> None:
-        """Its rows, with the exchanges across borders, the DC links and the last resort."""
-        program, domain, each = self.program, self._domain, np.ones((self._periods, 1))
-        borders, links, self._area = domain.borders, domain.links, domain.areas.of_item
-        self._lacking = -domain.areas.total(self._injection)
-        row = np.arange(self._lacking.size).reshape(self._lacking.shape)
-        more, less = (
-            program.add_array(self._limits.last_resort, 0, np.full(row.shape, np.inf)) for _ in "+-"
-        )
-        exchange = program.add_array(0, 0, each * borders.capacity)
-        self._link_flow = program.add_array(links.cost, 0, each * links.capacity)
+        """Add each area's balance, with the exchanges, the DC links and the last resort."""
+        program = self.program
+        domain = self._domain
+        borders, links = domain.borders, domain.links
+        self._area = domain.areas.of_item
+        self._shortfall = -domain.areas.total(self._injection)
+        row = np.arange(self._shortfall.size).reshape(self._shortfall.shape)
+        unlimited = np.full(row.shape, np.inf)
+        more = program.add_array(self._limits.last_resort, 0, unlimited)
+        less = program.add_array(self._limits.last_resort, 0, unlimited)
+        each_period = np.ones((self._periods, 1))
+        exchange = program.add_array(0, 0, each_period * borders.capacity)
+        self._link_flow = program.add_array(links.cost, 0, each_period * links.capacity)
         self._link_injection = links.injection(domain.places.count)
         by_link = domain.areas.total(self._link_injection)
         link, area = by_link.nonzero()
         self._balance = program.add_rows(
-            self._lacking,
-            self._lacking,
+            self._shortfall,
+            self._shortfall,
             (row, more, 1),
             (row, less, -1),
             (row[:, borders.sink], exchange, 1),
@@ -152,7 +175,7 @@ class DayDispatch:
         ).reshape(row.shape)
 
     def _add_first(self, first: Outcome) -> None:
-        """The offers near the first prices, and the lines at their limits."""
+        """Add the offers near the first outcome's prices, and the lines at their limits there."""
         bus_of_place = np.zeros(self._domain.places.count, dtype=np.intp)
         bus_of_place[self._domain.places.of_item] = np.arange(first.price.shape[1])
         price = np.nan_to_num(first.price[:, bus_of_place[self._place]])
@@ -160,26 +183,34 @@ class DayDispatch:
         is_partial = (self.first > 0) & (self.first < self._volume)
         self.include(is_partial | _largest(-distance, _FIRST_BIDS))
         by_links = 0 if first.link_flow is None else first.link_flow @ self._link_injection
-        self._add_lines(self._injection + by_links, -CONGESTED, len(self._domain.rating))
+        injection = self._injection + by_links
+        self._add_lines(injection, beyond=-CONGESTED, most=len(self._domain.rating))
 
     def _add_lines(self, injection: FloatArray, beyond: float, most: int) -> bool:
-        """Add the lines that these (period, place) MW load so far beyond their limit."""
+        """Add the lines that these (period, place) MW load by over `beyond` MW past their limit.
+
+        Each period gets no more than its `most` overloaded. Return whether any was added.
+        """
         flows, lower, upper = self._flows(injection)
-        first_flows, has_added = self._flows(self._injection)[0], False
+        first_flows, _, _ = self._flows(self._injection)
+        has_added = False
         for at, flow in enumerate(flows):
             excess = np.maximum(flow - upper[at], lower[at] - flow)
             excess[self._lines[at]] = -np.inf
-            lines = np.argsort(-excess, kind="stable")[:most]
-            if (lines := lines[excess[lines] > beyond]).size:
+            worst = np.argsort(-excess, kind="stable")[:most]
+            lines = worst[excess[worst] > beyond]
+            if lines.size:
                 first = first_flows[at][lines]
                 self._add_rows(at, lines, lower[at][lines] - first, upper[at][lines] - first)
                 has_added = True
         return has_added
 
     def _flows(self, injection: FloatArray) -> tuple[list[FloatArray], ...]:
-        """For each period, the (line,) MW of flow, and the least and the most that it may be."""
-        if (power_flow := self._domain.power_flow) is not None:
-            rating, periods = self._domain.rating, self._periods
+        """Return each period's (line,) flows in MW, their lower limits and their upper limits."""
+        power_flow = self._domain.power_flow
+        if power_flow is not None:
+            rating = self._domain.rating
+            periods = self._periods
             return list(power_flow.flows(injection)), [-rating] * periods, [rating] * periods
         flows = [
             np.empty(0) if domain.one_way is None else domain.one_way @ each
@@ -189,7 +220,9 @@ class DayDispatch:
         return flows, [np.full(len(flow), -np.inf) for flow in flows], margins
 
     def _add_rows(self, at: int, lines: IntArray, lower: FloatArray, upper: FloatArray) -> None:
-        program, ptdf = self.program, self._factors(self._domains[at], lines)
+        """Bound the change of flow on these lines in period `at`, with overload at a penalty."""
+        program = self.program
+        ptdf = self._factors(self._domains[at], lines)
         offers = np.flatnonzero(self.column[at] >= 0)
         effect = np.hstack(
             [ptdf[:, self._place[offers]] * self.side[offers], ptdf @ self._link_injection.T]
@@ -209,9 +242,10 @@ class DayDispatch:
 
 
 def _largest(values: FloatArray, count: int) -> BoolArray:
-    """So many of the largest in each row."""
+    """Mark the `count` largest values in each row."""
     if values.shape[1] <= count:
         return np.ones(values.shape, dtype=bool)
     chosen = np.zeros(values.shape, dtype=bool)
-    np.put_along_axis(chosen, np.argpartition(-values, count, axis=1)[:, :count], True, axis=1)
+    largest = np.argpartition(-values, count, axis=1)[:, :count]
+    np.put_along_axis(chosen, largest, True, axis=1)
     return chosen

@@ -66,7 +66,7 @@ class DayLimits:
 
 @dataclass(frozen=True, slots=True)
 class DayResult:
-    """With commitment, the prices are those of the program in which it is fixed."""
+    """The result of clearing a day. Prices are those with the commitment, if any, held fixed."""
 
     award: FloatArray  # (period, bid), MW, with the sign of the bid's side
     price: FloatArray  # (period, bus), €/MWh within the limits
