@@ -13,9 +13,9 @@ from flexgym.markets.domain import Domain, nodal_domain, zonal_domain
 from flexgym.markets.matrix_clearing import MatrixClearing
 
 Engine = Literal["auto", "compiled", "matrix"]
+Design = Literal["nodal", "zonal"]
 
 _LARGE = 50  # buses and bids from which the compiled engine is the faster in any batch
-Design = Literal["nodal", "zonal"]
 
 
 class Auction:
@@ -74,35 +74,35 @@ class Auction:
         """
         bidders = bids.bus.tobytes(), bids.side.tobytes()
         if bidders != self._bidders:
-            self._bidders, self._matrix, self.compiled = bidders, None, None
-        *lead, buses = schedule.load.shape
-        count, links = schedule.load.size // buses, len(self.domain.links)
-        shape = count, len(bids.bus)
-        link_flow, key = schedule.link_flow, schedule.key
-        outcome = self._clear_members(
-            Bids(
-                bids.bus,
-                bids.side,
-                bids.price.reshape(shape),
-                bids.volume.reshape(shape),
-                bids.slope,
-            ),
-            Schedule(
-                schedule.generation.reshape(count, buses),
-                schedule.load.reshape(count, buses),
-                link_flow.reshape(count, links) if links and link_flow is not None else None,
-                None if key is None else key.reshape(count),
-            ),
-            None if margin is None else margin.reshape(count, len(self.domain.rating)),
+            self._bidders = bidders
+            self._matrix = None
+            self.compiled = None
+        # The engines take one leading axis, so flatten the batch and restore its shape afterwards.
+        *batch, buses = schedule.load.shape
+        members = schedule.load.size // buses
+        links = len(self.domain.links)
+        shape = members, len(bids.bus)
+        flat_bids = Bids(
+            bids.bus, bids.side, bids.price.reshape(shape), bids.volume.reshape(shape), bids.slope
         )
+        link_flow = schedule.link_flow if links else None
+        flat_schedule = Schedule(
+            schedule.generation.reshape(members, buses),
+            schedule.load.reshape(members, buses),
+            None if link_flow is None else link_flow.reshape(members, links),
+            None if schedule.key is None else schedule.key.reshape(members),
+        )
+        if margin is not None:
+            margin = margin.reshape(members, len(self.domain.rating))
+        outcome = self._clear_members(flat_bids, flat_schedule, margin)
         link_flow = outcome.link_flow
         return Outcome(
-            award=outcome.award.reshape(*lead, shape[1]),
-            price=outcome.price.reshape(*lead, buses),
-            unserved=outcome.unserved.reshape(*lead, buses),
-            spilled=outcome.spilled.reshape(*lead, buses),
-            overload=outcome.overload.reshape(lead),
-            link_flow=None if link_flow is None else link_flow.reshape(*lead, links),
+            award=outcome.award.reshape(*batch, len(bids.bus)),
+            price=outcome.price.reshape(*batch, buses),
+            unserved=outcome.unserved.reshape(*batch, buses),
+            spilled=outcome.spilled.reshape(*batch, buses),
+            overload=outcome.overload.reshape(batch),
+            link_flow=None if link_flow is None else link_flow.reshape(*batch, links),
         )
 
     def _clear_members(self, bids: Bids, schedule: Schedule, margin: FloatArray | None) -> Outcome:
@@ -112,10 +112,11 @@ class Auction:
             self.compiled = CompiledClearing(self.domain, self._limits, bids)
         outcome, solved = self.compiled.clear(bids, schedule, margin)
         if np.count_nonzero(solved) < len(solved):
-            left = np.flatnonzero(~solved)
-            self.fallbacks += len(left)
-            margin = None if margin is None else margin[left]
-            outcome.put(left, self._by_matrix(bids.take(left), schedule.take(left), margin))
+            unsolved = np.flatnonzero(~solved)
+            self.fallbacks += len(unsolved)
+            margin = None if margin is None else margin[unsolved]
+            redone = self._by_matrix(bids.take(unsolved), schedule.take(unsolved), margin)
+            outcome.put(unsolved, redone)
         return outcome
 
     def _uses_compiled(self, bids: Bids) -> bool:

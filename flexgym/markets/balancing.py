@@ -36,21 +36,26 @@ class BalancingMarket:
             and such downward need is `spilled`.
         """
         self._sort_into_queues(bids)
-        zones, queues = self._zones, self._queues
+        zones = self._zones
+        queues = self._queues
         need = np.concatenate([zones.total(schedule.load), zones.total(schedule.generation)], -1)
         cost = bids.price * bids.side
-        last = self._last_accepted(cost, bids.volume, need)
-        above = cost - queues.spread(last)
-        whole = bids.volume * (above < -TOLERANCE)
+        marginal_cost = self._last_accepted(cost, bids.volume, need)
+
+        # Cheaper bids are accepted in full, and those at the marginal cost share the rest pro rata.
+        above = cost - queues.spread(marginal_cost)
+        inframarginal = bids.volume * (above < -TOLERANCE)
         marginal = bids.volume * (np.abs(above) <= TOLERANCE)
-        open_need, offered = need - queues.total(whole), queues.total(marginal)
+        open_need = need - queues.total(inframarginal)
+        offered = queues.total(marginal)
         covered = np.minimum(open_need, offered)
-        accepted = whole + marginal * queues.spread(covered / np.maximum(offered, 1e-300))
+        accepted = inframarginal + marginal * queues.spread(covered / np.maximum(offered, 1e-300))
 
         lacking = open_need - covered
         share_lacking = lacking * ((lacking > TOLERANCE) / np.maximum(need, 1e-300))
         up, down = slice(zones.count), slice(zones.count, None)
-        price = np.where(np.isnan(last[..., up]), -last[..., down], last[..., up])
+        up_price = marginal_cost[..., up]
+        price = np.where(np.isnan(up_price), -marginal_cost[..., down], up_price)
         return Outcome(
             award=accepted * bids.side,
             price=zones.spread(price),
@@ -60,7 +65,7 @@ class BalancingMarket:
         )
 
     def _sort_into_queues(self, bids: Bids) -> None:
-        """Sorts the bidders into queues: each zone's upward one, then each zone's downward one."""
+        """Sort the bidders into queues: each zone's upward one, then each zone's downward one."""
         bidders = bids.bus.tobytes(), bids.side.tobytes()
         if bidders == self._bidders:
             return
@@ -74,12 +79,13 @@ class BalancingMarket:
         self._members[self._is_bid] = queue.argsort(kind="stable")
 
     def _last_accepted(self, cost: FloatArray, volume: FloatArray, need: FloatArray) -> FloatArray:
-        """(..., queue): the cost of the dearest bid that is needed; NaN where none is."""
+        """Return the (…, queue) cost of the dearest bid that is needed, or NaN where none is."""
         if not cost.shape[-1]:
             return np.full(need.shape, np.nan)
         length = self._members.shape[1]
         cost = cost.take(self._members, axis=-1).reshape(-1, length)
         order = cost.argsort(axis=1).T + np.arange(0, cost.size, length)  # (place, queue)
         offered = (volume.take(self._members, axis=-1) * self._is_bid).take(order)
-        needed = (offered.cumsum(axis=0) - offered < need.ravel() - TOLERANCE) & (offered > 0)
+        cheaper_volume = offered.cumsum(axis=0) - offered
+        needed = (cheaper_volume < need.ravel() - TOLERANCE) & (offered > 0)
         return np.fmax.reduce(np.where(needed, cost.take(order), np.nan)).reshape(need.shape)

@@ -107,7 +107,8 @@ class Outcome:
         link_flow = np.zeros((*shape[:-1], links)) if links else None
         if link_flow is not None and schedule.link_flow is not None:
             link_flow[:] = schedule.link_flow
-        award, price = np.zeros(bids.price.shape), np.full(shape, np.nan)
+        award = np.zeros(bids.price.shape)
+        price = np.full(shape, np.nan)
         return Outcome(award, price, unserved, spilled, np.zeros(shape[:-1]), link_flow=link_flow)
 
     @property

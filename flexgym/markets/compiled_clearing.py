@@ -22,17 +22,18 @@ class CompiledClearing:
         self, bids: Bids, schedule: Schedule, margin: FloatArray | None
     ) -> tuple[Outcome, BoolArray]:
         """Return the outcome, and (member,) whether each was solved."""
-        generation, load, links = schedule.generation, schedule.load, len(self._domain.links)
-        found = self.solver.solve(
-            DispatchBatch(
-                bids.price, bids.volume, generation, load, schedule.link_flow, margin, schedule.key
-            )
+        generation, load = schedule.generation, schedule.load
+        batch = DispatchBatch(
+            bids.price, bids.volume, generation, load, schedule.link_flow, margin, schedule.key
         )
+        found = self.solver.solve(batch)
         unserved, spilled = np.zeros((2, *load.shape))
-        if (at := found.uses_slack.nonzero()[0]).size:
+        at = found.uses_slack.nonzero()[0]
+        if at.size:
             unserved[at], spilled[at] = self._domain.slack_at_buses(
                 found.shed[at], found.spilled[at], generation[at], load[at]
             )
+        links = len(self._domain.links)
         link_flow = found.transfer[:, :links] if links else None
         outcome = Outcome(
             found.award, found.price, unserved, spilled, found.overload, link_flow=link_flow
@@ -45,10 +46,12 @@ def _program(domain: Domain, limits: PriceLimits, bids: Bids) -> DispatchProgram
     flows: FlowFactors | FloatArray = np.empty((0, places))
     least = most = domain.rating
     if domain.power_flow is not None:
-        flows, loop_flow = domain.power_flow.factors(), domain.power_flow.flows(np.zeros(places))
+        flows = domain.power_flow.factors()
+        loop_flow = domain.power_flow.flows(np.zeros(places))
         least, most = -domain.rating - loop_flow, domain.rating - loop_flow
     elif domain.one_way is not None:
-        flows, least = domain.one_way, np.full(len(domain.rating), -np.inf)
+        flows = domain.one_way
+        least = np.full(len(domain.rating), -np.inf)
     return DispatchProgram(
         place_of_bus=domain.places.of_item,
         area_of_place=domain.areas.of_item,
@@ -68,9 +71,9 @@ def _program(domain: Domain, limits: PriceLimits, bids: Bids) -> DispatchProgram
 
 
 def _transfers(domain: Domain) -> Transfers:
-    """The DC links, then the exchanges across borders, which lose and cost nothing."""
+    """Return the DC links, then the exchanges across borders, which lose and cost nothing."""
     links, borders = domain.links, domain.borders
-    first_place = np.unique(domain.areas.of_item, return_index=True)[1]
+    first_place = np.unique(domain.areas.of_item, return_index=True)[1]  # of each area
     free = np.zeros(len(borders.source))
     return Transfers(
         source=np.append(links.source, first_place[borders.source]),

@@ -12,7 +12,9 @@ from flexgym.solvers.large_curves import LargeCurveSolver, LargeProgram
 
 MOST_GROUPED_ZONES = 12  # up to here, transfer capacities give a limit for every group of zones
 _DESIGNS = "nodal", "atc", "flow-based"
-_FEW_LIMITS, _FEW_UNITS = 12, 24  # up to these, patterns repeat enough to solve batches at once
+# Up to these sizes, active sets repeat often enough to solve a whole batch at once.
+_FEW_LIMITS = 12
+_FEW_UNITS = 24
 _UNLIMITED = 1e7  # MW
 
 
@@ -43,7 +45,7 @@ class Cleared:
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """`lower ≤ factors @ injection ≤ upper`. Each array may start with the batch."""
+    """The limits `lower ≤ factors @ injection ≤ upper`. Each array may have a batch axis first."""
 
     factors: FloatArray  # (limit, bus)
     lower: FloatArray  # (limit,), MW
@@ -70,13 +72,18 @@ class CurveMarket:
     """
 
     def __init__(self, network: Network, bus_of_unit: IntArray) -> None:
-        self._bus, self._zone = bus_of_unit, network.zone_of_bus
-        self._zones, self._hubs = len(network.zones), hubs_of(network)
+        self._bus = bus_of_unit
+        self._zone = network.zone_of_bus
+        self._zones = len(network.zones)
+        self._hubs = hubs_of(network)
         self.rated = np.flatnonzero(np.isfinite(network.lines.rating))
-        power_flow, rating = PowerFlow(network), network.lines.rating[self.rated]
-        self._ptdf, self._islands = power_flow.ptdf(self.rated), power_flow.islands
+        power_flow = PowerFlow(network)
+        rating = network.lines.rating[self.rated]
+        self._ptdf = power_flow.ptdf(self.rated)
+        self._islands = power_flow.islands
         loop_flow = power_flow.flows(np.zeros(len(network.buses)))[self.rated]
-        self._lower, self._upper = -rating - loop_flow, rating - loop_flow
+        self._lower = -rating - loop_flow
+        self._upper = rating - loop_flow
         self._margins = np.minimum(self._lower, 0), np.maximum(self._upper, 0)
         # The small solver has one balance, and needs limits that can be kept.
         is_plain = self._islands.count == 1 and not loop_flow.any()
@@ -100,11 +107,11 @@ class CurveMarket:
         limits = Limits(self._ptdf, self._lower - flow, self._upper - flow)
         if self._is_small:
             return self._clear_together("nodal", curves, limits)
-        lacking = -self._islands.total(injection)
-        lower, upper = np.hstack([lacking, limits.lower]), np.hstack([lacking, limits.upper])
+        shortfall = -self._islands.total(injection)
+        lower, upper = np.hstack([shortfall, limits.lower]), np.hstack([shortfall, limits.upper])
         rows = (Limits(self._nodal_rows, *bounds) for bounds in zip(lower, upper, strict=True))
         buses = np.arange(len(self._zone))
-        return self._clear_in_turn("nodal", curves, buses, rows, self._islands.count)
+        return self._clear_in_turn("nodal", curves, buses, rows, balances=self._islands.count)
 
     def atc(self, curves: Curves, borders: Borders) -> Cleared:
         """Clear within transfer capacities. A zone has one price, even if it spans islands.
@@ -118,10 +125,12 @@ class CurveMarket:
         """
         if self._zones > MOST_GROUPED_ZONES:
             return self._clear_with_exchanges(curves, borders)
-        if _is_small(2 ** (self._zones - 1) - 1, len(self._bus)):
+        groups_of_zones = 2 ** (self._zones - 1) - 1
+        if _is_small(groups_of_zones, len(self._bus)):
             return self._clear_together("atc", curves, self.atc_limits(borders))
         rows = _with_balances(np.ones((1, self._zones)), self._group_limits(borders))
-        return self._clear_in_turn("atc", curves, self._zone, [rows] * len(curves.start), 1)
+        batch = len(curves.start)
+        return self._clear_in_turn("atc", curves, self._zone, [rows] * batch, balances=1)
 
     def flow_based(self, curves: Curves, shift_keys: FloatArray) -> Cleared:
         """Clear within the flow-based limits of all rated lines.
@@ -136,13 +145,14 @@ class CurveMarket:
         """
         if self._is_small:
             return self._clear_together("flow-based", curves, self.flow_based_limits(shift_keys))
-        hubs, islands = self._hubs, self._islands.count
+        hubs = self._hubs
+        islands = self._islands.count
         in_island = np.minimum(hubs.total(self._nodal_rows[:islands]), 1)
         rows = (
             _with_balances(in_island, Limits(hubs.total(keys * self._ptdf), *self._margins))
             for keys in shift_keys
         )
-        return self._clear_in_turn("flow-based", curves, hubs.of_item, rows, islands)
+        return self._clear_in_turn("flow-based", curves, hubs.of_item, rows, balances=islands)
 
     def atc_limits(self, borders: Borders) -> Limits:
         """Express transfer capacities as limits on the injections at the buses.
@@ -179,24 +189,31 @@ class CurveMarket:
         return Limits(groups, -((crossing < 0) @ capacity), (crossing > 0) @ capacity)
 
     def _clear_together(self, design: str, curves: Curves, limits: Limits) -> Cleared:
-        count = len(curves.start), limits.factors.shape[-2]
-        by_bus = _for_each(limits.factors, (*count, len(self._zone)))
-        lower, upper = _for_each(limits.lower, count), _for_each(limits.upper, count)
+        """Clear a whole batch at once, with the solver for small programs."""
+        shape = len(curves.start), limits.factors.shape[-2]  # (batch, limit)
+        by_bus = _for_each(limits.factors, (*shape, len(self._zone)))
+        lower, upper = _for_each(limits.lower, shape), _for_each(limits.upper, shape)
         program = CurveProgram(*curves.arrays, by_bus.take(self._bus, axis=2), lower, upper)
         award, duals = self._small[design].solve(program)
-        return Cleared(award, duals[:, :1] + (duals[:, None, 1:] @ by_bus)[:, 0])
+        congestion_price = (duals[:, None, 1:] @ by_bus)[:, 0]
+        return Cleared(award, duals[:, :1] + congestion_price)
 
     def _clear_in_turn(
         self, design: str, curves: Curves, place: IntArray, rows: Iterable[Limits], balances: int
     ) -> Cleared:
-        """Each member has its `rows` over the places, to which `place` assigns the buses."""
-        members, of_unit = [], place[self._bus]
+        """Clear the members one at a time, with the solver for large programs.
+
+        Each member has its own `rows` over the places, to which `place` assigns the buses. The
+        first rows are the `balances`.
+        """
+        place_of_unit = place[self._bus]
+        solutions = []
         for member, limits in enumerate(rows):
             start, up, down, lowest, highest = (array[member] for array in curves.arrays)
             grid = limits.factors, limits.lower, limits.upper
-            program = LargeProgram(start, up, down, lowest, highest, of_unit, *grid, balances)
-            members.append(self._large[design].solve(program))
-        award, price, overload = map(np.array, zip(*members, strict=True))
+            program = LargeProgram(start, up, down, lowest, highest, place_of_unit, *grid, balances)
+            solutions.append(self._large[design].solve(program))
+        award, price, overload = map(np.array, zip(*solutions, strict=True))
         return Cleared(award, price.take(place, axis=1), overload)
 
     def _clear_with_exchanges(self, curves: Curves, borders: Borders) -> Cleared:
@@ -210,11 +227,10 @@ class CurveMarket:
 
 
 def hubs_of(network: Network) -> Groups:
-    """The buses that share a flow-based price: a zone, or each island's part of it."""
+    """Group the buses that share a flow-based price: a zone, or each island's part of it."""
     islands = PowerFlow(network).islands
-    hubs, hub = np.unique(
-        network.zone_of_bus * islands.count + islands.of_item, return_inverse=True
-    )
+    zone_and_island = network.zone_of_bus * islands.count + islands.of_item
+    hubs, hub = np.unique(zone_and_island, return_inverse=True)
     return Groups(hub, len(hubs))
 
 

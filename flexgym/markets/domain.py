@@ -41,12 +41,14 @@ class Domain:
 
     def _to_buses(self, amount: FloatArray, key: FloatArray) -> FloatArray:
         """Spread each place's amount in proportion to `key`, or evenly where that is zero."""
-        places, key = self.places, key + 1e-100
-        return places.spread(amount * (amount > TOLERANCE)) * key / places.spread(places.total(key))
+        places = self.places
+        key = key + 1e-100
+        amount = amount * (amount > TOLERANCE)
+        return places.spread(amount) * key / places.spread(places.total(key))
 
 
 def zonal_domain(network: Network) -> Domain:
-    """Zones are copper plates that trade within their transfer capacities, and over DC links."""
+    """Return the domain in which zones trade within transfer capacities and over DC links."""
     zones = len(network.zones)
     places = Groups(network.zone_of_bus, zones)
     areas = Groups(np.arange(zones), zones)
@@ -57,13 +59,13 @@ def zonal_domain(network: Network) -> Domain:
 
 
 def nodal_domain(network: Network) -> Domain:
-    """Every bus has its price, and every line its limit."""
-    buses, none = len(network.buses), np.empty(0, dtype=np.intp)
+    """Return the domain in which every bus has its price, and every line its limit."""
+    buses = len(network.buses)
     power_flow = PowerFlow(network)
     return Domain(
         places=Groups(np.arange(buses), buses),
         areas=power_flow.islands,
-        borders=Borders(none, none, np.empty(0)),
+        borders=Borders.none(),
         power_flow=power_flow,
         rating=network.lines.rating,
         links=network.links,
@@ -71,15 +73,18 @@ def nodal_domain(network: Network) -> Domain:
 
 
 def link_tie_weights(links: int) -> FloatArray:
-    """Tie costs of more, then less, flow on each link: so low that links move before units."""
+    """Return the tie costs of more, then less, flow on each link.
+
+    They are so low that links move before units.
+    """
     return 0.01 * tie_weights(2 * links)
 
 
 def sheddable(load: FloatArray) -> FloatArray:
-    """The MW of load that can be shed."""
+    """Return the MW of load that can be shed."""
     return np.maximum(load, 0)
 
 
 def spillable(generation: FloatArray, load: FloatArray) -> FloatArray:
-    """The MW that can be spilled: scheduled generation, and negative load."""
+    """Return the MW that can be spilled: scheduled generation, and negative load."""
     return np.maximum(generation, 0) + np.maximum(-load, 0)

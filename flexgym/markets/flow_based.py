@@ -52,10 +52,9 @@ class FlowBasedMarket(Auction):
     """
 
     def __init__(self, network: Network, limits: PriceLimits, ptdf: FloatArray) -> None:
-        none = np.empty(0, dtype=np.intp)
         hubs = Hubs(network)
-        borders = Borders(none, none, np.empty(0))
-        areas, ptdf = hubs.areas, hubs.ptdf(ptdf)
+        areas = hubs.areas
+        ptdf = hubs.ptdf(ptdf)
         # The solver needs a slack that loads no line, so each area's first zone is its reference.
         # That changes no flow, since the net positions of an area sum to zero.
         first_of_area = np.unique(areas.of_item, return_index=True)[1]
@@ -64,7 +63,7 @@ class FlowBasedMarket(Auction):
         domain = Domain(
             hubs.places,
             areas,
-            borders,
+            Borders.none(),
             power_flow=None,
             rating=np.zeros(len(ptdf)),
             one_way=ptdf,
@@ -80,7 +79,7 @@ def clear_in_groups(
     clear: Callable[[int, Bids, Schedule], Outcome],
     links: int,
 ) -> Outcome:
-    """Clears the members of each group together. `group` has the leading axes of the bids."""
+    """Clear the members of each group together. `group` has the leading axes of the bids."""
     outcome = Outcome.closed(bids, schedule, links)
     for label in np.unique(group).tolist():
         at = group == label

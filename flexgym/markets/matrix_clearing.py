@@ -6,6 +6,7 @@ known optimal bases on a whole batch, and needs HiGHS only for the members that 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from flexgym.markets.bids import CONGESTED, Bids, Outcome, PriceLimits, Schedule
 from flexgym.markets.domain import Domain, link_tie_weights, sheddable, spillable
 from flexgym.solvers import TOLERANCE, UNBOUNDED, Batch, BatchSolver, Program, Solution, tie_weights
 
-_VAST = UNBOUNDED / 100  # MW
+_VAST = UNBOUNDED / 100  # MW: a program with more than this is solved in larger units
 _LINES_PER_ROUND = 20  # relieving the worst overloads removes most of the others
 
 
@@ -27,21 +28,40 @@ class Scope:
     spilling: IntArray  # places
 
 
+class _Block(NamedTuple):
+    """Columns of one kind, with a cost and an upper bound for all of them or for each."""
+
+    columns: FloatArray  # (row, column)
+    cost: FloatArray | float
+    upper: FloatArray | float
+
+    @property
+    def width(self) -> int:
+        return int(self.columns.shape[1])
+
+
 class Formulation:
     """An auction's program, for the lines and the slack in one scope.
 
     Rows balance each area, then define the flow on each line in scope.
 
-    Columns are the bids, shedding and spilling; the last resort, up and down; exchanges across
-    borders; more, then less, flow on each DC link; and for each line its flow, counted from minus
-    its rating, and overload both ways.
-    A one-way limit has the margin that it leaves unused in place of its flow.
+    The columns are, in this order:
+
+    - the bids;
+    - shedding, and the upward last resort of each area;
+    - spilling, and the downward last resort;
+    - the exchanges across borders;
+    - more, then less, flow on each DC link;
+    - each line's flow, counted from minus its rating, or the unused margin of a one-way limit;
+    - each line's overload, in each direction that is limited.
     """
 
     def __init__(self, domain: Domain, limits: PriceLimits, bids: Bids, scope: Scope) -> None:
         self.scope = scope
-        areas, lines = domain.areas.count, len(scope.lines)
-        rows, rating = areas + lines, domain.rating[scope.lines]
+        areas = domain.areas.count
+        lines = len(scope.lines)
+        rows = areas + lines
+        rating = domain.rating[scope.lines]
 
         # (row, place): what one MW injected at a place adds to each row.
         self._effect = (domain.areas.of_item == np.arange(areas)[:, None]).astype(float)
@@ -54,40 +74,50 @@ class Formulation:
             loop_flow = domain.power_flow.flows(np.zeros(domain.places.count))[scope.lines]
             self._rhs[areas:] = -rating - loop_flow
 
-        first = np.unique(domain.areas.of_item, return_index=True)[1]
-        up = np.concatenate([scope.shedding, first])
-        down = np.concatenate([scope.spilling, first])
+        # The columns that inject at a place: bids, then upward slack, then downward slack.
+        first_of_area = np.unique(domain.areas.of_item, return_index=True)[1]
+        up = np.concatenate([scope.shedding, first_of_area])
+        down = np.concatenate([scope.spilling, first_of_area])
         place = np.concatenate([domain.places.of_item[bids.bus], up, down])
         self._side = np.concatenate([bids.side, np.ones(len(up)), -np.ones(len(down))])
         self._places = Groups(place, domain.places.count)
-        edges = np.cumsum([len(bids.bus), len(scope.shedding), areas, len(scope.spilling)])
-        self._bids = slice(0, edges[0])
-        self._shedding, self._spilling = slice(*edges[:2]), slice(*edges[2:])
-        self._slack = slice(edges[0], len(place))
+        first_up = len(bids.bus)
+        first_down = first_up + len(up)
+        self._bids = slice(0, first_up)
+        self._shedding = slice(first_up, first_up + len(scope.shedding))
+        self._spilling = slice(first_down, first_down + len(scope.spilling))
+        self._slack = slice(first_up, len(place))
 
-        row, borders = np.eye(rows), domain.borders
-        line_row, links = row[:, areas:], domain.links
+        borders, links = domain.borders, domain.links
         self._link_injection = links.injection(domain.places.count)
         link_effect = self._effect @ self._link_injection.T
-        start = len(place) + len(borders.sink)
-        self._link_up = slice(start, start + len(links))
-        self._link_down = slice(start + len(links), start + 2 * len(links))
-        blocks = [  # columns, cost, upper bound
-            (self._effect[:, place] * self._side, limits.last_resort, np.inf),
-            (row[:, borders.sink] - row[:, borders.source], 0, borders.capacity),
-            (link_effect, links.cost, links.capacity),
-            (-link_effect, -links.cost, 0),
-            (-line_row, 0, 2 * rating),
-            (np.hstack([-line_row, line_row]), limits.overload, np.inf),
+        first_link = len(place) + len(borders.sink)
+        self._link_up = slice(first_link, first_link + len(links))
+        self._link_down = slice(first_link + len(links), first_link + 2 * len(links))
+
+        row = np.eye(rows)
+        line_row = row[:, areas:]
+        if domain.one_way is None:
+            flow = _Block(-line_row, cost=0, upper=2 * rating)
+            overload = _Block(np.hstack([-line_row, line_row]), cost=limits.overload, upper=np.inf)
+        else:
+            flow = _Block(line_row, cost=0, upper=np.inf)
+            overload = _Block(-line_row, cost=limits.overload, upper=np.inf)
+        blocks = [
+            _Block(self._effect[:, place] * self._side, cost=limits.last_resort, upper=np.inf),
+            _Block(row[:, borders.sink] - row[:, borders.source], cost=0, upper=borders.capacity),
+            _Block(link_effect, cost=links.cost, upper=links.capacity),
+            _Block(-link_effect, cost=-links.cost, upper=0),
+            flow,
+            overload,
         ]
-        if domain.one_way is not None:
-            blocks[-2:] = [(line_row, 0, np.inf), (-line_row, limits.overload, np.inf)]
-        matrix = np.hstack([columns for columns, _, _ in blocks])
-        self._cost = np.concatenate([np.full(c.shape[1], cost, float) for c, cost, _ in blocks])
+        matrix = np.hstack([block.columns for block in blocks])
+        self._cost = np.concatenate([np.full(block.width, block.cost, float) for block in blocks])
         self._cost[self._shedding] = self._cost[self._spilling] = limits.lost_load
-        upper = np.concatenate([np.full(c.shape[1], upper, float) for c, _, upper in blocks])
-        self._true_upper, self._upper = upper, np.minimum(upper, UNBOUNDED)
-        self._overload = slice(len(upper) - blocks[-1][0].shape[1], None)
+        upper = np.concatenate([np.full(block.width, block.upper, float) for block in blocks])
+        self._true_upper = upper
+        self._upper = np.minimum(upper, UNBOUNDED)
+        self._overload = slice(len(upper) - overload.width, None)
         self._line_rows = slice(areas, None)
 
         # Ties go to the least volume, then to the earlier place. A little less load everywhere
@@ -95,18 +125,19 @@ class Formulation:
         weights = tie_weights(domain.places.count)
         tie_cost = np.zeros(len(upper))
         tie_cost[: len(place)] = weights[place]
-        tie_cost[start : self._link_down.stop] = link_tie_weights(len(links))
+        tie_cost[first_link : self._link_down.stop] = link_tie_weights(len(links))
         self.solver = BatchSolver(Program(matrix, tie_cost, -self._effect @ weights))
 
     def solve(self, bids: Bids, schedule: Schedule, margin: FloatArray | None = None) -> Solution:
-        """Bids are (member, bid); the schedule (member, place); margins (member, line)."""
+        """Solve for (member, bid) bids, a (member, place) schedule and (member, line) margins."""
         generation, load, link_flow = schedule.generation, schedule.load, schedule.link_flow
         cost, upper = np.empty((2, len(load), len(self._cost)))
         rhs = self._rhs - self.scheduled(schedule) @ self._effect.T
         if margin is not None:
             rhs[:, self._line_rows] += margin.take(self.scope.lines, axis=1)
         is_vast = np.vdot(rhs, rhs) > _VAST**2 and np.abs(rhs).max() > _VAST
-        cost[:], upper[:] = self._cost, self._true_upper if is_vast else self._upper
+        cost[:] = self._cost
+        upper[:] = self._true_upper if is_vast else self._upper
         cost[:, self._bids] = bids.price * bids.side
         upper[:, self._bids] = bids.volume
         if self.scope.shedding.size:
@@ -133,26 +164,26 @@ class Formulation:
         return Solution(solution.x * unit, solution.duals)
 
     def scheduled(self, schedule: Schedule) -> FloatArray:
-        """(member, place) MW that a schedule injects, its links included."""
+        """Return the (member, place) MW that a schedule injects, its links included."""
         injection = schedule.generation - schedule.load
         if schedule.link_flow is not None:
             injection += schedule.link_flow @ self._link_injection
         return injection
 
     def link_change(self, solution: Solution) -> FloatArray:
-        """(member, link) MW."""
+        """Return the (member, link) MW by which the flow on each DC link rises."""
         return solution.x[:, self._link_up] - solution.x[:, self._link_down]
 
     def accepted(self, solution: Solution) -> FloatArray:
-        """(member, bid) MW, never negative."""
+        """Return the (member, bid) MW accepted, which are never negative."""
         return solution.x[:, self._bids]
 
     def prices(self, solution: Solution) -> FloatArray:
-        """(member, place) €/MWh."""
+        """Return the (member, place) prices in €/MWh, before the price limits apply."""
         return solution.duals @ self._effect
 
     def injection(self, solution: Solution) -> FloatArray:
-        """(member, place) MW that bids, slack and links add to the schedule."""
+        """Return the (member, place) MW that bids, slack and links add to the schedule."""
         injection = self._places.total(solution.x[:, : len(self._side)] * self._side)
         if self._link_injection.size:
             return injection + self.link_change(solution) @ self._link_injection
@@ -162,13 +193,13 @@ class Formulation:
         return bool(np.count_nonzero(solution.x[:, self._slack]))
 
     def slack(self, solution: Solution, side: int) -> FloatArray:
-        """(member, place) MW shed (side +1) or spilled (side −1)."""
+        """Return the (member, place) MW shed (side +1) or spilled (side −1)."""
         used = solution.x[:, : len(self._side)] * (self._side == side)
         used[:, self._bids] = 0
         return self._places.total(used)
 
     def overload(self, solution: Solution) -> FloatArray:
-        """(member,) MW."""
+        """Return the (member,) MW above the limits of the lines in scope."""
         return solution.x[:, self._overload].sum(axis=1)
 
 
@@ -183,18 +214,23 @@ class MatrixClearing:
     def __init__(
         self, domain: Domain, limits: PriceLimits, bids: Bids, scope: Scope | None = None
     ) -> None:
-        self._domain, self._limits = domain, limits
+        self._domain = domain
+        self._limits = limits
         self._place = domain.places.of_item[bids.bus]
+        # A queue holds the bids on one side at one place. If none has two, nothing is shared.
         queues, queue = np.unique(2 * self._place + (bids.side > 0), return_inverse=True)
         self._queues = Groups(queue, len(queues)) if len(queues) < len(queue) else None
+        # The largest flow on each line, then imbalance of each area, that needs no redispatch.
         self._bearable = np.append(domain.rating, np.zeros(domain.areas.count)) + CONGESTED
-        self._widen(bids, scope or Scope(*np.empty((3, 0), dtype=np.intp)))
+        nothing = np.empty(0, dtype=np.intp)
+        self._widen(bids, scope or Scope(lines=nothing, shedding=nothing, spilling=nothing))
 
     def clear(self, bids: Bids, schedule: Schedule, margin: FloatArray | None) -> Outcome:
         if not self._domain.only_if_strained:
             return self._clear_all(bids, schedule, margin)
         needed = self._is_strained(schedule)
-        if (count := np.count_nonzero(needed)) == needed.size:
+        count = np.count_nonzero(needed)
+        if count == needed.size:
             return self._clear_all(bids, schedule, None)
         outcome = Outcome.closed(bids, schedule, len(self._domain.links))
         if count:
@@ -203,22 +239,24 @@ class MatrixClearing:
         return outcome
 
     def _is_strained(self, schedule: Schedule) -> BoolArray:
-        domain, injection = self._domain, self._formulation.scheduled(schedule)
+        """Return (member,) whether the schedule overloads a line or unbalances an area."""
+        domain = self._domain
+        injection = self._formulation.scheduled(schedule)
         assert domain.power_flow is not None
-        strain = np.concatenate(
-            [domain.power_flow.flows(injection), domain.areas.total(injection)], -1
-        )
+        flows = domain.power_flow.flows(injection)
+        strain = np.concatenate([flows, domain.areas.total(injection)], axis=-1)
         return np.asarray(np.logical_or.reduce(np.abs(strain) > self._bearable, axis=-1))
 
     def _clear_all(self, bids: Bids, schedule: Schedule, margin: FloatArray | None) -> Outcome:
-        domain, places = self._domain, self._domain.places
+        domain = self._domain
+        places = self._domain.places
         generation, load, link_flow = schedule.generation, schedule.load, schedule.link_flow
         by_place = Schedule(places.total(generation), places.total(load), link_flow)
         solution, prices = self._solve(bids, by_place, margin)
         formulation = self._formulation
         accepted = self._share_pro_rata(bids, formulation.accepted(solution), prices)
         if formulation.uses_slack(solution):
-            slack = formulation.slack(solution, 1), formulation.slack(solution, -1)
+            slack = formulation.slack(solution, side=1), formulation.slack(solution, side=-1)
             unserved, spilled = domain.slack_at_buses(*slack, generation, load)
         else:
             unserved, spilled = np.zeros((2, *load.shape))
@@ -243,6 +281,7 @@ class MatrixClearing:
     def _solve(
         self, bids: Bids, schedule: Schedule, margin: FloatArray | None
     ) -> tuple[Solution, FloatArray]:
+        """Widen the scope until the optimum needs nothing outside it. Return it and its prices."""
         while True:
             solution = self._formulation.solve(bids, schedule, margin)
             prices = self._formulation.prices(solution)
@@ -255,7 +294,9 @@ class MatrixClearing:
     def _lacking_slack(
         self, prices: FloatArray, generation: FloatArray, load: FloatArray
     ) -> Scope | None:
-        scope, scarce = self._formulation.scope, self._limits.lost_load - TOLERANCE
+        """Return the scope with the slack that these prices call for, or None if it has it all."""
+        scope = self._formulation.scope
+        scarce = self._limits.lost_load - TOLERANCE
         if not np.count_nonzero(np.abs(prices) >= scarce):
             return None
         short = ((prices >= scarce) & (load > 0)).any(axis=0)
@@ -269,7 +310,9 @@ class MatrixClearing:
     def _lacking_lines(
         self, solution: Solution, schedule: Schedule, margin: FloatArray | None
     ) -> Scope | None:
-        domain, scope = self._domain, self._formulation.scope
+        """Return the scope with more lines that are at their limits, or None if there are none."""
+        domain = self._domain
+        scope = self._formulation.scope
         if len(scope.lines) == len(domain.rating):
             return None
         injection = self._formulation.scheduled(schedule) + self._formulation.injection(solution)
@@ -304,7 +347,8 @@ class MatrixClearing:
             return np.flatnonzero(reached.any(axis=0))
         assert self._domain.one_way is not None
         sensitivity = np.ptp(self._domain.one_way, axis=1) + CONGESTED
-        return np.where(broken, excess / sensitivity, 0).argmax(axis=1)[broken.any(axis=1)]
+        depth = np.where(broken, excess / sensitivity, 0)
+        return depth.argmax(axis=1)[broken.any(axis=1)]
 
     def _share_pro_rata(self, bids: Bids, accepted: FloatArray, prices: FloatArray) -> FloatArray:
         """Even out the awards of the equal steps that set a place's price. No others can tie."""

@@ -41,13 +41,14 @@ class Pivoter:
     """Solves one member with HiGHS, then takes dual simplex steps until the tie rules hold."""
 
     def __init__(self, program: Program) -> None:
-        self._program, self._highs = program, HighsModel(program)
+        self._program = program
+        self._highs = HighsModel(program)
         # The rank orders identical columns, which no tie cost can tell apart.
         self._tie_costs = np.stack([program.tie_cost, tie_weights(len(program.tie_cost))])
         self._most_steps = 100 + 20 * len(program.matrix)
 
     def solve(self, cost: FloatArray, upper: FloatArray, rhs: FloatArray) -> Vertex:
-        """The canonical vertex of one member or, if rounding hides it, HiGHS's own optimum."""
+        """Return one member's canonical vertex or, if rounding hides it, HiGHS's own optimum."""
         columns = self._highs.optimal_basis(cost, upper, rhs)
         if vertex := self._pivot(columns, cost, upper, rhs):
             return vertex
@@ -63,6 +64,7 @@ class Pivoter:
     def _pivot(
         self, columns: IntArray, cost: FloatArray, upper: FloatArray, rhs: FloatArray
     ) -> Vertex | None:
+        """Take dual simplex steps from these basic columns. Return None if no optimum is met."""
         matrix = self._program.matrix
         optimal = None
         for _ in range(self._most_steps):
@@ -85,18 +87,23 @@ class Pivoter:
 
             # How far each column moves the violating one toward its range, if it leaves its bound.
             leaving = np.where(full, -1.0, 1.0)
-            relief = (basis.inverse[row] @ matrix) * leaving * (1 if over[row] > 0 else -1)
+            toward_range = 1 if over[row] > 0 else -1
+            relief = (basis.inverse[row] @ matrix) * leaving * toward_range
             relief[columns] = 0
-            able = np.flatnonzero((relief > _ZERO) & (upper > 0))
-            if not able.size:
+            candidates = np.flatnonzero((relief > _ZERO) & (upper > 0))
+            if not candidates.size:
                 break
-            ratios = np.vstack([reduced[able], basis.tie_costs[:, able]]) * leaving[able]
-            ratios[0, ratios[0] < TOLERANCE] = 0
-            able = able[np.lexsort((ratios / relief[able]).round(8)[::-1])]
+            # The ratio test ranks by reduced cost, and where that ties by the tie costs.
+            costs = np.vstack([reduced[candidates], basis.tie_costs[:, candidates]])
+            costs = costs * leaving[candidates]
+            costs[0, costs[0] < TOLERANCE] = 0
+            ratios = (costs / relief[candidates]).round(8)
+            candidates = candidates[np.lexsort(ratios[::-1])]
             # Columns too small to end the violation only swap bounds; the next one enters.
-            enough = np.searchsorted((relief * upper)[able].cumsum(), violation[row] - TOLERANCE)
+            total_relief = (relief * upper)[candidates].cumsum()
+            enough = np.searchsorted(total_relief, violation[row] - TOLERANCE)
             columns = columns.copy()
-            columns[row] = able[min(int(enough), len(able) - 1)]
+            columns[row] = candidates[min(int(enough), len(candidates) - 1)]
         return optimal  # where rounding hides which way a tie falls, the optimum still stands
 
     def _factorise(self, columns: IntArray) -> Basis:

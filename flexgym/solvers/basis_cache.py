@@ -23,7 +23,8 @@ class BasisCache:
     def __init__(self, program: Program) -> None:
         self._matrix = program.matrix
         rows, columns = program.matrix.shape
-        self.capacity = size = min(_MOST_BASES, _MOST_BYTES // (16 * (rows + 1) * (columns + rows)))
+        bytes_per_basis = 16 * (rows + 1) * (columns + rows)
+        self.capacity = size = min(_MOST_BASES, _MOST_BYTES // bytes_per_basis)
         self._count = self._searches = 0
         self._hits = np.zeros(size)
         # An extra basic column with a cost of 1 carries `fills_below` through the pricing product.
@@ -38,7 +39,7 @@ class BasisCache:
         return self._count
 
     def add(self, basis: Basis) -> int:
-        """Stores a basis, in place of the least used if the cache is full, and says where."""
+        """Store a basis, in place of the least used if the cache is full, and return its slot."""
         slot = self._count if self._count < self.capacity else int(self._hits.argmin())
         self._count = max(self._count, slot + 1)
         self._hits[slot] = 1
@@ -54,14 +55,18 @@ class BasisCache:
     def search(
         self, batch: Batch, members: IntArray, into: Solution, only: int | None = None
     ) -> IntArray:
-        """Solves those `members` that a stored basis fits, and returns the others."""
+        """Solve those `members` that a stored basis fits, and return the others.
+
+        The results go `into` a solution of the whole batch. With `only`, just that slot is tried.
+        """
         if only is None:
             self._sort_now_and_then()
         start, end = (0, self._count) if only is None else (only, only + 1)
         columns = batch.cost.shape[1]
         cost = np.ones((columns + 1, len(members)))
         cost[:-1] = batch.cost.take(members, axis=0).T
-        upper, rhs = batch.upper.T.take(members, axis=1), batch.rhs.T.take(members, axis=1)
+        upper = batch.upper.T.take(members, axis=1)
+        rhs = batch.rhs.T.take(members, axis=1)
         while start < end:
             step = min(max(_ROUND_ENTRIES // cost.size, 1), max(_FIRST_ROUND_BASES, 3 * start))
             bases = slice(start, min(start + step, end))
@@ -83,10 +88,12 @@ class BasisCache:
         members: IntArray,
         into: Solution,
     ) -> IntArray:
-        basic, inverse = self._columns[bases, :-1], self._inverse[bases]
+        """Try these bases on these members. Return the positions of the members that none fits."""
+        basic = self._columns[bases, :-1]
+        inverse = self._inverse[bases]
         basic_cost = cost.take(self._columns[bases], axis=0)  # (basis, row + 1, member)
         x = self._pricing[bases] @ basic_cost  # (basis, column, member)
-        np.greater(x, cost[:-1], out=x)
+        np.greater(x, cost[:-1], out=x)  # 1 where a column goes to its upper bound
         x *= upper
         level = inverse @ rhs - self._tableau[bases] @ x  # (basis, row, member)
         room = upper.take(basic, axis=0) - level
@@ -96,7 +103,8 @@ class BasisCache:
         solved = np.logical_or.reduce(fits, axis=0)
         found = solved.nonzero()[0]
         if found.size:
-            which, done = fits.argmax(axis=0)[found], members[found]
+            which = fits.argmax(axis=0)[found]
+            done = members[found]
             into.x[done] = x[which, :, found]
             into.x[done[:, None], basic[which]] = level[which, :, found]
             into.duals[done] = np.einsum(
@@ -111,9 +119,15 @@ class BasisCache:
             return
         order = np.argsort(-self._hits[: self._count], kind="stable")
         moved = (order != np.arange(self._count)).nonzero()[0]
-        for array in (
-            *(self._hits, self._columns, self._pricing, self._tableau),
-            *(self._inverse, self._floor, self._headroom),
-        ):
+        by_slot = (
+            self._hits,
+            self._columns,
+            self._pricing,
+            self._tableau,
+            self._inverse,
+            self._floor,
+            self._headroom,
+        )
+        for array in by_slot:
             array[moved] = array[order[moved]]
         self._hits *= 0.9  # a learner's bids drift, and with them the bases that matter

@@ -62,7 +62,8 @@ class BatchSolver:
                 waiting = self._reuse(batch, waiting, solution, only=slot)
             self._credit -= 1
             if self._credit <= 0:
-                self._credit, self._paused_for = _PATIENCE, _PAUSE
+                self._credit = _PATIENCE
+                self._paused_for = _PAUSE
         return solution
 
     def _reuse(
@@ -75,6 +76,7 @@ class BatchSolver:
 
     def _solve_with_highs(self, batch: Batch, member: int, into: Solution) -> Basis:
         vertex = self._pivoter.solve(batch.cost[member], batch.upper[member], batch.rhs[member])
-        into.x[member], into.duals[member] = vertex.x, vertex.duals
+        into.x[member] = vertex.x
+        into.duals[member] = vertex.duals
         self.highs_solves += 1
         return vertex.basis

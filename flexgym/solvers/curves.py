@@ -18,7 +18,9 @@ from flexgym.solvers.program import TOLERANCE, UNBOUNDED, Batch, Program
 
 _MOST_PATTERNS = 64
 _PAIRS_AT_ONCE = 16  # of patterns and members, below which one call beats several
-_FEW_FACTORS, _LONE_TRIES = 100, 6  # up to these, plain Python beats NumPy on a batch of one
+# Plain Python beats NumPy on a batch of one, up to so many factors and so many patterns tried.
+_FEW_FACTORS = 100
+_LONE_TRIES = 6
 _LAST_RESORT = 1e6  # €/MWh
 LOWEST, FALLING, RISING, HIGHEST = range(4)  # the pieces of a curve
 
@@ -73,7 +75,10 @@ class CurveSolver:
         self._plain: list[Pattern] = []  # the last one that fitted first
 
     def solve(self, program: CurveProgram) -> tuple[FloatArray, FloatArray]:
-        """(member, unit) `x`, and (member, 1 + limit) duals: a price is `duals @ (1, factors)`."""
+        """Return the (member, unit) `x` and the (member, 1 + limit) duals.
+
+        A unit's price is `duals @ (1, factors)`.
+        """
         members, limits, units = program.factors.shape
         if members != 1 or limits * units > _FEW_FACTORS:
             return self._together(program)
@@ -81,44 +86,54 @@ class CurveSolver:
             return found
         x, duals = self._together(program)
         pattern = _plain(_pattern_of(program, 0, x[0], duals[0]), units)
-        self._plain = [pattern, *(known for known in self._plain if known != pattern)][:_LONE_TRIES]
+        others = [known for known in self._plain if known != pattern]
+        self._plain = [pattern, *others][:_LONE_TRIES]
         return self._alone(program) or (x, duals)  # so that a repeat agrees to the last bit
 
     def _together(self, program: CurveProgram) -> tuple[FloatArray, FloatArray]:
+        """Solve a batch in NumPy."""
         members, limits, units = program.factors.shape
-        x, duals = np.empty((members, units)), np.empty((members, 1 + limits))
-        waiting, tried = np.arange(members), 0
+        x = np.empty((members, units))
+        duals = np.empty((members, 1 + limits))
+        waiting = np.arange(members)
+        tried = 0
         while waiting.size:
             if tried == len(self._patterns):
-                first, waiting = waiting[0], waiting[1:]
+                first = waiting[0]
+                waiting = waiting[1:]
                 x[first], duals[first] = _solve_generally(program.take(np.array([first])))
                 if tried < 4 * _MOST_PATTERNS:  # beyond, patterns evidently do not repeat
-                    self._keep(
-                        [*self._patterns, _pattern_of(program, first, x[first], duals[first])]
-                    )
+                    pattern = _pattern_of(program, first, x[first], duals[first])
+                    self._keep([*self._patterns, pattern])
                 continue
             patterns = self._stacked[tried : tried + max(_PAIRS_AT_ONCE // len(waiting), 1)]
             rest = program if len(waiting) == members else program.take(waiting)
             found_x, found_duals, optimal = _try(rest, patterns[:, None])
-            done = waiting[optimal.nonzero()[1]]
-            x[done], duals[done] = found_x[optimal], found_duals[optimal]
-            waiting, tried = waiting[~optimal.any(axis=0)], tried + len(patterns)
+            _, fitted = optimal.nonzero()
+            done = waiting[fitted]
+            x[done] = found_x[optimal]
+            duals[done] = found_duals[optimal]
+            waiting = waiting[~optimal.any(axis=0)]
+            tried = tried + len(patterns)
         if len(self._patterns) > _MOST_PATTERNS:
             self._keep(self._patterns[-_MOST_PATTERNS:])
         return x, duals
 
     def _alone(self, p: CurveProgram) -> tuple[FloatArray, FloatArray] | None:
+        """Solve a batch of one in plain Python, or return None if no known pattern fits."""
         parts = p.start, p.slope_up, p.slope_down, p.lowest, p.highest
         curves = list(zip(*(part.tolist()[0] for part in parts), strict=True))
         plain = LoneProgram(curves, p.factors.tolist()[0], p.lower.tolist()[0], p.upper.tolist()[0])
         for index, pattern in enumerate(self._plain):
             if found := _try_alone(plain, pattern):
                 self._plain.insert(0, self._plain.pop(index))
-                return np.array([found[0]]), np.array([found[1]])
+                x, duals = found
+                return np.array([x]), np.array([duals])
         return None
 
     def _keep(self, patterns: list[FloatArray]) -> None:
-        self._patterns, self._stacked = patterns, np.array(patterns)
+        self._patterns = patterns
+        self._stacked = np.array(patterns)
 
 
 def solve_with_exchanges(
@@ -131,14 +146,16 @@ def solve_with_exchanges(
     exchanges: FloatArray,
     capacity: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
-    """(member, unit) `x` and (member, area) prices, where areas balance by trading with each other.
+    """Return the (member, unit) `x` and (member, area) prices, where areas trade with each other.
 
     The curves are those of `CurveProgram`. `areas` is (area, unit), and `exchanges` (area, way) is
     what each area gets of a MW that is sent one way, up to its `capacity`.
     """
-    (members, units), rows = start.shape, np.eye(len(areas))
+    members, units = start.shape
+    rows = np.eye(len(areas))
     matrix = np.hstack([areas, -areas, exchanges, rows, -rows])
-    free, resorts = np.zeros((members, len(capacity))), np.ones((members, 2 * len(rows)))
+    free = np.zeros((members, len(capacity)))
+    resorts = np.ones((members, 2 * len(rows)))
     batch = Batch(
         cost=np.hstack([start, -start, free, resorts * _LAST_RESORT]),
         upper=np.hstack([highest, -lowest, free + capacity, resorts * UNBOUNDED]),
@@ -157,12 +174,15 @@ def _try(p: CurveProgram, patterns: FloatArray) -> tuple[FloatArray, FloatArray,
         patterns[..., i * units : (i + 1) * units] for i in range(4)
     )
     binding = patterns[..., 4 * units :]
-    response = rising / p.slope_up + falling / p.slope_down
-    held = highest * p.highest + lowest * p.lowest
+    response = rising / p.slope_up + falling / p.slope_down  # MW for each €/MWh
+    held = highest * p.highest + lowest * p.lowest  # MW of the units at a bound
+
+    # The duals meet the balance and the binding limits. A 1 on the diagonal makes the others 0.
     rows = np.ones((len(patterns), members, 1 + limits, units))
     np.multiply(p.factors, np.abs(binding)[..., None], out=rows[:, :, 1:])
     system = (rows * response[:, :, None]) @ rows.swapaxes(2, 3)
-    system.reshape(len(patterns), members, -1)[..., limits + 2 :: limits + 2] += binding == 0
+    diagonal_of_limits = slice(limits + 2, None, limits + 2)
+    system.reshape(len(patterns), members, -1)[..., diagonal_of_limits] += binding == 0
     target = rows @ (response * p.start - held)[..., None]
     target[:, :, 1:, 0] += np.where(binding > 0, p.upper, np.where(binding, p.lower, 0))
     try:
@@ -173,29 +193,34 @@ def _try(p: CurveProgram, patterns: FloatArray) -> tuple[FloatArray, FloatArray,
     above = (duals @ rows)[:, :, 0] - p.start
     wanted = above / np.where(above > 0, p.slope_up, p.slope_down)
     x = np.minimum(np.maximum(wanted, p.lowest), p.highest)
-    flow, imbalance = (p.factors @ x[..., None])[..., 0], np.add.reduce(x, axis=2, keepdims=True)
+    flow = (p.factors @ x[..., None])[..., 0]
+    imbalance = np.add.reduce(x, axis=2, keepdims=True)
     errors = [np.abs(x - held - response * above), np.abs(imbalance)]
     errors += [flow - p.upper, p.lower - flow, duals[:, :, 0, 1:] * binding]
-    return x, duals[:, :, 0], np.maximum.reduce(np.concatenate(errors, axis=2), axis=2) < TOLERANCE
+    largest_error = np.maximum.reduce(np.concatenate(errors, axis=2), axis=2)
+    return x, duals[:, :, 0], largest_error < TOLERANCE
 
 
 def _solve_generally(p: CurveProgram) -> tuple[FloatArray, FloatArray]:
-    """One member. The columns are up, down, the last resort both ways, and each limit's flow."""
+    """Solve a batch of one with the general solver, and return its `x` and its duals.
+
+    The columns are up, down, the last resort both ways, and each limit's flow.
+    """
     _, limits, units = p.factors.shape
-    rows, unit_rows = np.eye(1 + limits), np.vstack([np.ones(units), p.factors[0]])
+    rows = np.eye(1 + limits)
+    unit_rows = np.vstack([np.ones(units), p.factors[0]])
     matrix = np.hstack([unit_rows, -unit_rows, rows, -rows, -rows[:, 1:]])
-    resorts, none = np.full(2 * len(rows), _LAST_RESORT), np.zeros(limits)
-    batch = Batch(
-        cost=np.concatenate([p.start[0], -p.start[0], resorts, none])[None],
-        upper=np.concatenate(
-            [p.highest[0], -p.lowest[0], 0 * resorts + UNBOUNDED, p.upper[0] - p.lower[0]]
-        )[None],
-        rhs=np.append(0, p.lower[0])[None],
-        curvature=np.concatenate([p.slope_up[0], p.slope_down[0], 0 * resorts, none])[None],
+    resorts = np.ones(2 * len(rows))
+    free = np.zeros(limits)
+    cost = np.concatenate([p.start[0], -p.start[0], resorts * _LAST_RESORT, free])
+    room = p.upper[0] - p.lower[0]
+    upper = np.concatenate([p.highest[0], -p.lowest[0], resorts * UNBOUNDED, room])
+    rhs = np.append(0, p.lower[0])
+    curvature = np.concatenate([p.slope_up[0], p.slope_down[0], 0 * resorts, free])
+    program = Program(matrix, tie_cost=np.zeros(matrix.shape[1]), nudge=-unit_rows.sum(axis=1))
+    solution = BatchSolver(program).solve(
+        Batch(cost[None], upper[None], rhs[None], curvature[None])
     )
-    solution = BatchSolver(
-        Program(matrix, np.zeros(matrix.shape[1]), -unit_rows.sum(axis=1))
-    ).solve(batch)
     return solution.x[0, :units] - solution.x[0, units : 2 * units], solution.duals[0]
 
 
@@ -220,26 +245,33 @@ def _plain(pattern: FloatArray, units: int) -> Pattern:
 
 
 def _try_alone(p: LoneProgram, pattern: Pattern) -> tuple[list[float], list[float]] | None:
-    """`x` and the duals, if the pattern is optimal."""
-    response, at_no_price = [], []
+    """Return `x` and the duals if the pattern is optimal, and otherwise None."""
+    response = []
+    at_no_price = []
     for piece, (start, up, down, lowest, highest) in zip(pattern.pieces, p.curves, strict=True):
         if piece in (RISING, FALLING):
-            response.append(per_euro := 1 / (up if piece == RISING else down))
+            per_euro = 1 / (up if piece == RISING else down)
+            response.append(per_euro)
             at_no_price.append(-start * per_euro)
         else:
             response.append(0.0)
             at_no_price.append(highest if piece == HIGHEST else lowest)
-    rows = [[1.0] * len(response), *(p.factors[limit] for limit, _ in pattern.binding)]
-    targets = [0.0, *((p.upper if side > 0 else p.lower)[limit] for limit, side in pattern.binding)]
+    rows = [[1.0] * len(response)]
+    targets = [0.0]
+    for limit, side in pattern.binding:
+        rows.append(p.factors[limit])
+        targets.append(p.upper[limit] if side > 0 else p.lower[limit])
     system = []
     for row, target in zip(rows, targets, strict=True):
         weighted = list(map(mul, row, response))
         system.append([sum(map(mul, weighted, other)) for other in rows])
         system[-1].append(target - sum(map(mul, row, at_no_price)))
-    if (found := _solved(system)) is None:
+    found = _solved(system)
+    if found is None:
         return None
 
-    duals, prices = [found[0], *[0.0] * len(p.factors)], [found[0]] * len(response)
+    duals = [found[0]] + [0.0] * len(p.factors)
+    prices = [found[0]] * len(response)
     for (limit, side), dual in zip(pattern.binding, found[1:], strict=True):
         if dual * side >= TOLERANCE:
             return None
@@ -261,7 +293,8 @@ def _solved(system: list[list[float]]) -> list[float] | None:
     """Solve a positive definite system by elimination. Return None if it is singular."""
     least = 1e-12 * system[0][0]
     for index, row in enumerate(system):
-        if not (pivot := row[index]) > least:
+        pivot = row[index]
+        if not pivot > least:
             return None
         row[:] = [value / pivot for value in row]
         for other in system:

@@ -15,7 +15,7 @@ _HINT = 1e-5  # tilts a linear program toward its tie rules, which saves pivots 
 
 
 def new_highs(options: Options) -> highspy.Highs:
-    """An empty model. HiGHS's stubs lack the constructor and a few methods."""
+    """Return an empty model with these options. HiGHS's stubs lack the constructor."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     for option, value in options.items():
         highs.setOptionValue(option, value)
@@ -23,6 +23,8 @@ def new_highs(options: Options) -> highspy.Highs:
 
 
 class HighsModel:
+    """The matrix of a `Program` in HiGHS, which solves one linear member at a time."""
+
     def __init__(self, program: Program) -> None:
         rows, columns = program.matrix.shape
         self._program = program
@@ -30,7 +32,8 @@ class HighsModel:
         self._columns = np.arange(columns, dtype=np.int32)
         self._lower = np.zeros(columns)
         present = program.matrix != 0
-        self._slack = (present & (present.sum(axis=0) == 1)).argmax(axis=1)
+        is_alone = present & (present.sum(axis=0) == 1)
+        self._slack = is_alone.argmax(axis=1)  # for each row, a column that stands only in it
 
         # Presolve would discard the warm start.
         self._highs = new_highs({"output_flag": False, "presolve": "off"})
@@ -45,7 +48,7 @@ class HighsModel:
         return type(self), (self._program,)  # a copy starts cold, which changes no result
 
     def optimal_basis(self, cost: FloatArray, upper: FloatArray, rhs: FloatArray) -> IntArray:
-        """The basic columns of a linear program; the slack columns if HiGHS gives up."""
+        """Return the basic columns of an optimum, or the slack columns if HiGHS gives up."""
         program = self._program
         if not self._run(cost + _HINT * program.tie_cost, upper, rhs + _HINT * program.nudge):
             return self._slack
@@ -54,7 +57,7 @@ class HighsModel:
     def optimum(
         self, cost: FloatArray, upper: FloatArray, rhs: FloatArray
     ) -> tuple[IntArray, FloatArray, FloatArray]:
-        """HiGHS's own basic columns, `x` and duals, under no tie rule. It starts cold."""
+        """Return HiGHS's own basic columns, `x` and duals, from a cold start and no tie rule."""
         self._highs.clearSolver()
         if not self._run(cost, upper, rhs):
             raise ArithmeticError("HiGHS found no optimum: the program is ill-posed.")

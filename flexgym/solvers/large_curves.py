@@ -36,14 +36,14 @@ class LargeProgram:
 
     @property
     def price_range(self) -> tuple[FloatArray, FloatArray]:
-        """(unit,) €/MWh at which each reaches its lowest, and its highest."""
+        """The (unit,) €/MWh at which each reaches its lowest, and its highest."""
         return (
             self.start + self.slope_down * self.lowest,
             self.start + self.slope_up * self.highest,
         )
 
     def supply(self, price: FloatArray) -> FloatArray:
-        """(unit,) `x` at these (unit,) prices."""
+        """Return the (unit,) `x` at these (unit,) prices."""
         above = price - self.start
         wanted = above / np.where(above > 0, self.slope_up, self.slope_down)
         return np.minimum(np.maximum(wanted, self.lowest), self.highest)
@@ -63,7 +63,7 @@ class LargeCurveSolver:
         self._duals = np.empty(0)
 
     def solve(self, program: LargeProgram) -> tuple[FloatArray, FloatArray, float]:
-        """(unit,) `x`, (place,) prices, and the MW by which limits are exceeded."""
+        """Return the (unit,) `x`, the (place,) prices, and the MW by which limits are exceeded."""
         if len(self._duals) != len(program.lower):
             self._duals = np.zeros(len(program.lower))
         self._duals = duals = _optimal_duals(program, self._duals.copy())
@@ -77,61 +77,70 @@ class LargeCurveSolver:
 
 
 def _optimal_duals(p: LargeProgram, duals: FloatArray) -> FloatArray:
-    """(row,) €/MWh, in place: positive where the lower bound binds, and negative for the upper."""
+    """Improve the (row,) `duals` in place until they are optimal, and return them.
+
+    A dual is in €/MWh: positive where the lower bound binds, and negative for the upper.
+    """
     is_balance = np.arange(len(duals)) < p.balances
     side = np.sign(duals)
     working = is_balance | ((duals != 0) & (np.abs(duals) < OVERLOAD_PRICE))
     low_price, high_price = p.price_range
     flattest = min(p.slope_up.min(), p.slope_down.min())
     for _ in range(1000 + 50 * (len(duals) + len(p.start))):
-        priced, rows = np.flatnonzero(duals), np.flatnonzero(working)
+        priced = np.flatnonzero(duals)
+        rows = np.flatnonzero(working)
         price = (duals[priced] @ p.factors[priced])[p.place]
-        x, factors = p.supply(price), p.factors[rows]
+        x = p.supply(price)
+        factors = p.factors[rows]
         injection = p.by_place(x)
-        lacking = np.where(side[rows] > 0, p.lower[rows], p.upper[rows]) - factors @ injection
+        residual = np.where(side[rows] > 0, p.lower[rows], p.upper[rows]) - factors @ injection
         response = np.where(price > p.start, 1 / p.slope_up, 1 / p.slope_down)
         response *= (low_price <= price) & (price <= high_price) & (p.lowest < p.highest)
         # The last digit of a price moves this many MW on the flattest curve.
         rounding = TOLERANCE / 10 + 4e-16 * np.abs(duals).max() / flattest
-        if np.abs(lacking).max() <= rounding:
+        if np.abs(residual).max() <= rounding:
             flow = p.factors @ injection
             short, over = p.lower - flow, flow - p.upper
             # A row at the overload price comes back once it is no longer exceeded.
             gain = np.where(duals == 0, np.maximum(short, over), -np.where(duals > 0, short, over))
             gain[working] = 0
-            if gain[row := gain.argmax()] <= 2 * rounding:
+            row = gain.argmax()
+            if gain[row] <= 2 * rounding:
                 return duals
             working[row] = True
             side[row] = np.sign(duals[row] or short[row] - over[row])
             continue
 
-        direction = _newton(factors, p.by_place(response), lacking)
+        # Follow Newton's direction, but only until the first dual reaches zero or its cap.
+        direction = _newton(factors, p.by_place(response), residual)
         toward_zero = (direction * side[rows] < 0) & ~is_balance[rows]
         most = np.where(is_balance[rows], _IMBALANCE_PRICE, OVERLOAD_PRICE)
         end = np.where(toward_zero, 0, np.sign(direction) * most)
         steps = np.full(len(rows), np.inf)
         np.divide(end - duals[rows], direction, out=steps, where=direction != 0)
-        first, change = steps.argmin(), (direction @ factors)[p.place]
-        step = _best_step(p, price, x, change, float(direction @ lacking), steps[first])
+        first = steps.argmin()
+        change = (direction @ factors)[p.place]
+        step = _best_step(p, price, x, change, float(direction @ residual), steps[first])
         duals[rows] += step * direction
         if step == steps[first]:
-            duals[rows[first]], working[rows[first]] = end[first], is_balance[rows[first]]
+            duals[rows[first]] = end[first]
+            working[rows[first]] = is_balance[rows[first]]
     raise ArithmeticError("Newton's method found no prices: the program is ill-posed.")
 
 
-def _newton(factors: FloatArray, response: FloatArray, lacking: FloatArray) -> FloatArray:
-    """The change of the rows' prices that ends what they lack, if no unit meets a bound."""
+def _newton(factors: FloatArray, response: FloatArray, residual: FloatArray) -> FloatArray:
+    """Return the change of the rows' duals that ends their residuals, if no unit meets a bound."""
     responding = np.flatnonzero(response)
     factors = factors[:, responding]
     system = (factors * response[responding]) @ factors.T
     system.flat[:: len(system) + 1] += _RIDGE * max(system.max(), 1)
-    return np.linalg.solve(system, lacking).astype(float, copy=False)
+    return np.linalg.solve(system, residual).astype(float, copy=False)
 
 
 def _best_step(
     p: LargeProgram, price: FloatArray, x: FloatArray, change: FloatArray, gain: float, most: float
 ) -> float:
-    """How far to follow a (unit,) `change` of prices, at `most`.
+    """Return how far to follow a (unit,) `change` of prices, which is no further than `most`.
 
     The dual's slope starts at `gain` and falls. It is straight until a unit changes its piece.
     """
@@ -141,15 +150,19 @@ def _best_step(
 
     if most > 1 and abs(slope(1)) <= 1e-6 * gain:
         return 1.0
-    if (far := slope(most)) >= 0:
+    far = slope(most)
+    if far >= 0:
         return most
     moves = change != 0
     kinks = (np.stack([p.start, *p.price_range]) - price)[:, moves] / change[moves]
     steps = np.concatenate([[0], np.sort(kinks[(kinks > 0) & (kinks < most)]), [most]])
-    before, after, near = 0, len(steps) - 1, gain
+    before = 0
+    after = len(steps) - 1
+    near = gain
     while after - before > 1:
         middle = (before + after) // 2
-        if (found := slope(steps[middle])) > 0:
+        found = slope(steps[middle])
+        if found > 0:
             before, near = middle, found
         else:
             after, far = middle, found
@@ -159,12 +172,13 @@ def _best_step(
 def _lowest_prices(
     p: LargeProgram, x: FloatArray, flow: FloatArray, duals: FloatArray, price: FloatArray
 ) -> FloatArray:
-    """(place,) €/MWh. Where several prices support `x`, a linear program finds the lowest."""
+    """Return the lowest (place,) prices that support `x`, by a linear program if several do."""
     can_rise, can_fall = x < p.highest - _TIGHT, x > p.lowest + _TIGHT
     at_lower, at_upper = np.abs(flow - p.lower) < _TIGHT, np.abs(flow - p.upper) < _TIGHT
     at_lower[: p.balances] = at_upper[: p.balances] = True
     tight = np.flatnonzero(at_lower | at_upper)
-    freedom = _null_space(p.factors[tight][:, np.unique(p.place[can_rise & can_fall])])
+    marginal_places = np.unique(p.place[can_rise & can_fall])
+    freedom = _null_space(p.factors[tight][:, marginal_places])
     effect = p.factors[tight].T @ freedom  # (place, freedom)
     is_open: BoolArray = np.abs(effect).max(axis=1, initial=0) > _NO_EFFECT
     if not is_open.any():
@@ -174,7 +188,8 @@ def _lowest_prices(
 
     # Each (rise, room) allows `rise @ shift ≤ room`, which the present prices meet.
     low_price, high_price = p.price_range
-    empty, full = (is_open[p.place] & at for at in (can_rise & ~can_fall, can_fall & ~can_rise))
+    empty = is_open[p.place] & can_rise & ~can_fall
+    full = is_open[p.place] & can_fall & ~can_rise
     most = np.where(tight < p.balances, _IMBALANCE_PRICE, OVERLOAD_PRICE)
     allowed = [
         (effect[p.place[empty]], (low_price - price[p.place])[empty]),
@@ -184,7 +199,8 @@ def _lowest_prices(
     ]
     rise, room = (np.concatenate(part) for part in zip(*allowed, strict=True))
     # Further variables hold how far each open price lies above, and below, the lowest.
-    count, shifts = int(is_open.sum()), freedom.shape[1]
+    count = int(is_open.sum())
+    shifts = freedom.shape[1]
     found = linprog(
         c=np.concatenate([np.zeros(shifts), np.tile(tie_weights(count), 2)]),
         A_ub=np.hstack([rise, np.zeros((len(rise), 2 * count))]),
@@ -197,7 +213,8 @@ def _lowest_prices(
 
 
 def _null_space(matrix: FloatArray) -> FloatArray:
-    """(row, freedom): the combinations of rows that cancel in every column."""
-    padded = np.hstack([matrix, np.zeros((len(matrix), max(len(matrix) - matrix.shape[1], 0)))])
+    """Return the (row, freedom) combinations of rows that cancel in every column."""
+    rows, columns = matrix.shape
+    padded = np.hstack([matrix, np.zeros((rows, max(rows - columns, 0)))])
     combinations, sizes, _ = np.linalg.svd(padded, full_matrices=False)
     return combinations[:, sizes < _NO_EFFECT].astype(float, copy=False)

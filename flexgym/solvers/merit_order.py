@@ -29,15 +29,17 @@ class MeritOrder:
         rounded = np.rint(price.take(self._tie_order, axis=1) / TOLERANCE)
         order = self._tie_order[rounded.argsort(axis=1, kind="stable")]
         sells = self._side[order] > 0
-        order += columns * member[:, None]
+        order += columns * member[:, None]  # into the flat arrays
         volume = batch.upper.take(order)
 
         # Supply less demand once the price has passed each step of the ladder.
         supply = volume * sells
+        demand = volume - supply
         excess = supply.cumsum(axis=1) - batch.rhs
-        excess[:, :-1] -= (volume - supply)[:, :0:-1].cumsum(axis=1)[:, ::-1]
+        excess[:, :-1] -= demand[:, :0:-1].cumsum(axis=1)[:, ::-1]  # that of all later steps
         step = (excess > -TOLERANCE).argmax(axis=1)
 
+        # Sellers up to the marginal step and buyers beyond it trade in full, and that step in part.
         taken = volume * ((np.arange(columns) <= step[:, None]) == sells)
         taken[member, step] = np.abs(taken[member, step] - np.maximum(excess[member, step], 0))
         x = np.empty(members * columns)

@@ -52,7 +52,8 @@ class QuadraticSolver:
                 waiting = waiting[~optimal]
                 if not waiting.size:
                     return
-            member, waiting = waiting[0], waiting[1:]
+            member = waiting[0]
+            waiting = waiting[1:]
             cost, curvature = batch.cost[member], batch.curvature[member]
             upper = batch.upper[member]
             start = self._pivoter.solve(cost + curvature * upper / 2, upper, batch.rhs[member])
@@ -70,20 +71,25 @@ class ActiveSet:
     def solve(
         self, matrix: FloatArray, batch: Batch, members: IntArray
     ) -> tuple[FloatArray, BoolArray]:
-        """The `x` of these members under this active set, and whether it is their optimum."""
+        """Return the `x` of these members under this active set, and whether it is optimal."""
         assert batch.curvature is not None
-        cost, upper, loose = batch.cost[members], batch.upper[members], self.loose
+        cost = batch.cost[members]
+        upper = batch.upper[members]
+        loose = self.loose
         count = len(loose)
-        system = np.zeros((count + len(matrix),) * 2)
+        size = count + len(matrix)
+        system = np.zeros((size, size))  # the KKT conditions, in the loose columns and the duals
         system[range(count), range(count)] = self.curvature[loose]
-        system[count:, :count], system[:count, count:] = matrix[:, loose], -matrix[:, loose].T
+        system[count:, :count] = matrix[:, loose]
+        system[:count, count:] = -matrix[:, loose].T
         x = upper * self.full
         known = np.hstack([-cost[:, loose], batch.rhs[members] - x @ matrix.T])
         try:
             unknown = np.linalg.solve(system, known.T).astype(float, copy=False).T
         except np.linalg.LinAlgError:
             return x, np.zeros(len(members), dtype=bool)
-        x[:, loose], duals = unknown[:, :count], unknown[:, count:]
+        x[:, loose] = unknown[:, :count]
+        duals = unknown[:, count:]
         x = x.clip(0, upper)
         reduced = cost + batch.curvature[members] * x - duals @ matrix
         stationary = _gains(x, upper, reduced, duals).max(axis=1) <= 0
@@ -93,10 +99,12 @@ class ActiveSet:
 def descend(
     matrix: FloatArray, start: Vertex, cost: FloatArray, curvature: FloatArray, upper: FloatArray
 ) -> tuple[FloatArray, ActiveSet]:
-    """An optimal `x` and its active set, from any feasible vertex."""
-    x, basic = start.x.clip(0, upper), start.basis.columns.copy()
+    """Descend from any feasible vertex, and return an optimal `x` and its active set."""
+    x = start.x.clip(0, upper)
+    basic = start.basis.columns.copy()
     free: list[int] = []
-    stalls, stationary = 0, True
+    stalls = 0
+    stationary = True
     for _ in range(1000 + 50 * len(x)):
         gradient = cost + curvature * x
         duals = np.linalg.solve(matrix[:, basic].T, gradient[basic])
@@ -104,13 +112,13 @@ def descend(
         gain = _gains(x, upper, reduced, duals)
         if stationary or not (gain[free] > 0).any():
             gain[basic] = gain[free] = 0
-            able = np.argsort(-gain)[: np.count_nonzero(gain > 0)]
-            if not able.size:
+            candidates = np.argsort(-gain)[: np.count_nonzero(gain > 0)]
+            if not candidates.size:
                 loose = np.array([*basic, *free])
                 full = (x > 0) | (reduced < 0)
                 full[loose] = False
                 return x, ActiveSet(loose, full, curvature.copy())
-            free.append(able[stalls % len(able)])  # always taking the best can cycle
+            free.append(candidates[stalls % len(candidates)])  # always taking the best can cycle
 
         response = -np.linalg.solve(matrix[:, basic], matrix[:, free])  # (basic, free)
         response[np.abs(response) < _PIVOT] = 0
@@ -136,7 +144,7 @@ def descend(
 
 
 def _gains(x: FloatArray, upper: FloatArray, reduced: FloatArray, duals: FloatArray) -> FloatArray:
-    """What each column saves per unit if it moves, beyond rounding. At an optimum, none does."""
+    """Return what each column saves per unit if it moves, beyond rounding. None does if optimal."""
     rounding = _ROUNDING + 1e-14 * np.abs(duals).max(axis=-1, keepdims=True)
     return np.maximum(-reduced * (x < upper), reduced * (x > 0)) - rounding
 
@@ -144,11 +152,10 @@ def _gains(x: FloatArray, upper: FloatArray, reduced: FloatArray, duals: FloatAr
 def _first_bound(
     x: FloatArray, upper: FloatArray, moving: IntArray, direction: FloatArray
 ) -> tuple[int, float]:
-    """Which of the moving columns reaches a bound first, and after what share of the step."""
+    """Return which moving column reaches a bound first, and after what share of the step."""
     speed = np.abs(direction)
     room = np.where(direction > 0, upper[moving] - x[moving], x[moving])
-    steps = np.divide(
-        room, speed, out=np.full(len(room), np.inf), where=speed > _PIVOT * speed.max()
-    )
+    steps = np.full(len(room), np.inf)
+    np.divide(room, speed, out=steps, where=speed > _PIVOT * speed.max())
     first = int(np.lexsort((-speed, steps))[0])
     return first, float(steps[first])

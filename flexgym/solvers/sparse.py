@@ -28,7 +28,10 @@ _FALLBACKS: list[Options] = [
 
 
 class SparseProgram:
-    """Each solve starts from the one before. `clear` forgets everything, that start included."""
+    """A linear program that grows by columns and rows, and is solved again as it does.
+
+    Each solve starts from the one before. `clear` forgets everything, that start included.
+    """
 
     def __init__(self) -> None:
         self._highs = new_highs(_OPTIONS)
@@ -42,17 +45,18 @@ class SparseProgram:
         self._rows = self._columns = 0
 
     def add_columns(self, cost: Bound, lower: Bound, upper: Bound, *entries: Entries) -> IntArray:
-        """In these `entries`, the new columns come first, and then the rows."""
+        """Add columns, and return their indices. Their `entries` are (new column, row, value)."""
         cost, lower, upper = _alike(cost, lower, upper)
         self._highs.addCols(len(cost), cost, lower, upper, *_compressed(len(cost), entries))
         self._columns += len(cost)
         return np.arange(self._columns - len(cost), self._columns)
 
     def add_array(self, cost: Bound, lower: Bound, upper: Bound) -> IntArray:
-        """New columns, in the shape of their terms."""
+        """Add columns, and return their indices in the shape to which the arguments broadcast."""
         return self.add_columns(cost, lower, upper).reshape(np.broadcast(cost, lower, upper).shape)
 
     def add_rows(self, lower: Bound, upper: Bound, *entries: Entries) -> IntArray:
+        """Add rows, and return their indices. Their `entries` are (new row, column, value)."""
         lower, upper = _alike(lower, upper)
         self._highs.addRows(len(lower), lower, upper, *_compressed(len(lower), entries))
         self._rows += len(lower)
@@ -67,7 +71,10 @@ class SparseProgram:
         self._highs.changeRowsBounds(len(rows), rows, lower, upper)  # type: ignore[attr-defined]
 
     def solve(self) -> None:
-        """Once in tens of thousands of days, the dual simplex method breaks down on rounding."""
+        """Solve the program, with other settings if the dual simplex method breaks down.
+
+        Rounding causes that about once in tens of thousands of days.
+        """
         if self._is_solved():
             return
         for changes in _FALLBACKS:
@@ -80,8 +87,9 @@ class SparseProgram:
         raise ArithmeticError(f"HiGHS found no optimum: {self._highs.getModelStatus().name}.")
 
     def solve_in_integers(self, columns: IntArray, gap: float) -> None:
-        """With whole numbers in these columns, to within a share of the least cost."""
-        columns, kinds = columns.ravel(), np.ones(columns.size, dtype=np.uint8)
+        """Solve with whole numbers in these columns, to within the share `gap` of the optimum."""
+        columns = columns.ravel()
+        kinds = np.ones(columns.size, dtype=np.uint8)
         self._highs.changeColsIntegrality(len(columns), columns, kinds)
         self._set({**_LOOSER, "presolve": "on", "solver": "choose", "mip_rel_gap": gap})
         is_solved = self._is_solved()
@@ -91,11 +99,11 @@ class SparseProgram:
             raise ArithmeticError("HiGHS found no solution in whole numbers.")
 
     def add_cost(self, constant: float) -> None:
-        """A cost that no column changes. It counts toward a relative gap."""
+        """Set the cost that no column changes. It counts toward a relative gap."""
         self._highs.changeObjectiveOffset(constant)
 
     def values(self) -> FloatArray:
-        """Of the last solve; zero for columns that were added since."""
+        """Return the columns' values in the last solve, and zero for those added since."""
         return _padded(self._solution.col_value, self._columns)
 
     def duals(self) -> FloatArray:
@@ -114,7 +122,11 @@ class SparseProgram:
 def _compressed(
     count: int, entries: Sequence[Entries]
 ) -> tuple[int, IntArray, IntArray, FloatArray]:
-    """The number of entries, where each of so many new vectors starts, the indices, the values."""
+    """Put the entries of `count` new rows or columns into HiGHS's compressed form.
+
+    Returns:
+        The number of entries, where each new row or column starts, the indices and the values.
+    """
     if not entries:
         none = np.empty(0, dtype=np.intp)
         return 0, none, none, np.empty(0)

@@ -18,8 +18,7 @@ from flexgym.markets.residual_supply import (
     SupplyFunction,
     measure,
 )
-from flexgym.markets.residual_supply.acceptance import accept
-from flexgym.markets.residual_supply.milp import accept_by_milp
+from flexgym.markets.residual_supply.acceptance import accept, accept_by_milp
 
 AGGREGATIONS = "merit-order", "best-guess", "worst-case"
 

@@ -26,15 +26,18 @@ class Broker:
     def __init__(self, network: Network, limits: PriceLimits) -> None:
         nodal = nodal_domain(network)
         assert nodal.power_flow is not None
-        self._power_flow, self._lines = nodal.power_flow, len(network.lines.names)
+        self._power_flow = nodal.power_flow
+        self._lines = len(network.lines.names)
         self._known: IntArray = np.empty(0, dtype=np.intp)
-        self._loop_flow, self._largest_factor = np.empty(0), 0.0
+        self._loop_flow = np.empty(0)
+        self._largest_factor = 0.0
         no_rows = np.empty((0, len(network.buses)))
         blind = replace(nodal, power_flow=None, rating=np.empty(0), one_way=no_rows)
-        self._auction, self._limits = Auction(blind, limits), limits
+        self._auction = Auction(blind, limits)
+        self._limits = limits
 
     def propose(self, bids: Bids, schedule: Schedule, limit: FloatArray) -> Outcome:
-        """The best awards within the operator's (member, 2 · line) limits."""
+        """Return the cheapest awards within the operator's (member, 2 · line) limits."""
         known = np.union1d(self._known, np.flatnonzero(np.isfinite(limit).any(axis=0)))
         if len(known) > len(self._known):
             self._learn(known)
@@ -51,7 +54,8 @@ class Broker:
         direction = 1.0 - 2 * backward
         ptdf = self._power_flow.ptdf(line) * direction[:, None]
         ptdf[np.abs(ptdf) < _ROUNDING] = 0
-        self._known, self._largest_factor = known, float(np.abs(ptdf).max())
+        self._known = known
+        self._largest_factor = float(np.abs(ptdf).max())
         self._loop_flow = self._power_flow.flows(np.zeros(ptdf.shape[1]))[line] * direction
         domain = replace(self._auction.domain, rating=np.zeros(len(known)), one_way=ptdf)
         self._auction = Auction(domain, self._limits)

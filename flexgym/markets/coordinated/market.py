@@ -23,6 +23,7 @@ from flexgym.markets.coordinated.plans import Plans
 
 Method = Literal["A", "B"]
 _ENDLESS = 10_000  # trades
+_ENDLESS = 10_000  # trades
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +92,8 @@ class CoordinatedMarket:
         self, network: Network, limits: PriceLimits, method: Method, max_trades: int | None = None
     ) -> None:
         self._broker, self._operator = self._parties(network, limits)
-        self._lost_load, self._method = limits.lost_load, method
+        self._lost_load = limits.lost_load
+        self._method = method
         self._max_trades = max_trades or _ENDLESS
 
     def _parties(self, network: Network, limits: PriceLimits) -> tuple[Proposer, Operator]:
@@ -117,10 +119,13 @@ class CoordinatedMarket:
         Returns:
             An `Outcome` with the net awards and the prices of the last proposal.
         """
-        lead = schedule.load.shape[:-1]
+        batch = schedule.load.shape[:-1]
 
         def flat(array: FloatArray) -> FloatArray:
-            return array.reshape(int(np.prod(lead)), array.shape[-1])
+            return array.reshape(int(np.prod(batch)), array.shape[-1])
+
+        def shaped(array: FloatArray) -> FloatArray:
+            return array.reshape(batch + array.shape[1:])
 
         bids = Bids(bids.bus, bids.side, flat(bids.price), flat(bids.volume), bids.slope)
         schedule = Schedule(flat(schedule.generation), flat(schedule.load))
@@ -137,18 +142,17 @@ class CoordinatedMarket:
             made = share[:, None] * change
             plan[members] += made
             paid[members] += made * plans.buses.spread(price[members])
-            if (real := change.any(axis=1)).any():
+            has_trade = change.any(axis=1)
+            if has_trade.any():
                 surplus = plans.cost(held, members) - plans.cost(held + change, members)
-                history = np.concatenate([history, np.full((1, 2, len(plan)), np.nan)])
-                history[-1][:, members[real]] = surplus[real], share[real]
+                record = np.full((1, 2, len(plan)), np.nan)
+                record[0, 0, members[has_trade]] = surplus[has_trade]
+                record[0, 1, members[has_trade]] = share[has_trade]
+                history = np.concatenate([history, record])
             # A proposal that needs no curtailment is the best that the whole grid allows.
             members = members[share < 1]
 
         slack = np.abs(plan) * (np.abs(plan) > CONGESTED / 10)
-
-        def shaped(array: FloatArray) -> FloatArray:
-            return array.reshape(lead + array.shape[1:])
-
         return TradingOutcome(
             award=shaped(plans.net_award(plan)),
             price=shaped(price),
@@ -163,8 +167,9 @@ class CoordinatedMarket:
         )
 
     def _opening(self, plans: Plans, position: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The plan from which trading starts, and the share of the schedule that it keeps."""
-        operator, standstill = self._operator, plans.standstill(position)
+        """Return the plan from which trading starts, and the share of the schedule it keeps."""
+        operator = self._operator
+        standstill = plans.standstill(position)
         plan = plans.balanced(standstill, operator.power_flow.islands)
         if self._method == "B":
             return plan, np.ones(len(plan))
@@ -175,9 +180,10 @@ class CoordinatedMarket:
         return plan + (1 - kept[:, None]) * (standstill - plan), kept
 
     def _compensation(self, plans: Plans, plan: FloatArray) -> FloatArray:
-        """(member, column) €/h for the curtailment, at the price of a grid without limits."""
+        """Return the (member, column) €/h for curtailment, at the price without line limits."""
         paid = np.zeros(plan.shape)
-        if (members := np.flatnonzero(plan.any(axis=1))).size:
+        members = np.flatnonzero(plan.any(axis=1))
+        if members.size:
             no_limit = np.full((len(members), len(self._operator.rating)), np.inf)
             price = self._broker.propose(*plans.offers(members), no_limit).price
             paid[members] = plan[members] * plans.buses.spread(price)
@@ -186,9 +192,10 @@ class CoordinatedMarket:
     def _round(
         self, plans: Plans, plan: FloatArray, members: IntArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The broker's trade, the share of it that the operator accepts, and its prices."""
+        """Return the broker's trade, the share of it that the operator accepts, and its prices."""
         injection = plans.scheduled[members] + plans.buses.total(plan)
-        flows, rating = self._operator.flows(injection), self._operator.rating
+        flows = self._operator.flows(injection)
+        rating = self._operator.rating
         full = flows >= rating - CONGESTED
         allowed = np.maximum(flows, rating) if self._method == "B" else rating
         proposal = self._broker.propose(*plans.offers(members), np.where(full, allowed, np.inf))

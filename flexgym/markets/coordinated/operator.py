@@ -12,23 +12,25 @@ from flexgym.markets.bids import CONGESTED
 
 
 class Operator:
+    """Finds the flows of a trade, and the share of it that the lines can carry."""
+
     def __init__(self, network: Network) -> None:
         self.power_flow = PowerFlow(network)
         self.rating = np.tile(network.lines.rating, 2)
         self.loop_flow = self.flows(np.zeros(len(network.buses)))
 
     def flows(self, injection: FloatArray) -> FloatArray:
-        """(…, bus) MW to (…, 2 · line) MW."""
+        """Return the (…, 2 · line) flows of (…, bus) injections, in MW."""
         flows = self.power_flow.flows(injection)
         return np.concatenate([flows, -flows], axis=-1)
 
     def overload(self, injection: FloatArray) -> FloatArray:
-        """(member,) MW above the ratings."""
+        """Return the (member,) MW above the ratings."""
         excess = self.flows(injection) - self.rating
         return np.where(excess > CONGESTED, excess, 0).sum(axis=-1)
 
     def accept(self, injection: FloatArray, change: FloatArray, limit: FloatArray) -> FloatArray:
-        """(member,): the largest share of a change that keeps the flows within their limits."""
+        """Return the largest (member,) share of a change that keeps the flows within limits."""
         before, after = self.flows(injection), self.flows(injection + change)
         share = np.ones(before.shape)
         np.divide(limit - before, after - before, out=share, where=after > limit + CONGESTED)

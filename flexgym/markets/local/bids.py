@@ -36,11 +36,11 @@ class DayBids:
     rows_alike: bool = False
 
     def tie_costs(self) -> FloatArray:
-        """(hour, bid) €/MWh: fixed, irregular, and far below the price tick."""
+        """Return (hour, bid) €/MWh that break ties: fixed, irregular, and far below the tick."""
         return self._small(len(self.bus))
 
     def price_nudges(self, buses: int) -> FloatArray:
-        """(hour, bus) MW. Where the places are zones, they take the first columns."""
+        """Return the (hour, bus) MW that places get for free. Zones take the first columns."""
         return self._small(buses)
 
     def _small(self, columns: int) -> FloatArray:

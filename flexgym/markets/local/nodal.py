@@ -48,13 +48,14 @@ class NodalAuction:
             The (hour, bid) awards, the (hour, bus) prices, and the MW of overload left in each
             hour. A bus without bids, other than for redispatch, has the price NaN.
         """
-        exists = np.zeros(injection.shape, dtype=bool)
-        exists[:, bids.bus[~bids.is_redispatch]] = True
+        has_price = np.zeros(injection.shape, dtype=bool)
+        has_price[:, bids.bus[~bids.is_redispatch]] = True
         place = np.broadcast_to(bids.bus, bids.price.shape)
         nudges = bids.price_nudges(injection.shape[1])
-        program = DayProgram(self._solver, bids, place, exists, nudges, limits)
-        buses, start = Groups(bids.bus, injection.shape[1]), self._power_flow.flows(injection)
-        limited = np.zeros(start.shape, dtype=bool)
+        program = DayProgram(self._solver, bids, place, has_price, nudges, limits)
+        buses = Groups(bids.bus, injection.shape[1])
+        scheduled_flow = self._power_flow.flows(injection)
+        has_row = np.zeros(scheduled_flow.shape, dtype=bool)
 
         def solve() -> tuple[FloatArray, FloatArray]:
             """Add the limits that flows pass until none does. Return the awards and the excess."""
@@ -63,11 +64,11 @@ class NodalAuction:
                 award, positions = program.solution()
                 change = positions + buses.total(award * bids.is_redispatch)
                 excess = np.abs(self._power_flow.flows(injection + change)) - self._rating
-                new = _worst(np.where(limited, 0, excess))
+                new = _worst(np.where(has_row, 0, excess))
                 if not new.any():
                     return award, excess
-                self._limit(program, bids, exists, new, start, penalty)
-                limited[new] = True
+                self._limit(program, bids, has_price, new, scheduled_flow, penalty)
+                has_row[new] = True
 
         solve()
         prices = program.prices()
@@ -81,26 +82,30 @@ class NodalAuction:
         self,
         program: DayProgram,
         bids: DayBids,
-        exists: BoolArray,
+        has_price: BoolArray,
         new: BoolArray,
-        start: FloatArray,
+        scheduled_flow: FloatArray,
         penalty: float,
     ) -> None:
+        """Add a row for each (hour, line) marked in `new`."""
         hour, line = new.nonzero()
         lines, index = np.unique(line, return_inverse=True)
         ptdf = self._power_flow.ptdf(lines)[index]  # (row, bus)
         matters = np.abs(ptdf) > 1e-11
-        row, bus = (matters & exists[hour]).nonzero()
+        row, bus = (matters & has_price[hour]).nonzero()
         by_place = row, program.positions[hour[row], bus], ptdf[row, bus]
+
+        # Redispatch bids are no part of the net positions, so they load the lines directly.
         column = np.full(bids.price.shape, -1)
         column[program.hour, program.bid] = program.columns
         row, bid = (matters[:, bids.bus] & bids.is_redispatch & (column[hour] >= 0)).nonzero()
         by_bid = row, column[hour[row], bid], ptdf[row, bids.bus[bid]] * bids.side[bid]
-        rating, flow = self._rating[line], start[hour, line]
+        rating = self._rating[line]
+        flow = scheduled_flow[hour, line]
         program.limit_flows(-rating - flow, rating - flow, penalty, by_place, by_bid)
 
 
 def _worst(excess: FloatArray) -> BoolArray:
-    """(hour, line): the largest violations of each hour."""
+    """Mark the largest violations of each hour, in an (hour, line) array."""
     rank = np.argsort(np.argsort(-excess, axis=1, kind="stable"), axis=1)
     return (excess > _VIOLATED) & (rank < _LINES_PER_ROUND)

@@ -92,9 +92,10 @@ class ZonalAuction:
 
 
 def shift_keys(members: BoolArray, injection: FloatArray) -> FloatArray:
-    """(hour, zone, bus) shares, by absolute injection: signed ones cancel in a balanced zone."""
+    """Return (hour, zone, bus) shares by absolute injection, as signed ones can cancel."""
     weight = members * np.abs(injection)[:, None]
     total = weight.sum(axis=2)
     idle = total < 1e-9
-    weight[idle], total[idle] = members[idle], members[idle].sum(axis=1).clip(1)
+    weight[idle] = members[idle]
+    total[idle] = members[idle].sum(axis=1).clip(1)
     return weight / total[..., None]

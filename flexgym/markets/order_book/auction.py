@@ -7,21 +7,21 @@ from math import inf
 
 from flexgym.markets.order_book.matching import Matcher
 from flexgym.markets.order_book.orders import Trade
-from flexgym.markets.order_book.queues import Key, Queue
+from flexgym.markets.order_book.queues import ID, RANK, Key, Queue
 
 Pair = tuple[Key, Key]  # an ask and a bid; their ranks add up to minus the spread
 
 
 def run_auction(book: Matcher) -> list[Trade]:
-    """Matches the pair with the widest spread until none is left, then sets the price.
+    """Match the pair with the widest spread until none is left, then set the price.
 
     For divisible orders these are the successive shortest paths of a min-cost flow, so the
     surplus is the most that the capacities allow.
     """
     trades = []
     while pair := min(_pairs(book), key=_priority, default=None):
-        ask, bid = pair
-        sell, buy = book.orders[ask[2]], book.orders[bid[2]]
+        (_, _, ask_id), (_, _, bid_id) = pair
+        sell, buy = book.orders[ask_id], book.orders[bid_id]
         volume = int(min(sell.shown, buy.shown, book.borders.transferable(sell.zone, buy.zone)))
         trades.append(book.trade(sell, buy, volume, sell.price))
         book.fill(sell, volume)
@@ -45,21 +45,23 @@ def _pairs(book: Matcher) -> Iterator[Pair]:
         for sell, buy in product((asks, whole_asks), (bids, whole_bids)):
             if not (sell.head and buy.head and _cross(sell.head, buy.head)):
                 continue
-            if not (room := book.borders.transferable(source, sink)):
+            room = book.borders.transferable(source, sink)
+            if not room:
                 break
             if sell is asks and buy is bids:
                 yield sell.head, buy.head
             elif buy is bids:
                 yield from _whole_with_divisible(book, sell, buy, room)
             elif sell is asks:
-                yield from ((a, b) for b, a in _whole_with_divisible(book, buy, sell, room))
+                for bid, ask in _whole_with_divisible(book, buy, sell, room):
+                    yield ask, bid
             else:
                 yield from _whole_with_whole(sell, buy, room)
 
 
 def _cross(one: Key | None, other: Key | None) -> bool:
     """Tell whether the bid of the two orders is at least the ask."""
-    return one is not None and other is not None and one[0] + other[0] <= 0
+    return one is not None and other is not None and one[RANK] + other[RANK] <= 0
 
 
 def _whole_with_divisible(
@@ -70,8 +72,9 @@ def _whole_with_divisible(
     An AON order can make a better pair than one ahead of it in the queue only if it is smaller.
     """
     while (key := whole.by_volume.first(1, room)) and _cross(key, divisible.head):
-        volume = book.orders[key[2]].volume
-        if (other := divisible.by_volume.first(volume, inf)) and _cross(key, other):
+        volume = book.orders[key[ID]].volume
+        other = divisible.by_volume.first(volume, inf)
+        if other and _cross(key, other):
             yield key, other
         room = volume - 1
 
@@ -84,7 +87,8 @@ def _whole_with_whole(asks: Queue, bids: Queue, room: float) -> Iterator[Pair]:
     while nodes:
         level, node = nodes.pop()
         ask, bid = sell.levels[level].get(node), buy.levels[level].get(node)
-        if ask and bid and _cross(ask, bid) and node << level <= room:
+        least_volume = node << level
+        if ask and bid and _cross(ask, bid) and least_volume <= room:
             if level:
                 nodes += (level - 1, 2 * node), (level - 1, 2 * node + 1)
             else:
@@ -111,12 +115,16 @@ def _priced(book: Matcher, trades: list[Trade]) -> list[Trade]:
 
 def _supporting_prices(book: Matcher, trades: list[Trade]) -> tuple[int, int]:
     """Return the range of prices that suits these trades, and that no order in reach outbids."""
-    low, high = max(t.sell.price for t in trades), min(t.buy.price for t in trades)
-    sources, sinks = {t.sell.zone for t in trades}, {t.buy.zone for t in trades}
+    low = max(trade.sell.price for trade in trades)
+    high = min(trade.buy.price for trade in trades)
+    sources = {trade.sell.zone for trade in trades}
+    sinks = {trade.buy.zone for trade in trades}
     for zone in book.borders.zones:
-        ask, bid = book.queues["sell"][zone][0].head, book.queues["buy"][zone][0].head
+        divisible_asks, _ = book.queues["sell"][zone]
+        divisible_bids, _ = book.queues["buy"][zone]
+        ask, bid = divisible_asks.head, divisible_bids.head
         if bid and any(book.borders.transferable(source, zone) for source in sources):
-            low = max(low, -bid[0])
+            low = max(low, -bid[RANK])
         if ask and any(book.borders.transferable(zone, sink) for sink in sinks):
-            high = min(high, ask[0])
+            high = min(high, ask[RANK])
     return low, high

@@ -21,7 +21,7 @@ from flexgym.markets.order_book.orders import (
     Side,
     Trade,
 )
-from flexgym.markets.order_book.queues import Key
+from flexgym.markets.order_book.queues import ID, Key
 
 
 class OrderBook:
@@ -150,7 +150,8 @@ class OrderBook:
         zone = known_zone(zone, self._matcher.borders.zones)
         price = ticks("price", price)
         shown = peak or volume
-        id, now = self._last_id + 1, self._matcher.clock + 1
+        id = self._last_id + 1
+        now = self._matcher.clock + 1
         order = Order(
             volume, shown, price, now, id, side, zone, restriction, peak, price_delta, owner
         )
@@ -177,9 +178,11 @@ class OrderBook:
         old = self._resting(id)
         volume = old.volume if volume is None else ticks("volume", volume, least=1)
         price = old.price if price is None else ticks("price", price)
-        shown, timestamp = min(old.shown, volume), old.timestamp
+        shown = min(old.shown, volume)
+        timestamp = old.timestamp
         if price != old.price or volume > old.volume:
-            shown, timestamp = min(old.peak or volume, volume), self._matcher.clock + 1
+            shown = min(old.peak or volume, volume)
+            timestamp = self._matcher.clock + 1
         new = old._replace(volume=volume, shown=shown, price=price, timestamp=timestamp)
         check_prices(new, self._limits)
         self.cancel(id)
@@ -243,9 +246,9 @@ class OrderBook:
             InputError: If a zone is unknown.
         """
         borders = self._matcher.borders
-        return borders.transferable(
-            known_zone(source, borders.zones), known_zone(sink, borders.zones)
-        )
+        source = known_zone(source, borders.zones)
+        sink = known_zone(sink, borders.zones)
+        return borders.transferable(source, sink)
 
     def view(self, zone: str | None = None, depth: int | None = None) -> LocalView:
         """Return the orders that traders in one zone can see.
@@ -312,7 +315,7 @@ def _visible(book: Matcher, side: Side, zone: str, viewer: str) -> Iterator[tupl
     for key in merge(divisible, whole) if whole.head else divisible:
         if not room:
             return
-        order = book.orders[key[2]]
+        order = book.orders[key[ID]]
         if order.shown <= room or order.restriction != "AON":
             volume = int(min(order.shown, room))
             room -= volume

@@ -29,7 +29,8 @@ class Borders:
             source, sink = self._known(border)
             if costs.get((sink, source), cost) != cost:
                 raise InputError(f'The border of "{source}" and "{sink}" has one cost both ways.')
-            self._cost[source, sink] = self._cost[sink, source] = ticks("routing cost", cost, 1)
+            checked = ticks("routing cost", cost, least=1)
+            self._cost[source, sink] = self._cost[sink, source] = checked
         self._flow = dict.fromkeys(self._capacity, 0)  # the way back holds the negative
         self._transferable: dict[Border, float] = {}
 
@@ -42,19 +43,20 @@ class Borders:
 
     def set_capacities(self, capacities: Mapping[Border, float]) -> None:
         checked = {self._known(border): _checked(value) for border, value in capacities.items()}
-        self._capacity, self._transferable = self._capacity | checked, {}
+        self._capacity = self._capacity | checked
+        self._transferable = {}
 
     def transferable(self, source: str, sink: str) -> float:
-        """The most that can go from one zone to another, over all routes."""
+        """Return the most that can go from one zone to another, over all routes."""
         if source == sink:
             return inf
         if (source, sink) not in self._transferable:
-            self._transferable[source, sink] = self._cheapest_flow(source, sink, inf)[0]
+            self._transferable[source, sink], _ = self._cheapest_flow(source, sink, inf)
         return self._transferable[source, sink]
 
     def allocate(self, source: str, sink: str, volume: int) -> dict[Border, int]:
         """Send a volume by the cheapest routes, and return the part that crosses each border."""
-        route = self._cheapest_flow(source, sink, volume)[1]
+        _, route = self._cheapest_flow(source, sink, volume)
         self._flow = {border: flow + route[border] for border, flow in self._flow.items()}
         self._transferable = {}
         return {border: flow for border, flow in route.items() if flow > 0}
@@ -70,6 +72,7 @@ class Borders:
         free = {border: max(self._capacity[border] - self._flow[border], 0) for border in route}
         sent: float = 0
         while sent < wanted and (path := self._cheapest_path(source, sink, route, free)):
+            # Against an earlier path's flow, a step goes only as far as it undoes that flow.
             rooms = (-route[b] if route[b] < 0 else free[b] - route[b] for b in path)
             step = min(wanted - sent, *rooms)
             if step == inf:
@@ -89,12 +92,16 @@ class Borders:
             for border, cost in self._cost.items()
             if route[border] < free[border]
         ]
-        distance, previous, shortened = {source: 0}, {}, True
+        distance = {source: 0}
+        previous = {}
+        shortened = True
         while shortened:
             shortened = False
             for here, there, cost in arcs:
                 if here in distance and distance[here] + cost < distance.get(there, inf):
-                    distance[there], previous[there], shortened = distance[here] + cost, here, True
+                    distance[there] = distance[here] + cost
+                    previous[there] = here
+                    shortened = True
         path = []
         while sink in previous:
             path.append((previous[sink], sink))
@@ -114,4 +121,4 @@ class Borders:
 
 
 def _checked(capacity: object) -> float:
-    return inf if capacity == inf else ticks("transfer capacity", capacity, 0)
+    return inf if capacity == inf else ticks("transfer capacity", capacity, least=0)

@@ -54,7 +54,8 @@ def check_prices(order: Order, limits: tuple[int, int]) -> None:
     if not floor <= order.price <= cap:
         raise InputError(f"The price must lie between {floor} and {cap}, not at {order.price}.")
     if order.peak and order.price_delta:
-        later_slices = -(-(order.volume - order.shown) // order.peak)
+        hidden = order.volume - order.shown
+        later_slices = (hidden + order.peak - 1) // order.peak
         last = order.price + SIGN[order.side] * order.price_delta * later_slices
         if not floor <= last <= cap:
             raise InputError(

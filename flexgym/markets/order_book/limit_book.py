@@ -85,5 +85,5 @@ class LimitBook:
             depth: The most orders to give.
         """
         sign = -1 if sells else 1
-        first = self._sides[sells][: -depth - 1 : -1]
-        return [(owner, volume, sign * merit) for merit, _, owner, volume in first]
+        best_first = self._sides[sells][: -depth - 1 : -1]
+        return [(owner, volume, sign * merit) for merit, _, owner, volume in best_first]

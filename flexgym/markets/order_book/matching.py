@@ -5,7 +5,7 @@ from math import inf
 
 from flexgym.markets.order_book.borders import Borders
 from flexgym.markets.order_book.orders import OPPOSITE, SIGN, Order, Side, Trade
-from flexgym.markets.order_book.queues import Key, Queue
+from flexgym.markets.order_book.queues import ID, RANK, Key, Queue
 
 
 class Matcher:
@@ -16,7 +16,8 @@ class Matcher:
     """
 
     def __init__(self, borders: Borders) -> None:
-        self.borders, self.clock = borders, 0
+        self.borders = borders
+        self.clock = 0
         self.orders: dict[int, Order] = {}
         self.queues: dict[Side, dict[str, tuple[Queue, Queue]]] = {  # divisible, and AON
             side: {zone: (Queue(self.orders), Queue(self.orders)) for zone in borders.zones}
@@ -27,11 +28,12 @@ class Matcher:
 
     def copy(self) -> "Matcher":
         other = copy(self)
-        other.borders, other.orders = self.borders.copy(), dict(self.orders)
-        other.queues = {
-            side: {z: (a.copy(other.orders), b.copy(other.orders)) for z, (a, b) in zones.items()}
-            for side, zones in self.queues.items()
-        }
+        other.borders = self.borders.copy()
+        other.orders = dict(self.orders)
+        other.queues = {side: {} for side in self.queues}
+        for side, by_zone in self.queues.items():
+            for zone, (divisible, whole) in by_zone.items():
+                other.queues[side][zone] = divisible.copy(other.orders), whole.copy(other.orders)
         return other
 
     def queue_of(self, order: Order) -> Queue:
@@ -64,7 +66,9 @@ class Matcher:
             if resting.id in self.orders:
                 self.queue_of(resting).remove(self.orders[resting.id])
             self.queue_of(resting).add(resting)
-        self.borders, self.capacity_has_grown, self.slice_is_new = borders, False, False
+        self.borders = borders
+        self.capacity_has_grown = False
+        self.slice_is_new = False
         return order, []
 
     def trade(self, sell: Order, buy: Order, volume: int, price: int) -> Trade:
@@ -87,11 +91,12 @@ class Matcher:
         """Return the first resting order that can trade with this one, and the volume."""
         best: Key | None = None
         worst_rank = -SIGN[order.side] * order.price
-        volume, wanted = 0, order.shown
+        volume = 0
+        wanted = order.shown
         for zone, (divisible, whole) in self.queues[OPPOSITE[order.side]].items():
             for queue in divisible, whole:
                 key = queue.head
-                if key is None or key[0] > worst_rank or (best and best < key):
+                if key is None or key[RANK] > worst_rank or (best and best < key):
                     continue
                 most = wanted
                 if zone != order.zone:
@@ -103,9 +108,10 @@ class Matcher:
                     key = queue.by_volume.first(wanted, wanted if queue is whole else inf)
                 elif queue is whole:
                     key = queue.by_volume.first(1, most)
-                if most and key and key[0] <= worst_rank and not (best and best < key):
-                    best, volume = key, most
+                if most and key and key[RANK] <= worst_rank and not (best and best < key):
+                    best = key
+                    volume = most
         if best is None:
             return None
-        resting = self.orders[best[2]]
+        resting = self.orders[best[ID]]
         return resting, min(volume, resting.shown)

@@ -48,6 +48,7 @@ class Order(NamedTuple):
             now: The timestamp of an iceberg's next slice, if this trade uses up the present one.
         """
         left = self.volume - traded
+        # Slices copy the fields that stay, which is much faster than `_replace`.
         if traded < self.shown or not left:
             return Order(left, self.shown - traded, *self[2:])
         price = self.price + SIGN[self.side] * self.price_delta

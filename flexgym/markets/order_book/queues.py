@@ -6,7 +6,11 @@ from sortedcontainers import SortedList
 
 from flexgym.markets.order_book.orders import SIGN, Order
 
-Key = tuple[int, int, int]  # the price (negated for a bid), the timestamp and the id
+# An order's place in its queue: its rank (the price, negated for a bid), its timestamp and its id.
+# It is a plain tuple, since a named one takes much longer to make.
+Key = tuple[int, int, int]
+RANK = 0
+ID = 2
 
 
 def key_of(order: Order) -> Key:
@@ -25,7 +29,8 @@ class VolumeIndex:
         self.levels: list[dict[int, Key]] = [{}]
 
     def add(self, key: Key, volume: int) -> None:
-        self.reach(volume.bit_length())
+        while len(self.levels) <= volume.bit_length():
+            self.levels.append(dict(self.levels[-1]))
         if volume not in self._keys:
             self._keys[volume] = SortedList()
         self._keys[volume].add(key)
@@ -48,17 +53,16 @@ class VolumeIndex:
                 del level[volume]
             else:
                 level[volume] = first
-            if (sibling := level.get(volume ^ 1)) and (first is None or sibling < first):
+            sibling = level.get(volume ^ 1)
+            if sibling and (first is None or sibling < first):
                 first = sibling
             volume >>= 1
 
-    def reach(self, height: int) -> None:
-        while len(self.levels) <= height:
-            self.levels.append(dict(self.levels[-1]))
-
     def first(self, least: int, most: float) -> Key | None:
         """Return the first key among the orders with a volume from `least` to `most`."""
-        low, high = least, int(min(most + 1, 1 << len(self.levels) - 1))
+        covered = 1 << (len(self.levels) - 1)  # the tree holds only volumes below this
+        low = least
+        high = int(min(most + 1, covered))
         found = []
         for level in self.levels:
             if low >= high:
@@ -67,7 +71,8 @@ class VolumeIndex:
                 found.append(level.get(low))
             if high & 1:
                 found.append(level.get(high - 1))
-            low, high = low + 1 >> 1, high >> 1
+            low = (low + 1) >> 1
+            high >>= 1
         return min(filter(None, found), default=None)
 
 
@@ -98,7 +103,7 @@ class Queue:
         if self._index is None:
             self._index = VolumeIndex()
             for key in self._keys:
-                self._index.add(key, self._orders[key[2]].shown)
+                self._index.add(key, self._orders[key[ID]].shown)
         return self._index
 
     def add(self, order: Order) -> None:

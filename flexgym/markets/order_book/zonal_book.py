@@ -33,7 +33,8 @@ class FreeCapacity:
         """Allocate as much of this volume as all routes together carry, and return that."""
         if source == sink:
             return wanted
-        free, sent = self.free, 0
+        free = self.free
+        sent = 0
         while sent < wanted and (path := self._open_path(source, sink)):
             step = int(min(wanted - sent, *(free[border] for border in path)))
             for here, there in path:
@@ -44,7 +45,8 @@ class FreeCapacity:
 
     def carry(self, exports: Sequence[int]) -> None:
         """Allocate each zone's net export. Where that does not fit, the borders end up full."""
-        left, zones = list(exports), range(len(exports))
+        left = list(exports)
+        zones = range(len(exports))
         for source, sink in product(zones, zones):
             if left[source] > 0 > left[sink]:
                 sent = self.send(source, sink, min(left[source], -left[sink]))
@@ -53,7 +55,8 @@ class FreeCapacity:
 
     def _open_path(self, source: int, sink: int) -> list[tuple[int, int]]:
         """Return the shortest chain of borders with free capacity, or an empty one if none is."""
-        previous, reached = {source: source}, [source]
+        previous = {source: source}
+        reached = [source]
         for here in reached:
             for there in self._neighbours.get(here, ()):
                 if there not in previous and self.free[here, there] >= 1:
@@ -90,7 +93,8 @@ class ZonalBook(LimitBook):
 
     def __init__(self, zone_of_owner: Sequence[int], capacities: Capacities) -> None:
         super().__init__()
-        self._zone, self._capacity = zone_of_owner, FreeCapacity(capacities)
+        self._zone = zone_of_owner
+        self._capacity = FreeCapacity(capacities)
 
     def copy(self) -> "ZonalBook":
         """Return an independent book with the same orders and free capacities."""
@@ -112,9 +116,11 @@ class ZonalBook(LimitBook):
         at = len(others) - 1
         while volume and at >= 0 and others[at][0] + merit >= 0:
             their_merit, age, resting, offered = others[at]
-            if (zone := self._zone[resting]) not in out_of_reach:
+            zone = self._zone[resting]
+            if zone not in out_of_reach:
                 source, sink = (home, zone) if sells else (zone, home)
-                if matched := self._capacity.send(source, sink, min(volume, offered)):
+                matched = self._capacity.send(source, sink, min(volume, offered))
+                if matched:
                     fills.append((resting, matched, their_merit if sells else -their_merit))
                     volume -= matched
                 if matched == offered:

@@ -11,18 +11,18 @@ from scipy.sparse.csgraph import connected_components
 from flexgym.arrays import BoolArray, FloatArray
 from flexgym.grid import Network
 from flexgym.markets.bids import Bids
-from flexgym.markets.reference.solving import solve, values
+from flexgym.markets.reference.solving import EXACT, solve, values
 from flexgym.solvers import tie_weights
 
 _TIE_COST = 1e-5  # €/MWh, for the least volume and then the earlier bus
 _SLACK_COST = 0.01  # €/h below which it is rounding
-_EXACT = {"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-9}
 
 
 class AreaFlow:
-    """Changes from the given flows, on the lines within `grid`. Those within `area` have limits.
+    """The least-cost change from the given flows, as a Pyomo model that can be solved again.
 
-    The bids in `zones` can be activated. All three are sets of buses.
+    It covers the lines within `grid`, and those within `area` have limits. The bids in `zones`
+    can be activated. All three are sets of buses.
     """
 
     def __init__(
@@ -36,15 +36,18 @@ class AreaFlow:
         overload_price: float,
         imbalance_price: float,
     ) -> None:
-        lines, buses = network.lines, np.flatnonzero(grid).tolist()
+        lines = network.lines
+        buses = np.flatnonzero(grid).tolist()
         inner = np.flatnonzero(grid[lines.source] & grid[lines.sink]).tolist()
         rated = area[lines.source] & area[lines.sink] & np.isfinite(lines.rating)
-        links = coo_array(
-            (np.ones(len(inner)), (lines.source[inner], lines.sink[inner])), (len(grid),) * 2
-        )
-        island = connected_components(links, directed=False)[1]
-        references = list({island[bus]: bus for bus in reversed(buses)}.values())
-        self._side, self._flows, self._solver = bids.side, flows, Highs()
+        ends = lines.source[inner], lines.sink[inner]
+        joined = coo_array((np.ones(len(inner)), ends), shape=(len(grid), len(grid)))
+        _, island = connected_components(joined, directed=False)
+        first_of_island = {island[bus]: bus for bus in reversed(buses)}
+        references = list(first_of_island.values())
+        self._side = bids.side
+        self._flows = flows
+        self._solver = Highs()
         self._imbalance_price = imbalance_price if len(references) > 1 else 200 * imbalance_price
 
         self._model = m = pyo.ConcreteModel()
@@ -52,13 +55,16 @@ class AreaFlow:
         m.accepted = pyo.Var(range(len(volume)), bounds=lambda _, b: (0, volume[b]))
         m.slack = pyo.Var(references, [1, -1], bounds=(0, None))
         m.overload = pyo.Var(np.flatnonzero(rated).tolist(), bounds=(0, None))
-        m.angle, m.change = pyo.Var(buses), pyo.Var(inner)
+        m.angle = pyo.Var(buses)
+        m.change = pyo.Var(inner)
         m.withdrawal = pyo.Param(buses, mutable=True, initialize=0)
         # Only `furthest` lets the withdrawal move on, by `step` times the direction.
-        m.direction, m.step = pyo.Param(buses, mutable=True, initialize=0), pyo.Var(bounds=(0, 0))
+        m.direction = pyo.Param(buses, mutable=True, initialize=0)
+        m.step = pyo.Var(bounds=(0, 0))
         m.position = pyo.Param(range(len(zones)), mutable=True, initialize=0)
         m.slack_price = pyo.Param(mutable=True, initialize=0)
-        m.physics, m.positions = pyo.ConstraintList(), pyo.ConstraintList()
+        m.physics = pyo.ConstraintList()
+        m.positions = pyo.ConstraintList()
 
         injection = {bus: -m.withdrawal[bus] - m.step * m.direction[bus] for bus in buses}
         for bus in references:
@@ -74,11 +80,13 @@ class AreaFlow:
             injection[lines.sink[k]] += m.change[k]
         for bus in buses:
             m.physics.add(injection[bus] == 0)
-        for k, sign in ((k, sign) for k in m.overload for sign in (1, -1)):
-            limit = max(lines.rating[k], sign * flows[k])
-            m.physics.add(sign * (flows[k] + m.change[k]) <= limit + m.overload[k])
+        for k in m.overload:
+            for sign in 1, -1:
+                limit = max(lines.rating[k], sign * flows[k])
+                m.physics.add(sign * (flows[k] + m.change[k]) <= limit + m.overload[k])
         for index, zone in enumerate(zones):
-            if own := np.flatnonzero(zone[bids.bus]).tolist():
+            own = np.flatnonzero(zone[bids.bus]).tolist()
+            if own:
                 m.positions.add(sum(bids.side[b] * m.accepted[b] for b in own) == m.position[index])
 
         m.cost = pyo.Expression(
@@ -91,7 +99,10 @@ class AreaFlow:
         m.objective = pyo.Objective(expr=m.cost + ties - m.step)
 
     def solve(self, withdrawal: FloatArray, positions: Sequence[float] | None) -> float:
-        """€/h. Either each zone delivers its position in MW, or each island must balance."""
+        """Return the least cost in €/h of a (bus,) withdrawal in MW.
+
+        Each zone delivers its position in MW or, without `positions`, each island must balance.
+        """
         model = self._model
         model.withdrawal.store_values({bus: withdrawal[bus] for bus in model.withdrawal})
         if positions is None:
@@ -99,13 +110,13 @@ class AreaFlow:
             model.slack_price.set_value(self._imbalance_price)
         else:
             model.position.store_values(dict(enumerate(positions)))
-        solve(self._solver, model, **_EXACT).load_vars()
+        solve(self._solver, model, **EXACT).load_vars()
         return pyo.value(model.cost)
 
     def furthest(self, start: FloatArray, end: FloatArray, length: float) -> float:
-        """MW of the way between two withdrawals that need no slack; -inf if the start does.
+        """Return how many MW of the way from one withdrawal to another need no slack.
 
-        The bids must cost nothing.
+        It is minus infinity if even the start needs slack. The bids must cost nothing.
         """
         model = self._model
         model.direction.store_values({b: (end - start)[b] / (length or 1) for b in model.direction})

@@ -38,7 +38,8 @@ class Broker(DayAheadMarket):
             own = replace(bids, price=bids.price[member], volume=bids.volume[member])
             fixed = Schedule(schedule.generation[member], schedule.load[member])
             outcomes.append(self.clear(own, fixed))
-        return Outcome(*map(np.stack, zip(*(each.arrays for each in outcomes), strict=True)))
+        by_field = zip(*(outcome.arrays for outcome in outcomes), strict=True)
+        return Outcome(*map(np.stack, by_field))
 
     def _announced_model(self, network: Network, limits: PriceLimits, period: Period) -> Model:
         model = nodal_model(network, limits, period)
@@ -48,6 +49,8 @@ class Broker(DayAheadMarket):
 
 
 class Operator(operator.Operator):
+    """An operator who finds the share that it accepts by a linear program."""
+
     def __init__(self, network: Network) -> None:
         super().__init__(network)
         self._lines = network.lines
@@ -57,7 +60,8 @@ class Operator(operator.Operator):
         return np.array(list(map(self._largest_share, injection, change, limit)))
 
     def _largest_share(self, injection: FloatArray, change: FloatArray, limit: FloatArray) -> float:
-        lines, (forward, backward) = self._lines, limit.reshape(2, -1)
+        lines = self._lines
+        (forward, backward) = limit.reshape(2, -1)
         angle_unit = 1 / np.abs(lines.susceptance).mean() if lines.names else 1.0
         model = pyo.ConcreteModel()
         model.share = pyo.Var(bounds=(0, 1))

@@ -26,8 +26,10 @@ class CurveMarket:
     """Minimises the area under the curves. In each place, the awards equal what it exports."""
 
     def __init__(self, network: Network, bus_of_unit: IntArray) -> None:
-        self._network, self._bus = network, bus_of_unit
-        self._buses, self._zones = range(len(network.buses)), range(len(network.zones))
+        self._network = network
+        self._bus = bus_of_unit
+        self._buses = range(len(network.buses))
+        self._zones = range(len(network.zones))
         power_flow = PowerFlow(network)
         self._references = np.unique(power_flow.islands.of_item, return_index=True)[1]
         self._loop_flow = power_flow.flows(np.zeros(len(network.buses)))
@@ -58,14 +60,16 @@ class CurveMarket:
         return self._clear(curves, self._network.zone_of_bus, exports)
 
     def flow_based(self, curves: Curves, shift_keys: FloatArray) -> Cleared:
-        hubs, lines = hubs_of(self._network), self._network.lines
+        hubs = hubs_of(self._network)
+        lines = self._network.lines
 
         def exports(model: Model, member: int) -> list[Expression]:
             flows, outflows = self._flows(model, 0 * lines.phase_shift)
             for flow, rating, loop in zip(flows, lines.rating, self._loop_flow, strict=True):
                 if np.isfinite(rating):
                     model.ratings.add((min(-rating - loop, 0), flow, max(rating - loop, 0)))
-            model.position, model.shifted = pyo.Var(range(hubs.count)), pyo.ConstraintList()
+            model.position = pyo.Var(range(hubs.count))
+            model.shifted = pyo.ConstraintList()
             for bus, hub in enumerate(hubs.of_item):
                 model.shifted.add(outflows[bus] == shift_keys[member, bus] * model.position[hub])
             return list(model.position.values())
@@ -73,8 +77,9 @@ class CurveMarket:
         return self._clear(curves, hubs.of_item, exports)
 
     def _flows(self, model: Model, shift: FloatArray) -> tuple[list[Expression], list[Expression]]:
-        """Kirchhoff's laws: the flow on each line, and what leaves each bus."""
-        lines, flows = self._network.lines, []
+        """Return the flow on each line and what leaves each bus, by Kirchhoff's laws."""
+        lines = self._network.lines
+        flows = []
         outflows: list[Expression] = [0 for _ in self._buses]
         model.angle = pyo.Var(self._buses)
         for bus in self._references:
@@ -97,13 +102,15 @@ class CurveMarket:
     def _one(
         self, curves: Curves, member: int, place_of_bus: IntArray, exports: Exports
     ) -> tuple[FloatArray, FloatArray, float]:
-        model, units = pyo.ConcreteModel(), range(len(self._bus))
+        model = pyo.ConcreteModel()
+        units = range(len(self._bus))
         own = Curves(*(array[member] for array in curves.arrays))
         model.up = up = pyo.Var(units, bounds=lambda _, unit: (0, own.highest[unit]))
         model.down = down = pyo.Var(units, bounds=lambda _, unit: (0, -own.lowest[unit]))
         model.overload = pyo.VarList(bounds=(0, None))
         model.nothing = pyo.Var(bounds=(0, 0))  # gives a place without units or lines a balance
-        model.balances, place_of_unit = pyo.ConstraintList(), place_of_bus[self._bus]
+        model.balances = pyo.ConstraintList()
+        place_of_unit = place_of_bus[self._bus]
         for place, export in enumerate(exports(model, member)):
             there = np.flatnonzero(place_of_unit == place)
             awarded = sum((up[unit] - down[unit] for unit in there), model.nothing)
@@ -113,7 +120,7 @@ class CurveMarket:
 
 
 def _solve(model: Model, curves: Curves, place_of_unit: IntArray) -> tuple[FloatArray, FloatArray]:
-    """One member's (unit,) awards and (place,) prices."""
+    """Return one member's (unit,) awards and (place,) prices."""
     moves = [*model.up.values(), *model.down.values()]
     starts = np.append(curves.start, -curves.start)
     slopes = np.append(curves.slope_up, curves.slope_down)
@@ -124,7 +131,7 @@ def _solve(model: Model, curves: Curves, place_of_unit: IntArray) -> tuple[Float
     model.area = pyo.Objective(expr=linear + curved)
 
     def result(solution: Solution) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The MW of each move, the prices, and the MW that each curve offers at its price."""
+        """Return the MW of each move, the prices, and the MW that each curve then offers."""
         solution.load_vars()
         duals = solution.get_duals()
         prices = np.array([duals[balance] for balance in model.balances.values()])
@@ -133,7 +140,8 @@ def _solve(model: Model, curves: Curves, place_of_unit: IntArray) -> tuple[Float
         return taken, prices, ((paid - starts) / slopes).clip(0, rooms)
 
     # On larger grids HiGHS's quadratic solver often fails, or calls a wrong result optimal.
-    taken, offered = rooms / 2, 0 * rooms
+    taken = rooms / 2
+    offered = 0 * rooms
     with suppress(ArithmeticError):
         taken, prices, offered = result(solve(Highs(), model))
     for _ in range(_MOST_REFINEMENTS):
@@ -152,10 +160,12 @@ def _stairs(
     taken: FloatArray,
     offered: FloatArray,
 ) -> Expression:
-    """The area that the slopes add, on stairs that are finest from the MW taken to offered."""
+    """Return the area that the slopes add, on stairs that are finest from `taken` to `offered`."""
     model.del_component("stairs")
     model.stairs = stairs = pyo.Block()
-    stairs.taken, stairs.totals, rise = pyo.VarList(), pyo.ConstraintList(), []
+    stairs.taken = pyo.VarList()
+    stairs.totals = pyo.ConstraintList()
+    rise = []
     for at in np.flatnonzero(rooms):
         around = np.append(taken[at] + _STAIR_EDGES, np.linspace(taken[at], offered[at], 9))
         edges = np.unique(np.append(around.round(8), [0, rooms[at]]).clip(0, rooms[at]))

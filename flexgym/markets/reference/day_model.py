@@ -35,22 +35,27 @@ class Day:
 
 
 def auction(day: Day) -> Model:
-    """The market without its grid. Each place's `net_position` is its change from the schedule."""
-    bids, (hours, buses) = day.bids, day.place.shape
+    """Build the market without its grid. A place's `net_position` is its change from schedule."""
+    bids = day.bids
+    hours, buses = day.place.shape
     model = pyo.ConcreteModel()
     model.hours = pyo.RangeSet(0, hours - 1)
     model.bids = pyo.RangeSet(0, len(bids.bus) - 1)
-    places = [(h, p) for h in model.hours for p in np.unique(day.place[h]).tolist() if p != OUTSIDE]
+    places = []
+    for hour in model.hours:
+        places += [(hour, p) for p in np.unique(day.place[hour]).tolist() if p != OUTSIDE]
     model.places = pyo.Set(initialize=places, dimen=2)
 
-    volume, side = bids.volume.tolist(), bids.side.tolist()
+    volume = bids.volume.tolist()
+    side = bids.side.tolist()
     model.accepted = pyo.Var(model.hours, model.bids, bounds=lambda _, h, b: (0, volume[h][b]))
     nudges = bids.price_nudges(buses)
     model.nudge = pyo.Param(model.places, initialize=lambda _, h, p: nudges[h, p], mutable=True)
     model.dumped = pyo.Var(model.places, bounds=lambda m, h, p: (0, 10 * m.nudge[h, p]))
     model.net_position = pyo.Var(model.places)
 
-    sales, net_positions = defaultdict(list), defaultdict(list)
+    sales = defaultdict(list)
+    net_positions = defaultdict(list)
     place_of_bid = day.place[:, bids.bus].tolist()
     for bid in np.flatnonzero(~bids.is_redispatch).tolist():
         for hour in model.hours:
@@ -78,7 +83,7 @@ def auction(day: Day) -> Model:
 
 
 def penalise_overload(model: Model, rating: FloatArray, penalty: float) -> None:
-    """Adds the objective, in which each MW of `flow` above a `critical` line's rating is paid."""
+    """Add the objective, in which each MW of `flow` above a `critical` line's rating is paid."""
     model.overload = pyo.Var(model.critical, within=pyo.NonNegativeReals)
     model.flow_limit = pyo.Constraint(
         model.critical,
@@ -89,8 +94,9 @@ def penalise_overload(model: Model, rating: FloatArray, penalty: float) -> None:
 
 
 def clear(model: Model, day: Day, rating: FloatArray) -> DayOutcome:
-    """Two solves: with the nudges for the prices, and without them for the awards."""
-    solver, price = Highs(), np.full(day.place.shape, np.nan)
+    """Clear the day in two solves: with the nudges for the prices, and without for the awards."""
+    solver = Highs()
+    price = np.full(day.place.shape, np.nan)
     if len(model.places):
         duals = solve(solver, model, **_TOLERANCES).get_duals(list(model.place_balance.values()))
         for (hour, place), balance in model.place_balance.items():
@@ -111,20 +117,22 @@ def clear(model: Model, day: Day, rating: FloatArray) -> DayOutcome:
 
 
 def _add_energy_limits(model: Model, bids: DayBids, limits: EnergyLimits) -> None:
-    """Earlier trades use up room, but rounding in them must never force a new trade."""
+    """Add the limits, less what earlier trades used. Their rounding must not force a new trade."""
     hours = len(model.hours)
     windows = [slice(start, start + WINDOW) for start in range(max(hours - WINDOW, 0) + 1)]
     model.energy_limits = pyo.ConstraintList()
     add = model.energy_limits.add
     for owner in sorted(set(bids.owner.tolist()) - {NO_LIMITS}):
-        own, earlier = np.flatnonzero(bids.owner == owner).tolist(), limits.earlier[:, owner]
+        own = np.flatnonzero(bids.owner == owner).tolist()
+        earlier = limits.earlier[:, owner]
         sold = [sum(float(bids.side[b]) * model.accepted[h, b] for b in own) for h in model.hours]
-        if np.isfinite(most := limits.window_up[owner]):
+        if np.isfinite(limits.window_up[owner]):
             for window in windows:
-                add(sum(sold[window]) <= max(most - earlier[window].sum(), 0))
-        if np.isfinite(most := limits.daily_down[owner]):
-            add(-sum(sold) <= max(most + earlier.sum(), 0))
-        if np.isfinite(capacity := limits.storage[owner]):
+                add(sum(sold[window]) <= max(limits.window_up[owner] - earlier[window].sum(), 0))
+        if np.isfinite(limits.daily_down[owner]):
+            add(-sum(sold) <= max(limits.daily_down[owner] + earlier.sum(), 0))
+        capacity = limits.storage[owner]
+        if np.isfinite(capacity):
             charge = (capacity / 2 - earlier.cumsum()).clip(0, capacity)
             for hour in range(hours - 1):
                 add((0, float(charge[hour]) - sum(sold[: hour + 1]), capacity))
@@ -133,8 +141,9 @@ def _add_energy_limits(model: Model, bids: DayBids, limits: EnergyLimits) -> Non
 
 
 def _pro_rata(accepted: FloatArray, day: Day) -> FloatArray:
-    """Bids without energy limits at the same hour, place, side and price get the same share."""
-    bids, shared = day.bids, accepted.copy()
+    """Give one share to bids without energy limits that agree in hour, place, side and price."""
+    bids = day.bids
+    shared = accepted.copy()
     sharing = (bids.owner == NO_LIMITS) & ~bids.is_redispatch & (bids.volume > 0)
     place = day.place[:, bids.bus]
     equals = defaultdict(list)

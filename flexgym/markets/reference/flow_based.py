@@ -18,19 +18,21 @@ class FlowBasedMarket(DayAheadMarket):
     def __init__(self, network: Network, limits: PriceLimits, ptdf: FloatArray) -> None:
         super().__init__(network, limits, "zonal")
         hubs = Hubs(network)
-        self._ptdf, self._places, self._links = hubs.ptdf(ptdf), hubs.count, hubs.links
+        self._ptdf = hubs.ptdf(ptdf)
+        self._places = hubs.count
+        self._links = hubs.links
         self._margin = np.zeros(len(ptdf))  # of the member that is being cleared
 
     def clear_within(self, bids: Bids, schedule: Schedule, margin: FloatArray) -> Outcome:
-        lead = schedule.load.shape[:-1]
-        members = np.arange(int(np.prod(lead)))
+        batch = schedule.load.shape[:-1]
+        members = np.arange(int(np.prod(batch)))
         margins = margin.reshape(len(members), len(self._ptdf))
 
         def clear(member: int, bids: Bids, schedule: Schedule) -> Outcome:
             self._margin = margins[member]
             return self.clear(bids, schedule)
 
-        return clear_in_groups(bids, schedule, members.reshape(lead), clear, len(self._links))
+        return clear_in_groups(bids, schedule, members.reshape(batch), clear, len(self._links))
 
     def model(self, period: Period, margin: FloatArray | None = None) -> Model:
         domain = FlowBasedDomain(self._ptdf, self._margin if margin is None else margin)
@@ -40,7 +42,7 @@ class FlowBasedMarket(DayAheadMarket):
 def flow_based_model(
     network: Network, limits: PriceLimits, period: Period, domain: FlowBasedDomain
 ) -> Model:
-    """Every zone trades with the hub of its area, and flow beyond a margin is penalised."""
+    """Build the model in which each zone trades with its area's hub, within penalised margins."""
     area = Hubs(network).areas.of_item.tolist()
     hub_of = np.array([area.index(own) for own in area])
     traders = np.flatnonzero(hub_of != np.arange(len(area)))

@@ -19,13 +19,16 @@ def _owner(order: Order) -> int:
 
 
 class LimitBook:
+    """An `OrderBook` of one zone, behind the methods of the fast `LimitBook`."""
+
     def __init__(self) -> None:
         self._book = OrderBook(price_limits=_PRICE_LIMITS)
         self._ids: dict[int, int] = {}
 
     def copy(self) -> Self:
         other = copy(self)
-        other._book, other._ids = self._book.copy(), dict(self._ids)
+        other._book = self._book.copy()
+        other._ids = dict(self._ids)
         return other
 
     def place(self, number: int, owner: int, sells: bool, volume: int, price: int) -> list[Fill]:
@@ -48,12 +51,14 @@ class LimitBook:
 
 
 class ZonalBook(LimitBook):
+    """An `OrderBook` of several zones, behind the methods of the fast `ZonalBook`."""
+
     def __init__(
         self, zone_of_owner: Sequence[int], capacities: Mapping[tuple[int, int], float]
     ) -> None:
         super().__init__()
         self._zones = zone_of_owner
-        zones = sorted({*zone_of_owner, *(zone for border in capacities for zone in border)})
+        zones = sorted(set(zone_of_owner).union(*capacities))
         named = {(str(source), str(sink)): free for (source, sink), free in capacities.items()}
         self._book = OrderBook(list(map(str, zones)), named, price_limits=_PRICE_LIMITS)
 
@@ -61,10 +66,10 @@ class ZonalBook(LimitBook):
         return int(min(most, self._book.transferable(self._zone_of(seller), self._zone_of(buyer))))
 
     def view(self, viewer: int, sells: bool, depth: int) -> list[Fill]:
-        view, orders = self._book.view(self._zone_of(viewer), depth), self._book.orders
-        return [
-            (_owner(orders[q.id]), q.volume, q.price) for q in (view.asks if sells else view.bids)
-        ]
+        view = self._book.view(self._zone_of(viewer), depth)
+        orders = self._book.orders
+        quotes = view.asks if sells else view.bids
+        return [(_owner(orders[quote.id]), quote.volume, quote.price) for quote in quotes]
 
     def _zone_of(self, owner: int) -> str:
         return str(self._zones[owner])

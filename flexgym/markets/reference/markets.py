@@ -31,7 +31,8 @@ class DayAheadMarket:
         self._links = network.links if nodal else network.links_between_zones(network.zone_of_bus)
 
     def clear(self, bids: Bids, schedule: Schedule) -> Outcome:
-        shape, limits = schedule.load.shape, self._limits
+        shape = schedule.load.shape
+        limits = self._limits
         outcome = Outcome.closed(bids, schedule, len(self._links))
         link_flow = np.empty((*shape[:-1], 0)) if outcome.link_flow is None else outcome.link_flow
         for at in np.ndindex(shape[:-1]):
@@ -49,7 +50,7 @@ class DayAheadMarket:
         return outcome
 
     def period(self, bids: Bids, schedule: Schedule, at: tuple[int, ...]) -> Period:
-        """The member at an index into the leading axes, by place."""
+        """Return the member at an index into the leading axes, by place."""
         link_flow = np.zeros(len(self._links))
         if len(link_flow) and schedule.link_flow is not None:
             link_flow[:] = schedule.link_flow[at]
@@ -66,7 +67,7 @@ class DayAheadMarket:
         )
 
     def model(self, period: Period, margin: FloatArray | None = None) -> Model:
-        """Only a flow-based market takes a (limit,) margin in MW."""
+        """Build a period's model. Only a flow-based market takes a (constraint,) margin in MW."""
         return self._model(self._network, self._limits, period)
 
     def _opens(self, period: Period) -> bool:
@@ -76,7 +77,7 @@ class DayAheadMarket:
         return np.bincount(self.place_of_bus, by_bus, self._places).astype(float)
 
     def _by_bus(self, by_place: FloatArray, key: FloatArray) -> FloatArray:
-        """Shares each place's amount among its buses in proportion to `key`, or else evenly."""
+        """Share each place's amount among its buses in proportion to `key`, or else evenly."""
         place = self.place_of_bus
         key = np.where(self._by_place(key)[place] > 0, key, 1.0)
         return by_place[place] * key / self._by_place(key)[place]

@@ -40,7 +40,7 @@ class Period:
 
 
 def zonal_model(network: Network, limits: PriceLimits, period: Period) -> Model:
-    """Zones are copper plates that trade within their transfer capacities."""
+    """Build the model in which zones trade within their transfer capacities."""
     model = auction_model(period, limits, last_resort_at=set(range(len(network.zones))))
     borders = network.borders()
     model.borders = pyo.RangeSet(0, len(borders.capacity) - 1)
@@ -51,8 +51,9 @@ def zonal_model(network: Network, limits: PriceLimits, period: Period) -> Model:
 
 
 def nodal_model(network: Network, limits: PriceLimits, period: Period) -> Model:
-    """Power follows Kirchhoff's laws, and flow beyond a line's rating is penalised."""
-    lines, references = network.lines, _first_bus_of_each_island(network)
+    """Build the model in which power follows Kirchhoff's laws, and overload is penalised."""
+    lines = network.lines
+    references = _first_bus_of_each_island(network)
     model = auction_model(period, limits, last_resort_at=references)
     model.lines = pyo.RangeSet(0, len(lines.names) - 1)
     model.angle = pyo.Var(model.places)
@@ -77,7 +78,7 @@ def nodal_model(network: Network, limits: PriceLimits, period: Period) -> Model:
 
 
 def auction_model(period: Period, limits: PriceLimits, last_resort_at: set[int]) -> Model:
-    """The bids, the DC links, and the priced slack that keeps the market feasible."""
+    """Start a model with the bids, the DC links, and the priced slack that keeps it feasible."""
     model = pyo.ConcreteModel()
     model.bids = pyo.RangeSet(0, len(period.place) - 1)
     model.places = pyo.RangeSet(0, len(period.load) - 1)
@@ -88,7 +89,8 @@ def auction_model(period: Period, limits: PriceLimits, last_resort_at: set[int])
         + sum(period.slope[b] / 2 * model.accepted[b] ** 2 for b in model.bids if period.slope[b])
     )
 
-    demand, feed_in = np.maximum(period.load, 0), scheduled_feed_in(period.generation, period.load)
+    demand = np.maximum(period.load, 0)
+    feed_in = scheduled_feed_in(period.generation, period.load)
     model.shed = pyo.Var(model.places, bounds=lambda _, p: (0, demand[p]))
     model.spilled = pyo.Var(model.places, bounds=lambda _, p: (0, feed_in[p]))
     model.last_resort = pyo.Var(sorted(last_resort_at), [1, -1], bounds=(0, None))
@@ -97,7 +99,8 @@ def auction_model(period: Period, limits: PriceLimits, last_resort_at: set[int])
     for place in last_resort_at:
         model.slack_up[place] += model.last_resort[place, 1]
         model.slack_down[place] += model.last_resort[place, -1]
-    links, scheduled = period.links, period.link_flow
+    links = period.links
+    scheduled = period.link_flow
     room = {1: np.maximum(links.capacity - scheduled, 0), -1: scheduled}
     model.links = pyo.RangeSet(0, len(links) - 1)
     model.link_change = pyo.Var([1, -1], model.links, bounds=lambda _, way, k: (0, room[way][k]))
@@ -115,7 +118,7 @@ def auction_model(period: Period, limits: PriceLimits, last_resort_at: set[int])
 def add_balance(
     model: Model, period: Period, flow: Sequence[Expression], source: IntArray, sink: IntArray
 ) -> None:
-    """Kirchhoff's current law. Its duals are the prices."""
+    """Add the balance of each place, which is Kirchhoff's current law. Its duals are the prices."""
     inflows = defaultdict(list)
     for bid, place in enumerate(period.place):
         inflows[place].append(period.side[bid] * model.accepted[bid])
@@ -134,12 +137,13 @@ def add_balance(
 
 
 def scheduled_feed_in(generation: FloatArray, load: FloatArray) -> FloatArray:
-    """What can be spilled: scheduled generation, and load that is negative."""
+    """Return the MW that can be spilled: scheduled generation, and load that is negative."""
     return generation.clip(min=0) - load.clip(max=0)
 
 
 def _first_bus_of_each_island(network: Network) -> set[int]:
-    lines, buses = network.lines, len(network.buses)
+    lines = network.lines
+    buses = len(network.buses)
     links = coo_array((np.ones(len(lines.names)), (lines.source, lines.sink)), (buses, buses))
     islands, island_of_bus = connected_components(links, directed=False)
     return {island_of_bus.tolist().index(island) for island in range(islands)}

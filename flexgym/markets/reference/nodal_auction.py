@@ -19,7 +19,8 @@ class NodalAuction:
     """
 
     def __init__(self, network: Network) -> None:
-        self._lines, self._buses = network.lines, len(network.buses)
+        self._lines = network.lines
+        self._buses = len(network.buses)
 
     def clear(
         self,
@@ -28,15 +29,17 @@ class NodalAuction:
         penalty: float,
         limits: EnergyLimits | None = None,
     ) -> DayOutcome:
-        """`injection` is the (hour, bus) schedule in MW; `penalty` is in €/MWh of overload."""
-        place, trading = np.full(injection.shape, OUTSIDE), bids.bus[~bids.is_redispatch]
+        """Clear a day as the fast `NodalAuction` does, with the same arguments."""
+        place = np.full(injection.shape, OUTSIDE)
+        trading = bids.bus[~bids.is_redispatch]
         place[:, trading] = trading
         day = day_model.Day(bids, place, limits)
         model = day_model.auction(day)
 
         changes = defaultdict(list, {at: [change] for at, change in model.net_position.items()})
         model.redispatch_balance = pyo.ConstraintList()
-        if redispatch := np.flatnonzero(bids.is_redispatch).tolist():
+        redispatch = np.flatnonzero(bids.is_redispatch).tolist()
+        if redispatch:
             for hour in model.hours:
                 turned_up = [float(bids.side[b]) * model.accepted[hour, b] for b in redispatch]
                 model.redispatch_balance.add(sum(turned_up) == 0)

@@ -17,6 +17,8 @@ _EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 
 
 
 class Curve(NamedTuple):
+    """One zone's supply function in one period."""
+
     export: FloatArray  # (point,), MW, rising through zero
     cost: FloatArray  # (point,), €/h
     idle: float  # €/h without any trade
@@ -25,20 +27,21 @@ class Curve(NamedTuple):
 def clear_in_order(
     curves: Sequence[Curve], network: Network, flows: FloatArray, extra_transfer: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Each zone's export in MW, and its cost in €/h."""
-    model, borders = pyo.ConcreteModel(), network.borders()
+    """Return each zone's export in MW, and its cost in €/h."""
+    model = pyo.ConcreteModel()
+    borders = network.borders()
     start, end = network.zone_of_bus[network.lines.source], network.zone_of_bus[network.lines.sink]
 
-    def left(_: Model, border: int) -> tuple[float, float | None]:
+    def available(_: Model, border: int) -> tuple[float, float | None]:
         here, there = borders.source[border], borders.sink[border]
         used = flows[(start == here) & (end == there)].sum()
         used -= flows[(start == there) & (end == here)].sum()
         capacity = borders.capacity[border]
-        return 0, None if np.isinf(capacity) else max(
-            capacity - used, 0
-        ) + extra_transfer * capacity
+        if np.isinf(capacity):
+            return 0, None
+        return 0, max(capacity - used, 0) + extra_transfer * capacity
 
-    model.transfer = pyo.Var(range(len(borders.source)), bounds=left)
+    model.transfer = pyo.Var(range(len(borders.source)), bounds=available)
     model.zone = pyo.Block(range(len(curves)), rule=lambda block, z: _offer(block, curves[z]))
     model.balance = pyo.Constraint(
         range(len(curves)),
@@ -48,19 +51,19 @@ def clear_in_order(
             - sum(m.transfer[b] for b in np.flatnonzero(borders.sink == z))
         ),
     )
-    zones, fees = list(model.zone.values()), tie_fees(len(curves))
+    zones = list(model.zone.values())
+    fees = tie_fees(len(curves))
     model.cost = pyo.Objective(
         expr=sum(zone.cost + fee * zone.volume for zone, fee in zip(zones, fees, strict=True))
     )
     solve(Highs(), model, **_EXACT).load_vars()
-    exports, costs = (
-        {z: getattr(zone, key) for z, zone in enumerate(zones)} for key in ("export", "cost")
-    )
+    exports = {z: zone.export for z, zone in enumerate(zones)}
+    costs = {z: zone.cost for z, zone in enumerate(zones)}
     return values(exports), values(costs)
 
 
 def _offer(block: pyo.Block, curve: Curve) -> None:
-    """Step k exports and step −k imports, each only after its predecessor is full."""
+    """Add a zone's steps: k exports and −k imports, each only after its predecessor is full."""
     zero = int(np.abs(curve.export).argmin())
     steps = [k for k in range(-zero, len(curve.export) - zero) if k]
     before = {k: k - int(np.sign(k)) for k in steps}
@@ -69,7 +72,8 @@ def _offer(block: pyo.Block, curve: Curve) -> None:
     block.full = pyo.Var([0, *steps], within=pyo.Binary)
     block.partial = pyo.Var(steps, within=pyo.Binary)
     block.part = pyo.Var(steps, bounds=(0, 1))
-    block.export, block.rules = pyo.Var(), pyo.ConstraintList()
+    block.export = pyo.Var()
+    block.rules = pyo.ConstraintList()
     for k in steps:
         block.rules.add(block.part[k] <= block.partial[k])
         block.rules.add(block.partial[k] + block.full[k] <= block.full[before[k]])

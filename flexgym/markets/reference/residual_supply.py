@@ -21,18 +21,26 @@ Point = tuple[float, float]  # MW of export, and its €/h
 
 
 class BalancingPlatform:
-    """Every operator foresees the need in its own zones."""
+    """The fast `BalancingPlatform`'s twin. Every operator foresees the need in its own zones."""
 
     def __init__(self, network: Network, limits: PriceLimits, rules: PlatformRules) -> None:
-        self._network, self._limits, self._rules = network, limits, rules
+        self._network = network
+        self._limits = limits
+        self._rules = rules
         self._zones = [network.zone_of_bus == zone for zone in range(len(network.zones))]
         self._areas = [np.isin(network.zone_of_bus, zones) for zones in rules.control_areas]
-        for area in self._areas if rules.aggregation == "worst-case" else []:
-            if (count := len(set(self._border(area)[1]))) > MOST_LISTED_PORTS:
-                raise InputError(
-                    f"A control area has border lines at {count} buses. The Pyomo back end lists "
-                    f"every vertex, and allows {MOST_LISTED_PORTS}. Use the default back end."
-                )
+        if rules.aggregation == "worst-case":
+            for area in self._areas:
+                self._check_border(area)
+
+    def _check_border(self, area: BoolArray) -> None:
+        _, buses = self._border(area)
+        count = len(set(buses))
+        if count > MOST_LISTED_PORTS:
+            raise InputError(
+                f"A control area has border lines at {count} buses. The Pyomo back end lists "
+                f"every vertex, and allows {MOST_LISTED_PORTS}. Use the default back end."
+            )
 
     def clear(self, bids: Bids, flows: FloatArray, need: FloatArray) -> Activation:
         periods = [
@@ -44,18 +52,22 @@ class BalancingPlatform:
         return Activation(outcome, *rest)
 
     def _clear(self, bids: Bids, flows: FloatArray, need: FloatArray) -> tuple[FloatArray, ...]:
-        network, everywhere = self._network, np.ones(len(need), dtype=bool)
+        """Clear one period, and return the arrays of its `Activation`."""
+        network = self._network
+        everywhere = np.ones(len(need), dtype=bool)
         curves = [self._curve(bids, flows, need * zone, zone) for zone in self._zones]
         export, offer_cost = clear_in_order(curves, network, flows, self._rules.extra_transfer)
 
-        merit, lacking = np.zeros(len(bids.bus)), np.zeros(len(need))
+        merit = np.zeros(len(bids.bus))
+        lacking = np.zeros(len(need))
         price = np.full(len(need), np.nan)
         for zone, mw in zip(self._zones, export, strict=True):
             supplied, deficit = _cover(bids, zone, need * zone, mw)
             own = self._model(bids, flows, everywhere, ~everywhere, [zone])
             own.solve(0 * need, [supplied])
             award = _pro_rata(bids, own.award(), network.zone_of_bus[bids.bus])
-            merit, lacking = merit + award, lacking + deficit
+            merit = merit + award
+            lacking = lacking + deficit
             if (award > 1e-7).any():
                 price[zone] = bids.price[award > 1e-7].max()
             elif (award < -1e-7).any():
@@ -64,9 +76,11 @@ class BalancingPlatform:
         def drawn(award: FloatArray) -> FloatArray:
             return need - lacking - np.bincount(bids.bus, award, len(need))
 
-        final, costs = merit.copy(), []
+        final = merit.copy()
+        costs = []
         for area in self._areas:
-            inside, cost = area[bids.bus], self._limits.lost_load * np.abs(lacking[area]).sum()
+            inside = area[bids.bus]
+            cost = self._limits.lost_load * np.abs(lacking[area]).sum()
             check = self._model(bids, flows, everywhere, area, [])
             if check.solve(drawn(merit), []) <= _EQUAL * self._rules.overload_price:
                 costs.append(cost + merit[inside] @ bids.price[inside])
@@ -82,7 +96,10 @@ class BalancingPlatform:
         return final, price, lacking, overload, export, offer_cost, np.array(costs)
 
     def _curve(self, bids: Bids, flows: FloatArray, need: FloatArray, zone: BoolArray) -> Curve:
-        rules, lines, everywhere = self._rules, self._network.lines, np.ones(len(need), dtype=bool)
+        """Return the supply function that a zone offers."""
+        rules = self._rules
+        lines = self._network.lines
+        everywhere = np.ones(len(need), dtype=bool)
         area = next((area for area in self._areas if (area & zone).any()), None)
         method = "merit-order" if area is None else rules.aggregation
         if area is None or method == "merit-order":
@@ -93,22 +110,22 @@ class BalancingPlatform:
         usual = self._model(bids, flows, grid, area, [zone])
 
         def leaving(change: FloatArray) -> FloatArray:
-            """By bus, for a change on each border line, or else for the one of the best guess."""
+            """Return the (bus,) MW that leave, by border line or, in the best guess, in all."""
             if bound is None:
                 return np.asarray(change.sum() * ~area / ((~area).sum() or 1))
             return np.bincount(ends, change, len(need)).astype(float)
 
         def cost(model: AreaFlow, export: float, changes: list[FloatArray] | None = None) -> float:
             supplied, deficit = _cover(bids, zone, need, export)
-            changes = changes or (
-                [np.array([export])] if bound is None else _vertices(bound, export)
-            )
+            if not changes:
+                changes = [np.array([export])] if bound is None else _vertices(bound, export)
             position = [supplied] if bound is None else None
             dearest = max(model.solve(need - deficit + leaving(mw), position) for mw in changes)
             return dearest + self._limits.lost_load * np.abs(deficit).sum()
 
         idle = cost(usual, 0, [np.zeros(len(border))])
-        reach = (0 if area.all() else np.inf) if bound is None else bound.sum()
+        unbounded_reach = 0 if area.all() else np.inf
+        reach = unbounded_reach if bound is None else bound.sum()
         rungs = _rungs(bids, zone, need.sum())
         least, most = np.clip(rungs[0], -reach, 0), np.clip(rungs[-1], 0, reach)
         if method == "merit-order" or not rules.guaranteed:
@@ -121,7 +138,8 @@ class BalancingPlatform:
         limits = AreaFlow(self._network, free, flows, grid, area, [zone], *prices)
 
         def withdrawal(change: FloatArray) -> FloatArray:
-            return need - _cover(bids, zone, need, change.sum())[1] + leaving(change)
+            _, deficit = _cover(bids, zone, need, change.sum())
+            return need - deficit + leaving(change)
 
         box = np.array([max(-least, most)]) if bound is None else bound
         least, most = (_delivered(limits, withdrawal, box, end, rungs) for end in (least, most))
@@ -137,7 +155,7 @@ class BalancingPlatform:
         return Curve(export, costs, idle)
 
     def _border(self, area: BoolArray) -> tuple[IntArray, IntArray]:
-        """The lines that leave an area, and their buses within it."""
+        """Return the lines that leave an area, and their buses within it."""
         lines = self._network.lines
         border = np.flatnonzero(area[lines.source] != area[lines.sink])
         return border, np.where(area[lines.source], lines.source, lines.sink)[border]
@@ -155,7 +173,7 @@ class BalancingPlatform:
 
 
 def _vertices(bound: FloatArray, export: float) -> list[FloatArray]:
-    """Of the flow changes within ±`bound` that add up to the export."""
+    """Return the vertices of the flow changes within ±`bound` that add up to the export."""
     found = {}
     for free in range(len(bound)):
         for signs in product([-1, 1], repeat=len(bound) - 1):
@@ -177,8 +195,12 @@ def _delivered(
     end: float,
     rungs: list[float],
 ) -> float:
-    """The export toward `end` at which some edge of the box first needs slack; NaN if zero does."""
-    side, distance = np.sign(end) or 1, abs(end)
+    """Return the export toward `end` at which some edge of the box first needs slack.
+
+    It is NaN if even a zero export needs slack.
+    """
+    side = np.sign(end) or 1
+    distance = abs(end)
     # A deficit starts at the first or the last rung, and changes the way of the withdrawal.
     stops = np.unique(np.clip([0, side * rungs[0], side * rungs[-1], distance], 0, distance))
     for change in _vertices(bound, 0):
@@ -187,28 +209,33 @@ def _delivered(
     for corner, line in product(_corners(bound), range(len(bound))):
         if side * corner[line] >= 0:
             continue
-        first, along = side * corner.sum(), side * np.eye(len(bound))[line]
+        first = side * corner.sum()
+        along = side * np.eye(len(bound))[line]
         for near, far in pairwise(np.unique(stops.clip(first, first + 2 * bound[line]))):
             start, stop = (withdrawal(corner + (at - first) * along) for at in (near, far))
-            if (step := limits.furthest(start, stop, far - near)) < far - near - _EQUAL:
+            step = limits.furthest(start, stop, far - near)
+            if step < far - near - _EQUAL:
                 distance = min(distance, max(near + max(step, 0) - _EQUAL, 0))
     return float(side * distance)
 
 
 def _over_corners(points: list[Point], corners: list[Point]) -> list[Point]:
-    """Between each two points, the concave hull of them and the corners there."""
+    """Return the points and, between each two, the corners on their concave hull."""
     lifted = points[:1]
     for end in points[1:]:
         while lifted[-1] != end:
             export, cost = lifted[-1]
-            ahead = [each for each in corners if export + _EQUAL < each[0] < end[0] - _EQUAL]
-            slopes = [round((each[1] - cost) / (each[0] - export), 6) for each in [end, *ahead]]
-            lifted.append([end, *ahead][int(np.argmax(slopes))])
+            ahead = [end]
+            ahead += [
+                (mw, euros) for mw, euros in corners if export + _EQUAL < mw < end[0] - _EQUAL
+            ]
+            slopes = [round((euros - cost) / (mw - export), 6) for mw, euros in ahead]
+            lifted.append(ahead[int(np.argmax(slopes))])
     return lifted
 
 
 def _rungs(bids: Bids, zone: BoolArray, need: float) -> list[float]:
-    """The exports at which the merit order turns to another price."""
+    """Return the exports at which the merit order turns to another price."""
     own = np.flatnonzero(zone[bids.bus])
     rungs = [-bids.volume[own][bids.side[own] < 0].sum() - need]
     ranked = sorted((round(bids.price[b], 7), bids.side[b], bids.volume[b]) for b in own)
@@ -227,10 +254,11 @@ def _points(rungs: list[float], least: float, most: float, steps: int) -> FloatA
 def _cover(
     bids: Bids, zone: BoolArray, need: FloatArray, export: float
 ) -> tuple[float, FloatArray]:
-    """The zone's net activation, and by bus the need that its bids leave open."""
+    """Return the zone's net activation, and the (bus,) need that its bids leave open."""
     offered = bids.volume * bids.side * zone[bids.bus]
     supplied = np.clip(need.sum() + export, offered.clip(max=0).sum(), offered.clip(min=0).sum())
-    if abs(deficit := need.sum() + export - supplied) < 1e-9:
+    deficit = need.sum() + export - supplied
+    if abs(deficit) < 1e-9:
         return supplied, 0 * need
     alike = need * (need * deficit > 0)
     return supplied, alike * deficit / (alike.sum() or 1)

@@ -21,6 +21,8 @@ _SLACK_LAST = 1 + 1e-5  # at one place and price, a bid goes before the slack
 
 @dataclass(frozen=True, slots=True)
 class Clearing:
+    """The result of one period."""
+
     accepted: FloatArray  # (bid,), MW
     price: FloatArray  # (place,), €/MWh
     shed: FloatArray  # (place,), MW
@@ -30,7 +32,7 @@ class Clearing:
 
 
 def clear(model: Model, period: Period) -> Clearing:
-    """Three solves: for the least cost, for the lowest prices, and to break ties."""
+    """Clear a period in three solves: for the least cost, for the lowest prices, and for ties."""
     solver = Highs()
     if period.slope.any():
         solve_with_curves(model, period)
@@ -57,7 +59,7 @@ def clear(model: Model, period: Period) -> Clearing:
 
 
 def needs_slack(model: Model) -> bool:
-    """Whether the schedule breaks a limit while its links stay as they are."""
+    """Return whether the schedule breaks a limit while its links stay as they are."""
     for change in model.link_change.values():
         change.setub(0)
     solve(Highs(), model).load_vars()
@@ -66,7 +68,7 @@ def needs_slack(model: Model) -> bool:
 
 
 def _replace_curves_by_tangents(model: Model, period: Period) -> None:
-    """Steps at the marginal bids of the optimum are supported by the same prices."""
+    """Price each sloped bid flat at its marginal cost in the optimum, which keeps the prices."""
     marginal = period.side * period.price + period.slope * values(model.accepted)
     model.bid_cost.expr = sum(marginal[b] * model.accepted[b] for b in model.bids)
 
@@ -74,9 +76,10 @@ def _replace_curves_by_tangents(model: Model, period: Period) -> None:
 def _lowest_prices(
     solver: Highs, model: Model, optimum: pyo.ComponentMap
 ) -> tuple[FloatArray, Mapping[pyo.Var, float]]:
-    """What the last MW served costs: the duals once a little load is taken off every place.
+    """Return what the last MW served costs at each place, and the variables' reduced costs.
 
-    With the bounds that do not bind moved away, a whole MW is as good as a little.
+    These are the duals once a little load is taken off every place. With the bounds that do not
+    bind moved away, a whole MW is as good as a little.
     """
     bounds = pyo.ComponentMap((variable, variable.bounds) for variable in optimum)
     for variable, (lower, upper) in bounds.items():
@@ -89,7 +92,8 @@ def _lowest_prices(
         model.net_load[place] = net_load[place] - weight
 
     solution = solve(solver, model)
-    duals, reduced_cost = solution.get_duals(), solution.get_reduced_costs()
+    duals = solution.get_duals()
+    reduced_cost = solution.get_reduced_costs()
 
     model.net_load.store_values(net_load)
     for variable, original in bounds.items():
@@ -98,7 +102,7 @@ def _lowest_prices(
 
 
 def _least_volume(solver: Highs, model: Model, period: Period) -> None:
-    """Of equally cheap outcomes, the one that trades least, and then at the earlier place."""
+    """Of equally cheap outcomes, load the one that trades least, and then at the earlier place."""
     weight = tie_weights(len(model.places))
     traded = sum(weight[period.place[b]] * model.accepted[b] for b in model.bids)
     slack = sum(weight[p] * (model.slack_up[p] + model.slack_down[p]) for p in model.places)
@@ -110,7 +114,7 @@ def _least_volume(solver: Highs, model: Model, period: Period) -> None:
 
 
 def _pro_rata(accepted: FloatArray, period: Period) -> FloatArray:
-    """Steps with the same place, side and price are accepted by the same share."""
+    """Give one share to the steps that agree in place, side and price."""
     equals = defaultdict(list)
     for bid in np.flatnonzero((period.slope == 0) & (period.volume > 0)):
         equals[period.place[bid], period.side[bid], round(period.price[bid] / _EQUAL)].append(bid)

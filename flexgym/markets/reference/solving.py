@@ -47,7 +47,7 @@ def solve(solver: Highs, model: Model, **options: float | str) -> Solution:
 
 
 def solve_with_curves(model: Model, period: Period) -> None:
-    """Loads the optimum of a market with sloped bids into its variables."""
+    """Load the optimum of a market with sloped bids into its variables."""
     # Where bids tie, HiGHS's quadratic solver can cycle, or end beside the constraints.
     with suppress(ArithmeticError):
         solve(Highs(), model).load_vars()
@@ -61,7 +61,7 @@ def values(component: Mapping[int, Expression]) -> FloatArray:
 
 
 def _solve_with_stairs(model: Model, period: Period) -> None:
-    """Replaces each curve by stairs that are finest at the last award, until no award moves."""
+    """Replace each curve by stairs that are finest at the last award, until no award moves."""
     curves = np.flatnonzero(period.slope * period.volume).tolist()
     linear_cost = sum(period.side[b] * period.price[b] * model.accepted[b] for b in model.bids)
     guess = period.volume / 2
@@ -81,6 +81,7 @@ def _solve_with_stairs(model: Model, period: Period) -> None:
         model.bid_cost.expr = linear_cost + sum(rise)
         solve(Highs(), model, **EXACT).load_vars()
         model.del_component(stairs)
-        previous, guess = guess, values(model.accepted)
+        previous = guess
+        guess = values(model.accepted)
         if np.abs(guess - previous)[curves].max(initial=0) < 2 * _STAIR_EDGES[0]:
             return

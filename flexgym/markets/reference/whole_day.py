@@ -21,7 +21,7 @@ _EXACT = {"dual_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e
 
 
 class WholeDayAuction:
-    """Clears a day at least bid cost, within the domains of a market that clears single periods."""
+    """The fast `WholeDayAuction`'s twin, which states the whole day at once."""
 
     def __init__(self, limits: PriceLimits) -> None:
         self._limits = limits
@@ -35,28 +35,22 @@ class WholeDayAuction:
         limits: DayLimits,
         first: Outcome,
     ) -> DayResult:
-        """One day. A sloped bid counts as twenty steps.
-
-        Args:
-            markets: For each period. They differ only in their flow-based domains.
-            margins: For each period, the (limit,) MW on such a domain.
-            bids: (period, bid).
-            schedule: (period, bus).
-            limits: What ties the periods together.
-            first: Not used. The fast auction starts from it.
-        """
+        """Clear one day as the fast auction does, except that `first` is not used."""
         steps, bid_of_step = _as_steps(bids)
         periods = [
             market.model(market.period(steps, schedule, (t,)), margin)
             for t, (market, margin) in enumerate(zip(markets, margins, strict=True))
         ]
         limits = replace(limits, plant_of_bid=limits.plant_of_bid[bid_of_step])
-        day = _Day(periods, steps.side, limits, self._limits.last_resort / 2)
-        model, running = day.model, None
+        day = _Day(periods, steps.side, limits, penalty=self._limits.last_resort / 2)
+        model = day.model
+        running = None
         if limits.starts is not None and len(limits.starts.plant):
             solve(Highs(), model, mip_rel_gap=limits.starts.gap, presolve="on").load_vars()
             for on in model.on.values():
-                on.domain, on.bounds = pyo.Reals, (round(on.value),) * 2
+                fixed = round(on.value)
+                on.domain = pyo.Reals
+                on.bounds = fixed, fixed
         solver = Highs()
         solve(solver, model, **_EXACT).load_vars()
         if limits.starts is not None:
@@ -76,7 +70,7 @@ class WholeDayAuction:
 
 
 def _as_steps(bids: Bids) -> tuple[Bids, IntArray]:
-    """Bids without slopes, each priced at its middle, and the bid that each is a step of."""
+    """Return flat steps for the bids, each priced at its middle, and the bid of each step."""
     slope = np.zeros(len(bids.bus)) if bids.slope is None else bids.slope
     counts = [_STEPS if each > 0 else 1 for each in slope]
     steps = [(bid, (k + 0.5) / n, 1 / n) for bid, n in enumerate(counts) for k in range(n)]
@@ -87,12 +81,14 @@ def _as_steps(bids: Bids) -> tuple[Bids, IntArray]:
 
 
 class _Day:
-    """States the model. Its objective is the day's cost in €, over the hours of a period."""
+    """Builds a day's model. Its objective is the cost in €, divided by the hours of a period."""
 
     def __init__(
         self, periods: list[Model], side: FloatArray, limits: DayLimits, penalty: float
     ) -> None:
-        self._periods, self._side, self._limits = periods, side, limits
+        self._periods = periods
+        self._side = side
+        self._limits = limits
         self._times = range(len(periods))
         self._costs: list[Expression] = []
         model = self.model = pyo.ConcreteModel()
@@ -121,8 +117,9 @@ class _Day:
         model.cost = pyo.Objective(expr=sum(self._costs) + penalty * sum(model.breach.values()))
 
     def _traded(self, t: int, plant: int) -> tuple[Expression, Expression]:
-        """The MW that a plant sells, and those that it buys."""
-        own, accepted = self._limits.plant_of_bid == plant, self._periods[t].accepted
+        """Return the MW that a plant sells, and those that it buys."""
+        own = self._limits.plant_of_bid == plant
+        accepted = self._periods[t].accepted
         sold = sum(accepted[bid] for bid in np.flatnonzero(own & (self._side > 0)))
         bought = sum(accepted[bid] for bid in np.flatnonzero(own & (self._side < 0)))
         return sold, bought
@@ -132,8 +129,9 @@ class _Day:
         self.model.rules.add(amount - breach <= limit)
 
     def _rise(self, t: int, plant: int) -> tuple[Expression, float]:
-        """The MW above the period before, as cleared and as scheduled; NaN if that is unknown."""
-        output, limits = self.model.output, self._limits
+        """Return the MW above the period before, as cleared and as scheduled (NaN if unknown)."""
+        output = self.model.output
+        limits = self._limits
         if t == 0:
             before = limits.output_before[plant]
             return output[0, plant] - np.nan_to_num(before), limits.output[0, plant] - before
@@ -145,7 +143,8 @@ class _Day:
             rise, scheduled = self._rise(t, plant)
             for way, ramp in (1, self._limits.ramp_up), (-1, self._limits.ramp_down):
                 if np.isfinite(ramp[t, plant] + scheduled):
-                    self._at_most(way * rise, ramp[t, plant], way * scheduled > ramp[t, plant])
+                    gives_way = way * scheduled > ramp[t, plant]
+                    self._at_most(way * rise, ramp[t, plant], gives_way=gives_way)
 
     def _limit_energy(self, plant: int) -> None:
         limits = self._limits
@@ -154,9 +153,12 @@ class _Day:
             self._at_most(total, limits.energy[plant] / limits.hours)
 
     def _keep_levels(self) -> None:
-        """`level[t]` is the MWh at the end of period t, and `level[-1]` at the day's start."""
-        model, stores, hours = self.model, self._limits.storage, self._limits.hours
-        each, last = range(len(stores.plant)), self._times[-1]
+        """Add storage. `level[t]` is the MWh after period t, and `level[-1]` at the day's start."""
+        model = self.model
+        stores = self._limits.storage
+        hours = self._limits.hours
+        each = range(len(stores.plant))
+        last = self._times[-1]
         model.level = pyo.Var(
             range(-1, last + 1), each, bounds=lambda _, t, s: (0, stores.energy[s])
         )
@@ -165,15 +167,15 @@ class _Day:
             model.add_component(name, pyo.Var(self._times, each, bounds=(0, None)))
         for store, plant in enumerate(stores.plant.tolist()):
             for t in self._times:
-                at, scheduled = (t, store), self._limits.output[t, plant]
+                at = (t, store)
+                scheduled = self._limits.output[t, plant]
                 sold, bought = self._traded(t, plant)
                 model.less_charge[at].setub(max(-scheduled, 0))
                 model.less_discharge[at].setub(max(scheduled, 0))
                 model.rules.add(model.discharge[at] + model.less_charge[at] == sold)
                 model.rules.add(model.charge[at] + model.less_discharge[at] == bought)
-                put_in = (model.charge[at] - model.less_charge[at]) * stores.charge_efficiency[
-                    store
-                ]
+                put_in = model.charge[at] - model.less_charge[at]
+                put_in = put_in * stores.charge_efficiency[store]
                 taken_out = model.discharge[at] - model.less_discharge[at]
                 taken_out = taken_out / stores.discharge_efficiency[store]
                 lost = (1 - stores.kept[store]) * model.level[t - 1, store] + model.spill[at]
@@ -184,15 +186,18 @@ class _Day:
             if np.isnan(stores.initial_level[store]):
                 target = start
             else:
-                start.bounds = (stores.initial_level[store],) * 2
-                if np.isnan(target := stores.end_level[store]):
+                start.bounds = stores.initial_level[store], stores.initial_level[store]
+                target = stores.end_level[store]
+                if np.isnan(target):
                     continue
             self._at_most(end, target)
             self._at_most(-end, -target)
 
     def _commit(self, starts: Starts) -> None:
-        """Unit commitment with variables for being on, starting and stopping."""
-        model, limits, each = self.model, self._limits, range(len(starts.plant))
+        """Add unit commitment, with variables for being on, starting and stopping."""
+        model = self.model
+        limits = self._limits
+        each = range(len(starts.plant))
         model.on = pyo.Var(self._times, each, domain=pyo.Binary)
         model.start = pyo.Var(self._times, each, bounds=(0, 1))
         model.stop = pyo.Var(self._times, each, bounds=(0, 1))
@@ -201,7 +206,8 @@ class _Day:
             for t in self._times:
                 on, start, stop = model.on[t, k], model.start[t, k], model.stop[t, k]
                 was_on = model.on[t - 1, k] if t else int(starts.was_on[k])
-                must_run, output = bool(starts.must_run[t, k]), model.output[t, plant]
+                must_run = bool(starts.must_run[t, k])
+                output = model.output[t, plant]
                 on.setlb(int(must_run))
                 model.rules.add(start - stop == on - was_on)
                 model.rules.add(output <= starts.available[t, k] * on)
@@ -220,5 +226,5 @@ class _Day:
                 up, down, at_start, at_stop = np.minimum(
                     [*ramps, starts.start_ramp[k], starts.stop_ramp[k]], most
                 )
-                self._at_most(rise, up * was_on + at_start * start, scheduled > 0)
-                self._at_most(-rise, down * on + at_stop * stop, scheduled < 0)
+                self._at_most(rise, up * was_on + at_start * start, gives_way=scheduled > 0)
+                self._at_most(-rise, down * on + at_stop * stop, gives_way=scheduled < 0)

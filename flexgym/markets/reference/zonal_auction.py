@@ -37,11 +37,9 @@ class ZonalAuction:
         penalty: float | None,
         limits: EnergyLimits | None = None,
     ) -> DayOutcome:
-        """`injection` (MW) and `zones` are by (hour, bus); `penalty` is in €/MWh of overload.
-
-        Without a penalty, trade may neither cause overload nor add to it, and need not relieve it.
-        """
-        day, rating = day_model.Day(bids, zones, limits), self._lines.rating
+        """Clear a day as the fast `ZonalAuction` does, with the same arguments."""
+        day = day_model.Day(bids, zones, limits)
+        rating = self._lines.rating
         model = day_model.auction(day)
         starting_flow = injection @ self._ptdf.T + self._loop_flow
         self._add_flows(model, starting_flow, injection, zones)
@@ -82,7 +80,7 @@ class ZonalAuction:
 
 
 def _shift_keys(injection: FloatArray) -> FloatArray:
-    """How a zone's change of net position is taken to spread over its buses."""
+    """Return the shares by which a zone's change of net position falls on its buses."""
     size = np.abs(injection)
     if size.sum() < _NO_INJECTION:
         size = np.ones_like(size)

@@ -22,7 +22,8 @@ class Aggregator:
     def __init__(
         self, bids: Bids, view: View | None, limits: PriceLimits, rules: PlatformRules
     ) -> None:
-        self._view, self._steps = view, rules.steps if view else 1
+        self._view = view
+        self._steps = rules.steps if view else 1
         self._is_guaranteed = rules.guaranteed and view is not None
         # Only an area that falls apart may be unable to balance.
         imbalance = limits.lost_load if view and view.parts.count > 1 else limits.last_resort
@@ -48,7 +49,7 @@ class Aggregator:
         return SupplyFunction(export, cost, idle, zone.own).merged()
 
     def costs(self, zone: ZoneState, export: FloatArray) -> FloatArray:
-        """€/h of (export,) MW of the first member."""
+        """Return the €/h that each of (export,) MW costs the first member."""
         if self._view and len(self._view.ports) > MOST_LISTED_PORTS:
             return Search(self._view, zone, 0, self._penalties).costs(export)
         return self._listed.costs(zone, np.zeros(len(export), dtype=np.intp), export)
@@ -59,28 +60,33 @@ class Aggregator:
         Between two points, the cost can rise above their chord only where every port is at a bound.
         """
         ends, is_stuck = deliverable(self._shortfall, zone, zone.ends(self._view))
-        export, idle = zone.points(ends, self._steps), self._idle_cost(zone)
+        export = zone.points(ends, self._steps)
+        idle = self._idle_cost(zone)
         cost = np.where(is_stuck[:, None], idle[:, None], self._listed.at_points(zone, export))
         function = SupplyFunction(export, cost, idle, zone.own)
         return function.lifted(*self._listed.at_corners(zone, ends))
 
     def _searched(self, zone: ZoneState, view: View) -> SupplyFunction:
-        idle, functions = self._idle_cost(zone), []
+        idle = self._idle_cost(zone)
+        functions = []
         for member in range(len(idle)):
             search = Search(view, zone, member, self._penalties)
             build = search.guaranteed_function if self._is_guaranteed else search.function
             functions.append(build(self._steps, idle[member]))
+        # The members' functions get one length by repeating their last points.
         width = max(function.export.shape[1] for function in functions)
-        export, cost = (
-            np.array([np.pad(row[0], (0, width - row.shape[1]), "edge") for row in rows])
-            for rows in zip(*((each.export, each.cost) for each in functions), strict=True)
-        )
+        export = np.array([_padded(function.export[0], width) for function in functions])
+        cost = np.array([_padded(function.cost[0], width) for function in functions])
         is_proven = all(function.is_proven for function in functions)
         return SupplyFunction(export, cost, idle, zone.own, is_proven)
 
     def _idle_cost(self, zone: ZoneState) -> FloatArray:
-        """(member,) €/h if no border flow changes."""
+        """Return the (member,) cost in €/h if no border flow changes."""
         assert self._view
         members = len(zone.need)
         no_change = np.zeros((members, len(self._view.ports)))
         return self._idle.costs(zone, np.arange(members), np.zeros(members), no_change)
+
+
+def _padded(values: FloatArray, length: int) -> FloatArray:
+    return np.pad(values, (0, length - len(values)), "edge")

@@ -1,7 +1,7 @@
 """A control area, and what its operator assumes about the grid beyond it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from flexgym.arrays import FloatArray, Groups, IntArray
 from flexgym.errors import InputError
-from flexgym.grid import Lines, Network, PowerFlow
+from flexgym.grid import Network, PowerFlow
+from flexgym.grid.parts import rows_of
 
 MOST_BORDER_BUSES = 40
 MOST_LISTED_PORTS = 8  # each one more doubles the vertices; 8 give 280 or more for one export
@@ -31,9 +32,10 @@ class View:
     upper: FloatArray  # (port,), MW
 
     def vertices(self, export: FloatArray) -> tuple[IntArray, FloatArray]:
-        """Every way to split (case,) MW with all ports but one at a bound.
+        """List every way to split (case,) MW with all ports but one at a bound.
 
-        Gives the case of each vertex, and its (vertex, port) MW.
+        Returns:
+            The case of each vertex, and its (vertex, port) MW.
         """
         free, bound = self.edges
         rest = export[:, None] - bound.sum(axis=1)
@@ -45,7 +47,7 @@ class View:
 
     @cached_property
     def corners(self) -> FloatArray:
-        """(corner, port) MW with every port at a bound."""
+        """The (corner, port) MW with every port at a bound."""
         return np.array(list(product(*zip(self.lower, self.upper, strict=True))))
 
     @cached_property
@@ -63,7 +65,8 @@ class ControlArea:
     """Zones with one operator, who watches the rated lines that have both ends within them."""
 
     def __init__(self, network: Network, zones: Sequence[int]) -> None:
-        self._network, self.zones = network, tuple(zones)
+        self._network = network
+        self.zones = tuple(zones)
         self.name = " and ".join(f'"{network.zones[zone]}"' for zone in zones)
         self.has_bus = np.isin(network.zone_of_bus, zones)
         lines = network.lines
@@ -78,22 +81,24 @@ class ControlArea:
         return len(set(self._border_bus))
 
     def check_borders(self) -> None:
-        """Refuses an area whose worst case cannot be found."""
+        """Refuse an area whose worst case cannot be found."""
         lines = self._network.lines
-        if (count := self.border_buses) > MOST_BORDER_BUSES:
+        count = self.border_buses
+        if count > MOST_BORDER_BUSES:
             raise InputError(
                 f"the control area of {self.name} has {len(self.border_lines)} border lines at "
                 f"{count} of its buses. The worst case allows {MOST_BORDER_BUSES}, where lines at "
                 f"one bus count as one. Use best-guess, or leave the area out of control_areas."
             )
-        for line in self.border_lines[np.isinf(lines.rating[self.border_lines])]:
+        unrated = self.border_lines[np.isinf(lines.rating[self.border_lines])]
+        if unrated.size:
             raise InputError(
-                f'line "{lines.names[line]}" on the border of {self.name} has no rating, so '
+                f'line "{lines.names[unrated[0]]}" on the border of {self.name} has no rating, so '
                 f"the change of its flow has no worst case. Rate it, or use best-guess."
             )
 
     def best_guess(self, power_flow: PowerFlow) -> View:
-        """The whole grid, in which every bus beyond the area takes an equal part of an export."""
+        """Return the view of the whole grid, in which all outside buses share an export evenly."""
         outside = ~self.has_bus
         hub = outside / (outside.sum() or 1)
         reach = np.array([np.inf if outside.any() else 0.0])
@@ -101,10 +106,9 @@ class ControlArea:
         return View(self.lines, power_flow.ptdf(self.lines), whole, hub[None], -reach, reach)
 
     def worst_case(self, lower: FloatArray, upper: FloatArray) -> View:
-        """The area alone, with bounds in (border line,) MW on the change of what flows out."""
+        """Return the view of the area alone, with (border line,) MW of bounds on more outflow."""
         lines = self._network.lines
-        arrays = (getattr(lines, field.name)[self._inner] for field in fields(Lines)[1:])
-        inner = Lines(tuple(lines.names[line] for line in self._inner), *arrays)
+        inner = rows_of(lines, self.has_bus[lines.source] & self.has_bus[lines.sink])
         alone = PowerFlow(replace(self._network, lines=inner))
         islands, part = np.unique(alone.islands.of_item[self.has_bus], return_inverse=True)
         part_of_bus = np.zeros(len(self.has_bus), dtype=np.intp)

@@ -22,12 +22,14 @@ class Penalties:
     bid_weight: float = 1.0  # multiplies the bids' own prices
 
 
-SHORTFALL = Penalties(1, 1, 0, bid_weight=0)  # the cost is then the MW that no dispatch avoids
+# Under these penalties, the cost is the MW of overload and imbalance that no dispatch avoids.
+SHORTFALL = Penalties(overload=1, imbalance=1, deficit=0, bid_weight=0)
 
 
 class Dispatch:
-    """Rows balance each part of the grid, then define the flow on each line that has mattered.
+    """The linear program that activates an area's bids, for many cases at once.
 
+    Rows balance each part of the grid, then define the flow on each line that has mattered.
     Columns are the bids; each part's imbalance, up and down; and for each line its flow, counted
     from the least, and overload both ways. Ties go to the least volume, then to the earlier bus.
     """
@@ -41,7 +43,8 @@ class Dispatch:
         overload_price: float,
         imbalance_price: float,
     ) -> None:
-        self._side, self._prices = side, (imbalance_price, overload_price)
+        self._side = side
+        self._prices = (imbalance_price, overload_price)
         self.effect = factors[:, bus].T  # (bid, line)
         self.parts = Groups(parts.of_item[bus], parts.count)
         self._tie_cost = tie_weights(factors.shape[1])[bus]
@@ -50,12 +53,15 @@ class Dispatch:
     def solve(
         self, price: FloatArray, volume: FloatArray, needed: FloatArray, room: Room
     ) -> tuple[FloatArray, FloatArray]:
-        """(case, bid) MW and (case,) €/h, slack included, that deliver (case, part) MW."""
-        award, cost = np.empty(price.shape), np.empty(len(price))
+        """Deliver (case, part) MW. Return the (case, bid) MW and (case,) €/h, slack included."""
+        award = np.empty(price.shape)
+        cost = np.empty(len(price))
+        least, most = room
         size = max(_ENTRIES // (price.shape[1] + 10), 1)
-        for at in (slice(start, start + size) for start in range(0, len(price), size)):
-            some = price[at], volume[at], needed[at], (room[0][at], room[1][at])
-            award[at], cost[at] = self._solve(*some)
+        for start in range(0, len(price), size):
+            at = slice(start, start + size)
+            their_room = least[at], most[at]
+            award[at], cost[at] = self._solve(price[at], volume[at], needed[at], their_room)
         return award, cost
 
     def _solve(
@@ -67,7 +73,8 @@ class Dispatch:
             cost = np.tile(self._cost, (len(price), 1))
             cost[:, :bids] = price * self._side
             upper = np.full(cost.shape, UNBOUNDED)
-            upper[:, :bids], upper[:, self._flows] = volume, most - least
+            upper[:, :bids] = volume
+            upper[:, self._flows] = most - least
             x = self._solver.solve(Batch(cost, upper, np.hstack([needed, least]))).x
             award = x[:, :bids] * self._side
             excess = overload(award @ self.effect, room).max(axis=0, initial=0)
@@ -77,17 +84,22 @@ class Dispatch:
             self._watch(np.union1d(self._lines, np.flatnonzero(excess > excess.max() / 2)))
 
     def _watch(self, lines: IntArray) -> None:
-        self._lines, parts = lines, self.parts.count
+        """Build the program with a row for each of these lines."""
+        self._lines = lines
+        parts = self.parts.count
         balance, flow = np.hsplit(np.eye(parts + len(lines)), [parts])
         of_bids = np.hstack([np.eye(parts)[self.parts.of_item], self.effect[:, lines]])
         matrix = np.hstack([of_bids.T * self._side, balance, -balance, -flow, -flow, flow])
+        imbalance_price, overload_price = self._prices
         widths = [len(self._side), 2 * parts, len(lines), 2 * len(lines)]
-        self._cost = np.repeat([0.0, self._prices[0], 0.0, self._prices[1]], widths)
-        self._flows = slice(sum(widths[:2]), sum(widths[:3]))
-        tie_cost = np.append(self._tie_cost, np.zeros(sum(widths[1:])))
+        self._cost = np.repeat([0.0, imbalance_price, 0.0, overload_price], widths)
+        first_flow = len(self._side) + 2 * parts
+        self._flows = slice(first_flow, first_flow + len(lines))
+        tie_cost = np.pad(self._tie_cost, (0, len(self._cost) - len(self._side)))
         self._solver = BatchSolver(Program(matrix, tie_cost, np.zeros(len(matrix))))
 
 
 def overload(change: FloatArray, room: Room) -> FloatArray:
-    """(case, line) MW by which a change of the flows exceeds their room."""
-    return np.maximum(np.maximum(room[0] - change, change - room[1]), 0)
+    """Return the (case, line) MW by which a change of the flows exceeds their room."""
+    least, most = room
+    return np.maximum(np.maximum(least - change, change - most), 0)

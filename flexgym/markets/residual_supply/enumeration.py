@@ -21,7 +21,8 @@ class Enumeration:
     """
 
     def __init__(self, bids: Bids, view: View | None, penalties: Penalties) -> None:
-        self._view, self._penalties = view, penalties
+        self._view = view
+        self._penalties = penalties
         if view:
             prices = penalties.overload, penalties.imbalance
             self._dispatch = Dispatch(bids.bus, bids.side, view.factors, view.parts, *prices)
@@ -41,24 +42,31 @@ class Enumeration:
         """
         vertices = len(self._view.edges[0]) if self._view and split is None else 1
         width = len(zone.merit_order.bids.bus) + zone.need.shape[1]
-        size, cost = max(_ENTRIES // (width * vertices), 1), np.empty(len(member))
-        for at in (slice(start, start + size) for start in range(0, len(member), size)):
+        size = max(_ENTRIES // (width * vertices), 1)
+        cost = np.empty(len(member))
+        for start in range(0, len(member), size):
+            at = slice(start, start + size)
             given = None if split is None else split[at]
             cost[at] = self._dearest(zone, member[at], export[at], given)
         return cost
 
     def at_points(self, zone: ZoneState, points: FloatArray) -> FloatArray:
-        """€/h at rising (member, point) exports, which may repeat."""
+        """Return the €/h at rising (member, point) exports, which may repeat."""
         is_new = np.diff(points, prepend=-np.inf) > 0
-        cost = self.costs(zone, is_new.nonzero()[0], points[is_new])
+        member, _ = is_new.nonzero()
+        cost = self.costs(zone, member, points[is_new])
         return cost[is_new.cumsum().reshape(points.shape) - 1]
 
     def at_corners(self, zone: ZoneState, ends: Ends) -> tuple[FloatArray, FloatArray]:
-        """(member, corner) MW and €/h with all ports at a bound; -inf where beyond the ends."""
+        """Return the (member, corner) MW and €/h with all ports at a bound.
+
+        A corner beyond the ends has an export of zero and a cost of minus infinity.
+        """
         assert self._view
         corners = self._view.corners
         export = np.tile(corners.sum(axis=1), (len(zone.need), 1))
-        is_inside = (export > ends[0][:, None]) & (export < ends[1][:, None])
+        least, most = ends
+        is_inside = (export > least[:, None]) & (export < most[:, None])
         member, corner = is_inside.nonzero()
         cost = np.full(export.shape, -np.inf)
         cost[is_inside] = self.costs(zone, member, export[is_inside], corners[corner])
@@ -67,15 +75,19 @@ class Enumeration:
     def _dearest(
         self, zone: ZoneState, member: IntArray, export: FloatArray, split: FloatArray | None
     ) -> FloatArray:
-        merit_order, need = zone.merit_order, zone.need[member]
+        merit_order = zone.merit_order
+        need = zone.need[member]
         bids = merit_order.bids
         wanted = need.sum(axis=1) + export
         activation = wanted.clip(merit_order.least[member], merit_order.most[member])
-        award, deficit = merit_order.award(member, activation), wanted - activation
+        award = merit_order.award(member, activation)
+        deficit = wanted - activation
         price = bids.price * self._penalties.bid_weight
         cost = np.einsum("cb,cb->c", award, price[member])
-        if view := self._view:
-            dispatch, covered = self._dispatch, need - uncovered(deficit, need)
+        view = self._view
+        if view:
+            dispatch = self._dispatch
+            covered = need - uncovered(deficit, need)
             case, change = view.vertices(export) if split is None else (np.arange(len(cost)), split)
             drawn = (covered @ view.factors.T)[case] + change @ self._port_flows
             needed = view.parts.total(covered)[case] + change @ self._port_parts
@@ -84,43 +96,49 @@ class Enumeration:
             # Where the lines can carry the merit order, nothing is cheaper.
             strain = overload((award @ dispatch.effect)[case], (least, most))
             imbalance = np.abs(dispatch.parts.total(award)[case] - needed)
-            if (hard := np.flatnonzero(strain.sum(1) + imbalance.sum(1) > TOLERANCE)).size:
-                at = member[case[hard]]
-                data = price[at], bids.volume[at], needed[hard], (least[hard], most[hard])
-                np.maximum.at(cost, case[hard], dispatch.solve(*data)[1])
+            congested = np.flatnonzero(strain.sum(axis=1) + imbalance.sum(axis=1) > TOLERANCE)
+            if congested.size:
+                at = member[case[congested]]
+                room = least[congested], most[congested]
+                _, vertex_cost = dispatch.solve(price[at], bids.volume[at], needed[congested], room)
+                np.maximum.at(cost, case[congested], vertex_cost)
         return cost + self._penalties.deficit * np.abs(deficit)
 
 
 def deliverable(shortfall: Enumeration, zone: ZoneState, ends: Ends) -> tuple[Ends, BoolArray]:
-    """The ends up to which every split can be delivered, and the members that fail even at zero.
+    """Return the ends up to which every split can be delivered, and the members that fail at zero.
 
     `shortfall` counts the MW that no dispatch avoids. That is convex in the split, so it can only
     begin on the way to an end, to the start of a deficit or to a corner of the box.
     """
-    stops = np.column_stack([*ends, *zone.without_deficit(), 0 * ends[0]])
-    stops = np.sort(stops.clip(ends[0][:, None], ends[1][:, None]), axis=1)
+    least, most = ends
+    stops = np.column_stack([least, most, *zone.without_deficit(), 0 * least])
+    stops = np.sort(stops.clip(least[:, None], most[:, None]), axis=1)
     corners, at_corners = shortfall.at_corners(zone, ends)
     export = np.hstack([stops, corners])
     fails = np.hstack([shortfall.at_points(zone, stops), at_corners]) > TOLERANCE
     is_stuck = (fails & (export == 0)).any(axis=1)
 
-    reached = []
-    for side, end in zip((-1, 1), ends, strict=True):
+    def reached(side: int, end: FloatArray) -> FloatArray:
         first = np.where(fails & (side * export >= 0), side * export, np.inf).min(axis=1)
-        member, end = np.flatnonzero(np.isfinite(first)), end.copy()
+        member = np.flatnonzero(np.isfinite(first))
+        end = end.copy()
         end[member] = side * _start_of_shortfall(shortfall, zone, member, side, first[member])
-        reached.append(end)
-    return (reached[0], reached[1]), is_stuck
+        return end
+
+    return (reached(-1, least), reached(1, most)), is_stuck
 
 
 def _start_of_shortfall(
     shortfall: Enumeration, zone: ZoneState, member: IntArray, side: int, distance: FloatArray
 ) -> FloatArray:
-    """(case,) MW from zero, by Newton's method from the first stop that fails.
+    """Return the (case,) MW from zero at which the shortfall begins.
 
-    Up to there the worst shortfall is convex and piecewise linear, so a few steps are exact.
+    Newton's method starts at the `distance` of the first stop that fails. Up to there the worst
+    shortfall is convex and piecewise linear, so a few steps are exact.
     """
-    distance, waiting = distance.copy(), np.flatnonzero(distance > _PROBE)
+    distance = distance.copy()
+    waiting = np.flatnonzero(distance > _PROBE)
     distance[distance <= _PROBE] = 0
     while waiting.size:
         probes = np.concatenate([distance[waiting], distance[waiting] - _PROBE])

@@ -96,7 +96,8 @@ class SupplyFunction:
         volume = np.diff(self.export)
         price = np.diff(self.cost) / np.where(volume > 0, volume, np.nan)
         kept = np.ones(self.export.shape, dtype=bool)
-        kept[:, 1:-1] = ~(np.abs(np.diff(price)) < TOLERANCE) | (self.export[:, 1:-1] == 0)
+        is_straight = np.abs(np.diff(price)) < TOLERANCE
+        kept[:, 1:-1] = ~is_straight | (self.export[:, 1:-1] == 0)
         kept[:, 1:] &= volume > 0
         export, cost = packed(kept, self.export, self.cost)
         return replace(self, export=export, cost=cost)
@@ -108,11 +109,13 @@ class SupplyFunction:
             export: (member, any) MW between the function's ends.
             cost: (member, any) €/h at those exports.
         """
-        function, members = self, np.arange(len(export))
+        function = self
+        members = np.arange(len(export))
         while export.size:
             excess = cost - function._along(export)
             highest = members, excess.argmax(axis=1)
-            if not (is_above := excess[highest] > cost_tolerance(cost[highest])).any():
+            is_above = excess[highest] > cost_tolerance(cost[highest])
+            if not is_above.any():
                 break
             new_export = np.where(is_above, export[highest], function.export[:, -1])
             new_cost = np.where(is_above, cost[highest], function.cost[:, -1])
@@ -133,18 +136,20 @@ class SupplyFunction:
         shift = member * (np.ptp(self.export) + 1)
         after = (self.export + shift).ravel().searchsorted(export + shift)
         after = after.clip(member * points + 1, member * points + points - 1)
-        start, low = self.export.take(after - 1), self.cost.take(after - 1)
+        start = self.export.take(after - 1)
+        low = self.cost.take(after - 1)
         share = (export - start) / np.maximum(self.export.take(after) - start, 1e-100)
         return low + share.clip(0, 1) * (self.cost.take(after) - low)
 
 
 def cost_tolerance(cost: FloatArray | float) -> FloatArray:
-    """€/h by which a cost must pass another to count as higher."""
+    """Return the €/h by which a cost must pass another to count as higher."""
     return np.asarray(1e-5 + 1e-9 * np.abs(cost))
 
 
 def packed(kept: BoolArray, *arrays: FloatArray) -> list[FloatArray]:
-    """The kept entries of each row. A row that has fewer than others repeats its last."""
+    """Return the kept entries of each row. A row that has fewer than others repeats its last."""
     counts = np.count_nonzero(kept, axis=1)[:, None]
-    place = counts.cumsum()[:, None] - counts + np.minimum(np.arange(counts.max()), counts - 1)
+    row_start = counts.cumsum()[:, None] - counts
+    place = row_start + np.minimum(np.arange(counts.max()), counts - 1)
     return [array[kept].take(place) for array in arrays]

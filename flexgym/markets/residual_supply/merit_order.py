@@ -17,12 +17,15 @@ class MeritOrder:
 
     def __init__(self, bids: Bids) -> None:
         self.bids = bids  # (member, bid)
-        volume, is_up = bids.volume, bids.side > 0
+        volume = bids.volume
+        is_up = bids.side > 0
         self._downward = volume * ~is_up
-        self.least, self.most = -self._downward.sum(axis=1), (volume * is_up).sum(axis=1)
+        self.least = -self._downward.sum(axis=1)
+        self.most = (volume * is_up).sum(axis=1)
 
         rank = 2 * np.rint(bids.price / TOLERANCE) + is_up
-        order = rank.argsort(axis=1) + np.arange(len(rank))[:, None] * rank.shape[1]
+        members, count = rank.shape
+        order = rank.argsort(axis=1) + np.arange(members)[:, None] * count  # into the flat arrays
         is_first = np.diff(rank.take(order), prepend=-np.inf) > 0
         is_last = np.roll(is_first, -1, axis=1)
         sorted_volume = volume.take(order)
@@ -35,13 +38,13 @@ class MeritOrder:
         self.step_ends.put(order, np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1])
 
     def award(self, member: IntArray, activation: FloatArray) -> FloatArray:
-        """(case, bid) MW for a net activation of (case,) MW."""
+        """Return the (case, bid) MW for a net activation of (case,) MW."""
         start = self._start[member]
         share = (activation[:, None] - start) / np.maximum(self.step_ends[member] - start, 1e-100)
         return self.bids.volume[member] * share.clip(0, 1) - self._downward[member]
 
     def price(self, award: FloatArray) -> FloatArray:
-        """(member,) €/MWh of the last bid accepted: upward where any was, else downward or NaN."""
+        """Return the (member,) price of the last bid accepted: upward, or else downward, or NaN."""
         price = self.bids.price
         up = np.fmax.reduce(np.where(award > TOLERANCE, price, np.nan), axis=1, initial=np.nan)
         down = np.fmin.reduce(np.where(award < -TOLERANCE, price, np.nan), axis=1, initial=np.nan)
@@ -49,6 +52,6 @@ class MeritOrder:
 
 
 def uncovered(deficit: FloatArray, need: FloatArray) -> FloatArray:
-    """(case, bus) MW: a deficit of (case,) MW falls on the needs of its own sign, pro rata."""
+    """Spread a deficit of (case,) MW pro rata over the (case, bus) needs of its own sign."""
     key = np.maximum(need * np.sign(deficit)[:, None], 0)
     return key * (deficit / np.maximum(key.sum(axis=1), 1e-100))[:, None]

@@ -65,9 +65,13 @@ def measure(
     Returns:
         The area's activation and costs in each sample.
     """
-    samples, control_area = len(needs), platform.areas[area]
-    functions = [f.repeated(samples) for f in platform.functions(bids, flows, 0 * needs[:1])]
-    price, volume, flows = (a.repeat(samples, axis=0) for a in (bids.price, bids.volume, flows))
+    samples = len(needs)
+    control_area = platform.areas[area]
+    offered = platform.functions(bids, flows, need=0 * needs[:1])
+    functions = [function.repeated(samples) for function in offered]
+    price = bids.price.repeat(samples, axis=0)
+    volume = bids.volume.repeat(samples, axis=0)
+    flows = flows.repeat(samples, axis=0)
     found = platform.clear(Bids(bids.bus, bids.side, price, volume), flows, needs, functions)
     return Metrics(
         quantity=found.outcome.award @ control_area.has_bus[bids.bus],

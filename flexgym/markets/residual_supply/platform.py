@@ -94,14 +94,17 @@ class BalancingPlatform:
     """
 
     def __init__(self, network: Network, limits: PriceLimits, rules: PlatformRules) -> None:
-        self._network, self._limits, self._rules = network, limits, rules
+        self._network = network
+        self._limits = limits
+        self._rules = rules
         self._power_flow = PowerFlow(network)
         self._loop_flow = self._power_flow.flows(np.zeros(len(network.buses)))
         self._zones = Groups(network.zone_of_bus, len(network.zones))
         self._in_zone = network.zone_of_bus == np.arange(len(network.zones))[:, None]
         self.areas = [ControlArea(network, zones) for zones in rules.control_areas]
-        views = [(area, self._view(area)) for area in self.areas]
-        self._views = {zone: view for area, view in views for zone in area.zones}
+        self._views: dict[int, View | None] = {}  # by zone
+        for area in self.areas:
+            self._views |= dict.fromkeys(area.zones, self._view(area))
         self._borders = borders = network.borders()
         start = network.zone_of_bus[network.lines.source]
         end = network.zone_of_bus[network.lines.sink]
@@ -129,10 +132,10 @@ class BalancingPlatform:
             flows: (1, line) MW before balancing.
             export: (export,) MW between the ends of the zone's function, negative for an import.
         """
-        merit_order, need = self._merit_orders(bids)[zone], np.zeros((1, len(self._network.buses)))
-        return self._aggregators[zone].costs(
-            ZoneState(merit_order, self._room(flows), need), export
-        )
+        merit_order = self._merit_orders(bids)[zone]
+        need = np.zeros((1, len(self._network.buses)))
+        state = ZoneState(merit_order, self._room(flows), need)
+        return self._aggregators[zone].costs(state, export)
 
     def clear(
         self,
@@ -160,11 +163,13 @@ class BalancingPlatform:
         unforeseen = self._zones.total(need) - np.transpose([f.foreseen for f in functions])
         offered = [f.reaching(unforeseen[:, zone], lost_load) for zone, f in enumerate(functions)]
         capacity = self._borders.capacity
-        left = np.maximum(capacity - flows @ self._crossing, 0)
-        left += self._rules.extra_transfer * np.where(np.isinf(capacity), 0, capacity)
-        export = accept(offered, unforeseen, replace(self._borders, capacity=left))
+        available = np.maximum(capacity - flows @ self._crossing, 0)
+        available += self._rules.extra_transfer * np.where(np.isinf(capacity), 0, capacity)
+        export = accept(offered, unforeseen, replace(self._borders, capacity=available))
 
-        award, lacking = np.zeros(bids.price.shape), np.zeros(need.shape)
+        # Each zone's position in merit order, and the need that its bids leave open.
+        award = np.zeros(bids.price.shape)
+        open_need = np.zeros(need.shape)
         price, offer_cost = np.empty((2, *export.shape))
         for zone, (function, merit_order) in enumerate(zip(functions, merit_orders, strict=True)):
             taken = export[:, zone] + unforeseen[:, zone]
@@ -176,15 +181,20 @@ class BalancingPlatform:
             price[:, zone] = merit_order.price(merit)
             deficit = function.foreseen + taken - supplied
             deficit *= np.abs(deficit) > TOLERANCE
-            lacking += uncovered(deficit, need * self._in_zone[zone])
+            open_need += uncovered(deficit, need * self._in_zone[zone])
 
-        award, cost = self._disaggregate(bids, award, need - lacking, room)
+        covered = need - open_need
+        award, cost = self._disaggregate(bids, award, covered, room)
         for index, area in enumerate(self.areas):
-            cost[:, index] += lost_load * np.abs(lacking) @ area.has_bus
-        excess = np.abs(flows + self._change(award, need - lacking)) - self._network.lines.rating
-        left_over = np.where(excess > CONGESTED, excess, 0).sum(axis=1)
-        unserved, spilled = np.maximum(lacking, 0), np.maximum(-lacking, 0)
-        outcome = Outcome(award, self._zones.spread(price), unserved, spilled, left_over)
+            cost[:, index] += lost_load * np.abs(open_need) @ area.has_bus
+        excess = np.abs(flows + self._change(award, covered)) - self._network.lines.rating
+        outcome = Outcome(
+            award=award,
+            price=self._zones.spread(price),
+            unserved=np.maximum(open_need, 0),
+            spilled=np.maximum(-open_need, 0),
+            overload=np.where(excess > CONGESTED, excess, 0).sum(axis=1),
+        )
         return Activation(outcome, export, offer_cost, cost)
 
     def _functions(
@@ -192,16 +202,18 @@ class BalancingPlatform:
     ) -> list[SupplyFunction]:
         zones = zip(self._aggregators, merit_orders, self._in_zone, strict=True)
         return [
-            each.function(ZoneState(merit_order, room, need * buses))
-            for each, merit_order, buses in zones
+            aggregator.function(ZoneState(merit_order, room, need * buses))
+            for aggregator, merit_order, buses in zones
         ]
 
     def _disaggregate(
         self, bids: Bids, merit: FloatArray, covered: FloatArray, room: Room
     ) -> tuple[FloatArray, FloatArray]:
         """Return the awards and each area's cost. An operator expects merit order elsewhere."""
-        change, award = self._change(merit, covered), merit.copy()
-        left = room[0] - change, room[1] - change
+        change = self._change(merit, covered)
+        award = merit.copy()
+        least, most = room
+        left = least - change, most - change
         cost = np.empty((len(merit), len(self.areas)))
         for index, operator in enumerate(self._operators):
             award[:, operator.own], cost[:, index] = operator.deliver(bids, merit, left)
@@ -227,14 +239,16 @@ class BalancingPlatform:
         return area.worst_case(-change, change)
 
     def _merit_orders(self, bids: Bids) -> list[MeritOrder]:
-        if (bidders := (bids.bus.tobytes(), bids.side.tobytes())) != self._bidders:
+        bidders = bids.bus.tobytes(), bids.side.tobytes()
+        if bidders != self._bidders:
             self._bidders = bidders
             self._admit(bids)
         return [MeritOrder(_among(bids, own)) for own in self._of_zone]
 
     def _admit(self, bids: Bids) -> None:
         """Build each zone's and operator's programs, which depend on the bids' buses and sides."""
-        limits, rules = self._limits, self._rules
+        limits = self._limits
+        rules = self._rules
         self._buses = Groups(bids.bus, len(self._network.buses))
         self._of_zone = [np.flatnonzero(in_zone[bids.bus]) for in_zone in self._in_zone]
         self._aggregators = [

@@ -15,11 +15,15 @@ _NOTHING = 1e-8  # MW
 _ROWS_AT_ONCE = 10  # relieving the worst overloads removes most of the others
 # A solve of a small program is one unit of work. So are this many entries in a large one's rows,
 # or this many among all its limits, by bus or by port.
-_ENTRIES_IN_ROWS, _ENTRIES_BY_BUS, _ENTRIES_BY_PORT = 1500, 300_000, 8000
+_ENTRIES_IN_ROWS = 1500
+_ENTRIES_BY_BUS = 300_000
+_ENTRIES_BY_PORT = 8000
 
 
 @dataclass(frozen=True, slots=True)
 class Solved:
+    """The cheapest dispatch for one split of an export."""
+
     cost: float  # €/h
     shortfall: float  # MW beyond the limits
     shadow_price: FloatArray  # (limit,), €/MWh, not negative
@@ -34,7 +38,8 @@ class PortProgram:
     """
 
     def __init__(self, view: View, zone: ZoneState, member: int, penalties: Penalties) -> None:
-        bids, need = zone.merit_order.bids, zone.need[member]
+        bids = zone.merit_order.bids
+        need = zone.need[member]
         parts = np.eye(view.parts.count)[:, view.parts.of_item]
         effect = np.vstack([parts, -parts, view.factors, -view.factors])  # (limit, bus)
         least, most = (bound[member, view.lines] for bound in zone.room)
@@ -49,7 +54,8 @@ class PortProgram:
         self._penalty[:balances] = penalties.imbalance
 
         offered = bids.volume[member] > 0
-        side, volume = bids.side[offered], bids.volume[member, offered]
+        side = bids.side[offered]
+        volume = bids.volume[member, offered]
         buses, place = np.unique(bids.bus[offered], return_inverse=True)
         self._effect = effect[:, buses]
         self._bid_cost = penalties.bid_weight * side * bids.price[member, offered]
@@ -63,16 +69,17 @@ class PortProgram:
         self.work = 0.0  # grows with the time spent, but is the same on every machine
 
     def room(self, deficit: float) -> FloatArray:
-        """(limit,) MW if nothing leaves through any port."""
+        """Return the (limit,) MW of room if nothing leaves through any port."""
         return self._room + deficit * self._per_deficit
 
     def used(self) -> FloatArray:
-        """(limit,) MW that the last dispatch takes."""
+        """Return the (limit,) MW of room that the last dispatch takes."""
         return self._effect @ self._program.values()[self._injections]
 
     def solve(self, deficit: float, from_ports: FloatArray) -> Solved:
-        """The cheapest dispatch if the ports add (limit,) MW of room."""
-        program, room = self._program, self.room(deficit) + from_ports
+        """Return the cheapest dispatch if the ports add (limit,) MW of room."""
+        program = self._program
+        room = self.room(deficit) + from_ports
         while True:
             program.bound_rows(self._rows, -np.inf, room[self._limits])
             program.solve()
@@ -82,9 +89,11 @@ class PortProgram:
             excess = self._effect @ values[self._injections] - room
             unseen = excess.copy()
             unseen[self._limits] = 0
-            if not (passed := np.flatnonzero(unseen > _NOTHING)).size:
+            violated = np.flatnonzero(unseen > _NOTHING)
+            if not violated.size:
                 break
-            self._add(passed[np.argsort(-unseen[passed], kind="stable")[:_ROWS_AT_ONCE]])
+            worst = np.argsort(-unseen[violated], kind="stable")[:_ROWS_AT_ONCE]
+            self._add(violated[worst])
 
         excess *= excess > _NOTHING
         cost = self._bid_cost @ values[self._bids] + self._penalty @ excess
@@ -97,7 +106,9 @@ class PortProgram:
         return Solved(float(cost), float(excess.sum()), shadow_price, cut)
 
     def _add(self, limits: IntArray) -> None:
-        program, effect = self._program, self._effect[limits]
+        """Add a row for each of these limits, which `solve` then bounds."""
+        program = self._program
+        effect = self._effect[limits]
         beyond = program.add_columns(self._penalty[limits], 0, np.inf)
         row, bus = effect.nonzero()
         entries = (
@@ -105,4 +116,5 @@ class PortProgram:
             (np.arange(len(limits)), beyond, -1),
         )
         rows = program.add_rows(np.full(len(limits), -np.inf), np.inf, *entries)
-        self._limits, self._rows = np.append(self._limits, limits), np.append(self._rows, rows)
+        self._limits = np.append(self._limits, limits)
+        self._rows = np.append(self._rows, rows)

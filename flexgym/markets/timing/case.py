@@ -7,7 +7,7 @@ import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.errors import InputError
-from flexgym.markets.timing.checks import numbers
+from flexgym.markets.timing.checks import NUMBER, numbers
 from flexgym.markets.timing.clearing import LOST_LOAD, WIND, CopperPlate, Plan
 from flexgym.markets.timing.participants import Flexibility, Participant, fleet_of
 from flexgym.markets.timing.tree import ScenarioTree
@@ -85,7 +85,8 @@ class TimingCase:
             InputError: If a number is invalid, a `Flexibility` does not have a value for each
                 market of the tree, or the minimum outputs exceed all demand.
         """
-        market, real_time = self._market(tree), tree.auctions + 1
+        market = self._market(tree)
+        real_time = tree.auctions + 1
         day_ahead = market.day_ahead(tree.expected_wind(0))
         timings = []
         for time in [*range(1, real_time), 0]:  # 0 stands for no auction
@@ -118,11 +119,11 @@ class TimingCase:
         return float(tree.probability @ self._market(tree).day_ahead(tree.wind).cost)
 
     def _market(self, tree: ScenarioTree) -> CopperPlate:
-        load = float(numbers(self.load, "load", 0, least=0))
-        value = float(numbers(self.lost_load, "lost_load", 0, least=0))
+        load = float(numbers(self.load, "load", NUMBER, least=0))
+        value = float(numbers(self.lost_load, "lost_load", NUMBER, least=0))
         free = Flexibility()
-        wind = Participant("wind", tree.wind.max(), 0, free)
-        shedding = Participant("", 0, value, free)
+        wind = Participant("wind", capacity=tree.wind.max(), cost=0, flexibility=free)
+        shedding = Participant("", capacity=0, cost=value, flexibility=free)
         fleet = fleet_of([*self.participants, wind, shedding], tree.auctions)
         must_run = fleet.minimum.clip(min=0).sum()
         most = load - fleet.minimum.clip(max=0).sum()

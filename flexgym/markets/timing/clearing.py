@@ -34,9 +34,10 @@ class CopperPlate:
     """
 
     def __init__(self, fleet: Fleet, load: float) -> None:
-        self._fleet, self._load = fleet, load
-        one, none = Groups(np.zeros(1, dtype=np.intp), 1), np.empty(0, dtype=np.intp)
-        domain = Domain(one, one, Borders(none, none, np.empty(0)), None, np.empty(0))
+        self._fleet = fleet
+        self._load = load
+        one = Groups(np.zeros(1, dtype=np.intp), 1)
+        domain = Domain(one, one, Borders.none(), power_flow=None, rating=np.empty(0))
         # Shedding is a bid here, so that a later market can take it back. The auction's own
         # slack must be dearer than any bid.
         steepest = fleet.slope + fleet.steepening.max()
@@ -49,21 +50,27 @@ class CopperPlate:
         fleet = self._fleet
         must_run = np.zeros((len(wind), 1)).clip(fleet.minimum, fleet.capacity)
         cost = (must_run * (fleet.cost + fleet.slope * must_run / 2)).sum(axis=1)
-        return self.adjust(Plan(must_run, fleet.cost + fleet.slope * must_run, cost), 0, wind)
+        plan = Plan(must_run, fleet.cost + fleet.slope * must_run, cost)
+        return self.adjust(plan, market=0, wind=wind)
 
     def adjust(self, plan: Plan, market: int, wind: FloatArray) -> Plan:
-        """The cheapest change that meets the load with at most (scenario,) MW of wind."""
-        fleet, (scenarios, count) = self._fleet, plan.output.shape
-        output, capacity = plan.output.copy(), np.tile(fleet.capacity, (scenarios, 1))
-        output[:, WIND], capacity[:, WIND] = np.minimum(output[:, WIND], wind), wind
+        """Return the plan after the cheapest change that meets the load in one market.
+
+        The wind gives at most (scenario,) MW. Each participant bids once up and once down.
+        """
+        fleet = self._fleet
+        scenarios, count = plan.output.shape
+        output = plan.output.copy()
+        output[:, WIND] = np.minimum(output[:, WIND], wind)
+        capacity = np.tile(fleet.capacity, (scenarios, 1))
+        capacity[:, WIND] = wind
         side = np.repeat([1.0, -1.0], count)
         price = np.tile(plan.marginal_cost, 2) + side * fleet.premium[market].ravel()
         slope = (fleet.slope + fleet.steepening[market]).ravel()
         room = np.hstack([capacity - output, output - fleet.minimum]).clip(min=0)
         volume = room * np.tile(fleet.trades[market], 2)
-        bids = Bids(
-            np.zeros(2 * count, np.intp), side, price, volume, slope if slope.any() else None
-        )
+        bus = np.zeros(2 * count, np.intp)
+        bids = Bids(bus, side, price, volume, slope if slope.any() else None)
         schedule = Schedule(output.sum(axis=1, keepdims=True), np.full((scenarios, 1), self._load))
         award = self._auction.clear(bids, schedule).award
 

@@ -1,13 +1,13 @@
 """Who trades beside the wind, and what a late change of plan costs them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from flexgym.arrays import FloatArray
 from flexgym.errors import InputError
-from flexgym.markets.timing.checks import numbers
+from flexgym.markets.timing.checks import LIST, NUMBER, numbers
 
 ByMarket = float | Sequence[float]
 
@@ -80,27 +80,25 @@ def fleet_of(participants: Sequence[Participant], auctions: int) -> Fleet:
 
 def _arrays(participant: Participant, markets: int) -> tuple[FloatArray, ...]:
     """Return one participant's part of each field of a `Fleet`."""
-    place, flexibility = f'Participant "{participant.name}"', participant.flexibility
-    flexibility = flexibility or Flexibility(markets=0)
-    minimum = numbers(participant.minimum, f"{place}, minimum", 0)
-    extra = np.zeros((markets + 1, 4))
-    for column, field in enumerate(fields(Flexibility)[:4]):
-        values = numbers(getattr(flexibility, field.name), f"{place}, {field.name}", 0, 1, least=0)
+    place = f'Participant "{participant.name}"'
+    flexibility = participant.flexibility or Flexibility(markets=0)
+    minimum = numbers(participant.minimum, f"{place}, minimum", NUMBER)
+    extra = np.zeros((markets + 1, 4))  # the day-ahead market, in row 0, costs nothing extra
+    for column, name in enumerate(("up", "down", "up_slope", "down_slope")):
+        values = numbers(getattr(flexibility, name), f"{place}, {name}", NUMBER, LIST, least=0)
         if values.ndim and len(values) != markets:
             raise InputError(
-                f"{place}, {field.name}: has {len(values)} values, but the tree needs {markets}: "
+                f"{place}, {name}: has {len(values)} values, but the tree needs {markets}: "
                 "one for each auction time, then one for real time."
             )
         extra[1:, column] = values
     last = markets if flexibility.markets is None else flexibility.markets
     if last not in range(markets + 1):
         raise InputError(f"{place}, markets: must be 0 to {markets}, or None, not {last!r}.")
-    return (
-        minimum,
-        numbers(participant.capacity, f"{place}, capacity", 0, least=float(minimum)),
-        numbers(participant.cost, f"{place}, cost", 0),
-        numbers(participant.slope, f"{place}, slope", 0, least=0),
-        (np.arange(markets + 1) <= last).astype(float),
-        extra[:, :2],
-        extra[:, 2:],
-    )
+    capacity = numbers(participant.capacity, f"{place}, capacity", NUMBER, least=float(minimum))
+    cost = numbers(participant.cost, f"{place}, cost", NUMBER)
+    slope = numbers(participant.slope, f"{place}, slope", NUMBER, least=0)
+    trades = (np.arange(markets + 1) <= last).astype(float)
+    premium = extra[:, :2]
+    steepening = extra[:, 2:]
+    return minimum, capacity, cost, slope, trades, premium, steepening

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from flexgym.arrays import FloatArray, IntArray
 from flexgym.errors import InputError
-from flexgym.markets.timing.checks import numbers, whole
+from flexgym.markets.timing.checks import LIST, TABLE, numbers, whole
 
 
 class ScenarioTree:
@@ -40,8 +40,8 @@ class ScenarioTree:
     def __init__(
         self, wind: ArrayLike, branches: Sequence[int], weights: ArrayLike | None = None
     ) -> None:
-        self.wind = numbers(wind, "wind", 1, least=0)
-        given = np.ones(len(self.wind)) if weights is None else numbers(weights, "weights", 1)
+        self.wind = numbers(wind, "wind", LIST, least=0)
+        given = np.ones(len(self.wind)) if weights is None else numbers(weights, "weights", LIST)
         if given.shape != self.wind.shape or given.min() <= 0:
             raise InputError(f"weights: expected {len(self.wind)} positive numbers, as for wind.")
         self.probability = given / given.sum()
@@ -63,10 +63,12 @@ class ScenarioTree:
         Raises:
             InputError: If the shapes differ, or there are more nodes than paths.
         """
-        seen, outcome = numbers(signals, "signals", 2), numbers(wind, "wind", 1, least=0)
+        seen = numbers(signals, "signals", TABLE)
+        outcome = numbers(wind, "wind", LIST, least=0)
         if len(seen) != len(outcome):
             raise InputError(f"signals: has {len(seen)} paths, but wind has {len(outcome)}.")
-        splits, order = [branches] * seen.shape[1], np.arange(len(seen))
+        splits = [branches] * seen.shape[1]
+        order = np.arange(len(seen))
         for signal, parent in zip(seen.T, _nodes(len(seen), splits), strict=False):
             order = order[np.lexsort((signal[order], parent))]
         return cls(outcome[order], splits)
@@ -99,7 +101,7 @@ def _nodes(scenarios: int, branches: Sequence[int]) -> IntArray:
     """Return the (time, scenario) node in which each scenario lies."""
     counts = [1]
     for split in branches:
-        counts.append(counts[-1] * whole(split, "branches", 1))
+        counts.append(counts[-1] * whole(split, "branches", least=1))
     if counts[-1] > scenarios:
         raise InputError(
             f"branches: the last auction has {counts[-1]:,} nodes, but there are only "

@@ -25,7 +25,8 @@ class DispatchSolver:
     """
 
     def __init__(self, program: DispatchProgram) -> None:
-        self._program, self._model = program, build_model(program)
+        self._program = program
+        self._model = build_model(program)
         self._areas = int(self._model.terms.areas)
         self._works: list[Work] = []
         self._starts = np.zeros((0, 0), START)
@@ -37,7 +38,7 @@ class DispatchSolver:
 
     @property
     def pivots(self) -> int:
-        """How many there have been in all."""
+        """The number of pivots so far, in all threads."""
         return sum(int(work.status.pivots) for work in self._works)
 
     @property
@@ -47,7 +48,8 @@ class DispatchSolver:
 
     def solve(self, batch: DispatchBatch) -> Dispatch:
         """Solve a batch. A member that rounding defeats, which is rare, is marked as unsolved."""
-        count, program = len(batch.load), self._program
+        count = len(batch.load)
+        program = self._program
         absent = np.empty((count, 0))
         start_of_member = self._starts_for(batch.key, count)
         members = Members(
@@ -86,8 +88,9 @@ class DispatchSolver:
         )
 
     def _check_shapes(self, members: Members) -> None:
-        """The kernels check no index, so a wrong shape must not reach them."""
-        count, model = len(members.load), self._model
+        """Refuse arrays of the wrong shape, since the kernels check no index."""
+        count = len(members.load)
+        model = self._model
         if not (
             members.price.shape == members.volume.shape == (count, len(self._program.bid_place))
             and members.generation.shape == members.load.shape == (count, len(model.place_of_bus))
@@ -98,34 +101,42 @@ class DispatchSolver:
             raise ValueError("The arrays of the batch do not have the shapes of its program.")
 
     def _solve_share(self, index: int, members: Members, order: IntArray) -> None:
-        while (done := solve_members(self._model, self._works[index], members, order)) < len(order):
-            order, small = order[done:], self._works[index]
-            larger = self._new_work(2 * len(small.basics), 2 * len(small.rows))
-            larger.status.pivots, larger.status.restarts = (
-                small.status.pivots,
-                small.status.restarts,
-            )
+        """Solve one thread's members, with twice the memory each time that it runs out."""
+        while True:
+            work = self._works[index]
+            done = solve_members(self._model, work, members, order)
+            if done >= len(order):
+                return
+            order = order[done:]
+            larger = self._new_work(2 * len(work.basics), 2 * len(work.rows))
+            larger.status.pivots = work.status.pivots
+            larger.status.restarts = work.status.restarts
             self._works[index] = larger
 
     def _new_work(self, binding: int, stored: int) -> Work:
-        """Memory for this many binding and stored lines, or for all if there are fewer."""
-        areas, lines = self._areas, len(self._model.lines)
-        size, slots = areas + min(binding, lines) + 2, areas + min(stored, lines)
+        """Allocate memory for so many binding and stored lines, or for all if there are fewer."""
+        areas = self._areas
+        lines = len(self._model.lines)
+        size = areas + min(binding, lines) + 2
+        slots = areas + min(stored, lines)
         return build_work(self._model, self._program.area_of_place, size, slots)
 
     def _shares(self, start_of_member: IntArray) -> list[IntArray]:
-        """The members of each thread. Those that have one start follow each other in one share."""
+        """Return each thread's members. Those with one start follow each other in one share."""
         order = start_of_member.argsort(kind="stable")
         threads = len(order) * len(self._model.columns) // _COLUMNS_PER_THREAD
-        if threads < 2 or (threads := min(threads, thread_count())) < 2:
+        if threads >= 2:
+            threads = min(threads, thread_count())
+        if threads < 2:
             return [order]
-        edges, starts = np.arange(1, threads) * len(order) // threads, start_of_member[order]
+        edges = np.arange(1, threads) * len(order) // threads
+        starts = start_of_member[order]
         if starts[0] != NONE:
             edges = starts.searchsorted(starts[edges])
         return np.split(order, edges)
 
     def _starts_for(self, key: IntArray | None, count: int) -> IntArray:
-        """Where each member's start is kept. The table grows with the keys and with the bases."""
+        """Return the row that keeps each member's start. The table grows with keys and bases."""
         if key is None or not count:
             return np.full(count, NONE)
         rows, width = self._starts.shape
@@ -136,8 +147,11 @@ class DispatchSolver:
         highest = int(key.max())
         new_rows = min(rows if highest < rows else 2 * highest + 1, most) or 1
         if (new_rows, new_width) != (rows, width):
-            starts, sizes = np.zeros((new_rows, new_width), START), np.zeros(new_rows, np.intp)
+            starts = np.zeros((new_rows, new_width), START)
+            sizes = np.zeros(new_rows, np.intp)
             used = np.flatnonzero(self._start_sizes[:new_rows])
-            starts[used, :width], sizes[used] = self._starts[used], self._start_sizes[used]
-            self._starts, self._start_sizes = starts, sizes
+            starts[used, :width] = self._starts[used]
+            sizes[used] = self._start_sizes[used]
+            self._starts = starts
+            self._start_sizes = sizes
         return key.astype(np.intp) % new_rows
