@@ -74,7 +74,8 @@ if __name__ == "__main__":
     parser.add_argument("--programs", type=int, default=100_000, help="for the part exactness")
     parser.parse_args(namespace=options)
     parts = options.parts or list(PARTS)
-    if unknown := set(parts) - set(known):
+    unknown = set(parts) - set(known)
+    if unknown:
         parser.error(f"there is no part {unknown.pop()}")
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     print(f"{platform.machine()}, Python {platform.python_version()}")

@@ -5,7 +5,6 @@ Its redispatch market hands the grid to PyPSA, which is timed by itself.
 
 from datetime import datetime, timedelta
 from time import process_time
-from typing import Any
 
 import numpy as np
 from assume.common.market_objects import MarketConfig, MarketProduct
@@ -15,11 +14,12 @@ from dateutil import rrule
 from benchmarks.baselines import Clearing
 from flexgym.markets import PriceLimits
 
-_MIDNIGHT, _HOUR = datetime(2016, 1, 1), timedelta(hours=1)
+_MIDNIGHT = datetime(2016, 1, 1)
+_HOUR = timedelta(hours=1)
 
 
 def time_assume(limits: PriceLimits, clearings: list[Clearing]) -> tuple[float, float]:
-    """Seconds for one day-ahead market, and the largest difference in its cost in euros."""
+    """Return the seconds for one day-ahead market, and the largest difference in its cost in €."""
     hours = rrule.rrule(rrule.HOURLY, dtstart=_MIDNIGHT, until=_MIDNIGHT + 48 * _HOUR)
     role = PayAsClearRole(
         MarketConfig(opening_hours=hours, market_products=[MarketProduct(_HOUR, 24, _HOUR)])
@@ -36,9 +36,10 @@ def time_assume(limits: PriceLimits, clearings: list[Clearing]) -> tuple[float, 
     return seconds / len(clearings), difference
 
 
-def _orders(clearing: Clearing, period: int, limits: PriceLimits) -> list[dict[str, Any]]:
-    """The bids, shedding as the dearest of them, and the net load at any price."""
-    bids, schedule = clearing.bids.take((0, period)), clearing.schedule.take((0, period))
+def _orders(clearing: Clearing, period: int, limits: PriceLimits) -> list[dict[str, object]]:
+    """Return the bids, shedding as the dearest of them, and the net load at any price."""
+    bids = clearing.bids.take((0, period))
+    schedule = clearing.schedule.take((0, period))
     offered = np.flatnonzero(bids.volume)
     load = float(schedule.load.sum() - schedule.generation.sum())
     terms = [(str(bid), bids.price[bid], bids.side[bid] * bids.volume[bid]) for bid in offered]

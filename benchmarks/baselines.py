@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 from time import process_time
-from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -13,10 +11,13 @@ from flexgym.envs.single import MarketEnv
 from flexgym.grid import PowerFlow
 from flexgym.markets import Bids, Market, Outcome, PriceLimits, Schedule
 from flexgym.model.case import Case
+from flexgym.solvers.highs import new_highs
 
 
 @dataclass(frozen=True)
 class Clearing:
+    """What one market got and gave in one step, for a batch of one day."""
+
     market: str
     bids: Bids
     schedule: Schedule
@@ -29,7 +30,7 @@ class Clearing:
 
     @property
     def open_periods(self) -> list[int]:
-        """Those that the day has and, in redispatch, that need it."""
+        """The periods that the day has and, in redispatch, that need it."""
         if self.market.startswith("balancing"):
             return list(range(self.bids.price.shape[1]))
         opened = ~np.isnan(self.outcome.price[0, :, 0])
@@ -49,8 +50,9 @@ class _Recorder:
 
 
 def record(env: MarketEnv, days: list[int], actions: FloatArray) -> list[Clearing]:
-    """What the markets get and give in each step."""
-    log, stages = list[Clearing](), env.game.simulator.stages
+    """Play these days, and return what the markets get and give in each step."""
+    log: list[Clearing] = []
+    stages = env.game.simulator.stages
     for day in days:  # past prices are cleared here, before the recording starts
         env.reset(options={"day": day})
     for settings, stage in zip(env.game.case.config.stages, stages, strict=True):
@@ -66,7 +68,7 @@ def record(env: MarketEnv, days: list[int], actions: FloatArray) -> list[Clearin
 
 
 def time_pypsa(case: Case, clearings: list[Clearing]) -> tuple[float, float]:
-    """Seconds a step, and the largest difference in cost in euros.
+    """Return PyPSA's seconds for a step, and the largest difference in cost in €.
 
     PyPSA only clears. It is told for free where redispatch is not needed, and settles nothing.
     """
@@ -77,32 +79,37 @@ def time_pypsa(case: Case, clearings: list[Clearing]) -> tuple[float, float]:
         if first.market not in markets and first.open_periods:
             markets[first.market] = PypsaMarket(case, first.market, first.bids)
             markets[first.market].bid_cost(first.bids, first.schedule, first.open_periods)
-    start, difference = process_time(), 0.0
+    start = process_time()
+    difference = 0.0
     for each in clearings:
-        if periods := each.open_periods:
+        periods = each.open_periods
+        if periods:
             cost = markets[each.market].bid_cost(each.bids, each.schedule, periods)
             difference = max(difference, abs(cost - each.bid_cost(case.limits)))
     return (process_time() - start) / len(clearings), difference
 
 
 def time_one_highs_solve(case: Case, clearings: list[Clearing]) -> float:
-    """Seconds for one hour's redispatch LP in a HiGHS model that only gets new costs and bounds."""
-    network, power_flow = case.grid.network, PowerFlow(case.grid.network)
+    """Return the seconds for one hour's redispatch in a HiGHS model that is kept warm."""
+    network = case.grid.network
+    power_flow = PowerFlow(case.grid.network)
     hours = []
-    for each in (clearing for clearing in clearings if clearing.market == "redispatch"):
-        bids, injection = each.bids, (each.schedule.generation - each.schedule.load)[0]
+    for each in clearings:
+        if each.market != "redispatch":
+            continue
+        bids = each.bids
+        injection = (each.schedule.generation - each.schedule.load)[0]
         for t in each.open_periods:
             if not each.outcome.unserved[0, t].any() and not each.outcome.spilled[0, t].any():
-                flows, rating = power_flow.flows(injection[t]), network.lines.rating
+                flows = power_flow.flows(injection[t])
+                rating = network.lines.rating
                 bounds = np.append(0, -rating - flows), np.append(0, rating - flows)
                 hours.append((bids.price[0, t] * bids.side, bids.volume[0, t], *bounds))
     ptdf = power_flow.ptdf(np.arange(len(network.lines.names)))
     matrix = sparse.csr_array(np.vstack([np.ones(len(bids.bus)), ptdf[:, bids.bus]]) * bids.side)
     rows, columns = (np.arange(count, dtype=np.int32) for count in matrix.shape)
     zeros = np.zeros(len(columns))
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("presolve", "off")
+    highs = new_highs({"output_flag": False, "presolve": "off"})
     highs.addVars(len(columns), zeros, zeros)
     highs.addRows(
         len(rows), *hours[0][2:], matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
@@ -112,7 +119,7 @@ def time_one_highs_solve(case: Case, clearings: list[Clearing]) -> float:
     for cost, volume, lower, upper in hours:
         highs.changeColsCost(len(columns), columns, cost)
         highs.changeColsBounds(len(columns), columns, zeros, volume)
-        highs.changeRowsBounds(len(rows), rows, lower, upper)
+        highs.changeRowsBounds(len(rows), rows, lower, upper)  # type: ignore[attr-defined]
         highs.run()
         if not highs.getSolution().value_valid:
             raise ArithmeticError("HiGHS found no optimum.")

@@ -66,10 +66,13 @@ def _row(name: str, case: Case, days: int, search: Search) -> list[str]:
     trials = Trials(game)
     chosen = game.split_days[:: len(game.split_days) // days][:days]
     truthful = trials.earned(simulator.play_by_rule(chosen)).sum()
-    slots, simulator.cleared = case.days.slots(chosen).reshape(-1, 1), 0
+    slots = case.days.slots(chosen).reshape(-1, 1)
+    simulator.cleared = 0
     start = process_time()
     plan = search(trials, slots)
-    seconds, cleared, hours = process_time() - start, simulator.cleared, slots.size * trials.hours
+    seconds = process_time() - start
+    cleared = simulator.cleared
+    hours = slots.size * trials.hours
     gain = (trials.profit(slots, plan).sum() - truthful) / days
     counts = len(trials.units), len(set(trials.bus)), days, cleared / hours
     return [name, *(f"{n:,.0f}" for n in counts), f"{1e3 * seconds / hours:.1f}", f"{gain:,.0f}"]

@@ -27,7 +27,7 @@ _AGREEMENT = 1e-6
 
 
 def report_scigrid_day(path: Path) -> None:
-    """Each side has read the network, and builds and solves the day from nothing."""
+    """Time FlexGym and PyPSA, each of which has read the network and builds the day anew."""
     if not path.exists() or not find_spec("pypsa"):
         print(f"Skipped the coupled day, which needs PyPSA and {path}.")
         return
@@ -36,7 +36,9 @@ def report_scigrid_day(path: Path) -> None:
     for library in "pypsa", "linopy":
         logging.getLogger(library).setLevel(logging.ERROR)
     case, _ = true_cost_case(path, "nodal", every_row=True)
-    first, again, theirs = [], [], []
+    first = []
+    again = []
+    theirs = []
     for round_ in range(_ROUNDS):
         start = process_time()
         simulator = Simulator(case)
@@ -67,7 +69,7 @@ def report_scigrid_day(path: Path) -> None:
 
 
 def report_germany_year(days: int | None = None) -> None:
-    """Truthful day-ahead market and redispatch, each day from where the last one ended."""
+    """Time a truthful year of day-ahead market and redispatch, with levels carried over."""
     if not find_spec("simbench"):
         print('Skipped germany with storage, which needs the extra "data".')
         return
@@ -75,18 +77,20 @@ def report_germany_year(days: int | None = None) -> None:
     for storage in "market", "owner":
         start = process_time()
         case = build_case(read_config("germany", _WITH_STORES | {"operation.storage": storage}))
-        simulator, carryover = Simulator(case.truthful()), None
+        simulator = Simulator(case.truthful())
+        carryover = None
         played = np.arange(len(case.days))[:days]
         for day in played:
             carryover = simulator.carryover(simulator.play_by_rule(day[None], carryover))
-        seconds, stores = process_time() - start, int(case.plants.is_store.sum())
+        seconds = process_time() - start
+        stores = int(case.plants.is_store.sum())
         rows.append([storage, *map(figure, (stores, len(played), seconds, peak_megabytes()))])
     header = ["operation.storage", "Stores", "Days", "CPU s", "Peak MB of this process"]
     print_table("germany on SimBench's scenario 2, set-up included", header, rows)
 
 
 def report_commitment(path: Path = RTS_GMLC) -> None:
-    """RTS-GMLC's published weeks under central commitment, against NREL's PLEXOS solution."""
+    """Compare RTS-GMLC's published weeks under central commitment with NREL's PLEXOS solution."""
     published = path / "plexos/allTX/PLEXOS_DA_solution_cost.csv"
     if not published.exists():
         print(f"Skipped commitment: there is no {published}.")
@@ -94,7 +98,9 @@ def report_commitment(path: Path = RTS_GMLC) -> None:
     theirs = np.genfromtxt(published, delimiter=",", skip_header=1)[:, 1:].sum()
     rows = [["PLEXOS", f"{theirs:,.0f}", "", ""]]
     for name, overrides in ("FlexGym, all plants", {}), ("FlexGym, PLEXOS's plants", _AS_IN_PLEXOS):
-        start, cost, carryover = process_time(), 0.0, None
+        start = process_time()
+        cost = 0.0
+        carryover = None
         case, _ = true_cost_case(path, "nodal", True, _CENTRAL | overrides, _PUBLISHED_DAYS)
         simulator = Simulator(case)
         for index in range(len(case.days)):

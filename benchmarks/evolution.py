@@ -1,6 +1,7 @@
 """How close the best response comes, against an evolutionary search that only calls `step`."""
 
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
@@ -35,19 +36,24 @@ class Bidder:
     four_markets: bool = False
 
 
-UNIT, FIRM, BATTERY = Bidder("One unit", 1), Bidder("A firm", 3), Bidder("A battery", 0)
+UNIT = Bidder("One unit", 1)
+FIRM = Bidder("A firm", 3)
+BATTERY = Bidder("A battery", 0)
 FIRM_IN_FOUR_MARKETS = Bidder("A firm in four markets", 2, four_markets=True)
 
 
 def evolve(case: Case, day: int = 0, members: int = 200, generations: int = 80) -> float:
-    """The highest profit that differential evolution finds on a test day.
+    """Return the highest profit that differential evolution finds on a test day.
 
     Where periods are independent, each has a population of its own.
     """
-    env, rng = VectorMarketEnv(members, case, split="test"), np.random.default_rng(0)
+    env = VectorMarketEnv(members, case, split="test")
+    rng = np.random.default_rng(0)
     periods = 1 if case.periods_are_coupled else case.days.periods
-    turns, size = len(env.game.simulator.turns), env.action_space.sample().shape[1] // periods
-    shape, each = (members, turns, size, periods), np.arange(periods)
+    turns = len(env.game.simulator.turns)
+    size = env.action_space.sample().shape[1] // periods
+    shape = (members, turns, size, periods)
+    each = np.arange(periods)
 
     def profit(actions: FloatArray) -> FloatArray:
         env.reset(options={"day": day})
@@ -70,7 +76,7 @@ def evolve(case: Case, day: int = 0, members: int = 200, generations: int = 80) 
 
 
 def random_case(seed: int, bidder: Bidder) -> Case:
-    """Two hours on three to six buses, with random market rules, slopes, steps and rivals."""
+    """Make two hours on three to six buses, with random market rules, slopes, steps and rivals."""
     rng = np.random.default_rng(seed)
     grid = _random_grid(rng)
     names = [str(unit["name"]) for unit in grid["units"]]
@@ -113,20 +119,25 @@ def report_evolution(pglib: Path = PGLIB) -> None:
     real = {"virtual-power-plant": _load("four-markets", variant="virtual-power-plant")}
     real["inc-dec"] = _load("inc-dec")
     for name, factor in ("case24_ieee_rts", 0.6), ("case73_ieee_rts", 1):
-        if (path := pglib / f"pglib_opf_{name}.m").exists():
+        path = pglib / f"pglib_opf_{name}.m"
+        if path.exists():
             real[name] = _load("inc-dec", {"grid": str(path), "line_rating_factor": factor})
     for name, case in real.items():
         days = len(case.days.splits["test"])
-        _print_row(name, [(case, day) for day in range(0, days, -(-days // 4))], 80, 50)
+        four_days = [(case, day) for day in range(0, days, ceil(days / 4))]
+        _print_row(name, four_days, members=80, generations=50)
     for bidder, grids in (FIRM, 40), (UNIT, 20), (BATTERY, 20), (FIRM_IN_FOUR_MARKETS, 10):
         cases = [random_case(_FIRST_SEED + seed, bidder) for seed in range(grids)]
-        _print_row(bidder.name, [(case, 0) for case in cases], 200, 80)
+        _print_row(bidder.name, [(case, 0) for case in cases], members=200, generations=80)
 
 
 def _random_grid(rng: np.random.Generator) -> dict[str, list[dict[str, object]]]:
-    """A ring with a chord. Half of all grids have sloped costs."""
-    count, is_sloped = int(rng.integers(3, 7)), rng.random() < 0.5
-    ends = [(bus, (bus + 1) % count) for bus in range(count)] + [(0, 2)] * (count > 3)
+    """Make a ring with a chord. Half of all grids have sloped costs."""
+    count = int(rng.integers(3, 7))
+    is_sloped = rng.random() < 0.5
+    ends = [(bus, (bus + 1) % count) for bus in range(count)]
+    if count > 3:
+        ends.append((0, 2))
     return {
         "buses": [{"name": f"b{bus}", "load": rng.uniform(0, 90)} for bus in range(count)],
         "lines": [
@@ -151,10 +162,12 @@ def _load(
 
 
 def _print_row(name: str, days: list[tuple[Case, int]], members: int, generations: int) -> None:
-    """The row for some cases, each with the place of a test day."""
-    figures, seconds = [], 0.0
+    """Print the row for some cases, each with the place of a test day."""
+    figures = []
+    seconds = 0.0
     for case, place in days:
-        game, day = Game(case, "test"), case.days.splits["test"][[place]]
+        game = Game(case, "test")
+        day = case.days.splits["test"][[place]]
         start = process_time()
         best = profits(game, as_profile(game, BestResponse(game)), day)[0, 0]
         seconds += process_time() - start
@@ -164,7 +177,8 @@ def _print_row(name: str, days: list[tuple[Case, int]], members: int, generation
         figures.append([best, found, truthful, np.nan if bound is None else bound[0]])
     best, evolved, truthful, bounds = np.transpose(figures)
     lead = (evolved - best - CENT) / np.maximum(np.abs(best), CENT)
-    has_bound, above = ~np.isnan(bounds), ""
+    has_bound = ~np.isnan(bounds)
+    above = ""
     if has_bound.any():
         above = f"{100 * (bounds[has_bound].sum() / best[has_bound].sum() - 1):.1f}"
     counts = [len(days), np.sum(lead > CLOSE), f"{100 * max(lead.max(), 0):.2f}"]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import cycle
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ _SAME_COST = 1e-4  # €
 
 @dataclass
 class Tally:
+    """How the programs of one market compare with HiGHS."""
+
     programs: int = 0
     with_slack: int = 0
     award: float = 0.0  # MW: the largest difference from HiGHS, slack and links included
@@ -40,10 +43,11 @@ class Tally:
 
 
 def report_exactness(cases: list[RealCase], programs: int) -> None:
-    rows, wrong = [], 0
+    rows = []
+    wrong = 0
     for real in cases:
         case = MarketEnv(real.config, overrides=real.overrides).game.case
-        for market, tally in check(case, -(-programs // len(cases))).items():
+        for market, tally in check(case, ceil(programs / len(cases))).items():
             counts = tally.programs, tally.with_slack, tally.fallbacks, tally.near_ties, tally.wrong
             differences = tally.award, tally.price, tally.shuffled
             cells = [f"{count:,}" for count in counts] + [f"{each:.0e}" for each in differences]
@@ -58,9 +62,11 @@ def report_exactness(cases: list[RealCase], programs: int) -> None:
 
 def check(case: Case, programs: int) -> dict[str, Tally]:
     """Clear each program in its batch, in shuffled batches with shuffled bids, and by HiGHS."""
-    rng, markets = np.random.default_rng(0), ("day-ahead", "redispatch")
+    rng = np.random.default_rng(0)
+    markets = ("day-ahead", "redispatch")
     tallies = {market: Tally() for market in markets}
-    plain, shuffled = ({name: _market(case, name) for name in markets} for _ in "12")
+    plain = {name: _market(case, name) for name in markets}
+    shuffled = {name: _market(case, name) for name in markets}
     for name, bids, schedule in _batches(case):
         tally = tallies[name]
         outcome = plain[name].clear(bids, schedule)
@@ -70,7 +76,8 @@ def check(case: Case, programs: int) -> dict[str, Tally]:
         reordered = np.maximum(*_differences(again, outcome))
         tally.programs += len(prices)
         tally.with_slack += int((outcome.unserved + outcome.spilled).any(axis=1).sum())
-        tally.award, tally.price = max(tally.award, volumes.max()), max(tally.price, prices.max())
+        tally.award = max(tally.award, volumes.max())
+        tally.price = max(tally.price, prices.max())
         tally.shuffled = max(tally.shuffled, reordered.max())
         differs = np.maximum(volumes, prices) > _AGREEMENT
         extra_cost = _cost(case, bids, outcome) - _cost(case, bids, expected)
@@ -115,11 +122,12 @@ def _market(case: Case, name: str) -> Auction:
 
 
 def _batches(case: Case) -> Iterator[tuple[str, Bids, Schedule]]:
-    """The periods of some days of random actions, with each kind of hard bids in turn.
+    """Yield the periods of some days of random actions, with each kind of hard bids in turn.
 
     Periods that a day lacks, and those that need no redispatch, are left out.
     """
-    env, rng = MarketEnv(case), np.random.default_rng(1)
+    env = MarketEnv(case)
+    rng = np.random.default_rng(1)
     for change in cycle(CHANGES):
         days = rng.integers(len(env.game.split_days), size=_DAYS_AT_ONCE)
         actions = rng.uniform(-1, 1, (_DAYS_AT_ONCE, 2, *(env.action_space.shape or ())))
@@ -128,7 +136,8 @@ def _batches(case: Case) -> Iterator[tuple[str, Bids, Schedule]]:
             steps = [each for each in clearings if each.market == market]
             bids = [each.bids.take((0, each.open_periods)) for each in steps]
             schedules = [each.schedule.take((0, each.open_periods)) for each in steps]
-            price, volume = _joined(bids, "price"), _joined(bids, "volume")
+            price = _joined(bids, "price")
+            volume = _joined(bids, "volume")
             if len(price):
                 joined = replace(bids[0], price=price, volume=volume)
                 fields = {name: _joined(schedules, name) for name in Schedule.__slots__}
@@ -150,21 +159,20 @@ def _clear_shuffled(
     for batch in np.split(members, np.unique(rng.integers(len(members), size=6))):
         if batch.size:
             key = rng.integers(50, size=len(batch))  # so that they start from unrelated bases
-            outcome.put(
-                batch, market.clear(mixed.take(batch), replace(schedule.take(batch), key=key))
-            )
+            part = replace(schedule.take(batch), key=key)
+            outcome.put(batch, market.clear(mixed.take(batch), part))
     return replace(outcome, award=outcome.award[:, order.argsort()])
 
 
 def _cost(case: Case, bids: Bids, outcome: Outcome) -> FloatArray:
-    """(member,) € of bids and slack."""
+    """Return the (member,) cost in € of bids and slack."""
     slack = (outcome.unserved + outcome.spilled).sum(axis=1)
     penalty = case.limits.lost_load * slack + case.limits.overload * outcome.overload
     return (bids.price * outcome.award).sum(axis=1) + penalty
 
 
 def _differences(outcome: Outcome, expected: Outcome) -> tuple[FloatArray, FloatArray]:
-    """(member,): the largest in MW, and the largest in €/MWh."""
+    """Return each member's largest difference in MW, and its largest in €/MWh."""
     pairs = [*zip(outcome.arrays, expected.arrays, strict=True)]
     if outcome.link_flow is not None and expected.link_flow is not None:
         pairs.append((outcome.link_flow, expected.link_flow))

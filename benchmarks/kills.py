@@ -16,13 +16,14 @@ _STEPS = {"q-learning": 400_000, "td3": 60_000}
 
 
 def report_kills() -> None:
-    context, rows = multiprocessing.get_context("forkserver"), []
+    context = multiprocessing.get_context("forkserver")
+    rows = []
     context.set_forkserver_preload(
         ["flexgym_train.comparing", "flexgym_agents.td3.learner", "torch._dynamo"]
     )
 
     def run(agent: str, folder: Path, seconds: float | None = None) -> bool:
-        """Whether it was killed."""
+        """Run the comparison for at most so long, and return whether it was killed."""
         process = context.Process(target=_compare, args=(agent, folder))
         process.start()
         process.join(seconds)
@@ -35,9 +36,13 @@ def report_kills() -> None:
     generator = np.random.default_rng(0)
     for agent in _STEPS:
         with TemporaryDirectory() as scratch:
-            whole, broken, start = Path(scratch, "whole"), Path(scratch, "broken"), monotonic()
+            whole = Path(scratch, "whole")
+            broken = Path(scratch, "broken")
+            start = monotonic()
             run(agent, whole)
-            longest, kills, checkpoints = (monotonic() - start) / 10, 0, set()
+            longest = (monotonic() - start) / 10
+            kills = 0
+            checkpoints = set()
             while kills < _KILLS and run(agent, broken, generator.uniform(0, longest)):
                 kills += 1
                 checkpoints |= {p.stat().st_mtime_ns for p in broken.rglob("checkpoint.npz")}

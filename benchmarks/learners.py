@@ -41,7 +41,7 @@ def row(name: str, case: Case) -> list[str]:
 
 
 def _with_new_settings(case: Case) -> Case:
-    """A case of version 1 whose learners have the settings of version 2."""
+    """Return a case of version 1 whose learners have the settings of version 2."""
     new = flexgym.load_case("north-south").config.training
     changes = {
         "steps": _STEPS_IN_VERSION_1,

@@ -3,7 +3,6 @@
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from time import perf_counter
-from typing import Any
 
 import highspy
 import numpy as np
@@ -12,7 +11,10 @@ import flexgym
 from benchmarks.measuring import peak_megabytes, print_table
 from flexgym_agents import ManyQLearners
 
-_WARM_UP_DAYS, _DAYS, _PYOMO_DAYS, _TURNS = 200, 200, 2, 4
+_WARM_UP_DAYS = 200
+_DAYS = 200
+_PYOMO_DAYS = 2
+_TURNS = 4
 
 
 def report_local_days() -> None:
@@ -27,21 +29,26 @@ def report_local_days() -> None:
 
 
 def measure() -> tuple[float, float, float, float, float]:
+    """Return a day's seconds, HiGHS's share, peak MB, Pyomo's seconds and their difference."""
     case = flexgym.load_case("flex-intraday")
     learner = ManyQLearners(case)
     learner.learn(_WARM_UP_DAYS * _TURNS, 0, seed=0)
-    solving, run = [], highspy.Highs.run
+    solving = []
+    run = highspy.Highs.run
 
-    def timed_run(highs: Any) -> Any:
-        start, status = perf_counter(), run(highs)
+    def timed_run(highs: highspy.Highs) -> object:
+        start = perf_counter()
+        status = run(highs)
         solving.append(perf_counter() - start)
         return status
 
     highspy.Highs.run = timed_run  # type: ignore[method-assign, assignment]  # in this process only
     fast = _seconds_a_day(learner, _DAYS)
-    inside, memory = sum(solving) / (fast * _DAYS), peak_megabytes()
+    inside = sum(solving) / (fast * _DAYS)
+    memory = peak_megabytes()
 
-    quick, reference = ManyQLearners(case), ManyQLearners(case, backend="pyomo")
+    quick = ManyQLearners(case)
+    reference = ManyQLearners(case, backend="pyomo")
     _seconds_a_day(quick, _PYOMO_DAYS)
     pyomo = _seconds_a_day(reference, _PYOMO_DAYS)
     difference = np.abs(quick.state()["values"] - reference.state()["values"]).max()

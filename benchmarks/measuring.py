@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def peak_megabytes() -> float:
-    """The most memory that this process has held."""
+    """Return the most memory that this process has held."""
     if sys.platform == "linux":  # where `ru_maxrss` would start from the parent's
         found = re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())
         return int(found[1]) / 1024 if found else float("nan")
@@ -16,12 +16,14 @@ def peak_megabytes() -> float:
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """As Markdown, ready for the docs."""
+    """Print a table as Markdown, ready for the docs."""
     print(f"\n{title}\n")
-    for row in header, ["---", *["---:"] * (len(header) - 1)], *rows:
+    rule = ["---"] + ["---:"] * (len(header) - 1)
+    for row in header, rule, *rows:
         print(f"| {' | '.join(row)} |", flush=True)
 
 
 def figure(value: float) -> str:
-    """To three digits."""
-    return f"{float(f'{value:.3g}'):,g}"
+    """Format a number to three significant digits."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,g}"

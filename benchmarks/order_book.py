@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Callable
 from itertools import permutations
+from math import ceil
 from random import Random
 from time import process_time
 from typing import Any
@@ -11,7 +12,8 @@ from benchmarks.measuring import print_table
 from flexgym.markets.order_book import OrderBook
 
 _SIZES = 1_000, 100_000
-_ORDERS, _ROUNDS = 3_000, 5
+_ORDERS = 3_000
+_ROUNDS = 5
 _DEPTH = 2_000  # ticks over which each side's prices spread
 _ZONES = "A", "B", "C", "D"
 Draw = Callable[[Random, bool], dict[str, Any]]  # an order that crosses the spread, or that rests
@@ -28,14 +30,15 @@ def _every_kind(rng: Random, crosses: bool) -> dict[str, Any]:
     if crosses:
         kinds: Any = {"price": None}, *({"restriction": name} for name in ("IOC", "FOK", "AON"))
         return order | rng.choice(kinds)
-    return order | rng.choice([{}, {"peak": -(-order["volume"] // 3), "price_delta": 1}])
+    return order | rng.choice([{}, {"peak": ceil(order["volume"] / 3), "price_delta": 1}])
 
 
 def _behind_whole_orders(rng: Random, crosses: bool) -> dict[str, Any]:
     """Half of the book is AON, at the best prices and too large for any order that comes."""
     order = _limit(rng, crosses)
     if crosses or rng.random() < 0.5:
-        return order | {"price": order["price"] + _sign(order["side"]) * _DEPTH * (1 - 2 * crosses)}
+        shift = -_DEPTH if crosses else _DEPTH
+        return order | {"price": order["price"] + _sign(order["side"]) * shift}
     return order | {"volume": rng.randint(101, 5_000), "restriction": "AON"}
 
 
@@ -50,11 +53,8 @@ def _behind_full_borders(rng: Random, crosses: bool) -> dict[str, Any]:
         return order | {"zone": rng.choice("AB")}
     price = order["price"] - 2 * _DEPTH * _sign(order["side"])
     restriction = rng.choice(["NON", "AON"])
-    return order | {
-        "zone": "CD"[order["side"] == "buy"],
-        "price": price,
-        "restriction": restriction,
-    }
+    zone = "D" if order["side"] == "buy" else "C"
+    return order | {"zone": zone, "price": price, "restriction": restriction}
 
 
 _MIXES: dict[str, tuple[Draw, str]] = {  # with the zones between which borders are open
@@ -67,7 +67,8 @@ _MIXES: dict[str, tuple[Draw, str]] = {  # with the zones between which borders 
 
 
 def report_order_book() -> None:
-    rows, worst = [], 0.0
+    rows = []
+    worst = 0.0
     for name, (draw, open_zones) in _MIXES.items():
         flows = [_Flow(size, draw, open_zones) for size in _SIZES]
         rounds = [[flow.seconds_per_order() for flow in flows] for _ in range(_ROUNDS)]
@@ -81,10 +82,15 @@ def report_order_book() -> None:
 
 
 class _Flow:
-    """A third of the orders cross the spread. Cancellations at random keep the book at its size."""
+    """A flow of orders, a third of which cross the spread.
+
+    Cancellations at random keep the book at its size.
+    """
 
     def __init__(self, size: int, draw: Draw, open_zones: str) -> None:
-        self._size, self._draw, self._rng = size, draw, Random(0)
+        self._size = size
+        self._draw = draw
+        self._rng = Random(0)
         zones = _ZONES if len(open_zones) > 1 else _ZONES[:1]
         capacities = {
             (a, b): 500 * (a in open_zones and b in open_zones) for a, b in permutations(zones, 2)
@@ -93,7 +99,9 @@ class _Flow:
         self._ids = [self._book.submit(**draw(self._rng, False)).id for _ in range(size)]
 
     def seconds_per_order(self) -> float:
-        rng, book, ids = self._rng, self._book, self._ids
+        rng = self._rng
+        book = self._book
+        ids = self._ids
         orders = [self._draw(rng, index % 3 == 0) for index in range(_ORDERS)]
         resting = book.orders
         gc.collect()
@@ -103,7 +111,8 @@ class _Flow:
             while len(resting) > self._size:
                 place = int(rng.random() * len(ids))
                 ids[place], ids[-1] = ids[-1], ids[place]
-                if (id := ids.pop()) in resting:
+                id = ids.pop()
+                if id in resting:
                     book.cancel(id)
         return (process_time() - start) / _ORDERS
 

@@ -30,7 +30,7 @@ def report_policy_iteration() -> None:
 
 
 def measured_grids(version: int) -> Iterator[tuple[str, Case]]:
-    """PGLib's 118 buses with Austria's load, and five random grids, by name."""
+    """Yield PGLib's 118 buses with Austria's load, and five random grids, by name."""
     if _PGLIB_118.exists() and _AUSTRIAN_LOAD.exists():
         yield f"PGLib 118, version {version}", on_grid(_PGLIB_118, version, _AUSTRIAN_LOAD)
     else:
@@ -62,7 +62,7 @@ def _row(name: str, case: Case) -> list[str]:
 
 
 def on_grid(grid: Path | Mapping[str, object], version: int, load: Path | None = None) -> Case:
-    """A zonal day-ahead market and redispatch that pays as bid, with a forecast of the load.
+    """Make a case of a zonal day-ahead market and as-bid redispatch, with a load forecast.
 
     The player is the config's default. Version 1 plays four hours of each day, and version 2 all.
     """
@@ -83,7 +83,7 @@ def _two_markets(grid: Path, version: int, overrides: Mapping[str, object]) -> C
 
 
 def random_grid(seed: int) -> dict[str, object]:
-    """A meshed grid of 10 to 30 buses, as in a YAML file, with one unit and one load at each.
+    """Make a meshed grid of 10 to 30 buses, as in a YAML file, with a unit and a load at each.
 
     It can carry its peak load, but the merit order then overloads some lines.
     """
@@ -93,8 +93,10 @@ def random_grid(seed: int) -> dict[str, object]:
     pairs |= {
         tuple(sorted(rng.choice(count, 2, replace=False).tolist())) for _ in range(count // 2)
     }
-    ends, reactance = np.array(sorted(pairs)), rng.uniform(0.5, 2, len(pairs))
-    load, cost = rng.uniform(20, 100, count), rng.uniform(10, 90, count).round(2)
+    ends = np.array(sorted(pairs))
+    reactance = rng.uniform(0.5, 2, len(pairs))
+    load = rng.uniform(20, 100, count)
+    cost = rng.uniform(10, 90, count).round(2)
     capacity = rng.uniform(30, 200, count)
     capacity *= 1.7 * load.sum() / capacity.sum()
     cheaper = (cost < cost[:, None]) @ capacity
@@ -117,7 +119,7 @@ def random_grid(seed: int) -> dict[str, object]:
 
 
 def _flows(ends: FloatArray, reactance: FloatArray, injection: FloatArray) -> FloatArray:
-    """(line,) MW either way, in a DC power flow."""
+    """Return the (line,) MW either way, in a DC power flow."""
     buses = np.arange(len(injection))
     incidence = 1.0 * (buses == ends[:, :1]) - (buses == ends[:, 1:])
     per_angle = incidence / reactance[:, None]

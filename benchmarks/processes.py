@@ -11,7 +11,8 @@ from benchmarks.measuring import print_table
 
 
 def report_processes() -> None:
-    seconds, summaries = [], set()
+    seconds = []
+    summaries = set()
     for workers in "1", "2":
         with TemporaryDirectory() as folder:
             command = "compare", "redispatch-designs", "--workers", workers, "--out", folder

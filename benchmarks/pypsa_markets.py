@@ -18,16 +18,22 @@ pypsa.options.api.legacy_string_dtype = False
 
 
 class PypsaMarket:
-    """Bids, shedding and spilling are generators of 1 MW whose bounds and costs vary by hour."""
+    """One market as a PyPSA network.
+
+    Bids, shedding and spilling are generators of 1 MW whose bounds and costs vary by hour.
+    """
 
     def __init__(self, case: Case, market: str, bids: Bids) -> None:
-        network, self._balancing = case.grid.network, market.startswith("balancing")
+        network = case.grid.network
+        self._balancing = market.startswith("balancing")
         nodal = market == "redispatch"
         places = np.arange(len(network.buses)) if nodal else network.zone_of_bus
-        self._places, self._lost_load = Groups(places, places.max() + 1), case.limits.lost_load
+        self._places = Groups(places, places.max() + 1)
+        self._lost_load = case.limits.lost_load
         # A balancing market has a bus for each zone's upward need, and one for its downward need.
         count = self._places.count
-        buses = np.array([f"place {index}" for index in range(count * (1 + self._balancing))])
+        bus_count = 2 * count if self._balancing else count
+        buses = np.array([f"place {index}" for index in range(bus_count)])
         at = places[bids.bus] + count * (self._balancing & (bids.side < 0))
 
         self._n = n = pypsa.Network()
@@ -48,8 +54,9 @@ class PypsaMarket:
             n.add("Link", names, **ends, p_nom=borders.capacity)
 
     def bid_cost(self, bids: Bids, schedule: Schedule, periods: list[int]) -> float:
-        """The least cost of bids and slack in these periods of a batch of one."""
-        n, total = self._n, self._places.total
+        """Return the least cost of bids and slack in these periods of a batch of one."""
+        n = self._n
+        total = self._places.total
         load, generation = total(schedule.load[0]), total(schedule.generation[0])
         if self._balancing:
             load, generation = np.hstack([load, 0 * load]), np.hstack([0 * load, generation])

@@ -18,14 +18,18 @@ from flexgym.errors import InputError
 from flexgym.io import limits
 from flexgym.io.limits import MEGABYTE, Limit
 
-_CAP, _SECONDS, _GROWTH, _ROUNDS = 2 * 2**30, 5, 12, 3
+_CAP = 2 * 2**30
+_SECONDS = 5
+_GROWTH = 12
+_ROUNDS = 3
 _ROW = b"2023-01-13 00:00,1234.5\n"
 _CONFIG = b"grid: two-node\nstages: [{market: day-ahead}]\n"
 
 
 def report_reading() -> None:
     with TemporaryDirectory() as scratch:
-        rows, sound = [], True
+        rows = []
+        sound = True
         for what, limit, path in _oversized(Path(scratch)):
             found = _in_a_process("inspect", path)
             refused = f"limit of {limit}" in found["error"]
@@ -56,7 +60,7 @@ def _figures(found: dict[str, Any]) -> list[str]:
 
 
 def _oversized(folder: Path) -> Iterator[tuple[str, Limit | str, Path]]:
-    """Each is just past its limit and within the others, which is the slowest to refuse."""
+    """Yield files just past one limit and within the others, which is the slowest to refuse."""
 
     def file(name: str, content: bytes) -> Path:
         (folder / name).write_bytes(content)
@@ -143,7 +147,7 @@ def _parquet(folder: Path, rows: int, text: str) -> Path:
 
 
 def _years(folder: Path, count: int) -> Path:
-    """As ENTSO-E exports it, with values that do not repeat."""
+    """Write so many years of load as ENTSO-E exports it, with values that do not repeat."""
     import numpy as np
     import pandas as pd
 
@@ -171,7 +175,7 @@ def _in_a_process(job: str, path: Path) -> dict[str, Any]:
 
 
 def _measure(job: str, path: Path) -> dict[str, Any]:
-    """In this process, after the imports."""
+    """Time a job in this process, after the imports."""
     resource.setrlimit(resource.RLIMIT_AS, (_CAP, _CAP))
     import gymnasium
 
@@ -183,12 +187,17 @@ def _measure(job: str, path: Path) -> dict[str, Any]:
         "series": lambda: read_series([path], "load", step_minutes=15),
         "batch": lambda: gymnasium.make_vec("flexgym:flexgym/IncDec-v0", limits.BATCH.most + 1),
     }
-    before, start, cpu, error = peak_megabytes(), perf_counter(), process_time(), ""
+    before = peak_megabytes()
+    start = perf_counter()
+    cpu = process_time()
+    error = ""
     try:
         jobs.get(path.name, jobs[job])()
     except InputError as refusal:
         error = str(refusal)
-    seconds, cpu, peak = perf_counter() - start, process_time() - cpu, peak_megabytes()
+    seconds = perf_counter() - start
+    cpu = process_time() - cpu
+    peak = peak_megabytes()
     return {"seconds": seconds, "cpu": cpu, "peak": peak, "added": peak - before, "error": error}
 
 

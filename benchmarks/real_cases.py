@@ -18,7 +18,7 @@ class RealCase:
 
 
 def scigrid(path: Path) -> list[RealCase]:
-    """PyPSA's SciGRID example with 24 hours a day; nothing, with a message, where it is absent."""
+    """Return PyPSA's SciGRID example with 24 hours a day, or say that it is absent."""
     if not path.exists():
         print(f"Skipped SciGRID: there is no {path}. Give its folder with --scigrid.")
         return []
@@ -26,7 +26,7 @@ def scigrid(path: Path) -> list[RealCase]:
 
 
 def germany() -> list[RealCase]:
-    """The shipped case; nothing, with a message, where its grid is not installed."""
+    """Return the shipped case, or say that its grid is not installed."""
     if not find_spec("simbench"):
         print('Skipped germany, which needs the extra "data".')
         return []

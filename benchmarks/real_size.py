@@ -1,12 +1,12 @@
 """Steps on a grid of real size: against release 0488abc, and against other solvers."""
 
+from collections.abc import Callable
 from contextlib import chdir
 from dataclasses import asdict, astuple, replace
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
-from typing import Any
 
 import numpy as np
 
@@ -15,20 +15,24 @@ from benchmarks.measuring import figure, print_table
 from benchmarks.real_cases import RealCase
 from benchmarks.versions import RELEASE, TODAY, release, run_in
 from benchmarks.warm_highs import time_warm_highs
+from flexgym.arrays import FloatArray, IntArray
 from flexgym.envs.single import MarketEnv
 from flexgym.markets import Outcome
 from flexgym.model.case import Case
+from flexgym.solvers.dispatch import Dispatch, DispatchBatch
 
-_DAYS, _ROUNDS = 16, 8
+_DAYS = 16
+_ROUNDS = 8
 _AGREEMENT = 0.01  # €, of costs that run to millions
 
 
 def report_environment(real: RealCase) -> None:
-    """Set-up, memory and steps, each version in a new process. The release knows no `germany`."""
+    """Time the set-up and the steps of each version in a new process, and report the memory."""
     MarketEnv(real.config, overrides=real.overrides).reset()  # so that what is compiled is cached
     arguments = real.config, real.overrides
     results = {"Today": run_in(TODAY, "time_steps", *arguments, _ROUNDS, True)}
-    if real.config != "germany" and (folder := release()):
+    folder = None if real.config == "germany" else release()  # the release lacks that case
+    if folder:
         results[f"Release {RELEASE}"] = run_in(folder, "time_steps", *arguments, 2, True)
     rows = []
     for label, name, unit in (
@@ -42,7 +46,9 @@ def report_environment(real: RealCase) -> None:
         values = [result[name] for result in results.values()]
         ratio = [figure(values[1] / values[0])] if len(values) > 1 else []
         rows.append([label, *(figure(unit * value) for value in values), *ratio])
-    header = [real.name, *results, *["Ratio"] * (len(results) > 1)]
+    header = [real.name, *results]
+    if len(results) > 1:
+        header.append("Ratio")
     print_table("The environment, with random bids", header, rows)
     if len(results) > 1:
         today, before = (result["costs"] for result in results.values())
@@ -50,7 +56,7 @@ def report_environment(real: RealCase) -> None:
 
 
 def report_threads(real: RealCase) -> None:
-    """By the clock, so it needs two idle cores."""
+    """Time one thread and two by the clock, which needs two idle cores."""
     arguments = real.config, real.overrides, 3 * _ROUNDS, False
     one, two = (run_in(TODAY, "time_steps", *arguments, threads=count) for count in (1, 2))
     times = [result["vector by the clock"] for result in (one, two)]
@@ -61,9 +67,11 @@ def report_threads(real: RealCase) -> None:
 
 
 def report_solvers(real: RealCase) -> None:
-    """A whole step of FlexGym, against others' clearing alone of the same bids."""
-    env, rng = MarketEnv(real.config, overrides=real.overrides), np.random.default_rng(0)
-    case, shape = env.game.case, (_DAYS, 2, *(env.action_space.shape or ()))
+    """Time a whole step of FlexGym, against others' clearing alone of the same bids."""
+    env = MarketEnv(real.config, overrides=real.overrides)
+    rng = np.random.default_rng(0)
+    case = env.game.case
+    shape = (_DAYS, 2, *(env.action_space.shape or ()))
     days = rng.choice(len(env.game.split_days), _DAYS, replace=False).tolist()
     solvers = _Solvers(env)
     record(env, days, rng.uniform(-1, 1, shape))
@@ -71,12 +79,14 @@ def report_solvers(real: RealCase) -> None:
     step, share, pivots = min(solvers.play(days, each) for each in actions)
     clearings = record(env, days, actions[0])
 
-    network, limits = case.grid.network, case.limits
+    network = case.grid.network
+    limits = case.limits
     others = {
         "Warm HiGHS, PTDFs": time_warm_highs(network, limits, clearings, with_angles=False),
         "Warm HiGHS, angles": time_warm_highs(network, limits, clearings, with_angles=True),
     }
-    if folder := release():
+    folder = release()
+    if folder:
         others[f"Release {RELEASE}"] = _time_release(folder, case, clearings)
     if find_spec("pypsa"):
         others["PyPSA"] = time_pypsa(case, clearings[:2])
@@ -105,16 +115,19 @@ class _Solvers:
 
     def __init__(self, env: MarketEnv) -> None:
         env.reset()
-        self._env, self._seconds = env, 0.0
+        self._env = env
+        self._seconds = 0.0
         self._solvers = [
             vars(stage)["market"].compiled.solver for stage in env.game.simulator.stages
         ]
         for solver in self._solvers:
             solver.solve = self._timed(solver.solve)
 
-    def play(self, days: list[int], actions: Any) -> tuple[float, float, list[float]]:
-        """Seconds a step, the solvers' share of them, and each market's pivots for a program."""
-        before, self._seconds, start = self._counts(), 0.0, process_time()
+    def play(self, days: list[int], actions: FloatArray) -> tuple[float, float, list[float]]:
+        """Return a step's seconds, the solvers' share, and each market's pivots for a program."""
+        before = self._counts()
+        self._seconds = 0.0
+        start = process_time()
         for day, bids in zip(days, actions, strict=True):
             self._env.reset(options={"day": day})
             for action in bids:
@@ -123,11 +136,13 @@ class _Solvers:
         pivots, programs = (self._counts() - before).T
         return seconds / actions[..., 0].size, self._seconds / seconds, list(pivots / programs)
 
-    def _counts(self) -> Any:
+    def _counts(self) -> IntArray:
         return np.array([(solver.pivots, solver.programs) for solver in self._solvers])
 
-    def _timed(self, solve: Any) -> Any:
-        def timed(batch: Any) -> Any:
+    def _timed(
+        self, solve: Callable[[DispatchBatch], Dispatch]
+    ) -> Callable[[DispatchBatch], Dispatch]:
+        def timed(batch: DispatchBatch) -> Dispatch:
             start = process_time()
             solution = solve(batch)
             self._seconds += process_time() - start
@@ -137,7 +152,7 @@ class _Solvers:
 
 
 def _time_release(folder: Path, case: Case, clearings: list[Clearing]) -> tuple[float, float]:
-    """Its markets get plain arrays, so they also clear a case that it cannot read."""
+    """Time the release's markets on plain arrays, so that they clear even a case it cannot read."""
     whole = asdict(case.grid.network)
     names = "buses", "zones", "zone_of_bus", "lines", "transfer_capacity"
     steps = [

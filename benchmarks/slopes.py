@@ -11,11 +11,17 @@ from flexgym.arrays import FloatArray
 
 _ID = "flexgym:flexgym/MarketPower-v0"
 _DESIGNS = "nodal", "atc", "flow-based"
-_HOURS, _SINGLE_HOURS, _PYOMO_HOURS, _BATCH, _ROUNDS = 16_384, 1_024, 32, 1_024, 3
+_HOURS = 16_384
+_SINGLE_HOURS = 1_024
+_PYOMO_HOURS = 32
+_BATCH = 1_024
+_ROUNDS = 3
 
 
 def report_slopes() -> None:
-    actions, rows, worst = np.random.default_rng(0).uniform(-1, 1, (_HOURS, 2, 2)), [], 0.0
+    actions = np.random.default_rng(0).uniform(-1, 1, (_HOURS, 2, 2))
+    rows = []
+    worst = 0.0
     for design in _DESIGNS:
         pyomo, expected = _time(
             gymnasium.make(_ID, design=design, backend="pyomo"), actions[:_PYOMO_HOURS]
@@ -35,10 +41,12 @@ def report_slopes() -> None:
 
 
 def _time(env: Any, actions: FloatArray) -> tuple[float, FloatArray]:
-    """The fastest round's seconds for a member's step, and each hour's surplus."""
-    turns, rounds = len(env.unwrapped.game.simulator.turns), []
+    """Return the fastest round's seconds for a member's step, and each hour's surplus."""
+    turns = len(env.unwrapped.game.simulator.turns)
+    rounds = []
     for _ in range(_ROUNDS):
-        start, surplus = perf_counter(), []
+        start = perf_counter()
+        surplus = []
         for bids in actions:
             env.reset()
             surplus.append(sum(env.step(action)[1] for action in bids[:turns]))

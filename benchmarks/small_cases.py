@@ -18,7 +18,8 @@ _PROCESSES = 3  # of each version, in turn, so that a busy spell of the machine 
 
 
 def report_small_cases() -> None:
-    if (folder := release()) is None:
+    folder = release()
+    if folder is None:
         return
     rounds = [
         [run_in(version, "time_small_cases", _CASES) for version in (TODAY, folder)]

@@ -1,6 +1,7 @@
 """Long runs: vector members against single environments, and memory over a million steps."""
 
 from concurrent.futures import ProcessPoolExecutor
+from math import ceil
 from multiprocessing import get_context
 
 import numpy as np
@@ -15,12 +16,15 @@ from flexgym.model.case import Case
 from flexgym_agents.agent import game_of
 
 _CONFIGS = "inc-dec", "four-markets"
-_COMPARED_STEPS, _MEMORY_STEPS, _TOLERANCE = 36_000, 1_000_000, 1e-6
+_COMPARED_STEPS = 36_000
+_MEMORY_STEPS = 1_000_000
+_TOLERANCE = 1e-6
 _BATCHES = 3, 64, 1_000
 
 
 def report_soak() -> None:
-    rows, worst = [], 0.0
+    rows = []
+    worst = 0.0
     for config in _CONFIGS:
         differences = [
             largest_difference(load_case(config), size, _COMPARED_STEPS) for size in _BATCHES
@@ -40,7 +44,7 @@ def report_soak() -> None:
 
 
 def hard_actions(case: Case, generator: np.random.Generator, shape: tuple[int, ...]) -> FloatArray:
-    """A third each: random, at a rival's cost, and at or beyond the ends of the range."""
+    """Draw actions, a third each: random, at a rival's cost, and at or beyond the range's ends."""
     limits = case.limits.floor, case.limits.cap
     choices = [
         generator.uniform(-1, 1, shape),
@@ -55,9 +59,11 @@ def largest_difference(case: Case, size: int, steps: int) -> float:
 
     One single environment replays every member, so its solvers' history is unlike the vector's.
     """
-    vector, single = VectorMarketEnv(size, case, autoreset_mode="SameStep"), MarketEnv(case)
+    vector = VectorMarketEnv(size, case, autoreset_mode="SameStep")
+    single = MarketEnv(case)
     turns = len(single.game.simulator.turns)
-    shape = -(-steps // (size * turns)) * turns, size, game_of(single).actions.size
+    days = ceil(steps / (size * turns))
+    shape = days * turns, size, game_of(single).actions.size
     actions = hard_actions(case, np.random.default_rng(size), shape)
     vector.reset(seed=size)
     expected = []
@@ -77,12 +83,16 @@ def largest_difference(case: Case, size: int, steps: int) -> float:
 
 
 def memory(config: str) -> list[float]:
-    env, generator, peaks = MarketEnv(config), np.random.default_rng(0), []
+    """Return the peak MB after a tenth, half and all of the steps."""
+    env = MarketEnv(config)
+    generator = np.random.default_rng(0)
+    peaks = []
     env.reset(seed=0)
     for _ in range(100):
         shape = _MEMORY_STEPS // 100, game_of(env).actions.size
         for action in hard_actions(env.game.case, generator, shape):
-            if env.step(action)[2]:
+            _, _, terminated, _, _ = env.step(action)
+            if terminated:
                 env.reset()
         peaks.append(peak_megabytes())
     return [peaks[9], peaks[49], peaks[99]]

@@ -7,17 +7,19 @@ import pickle
 import sys
 from pathlib import Path
 from time import perf_counter, process_time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from measuring import peak_megabytes  # type: ignore[import-not-found]  # beside this script
+from numpy.typing import NDArray
 
-MEMBERS, SINGLE_DAYS = 64, 16
+MEMBERS = 64
+SINGLE_DAYS = 16
 _SECONDS_PER_CASE = 0.7
 
 
 def time_steps(config: str, overrides: dict[str, Any], rounds: int, single: bool) -> dict[str, Any]:
-    """Seconds for the set-up and for a member's step, and the first rounds' costs."""
+    """Return the seconds for the set-up and for a member's step, and the first rounds' costs."""
     start = process_time()
     from flexgym.envs.single import MarketEnv
     from flexgym.envs.vector import VectorMarketEnv
@@ -28,25 +30,32 @@ def time_steps(config: str, overrides: dict[str, Any], rounds: int, single: bool
     days = np.random.default_rng(0).choice(len(env.game.split_days), MEMBERS, replace=False)
     if single:
         played = [_play(env, list(days[:SINGLE_DAYS]), seed) for seed in range(1 + rounds)]
-        result["first pass"] = played[0][0] / SINGLE_DAYS
-        result["single"] = min(each[0] for each in played[1:]) / SINGLE_DAYS
-        result["costs"] += [played[0][2], played[1][2]]
+        result["first pass"] = played[0].cpu / SINGLE_DAYS
+        result["single"] = min(each.cpu for each in played[1:]) / SINGLE_DAYS
+        result["costs"] += [played[0].costs, played[1].costs]
     result["memory"] = peak_megabytes()
     vector = VectorMarketEnv(MEMBERS, env.game.case)
     played = [_play(vector, [days], seed) for seed in range(1 + rounds)]
-    result["vector"] = min(each[0] for each in played[1:]) / MEMBERS
-    result["vector by the clock"] = min(each[1] for each in played[1:]) / MEMBERS
+    result["vector"] = min(each.cpu for each in played[1:]) / MEMBERS
+    result["vector by the clock"] = min(each.clock for each in played[1:]) / MEMBERS
     result["vector memory"] = peak_megabytes()
-    result["costs"] = np.concatenate([*result["costs"], played[0][2], played[1][2]])
+    result["costs"] = np.concatenate([*result["costs"], played[0].costs, played[1].costs])
     return result
 
 
-def _play(env: Any, days: list[Any], seed: int) -> tuple[float, float, Any]:
-    """Processor and clock seconds for one step of each day, resets included, and the costs."""
+class _Round(NamedTuple):
+    cpu: float  # seconds for one step of each day, resets included
+    clock: float  # the same by the clock
+    costs: NDArray[np.float64]  # € of each day, in the first two rounds only
+
+
+def _play(env: Any, days: list[Any], seed: int) -> _Round:
     from flexgym.simulation.indicators import indicators
 
-    rng, turns = np.random.default_rng(seed), len(env.game.simulator.turns)
-    seconds, costs = np.zeros(2), list[Any]()
+    rng = np.random.default_rng(seed)
+    turns = len(env.game.simulator.turns)
+    seconds = np.zeros(2)
+    costs = list[Any]()
     for day in days:
         actions = rng.uniform(-1, 1, (turns, *env.action_space.shape))
         start = process_time(), perf_counter()
@@ -55,11 +64,12 @@ def _play(env: Any, days: list[Any], seed: int) -> tuple[float, float, Any]:
             env.step(action)
         seconds += np.subtract((process_time(), perf_counter()), start)
         costs.append(indicators(env.game.case, env.game.day)["system_cost"] if seed < 2 else [])
-    return seconds[0] / turns, seconds[1] / turns, np.concatenate(costs)
+    cpu, clock = seconds / turns
+    return _Round(cpu, clock, np.concatenate(costs))
 
 
 def time_small_cases(cases: list[tuple[str, int]]) -> list[float]:
-    """Seconds for a member's step in each (config, members): the fastest of many short rounds."""
+    """Return a member's seconds for a step in each (config, members), in the fastest round."""
     from flexgym.envs.single import MarketEnv
     from flexgym.envs.vector import VectorMarketEnv
 
@@ -68,7 +78,8 @@ def time_small_cases(cases: list[tuple[str, int]]) -> list[float]:
         env: Any = MarketEnv(config) if members == 1 else VectorMarketEnv(members, config)
         env.action_space.seed(0)
         actions = [env.action_space.sample() for _ in range(60)]
-        rounds, end = list[float](), process_time() + _SECONDS_PER_CASE
+        rounds = list[float]()
+        end = process_time() + _SECONDS_PER_CASE
         while len(rounds) < 3 or process_time() < end:
             start = process_time()
             env.reset(seed=0)
@@ -83,7 +94,7 @@ def time_small_cases(cases: list[tuple[str, int]]) -> list[float]:
 def time_clearing(
     network: dict[str, Any], limits: tuple[float, ...], steps: list[Any]
 ) -> tuple[float, list[Any]]:
-    """Seconds a step for the markets alone, on their second pass, and their awards."""
+    """Return the markets' seconds for a step, on their second pass, and their outcomes."""
     from flexgym import markets
     from flexgym.grid import Lines, Network
 

@@ -18,7 +18,10 @@ from flexgym.model.case import Case
 from flexgym.simulation.indicators import indicators
 from flexgym_agents.agent import game_of
 
-_DAYS, _SINGLE_DAYS, _SLOW_DAYS, _WARM_UP_DAYS = 16_384, 2_048, 4, 4_096
+_DAYS = 16_384
+_SINGLE_DAYS = 2_048
+_SLOW_DAYS = 4
+_WARM_UP_DAYS = 4_096
 _BATCHES = 16, 256, 4_096
 _ROUNDS = 3  # the fastest counts, since other work on a machine only ever slows a run
 _AGREEMENT = 1e-3  # €
@@ -26,7 +29,7 @@ _AGREEMENT = 1e-3  # €
 
 @dataclass(frozen=True)
 class Script:
-    """Everybody plays the first days of the same script."""
+    """The days and actions that every contender plays, or the first of them."""
 
     days: IntArray  # places in the training split
     actions: FloatArray  # (day, turn, size)
@@ -45,7 +48,8 @@ def report_steps() -> None:
     for config in "inc-dec", "four-markets":
         case = load_case(config)
         policy = flexgym_agents.train(flexgym_agents.Td3(case), steps=80_000).policy
-        random, learned = _best_round(case, None), _best_round(case, policy)
+        random = _best_round(case, None)
+        learned = _best_round(case, policy)
         rows = []
         for name in random:
             cells = [name]
@@ -73,17 +77,16 @@ def _best_round(case: Case, policy: Policy | None) -> dict[str, Timing]:
 
 
 def time_all(case: Case, policy: Policy | None) -> dict[str, Timing]:
-    script, warm_up = (
-        write_script(case, policy, _DAYS, 0),
-        write_script(case, policy, _WARM_UP_DAYS, 1),
-    )
+    script = write_script(case, policy, _DAYS, 0)
+    warm_up = write_script(case, policy, _WARM_UP_DAYS, 1)
     seconds, costs = _play(MarketEnv(case), script.first(_SINGLE_DAYS), warm_up)
 
     def timed(env: MarketEnv | VectorMarketEnv, played: Script, before: Script) -> Timing:
         own_seconds, own = _play(env, played, before)
         return Timing(own_seconds, float(np.abs(own[: len(costs)] - costs[: len(own)]).max()))
 
-    timings, slow = {}, script.first(_SLOW_DAYS)
+    timings = {}
+    slow = script.first(_SLOW_DAYS)
     recorded = script.first(_SINGLE_DAYS)
     clearings = record(MarketEnv(case), recorded.days.tolist(), recorded.actions)
     if find_spec("pypsa"):
@@ -99,7 +102,8 @@ def time_all(case: Case, policy: Policy | None) -> dict[str, Timing]:
 
 
 def write_script(case: Case, policy: Policy | None, count: int, seed: int) -> Script:
-    env, generator = VectorMarketEnv(count, case), np.random.default_rng(seed)
+    env = VectorMarketEnv(count, case)
+    generator = np.random.default_rng(seed)
     days = generator.integers(len(env.game.split_days), size=count)
     actions = generator.uniform(
         -1, 1, (count, len(env.game.simulator.turns), game_of(env).actions.size)
@@ -115,7 +119,7 @@ def write_script(case: Case, policy: Policy | None, count: int, seed: int) -> Sc
 def _play(
     env: MarketEnv | VectorMarketEnv, script: Script, warm_up: Script
 ) -> tuple[float, FloatArray]:
-    """Seconds for a member's step, and each day's system cost."""
+    """Return the seconds for a member's step, and each day's system cost."""
     game = game_of(env)
     game.observations.known_ahead(game.split_days[np.unique(script.days)])  # once in an env's life
     for played in warm_up, script:
@@ -123,7 +127,8 @@ def _play(
         if isinstance(env, VectorMarketEnv):
             days = days.reshape(-1, env.num_envs)
             actions = actions.reshape(*days.shape, *actions.shape[1:]).swapaxes(1, 2).copy()
-        seconds, costs = 0.0, []
+        seconds = 0.0
+        costs = []
         for day, bids in zip(days, actions, strict=True):
             start = perf_counter()
             env.reset(options={"day": day})

@@ -30,7 +30,7 @@ def _release_folder() -> TemporaryDirectory[str] | None:
 
 
 def release() -> Path | None:
-    """A temporary copy of the release; None, with a message, where there can be none."""
+    """Return a temporary copy of the release, or say why there is none and return None."""
     folder = _release_folder()
     return None if folder is None else Path(folder.name)
 

@@ -1,7 +1,6 @@
 """The markets in persistent HiGHS models, which only get new costs and bounds for each period."""
 
 from time import process_time
-from typing import Any
 
 import highspy
 import numpy as np
@@ -13,6 +12,7 @@ from flexgym.grid import Network, PowerFlow
 from flexgym.markets import PriceLimits
 from flexgym.markets.bids import CONGESTED
 from flexgym.markets.domain import sheddable, spillable
+from flexgym.solvers.highs import new_highs
 
 Bounds = tuple[FloatArray, FloatArray]  # (period, column or row): the least and the most
 
@@ -20,7 +20,7 @@ Bounds = tuple[FloatArray, FloatArray]  # (period, column or row): the least and
 def time_warm_highs(
     network: Network, limits: PriceLimits, clearings: list[Clearing], with_angles: bool
 ) -> tuple[float, float]:
-    """Seconds a step, and the largest difference in a step's cost in euros, on a grid of one zone.
+    """Return a step's seconds and the largest difference in its cost in €, on a one-zone grid.
 
     HiGHS only clears, and applies no tie rule. It is told for free which periods need redispatch,
     where slack is used and, in the model without angles, which lines ever reach their limits.
@@ -40,12 +40,14 @@ def time_warm_highs(
 def _program(
     network: Network, limits: PriceLimits, steps: list[Clearing], with_angles: bool
 ) -> tuple[sparse.csr_array, FloatArray, Bounds, Bounds]:
-    """The matrix, and each period's costs and the bounds of its columns and rows."""
+    """Return the matrix, and each period's costs and the bounds of its columns and rows."""
 
     def joined(part: str, name: str) -> FloatArray:
         return np.concatenate([getattr(getattr(s, part), name)[0, s.open_periods] for s in steps])
 
-    bids, lines, buses = steps[0].bids, network.lines, len(network.buses)
+    bids = steps[0].bids
+    lines = network.lines
+    buses = len(network.buses)
     generation, load = joined("schedule", "generation"), joined("schedule", "load")
     unserved, spilled = joined("outcome", "unserved"), joined("outcome", "spilled")
     shed, spill = np.flatnonzero(unserved.any(axis=0)), np.flatnonzero(spilled.any(axis=0))
@@ -60,7 +62,8 @@ def _program(
         total = missing.sum(axis=1, keepdims=True)
         return sparse.csr_array(side[None]), cost, (0 * volume, volume), (total, total)
 
-    power_flow, periods = PowerFlow(network), len(load)
+    power_flow = PowerFlow(network)
+    periods = len(load)
     traded = Groups(bids.bus, buses).total(joined("outcome", "award"))
     flows = np.abs(power_flow.flows(traded + unserved - spilled - missing))
     limited = np.flatnonzero(with_angles | (flows > lines.rating - CONGESTED).any(axis=0))
@@ -70,7 +73,8 @@ def _program(
     endless = np.full((periods, 2 * len(overloaded)), np.inf)
     cost = np.hstack([cost, np.full(endless.shape, limits.overload)])
     most = np.hstack([volume, endless])
-    least, islands = np.zeros(most.shape), power_flow.islands
+    least = np.zeros(most.shape)
+    islands = power_flow.islands
     if with_angles:  # the change of each bus's angle, in units that keep the entries near one
         each = np.arange(len(limited))
         ends = np.tile(each, 2), np.append(lines.source, lines.sink)
@@ -80,13 +84,16 @@ def _program(
         free[:, np.unique(islands.of_item, return_index=True)[1]] = 0
         blocks = [[injects, None, -incidence.T @ flow], [None, overload, flow]]
         cost = np.hstack([cost, np.zeros(free.shape)])
-        least, most, balance = np.hstack([least, -free]), np.hstack([most, free]), 0 * missing
+        least = np.hstack([least, -free])
+        most = np.hstack([most, free])
+        balance = 0 * missing
     else:
         in_island = sparse.csr_array(islands.total(np.eye(buses)).T)
         ptdf = sparse.csr_array(power_flow.ptdf(limited))
         blocks = [[in_island @ injects, None], [ptdf @ injects, overload]]
         balance = islands.total(missing)
-    scheduled, rating = power_flow.flows(-missing)[:, limited], lines.rating[limited]
+    scheduled = power_flow.flows(-missing)[:, limited]
+    rating = lines.rating[limited]
     rows = np.hstack([balance, -rating - scheduled]), np.hstack([balance, rating - scheduled])
     return sparse.csr_array(sparse.block_array(blocks)), cost, (least, most), rows
 
@@ -94,11 +101,9 @@ def _program(
 def _solve_in_turn(
     matrix: sparse.csr_array, cost: FloatArray, columns: Bounds, rows: Bounds
 ) -> tuple[float, FloatArray]:
-    """The seconds for all periods, after one solve to warm up, and their least costs."""
+    """Return the seconds for all periods, after one solve to warm up, and their least costs."""
     row, column = (np.arange(count, dtype=np.int32) for count in matrix.shape)
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("presolve", "off")  # it would discard the warm start
+    highs = new_highs({"output_flag": False, "presolve": "off"})  # presolve discards warm starts
     highs.addVars(len(column), columns[0][0], columns[1][0])
     entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
     highs.addRows(len(row), rows[0][0], rows[1][0], *entries)
@@ -106,7 +111,8 @@ def _solve_in_turn(
     def solve(period: int) -> float:
         highs.changeColsCost(len(column), column, cost[period])
         highs.changeColsBounds(len(column), column, columns[0][period], columns[1][period])
-        highs.changeRowsBounds(len(row), row, rows[0][period], rows[1][period])
+        lower, upper = rows[0][period], rows[1][period]
+        highs.changeRowsBounds(len(row), row, lower, upper)  # type: ignore[attr-defined]
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             raise ArithmeticError("HiGHS found no optimum.")

@@ -17,20 +17,23 @@ from flexgym_train.studies.balancing_hour import LIMITS, Hour, before_balancing
 
 
 def congested_area(ports: int) -> Hour:
-    """A random mesh with six buses more than it has border buses, and one bus beyond it."""
-    rng, buses = np.random.default_rng(0), ports + 6
+    """Make a random mesh with six buses more than it has border buses, and one bus beyond it."""
+    rng = np.random.default_rng(0)
+    buses = ports + 6
     ends = [(rng.integers(max(bus - 4, 0), bus), bus) for bus in range(1, buses)]
     ends += [tuple(rng.choice(buses, 2, replace=False)) for _ in range(buses // 2)]
     rating = np.append(rng.uniform(40, 100, len(ends)), rng.uniform(20, 80, ports))
     ends += [(bus, buses) for bus in rng.permutation(buses)[:ports]]
     source, sink = np.array(ends).T
-    names, susceptance = tuple(map(str, range(len(ends)))), rng.uniform(1, 3, len(ends))
+    names = tuple(map(str, range(len(ends))))
+    susceptance = rng.uniform(1, 3, len(ends))
     lines = Lines(names, source, sink, susceptance, 0 * rating, rating)
     zone_of_bus = np.append(np.zeros(buses, dtype=np.intp), 1)
     network = Network(tuple(map(str, range(buses + 1))), ("in", "out"), zone_of_bus, lines, {})
     bus = rng.permutation(buses)[: 2 * buses // 3].repeat(2)
     side = np.resize([1.0, -1.0], len(bus))
-    price, volume = 40 + side * rng.uniform(1, 30, len(bus)), rng.uniform(10, 60, len(bus))
+    price = 40 + side * rng.uniform(1, 30, len(bus))
+    volume = rng.uniform(10, 60, len(bus))
     flows = rng.uniform(-0.8, 0.8, len(ends)) * rating
     bids = Bids(bus, side, price[None], volume[None])
     return Hour(network, (0,), bids, flows[None], np.zeros(buses + 1))
@@ -39,12 +42,14 @@ def congested_area(ports: int) -> Hour:
 def report(name: str, hour: Hour, change: float = 0.25) -> None:
     for guaranteed in False, True:
         rules = PlatformRules("worst-case", (hour.zones,), change, guaranteed=guaranteed)
-        platform, start = BalancingPlatform(hour.network, LIMITS, rules), process_time()
+        platform = BalancingPlatform(hour.network, LIMITS, rules)
+        start = process_time()
         function = platform.functions(hour.bids, hour.flows, 0 * hour.load[None])[hour.zones[0]]
-        print(
-            f"{name}, ±{change:.0%}{', guaranteed' * guaranteed}: {process_time() - start:.2f} s, "
-            f"{function.export.size} points, {'proven' if function.is_proven else 'not proven'}"
-        )
+        seconds = process_time() - start
+        kind = ", guaranteed" if guaranteed else ""
+        proof = "proven" if function.is_proven else "not proven"
+        points = function.export.size
+        print(f"{name}, ±{change:.0%}{kind}: {seconds:.2f} s, {points} points, {proof}")
 
 
 def report_worst_case() -> None:
