@@ -11,6 +11,7 @@ from flexgym.envs.observations import Observation
 from flexgym.errors import InputError, did_you_mean
 from flexgym.model.case import Bidding, Case
 
+# Why nothing can search or learn under central commitment. It ends a sentence.
 ONLY_EVALUATED = "would solve a MILP for each trial: set operation.commitment=self"
 
 
@@ -36,7 +37,8 @@ class Agent(ABC):
             The action or the batch of actions, and None in place of a recurrent state.
         """
         seen = np.asarray(observation, dtype=np.float32)
-        return self.act(np.atleast_2d(seen)).reshape(*seen.shape[:-1], -1), None
+        actions = self.act(np.atleast_2d(seen))
+        return actions.reshape(*seen.shape[:-1], -1), None
 
     @abstractmethod
     def act(self, observation: Observation) -> Observed:
@@ -44,8 +46,9 @@ class Agent(ABC):
 
 
 def any_game_of(env: object) -> BaseGame:
-    """The game behind a single, vector or parallel environment, however it is wrapped."""
-    game = getattr(getattr(env, "unwrapped", None), "game", env)
+    """Return the game behind a single, vector or parallel environment, however it is wrapped."""
+    unwrapped = getattr(env, "unwrapped", None)
+    game = getattr(unwrapped, "game", env)
     if not isinstance(game, BaseGame):
         raise InputError(f"An agent needs a FlexGym environment, not a {type(env).__name__}.")
     return game
@@ -60,7 +63,7 @@ def game_of(env: object) -> Game:
 
 
 def player_of(game: BaseGame, name: str | None) -> int:
-    """The place of a unit or firm among the case's players; by default the first."""
+    """Return the index of a unit or firm among the case's players; by default the first's."""
     names = game.case.player_names
     if name is not None and name not in names:
         raise InputError(f'No agent bids for "{name}".{did_you_mean(name, names)}')
@@ -68,7 +71,7 @@ def player_of(game: BaseGame, name: str | None) -> int:
 
 
 def misfit(case: Case, *kinds: Bidding) -> str | None:
-    """Why an agent that makes these kinds of bids cannot bid in a case, if it cannot."""
+    """Return why an agent that makes these kinds of bids cannot bid in a case, or None."""
     if case.bidding in kinds:
         return None
     needed = " or ".join(kind.value for kind in kinds)

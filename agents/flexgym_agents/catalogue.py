@@ -9,14 +9,13 @@ from flexgym.envs.base_game import BaseGame, Policy
 from flexgym.model.case import Bidding, Case
 from flexgym_agents.agent import ONLY_EVALUATED, misfit
 from flexgym_agents.best_response import BestResponse
-from flexgym_agents.joint.mixed_bids import MixedBids
-from flexgym_agents.joint.rules import Anticipating
+from flexgym_agents.joint.double_oracle import MixedBids
 from flexgym_agents.learner import Learner, StoredPolicy
 from flexgym_agents.policy_iteration import PolicyIteration
 from flexgym_agents.price_taker import PriceTaker
 from flexgym_agents.q_learning import ManyQLearners, QLearning
 from flexgym_agents.rollout import ByPolicy, Profile
-from flexgym_agents.rules import ByRule, RuleBasedGamer
+from flexgym_agents.rules import Anticipating, ByRule, RuleBasedGamer
 from flexgym_agents.trading.hindsight import Hindsight
 
 
@@ -31,8 +30,9 @@ class AgentKind:
     title: str  # as it stands in a sentence
     learner: Callable[[Case, int], Learner[StoredPolicy]] | None = None  # from a case and a seed
     profile: Callable[[BaseGame], Profile] | None = None
-    refusal: Callable[[Case], str | None] = _needs_a_turn  # ends a sentence that its name starts
-    as_played: Callable[[Case], Case] = lambda case: case
+    # Why it cannot bid in a case, or None. The text ends a sentence that its name starts.
+    refusal: Callable[[Case], str | None] = _needs_a_turn
+    as_played: Callable[[Case], Case] = lambda case: case  # changes the case for this scenario
     sees_the_day: bool = False  # whether its profile reads the day that its game has open
 
 
@@ -41,13 +41,17 @@ def _for_plants(case: Case) -> str | None:
 
 
 def _for_one_player(case: Case) -> str | None:
-    several = "trains one unit or firm alone" if len(case.players) > 1 else None
-    return PolicyIteration.refusal(case) or several
+    if cause := PolicyIteration.refusal(case):
+        return cause
+    return "trains one unit or firm alone" if len(case.players) > 1 else None
 
 
 def _for_several_plants(case: Case) -> str | None:
-    alone = "needs several units or firms: a lone one's equilibrium is its best-response"
-    return _for_plants(case) or _needs_a_turn(case) or (alone if len(case.players) < 2 else None)
+    if cause := _for_plants(case) or _needs_a_turn(case):
+        return cause
+    if len(case.players) < 2:
+        return "needs several units or firms: a lone one's equilibrium is its best-response"
+    return None
 
 
 def _alone(agent: Callable[[BaseGame], Policy], game: BaseGame) -> Profile:
@@ -65,8 +69,9 @@ def _intraday_turns(case: Case) -> list[str]:
 
 
 def _only_intraday(case: Case) -> Case:
-    """Agents skip the flexibility markets, and train for as many days."""
-    config, markets = case.config, _intraday_turns(case)
+    """Return a case whose agents skip the flexibility markets, and train for as many days."""
+    config = case.config
+    markets = _intraday_turns(case)
     steps = max(config.training.steps * len(markets) // len(case.turns), 1)
     changes = {
         "strategic": config.strategic.model_copy(update={"markets": markets}),
@@ -76,8 +81,9 @@ def _only_intraday(case: Case) -> Case:
 
 
 def _needs_intraday(case: Case) -> str | None:
-    lacking = None if _intraday_turns(case) else "needs agents that bid in an intraday stage"
-    return ManyQLearners.refusal(case) or lacking
+    if cause := ManyQLearners.refusal(case):
+        return cause
+    return None if _intraday_turns(case) else "needs agents that bid in an intraday stage"
 
 
 AGENTS: dict[str, AgentKind] = {

@@ -13,23 +13,28 @@ class Checkpoints:
     """A checkpoint file, which is moved aside only once its successor is whole on the disk."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._previous = path, path.with_stem(f"{path.stem}.previous")
+        self.path = path
+        self._previous = path.with_stem(f"{path.stem}.previous")
 
     @property
     def latest(self) -> Path | None:
+        """The newest checkpoint that exists, if any does."""
         return next((path for path in (self.path, self._previous) if path.exists()), None)
 
     @property
     def stamp(self) -> tuple[int, int] | None:
-        """Changes with every checkpoint."""
-        status = self.path.stat() if self.path.exists() else None
-        return (status.st_ino, status.st_mtime_ns) if status else None
+        """A value that changes with every checkpoint, or None while there is none."""
+        if not self.path.exists():
+            return None
+        status = self.path.stat()
+        return status.st_ino, status.st_mtime_ns
 
     def save(self, description: Mapping[str, object], arrays: Arrays) -> None:
         with written_atomically(self.path, keep_old_as=self._previous) as file:
             pack_arrays(file, description, arrays)
 
     def store(self, packed: bytes) -> None:
+        """Save a checkpoint that is packed already, such as one from another machine."""
         with written_atomically(self.path, keep_old_as=self._previous) as file:
             file.write(packed)
 
@@ -38,8 +43,9 @@ class Checkpoints:
             self._previous.unlink(missing_ok=True)
 
     def drop_replay_buffer(self) -> None:
-        """Empties the replay buffer of a learner that has finished. All else stays."""
-        if (path := self.latest) is None:
+        """Empty the replay buffer of a learner that has finished. All else stays."""
+        path = self.latest
+        if path is None:
             return
         description, arrays = load_arrays(path)
         buffer = {name: a for name, a in arrays.items() if name.startswith(_REPLAY_BUFFERS)}
@@ -48,6 +54,7 @@ class Checkpoints:
             save_arrays(path, description, arrays | emptied)
 
     def damaged(self) -> InputError:
+        """Return the error for a damaged checkpoint, which says how to go on."""
         has_another = self.latest == self.path and self._previous.exists()
         start = f"goes on from {self._previous.name}" if has_another else "starts afresh"
         return InputError(f"{self.latest}: is damaged. Delete it and resume: training {start}.")

@@ -34,7 +34,7 @@ def gains_of_learners(
     steps: int | None = None,
     players: Iterable[int] | None = None,
 ) -> Gains:
-    """What each player earns under a profile, and what it would add by learning anew.
+    """Find what each player earns under a profile, and what it would add by learning anew.
 
     A deviator trains on the player's own observations, while the others keep their strategies.
     Up to a tenth of the players train side by side, but each is judged alone. It switches only if
@@ -48,26 +48,37 @@ def gains_of_learners(
         report: Called with the share of the work that is done.
         seed: Fixes the deviators' training.
         steps: For each deviator; by default the config's `training.steps`.
-        players: The places of the only players to look at, which make the result's columns.
+        players: The indices of the only players to look at, which make the result's columns.
+
+    Returns:
+        `Gains`, with the (day, player) euros `profit` under the profile and `gain` beyond it.
+
+    Raises:
+        InputError: If the learner is unknown, or a player has no policy.
     """
     if learner not in ("q-learning", "td3"):
         raise InputError(f'A deviator learns by "q-learning" or "td3", not by "{learner}".')
     game = new_game(case, split)
-    profile, validation = as_profile(game, profile), validation_days(case)
+    profile = as_profile(game, profile)
+    validation = validation_days(case)
     deviators = list(range(len(case.players)) if players is None else players)
-    profit, present = profits(game, profile), profits(game, profile, validation).mean(axis=0)
-    gain, size = np.zeros_like(profit), max(len(case.players) // _PLAYERS_FOR_EACH_DEVIATOR, 1)
-    for first in range(0, len(deviators), size):
-        group = deviators[first : first + size]
+    profit = profits(game, profile)
+    profit_to_beat = profits(game, profile, validation).mean(axis=0)
+    gain = np.zeros_like(profit)
+    group_size = max(len(case.players) // _PLAYERS_FOR_EACH_DEVIATOR, 1)
+    for first in range(0, len(deviators), group_size):
+        group = deviators[first : first + group_size]
         trainee = _new_learner(case, learner, seed, profile, group)
-        learned = as_profile(game, _last_policy(trainee, steps or case.config.training.steps))
+        policy = _last_policy(trainee, steps or case.config.training.steps)
+        learned = as_profile(game, policy)
         for player in group:
             switched = _Switched(case, profile, learned, player)
-            if profits(game, switched, validation)[:, player].mean() > present[player]:
+            if profits(game, switched, validation)[:, player].mean() > profit_to_beat[player]:
                 gain[:, player] = profits(game, switched)[:, player] - profit[:, player]
         if report:
             report((first + len(group)) / len(deviators))
-    return Gains(profit[:, deviators], gain[:, deviators].round(6) + 0.0, is_exact=False)
+    gain = gain[:, deviators].round(6) + 0.0  # adding zero turns −0 into 0
+    return Gains(profit[:, deviators], gain, is_exact=False)
 
 
 def _new_learner(
@@ -84,18 +95,22 @@ def _new_learner(
 
 
 def _last_policy(learner: Learner[StoredPolicy], steps: int) -> StoredPolicy:
-    """Without the validation of each round, which would play all learners at once."""
+    """Train a learner, and return its last policy.
+
+    Unlike `train`, this validates no round, which would play all the group's learners at once.
+    """
     for _, count, progress, seed in rounds_of(learner, steps):
         learner.learn(count, progress, seed)
     return learner.policy()
 
 
 class _AmongFrozen(Game):
-    """Takes the actions of all players, but plays those of a profile for all outside a group."""
+    """A game in which only a group of players bids. All others follow a frozen profile."""
 
     def __init__(self, case: Case, profile: Profile, group: list[int]) -> None:
         super().__init__(case)
-        self._profile, self._is_frozen = profile, np.ones(len(case.strategic), dtype=bool)
+        self._profile = profile
+        self._is_frozen = np.ones(len(case.strategic), dtype=bool)
         for player in group:
             self._is_frozen[case.players[player].units] = False
 
@@ -106,10 +121,12 @@ class _AmongFrozen(Game):
 
 
 class _Switched:
-    """A profile in which one player bids by another."""
+    """A profile in which one player has switched to its strategy in another profile."""
 
     def __init__(self, case: Case, profile: Profile, other: Profile, player: int) -> None:
-        self._profile, self._other, self._units = profile, other, case.players[player].units
+        self._profile = profile
+        self._other = other
+        self._units = case.players[player].units
 
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
         action = self._profile.bids(observation, days, turn).astype(float)

@@ -56,7 +56,8 @@ def daily_profit(
     if in_order:
         case = with_own_chronicle(case, new_game(case, split).split_days)
     game = new_game(case, split)
-    if isinstance(policy, type) or not (is_profile(policy) or isinstance(policy, Mapping)):
+    bids_for_all = is_profile(policy) or isinstance(policy, Mapping)
+    if isinstance(policy, type) or not bids_for_all:
         rivals = {name: Truthful(game, name) for name in game.players[1:]}
         env = VectorMarketEnv(len(game.split_days), case, split=split, rival_policies=rivals)
         game = env.game

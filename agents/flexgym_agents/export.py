@@ -1,6 +1,7 @@
 """A stored network as a Stable-Baselines3 model, on the environment's own spaces."""
 
 from dataclasses import asdict
+from itertools import pairwise
 from math import sinh
 
 import gymnasium
@@ -34,8 +35,11 @@ class Bidder(torch.nn.Module):
         self.critics = torch.nn.Module()  # They choose among neighbours, and are not trained.
         for name, shape in critics.items():
             self.critics.register_buffer(name, torch.zeros(shape))
-        self._view, sizes = view, [view.feature_size, *layers, view.action_size]
-        self.layers = torch.nn.ModuleList(map(torch.nn.Linear, sizes, sizes[1:]))
+        self._view = view
+        sizes = [view.feature_size, *layers, view.action_size]
+        self.layers = torch.nn.ModuleList(
+            torch.nn.Linear(inputs, outputs) for inputs, outputs in pairwise(sizes)
+        )
         self.register_buffer("mean", torch.zeros(view.feature_size))
         self.register_buffer("spread", torch.ones(view.feature_size))
 
@@ -47,8 +51,10 @@ class Bidder(torch.nn.Module):
         for index, layer in enumerate(self.layers):
             values = layer(values.relu() if index else values)
         values = values.tanh()
-        if critics := {name: a.numpy(force=True) for name, a in self.critics.named_buffers()}:
-            seen, proposed = standardised.numpy(force=True), values.numpy(force=True)
+        critics = {name: array.numpy(force=True) for name, array in self.critics.named_buffers()}
+        if critics:
+            seen = standardised.numpy(force=True)
+            proposed = values.numpy(force=True)
             values = values + values.new_tensor(best_offsets(view, critics, seen, proposed))
         chosen: torch.Tensor = stretch_to_bounds(values)  # type: ignore[arg-type, assignment]
         action = chosen.reshape(-1, view.episodes, view.action_size).transpose(1, 2)
@@ -80,7 +86,8 @@ class ExportedPolicy(TD3Policy):
     def __init__(
         self, *args: object, view: Description, critics: Shapes | None = None, **kwargs: object
     ) -> None:
-        self._view, self._critics = View(**view), critics or {}
+        self._view = View(**view)
+        self._critics = critics or {}
         super().__init__(*args, **kwargs)  # type: ignore[arg-type]
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
@@ -110,13 +117,14 @@ def to_stable_baselines3(policy: object) -> TD3:
             "Only the TD3 policy of one bidder in auctions becomes a Stable-Baselines3 model. Any "
             "other has `predict`, and works as it is in evaluate_policy."
         )
-    view, arrays = policy.view, policy.arrays
-    count = sum(name.startswith("weight") for name in arrays)
+    view = policy.view
+    arrays = policy.arrays
+    depth = sum(name.startswith("weight") for name in arrays)
     spaces: gymnasium.Env[object, object] = gymnasium.Env()
     bound = 2 if view.costs or view.shared else 10  # those of the environments
     spaces.observation_space = Box(-bound, bound, (view.units * view.observation_size,), np.float32)
     spaces.action_space = Box(-1, 1, (view.units * view.parts * view.periods,), np.float32)
-    layers = [len(arrays[f"bias{layer}"]) for layer in range(count - 1)]
+    layers = [len(arrays[f"bias{layer}"]) for layer in range(depth - 1)]
     critics = {name: a for name, a in arrays.items() if name.startswith((*CRITICS, "offsets"))}
     shapes = {name: list(array.shape) for name, array in critics.items()}
     with torch.random.fork_rng(devices=[]):
@@ -124,8 +132,9 @@ def to_stable_baselines3(policy: object) -> TD3:
         model = TD3(ExportedPolicy, spaces, gamma=1, policy_kwargs=options, device="cpu")
     state = {name: arrays[name] for name in ("mean", "spread")}
     state |= {f"critics.{name}": array for name, array in critics.items()}
-    for layer in range(count):
-        state |= {f"layers.{layer}.{part}": arrays[f"{part}{layer}"] for part in ("weight", "bias")}
+    for layer in range(depth):
+        state[f"layers.{layer}.weight"] = arrays[f"weight{layer}"]
+        state[f"layers.{layer}.bias"] = arrays[f"bias{layer}"]
     for actor in model.actor, model.actor_target:
         actor.mu[0].load_state_dict({name: torch.tensor(array) for name, array in state.items()})
     return model

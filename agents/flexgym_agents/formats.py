@@ -38,7 +38,7 @@ class Format:
         return len(self.migrations) + 1
 
     def upgrade(self, path: Path, description: Description, arrays: Arrays) -> None:
-        """Brings what was read from a file to today's version, in place. The file stays as it is.
+        """Bring what was read from a file to today's version, in place. The file stays as it is.
 
         Args:
             path: Names the file in errors.

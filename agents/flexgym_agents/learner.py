@@ -1,5 +1,6 @@
 """The interface between a learner and the training loop."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -47,7 +48,8 @@ class Learner(ABC, Generic[PolicyT]):
     def __init__(self, case: Case, seed: int) -> None:
         if cause := self.refusal(case):
             raise InputError(f"{type(self).__name__} {cause}.")
-        self.case, self.seed = case, seed
+        self.case = case
+        self.seed = seed
         self.name = type(self).__name__  # by which a checkpoint knows it
         self.most_rounds = case.config.training.rounds
         # `train` usually keeps the policy that validates best. Among several players, that would
@@ -98,7 +100,10 @@ class Learner(ABC, Generic[PolicyT]):
 
 
 def validation_profit(case: Case, policy: AnyPolicy | Callable[[BaseGame], AnyPolicy]) -> float:
-    """€ that all players earn on a validation day, with a policy or one that is made for a game."""
+    """Return the euros that all players earn on the average validation day.
+
+    `policy` may also be a class or function that makes the policy from a game.
+    """
     game = new_game(case, "validation")
     is_factory = callable(policy) and (isinstance(policy, type) or not hasattr(policy, "predict"))
     return _validation_profit(game, policy(game) if is_factory else policy)  # type: ignore[operator, arg-type]
@@ -108,7 +113,7 @@ def validation_days(case: Case) -> IntArray:
     """Return the validation days that are played: all of them, but for traders only a sample."""
     days = case.splits["validation"]
     if case.bidding is Bidding.NEEDS:
-        return days[:: -(-len(days) // _TRADERS_VALIDATION_DAYS)]
+        return days[:: math.ceil(len(days) / _TRADERS_VALIDATION_DAYS)]
     return days
 
 

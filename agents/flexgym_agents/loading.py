@@ -41,6 +41,7 @@ def load_policy(path: str | Path) -> StoredPolicy:
 
 
 def _assemble(description: Description, arrays: Arrays) -> StoredPolicy | None:
+    """Return the kind of policy that a description names, or None if it names none."""
     kind = description.get("policy")
     if kind == JointPolicy.kind:
         return JointPolicy(description["agents"], arrays)
@@ -57,6 +58,9 @@ def _assemble(description: Description, arrays: Arrays) -> StoredPolicy | None:
 
 
 def _view(fields: Description) -> View:
+    """Return a stored view. Its class is known by the fields that only it has."""
     if "tick" in fields:
         return TraderView(**fields)
-    return NeedsView(**fields) if "is_discrete" in fields else View(**fields)
+    if "is_discrete" in fields:
+        return NeedsView(**fields)
+    return View(**fields)

@@ -23,7 +23,10 @@ _EPISODES_AT_ONCE = 128  # keeps the hidden layers in the processor's cache
 
 
 def neighbour_offsets(view: View, count: int) -> FloatArray:
-    """(neighbour, action): zero, `count` price offsets each way, and a few of the volume."""
+    """Return the (neighbour, action) offsets from the actor's bid.
+
+    The first is zero. Then come `count` of the price each way, and a few of the volume.
+    """
     each_way = np.geomspace(_NEAREST, _FARTHEST, count)
     offsets = [[price] * view.steps + [0] for price in (0, *each_way, *-each_way)]
     if view.parts > view.steps:
@@ -34,7 +37,7 @@ def neighbour_offsets(view: View, count: int) -> FloatArray:
 def best_offsets(
     view: View, arrays: Arrays, features: FloatArray, action: FloatArray
 ) -> FloatArray:
-    """(episode, action): the offset for which the lower of the critics' values is highest.
+    """Return the (episode, action) offset for which the lower of the critics' values is highest.
 
     Args:
         view: Of the policy.
@@ -42,7 +45,8 @@ def best_offsets(
         features: (episode, feature), standardised.
         action: (episode, action), the actor's.
     """
-    offsets, best = arrays["offsets"], []
+    offsets = arrays["offsets"]
+    best = []
     critics = [unnest(name, arrays) for name in CRITICS]
     for start in range(0, len(action), _EPISODES_AT_ONCE):
         some = slice(start, start + _EPISODES_AT_ONCE)
@@ -54,18 +58,24 @@ def best_offsets(
 
 
 def _q_value(view: View, critic: Arrays, features: Observation, actions: Observation) -> FloatArray:
-    """(episode, feature) and (episode, candidate, action) to (episode, candidate)."""
-    of_features, of_action = np.split(critic["weight0"].T, [view.feature_size])
-    values = actions @ of_action + (features @ of_features + critic["bias0"])[:, None]
+    """Return one critic's (episode, candidate) Q-values.
+
+    The features are (episode, feature), and the actions (episode, candidate, action). This repeats
+    in NumPy what a critic with a `PriceEmbedding` computes in torch.
+    """
+    feature_weights, action_weights = np.split(critic["weight0"].T, [view.feature_size])
+    values = actions @ action_weights + (features @ feature_weights + critic["bias0"])[:, None]
     market = features[:, None, view.rows : view.rows + view.markets].argmax(axis=2)
     side = (actions[..., -1] < 0) * int(view.parts > view.steps)
     for step, table in enumerate(critic["table"]):  # (market, side, knot, neuron)
         intervals = table.shape[2] - 1
         position = (actions[..., step] + 1) * (intervals / 2)
         knot = np.minimum(np.floor(position), intervals - 1)
-        below, above = (table[market, side, knot.astype(np.intp) + n] for n in (0, 1))
+        below = table[market, side, knot.astype(np.intp)]
+        above = table[market, side, knot.astype(np.intp) + 1]
         values += below + (position - knot)[..., None] * (above - below)
     values = values.reshape(-1, values.shape[2])
-    for layer in range(1, sum(name.startswith("weight") for name in critic)):
+    layers = sum(name.startswith("weight") for name in critic)
+    for layer in range(1, layers):
         values = np.maximum(values, 0) @ critic[f"weight{layer}"].T + critic[f"bias{layer}"]
     return np.asarray(values.reshape(actions.shape[:2]))

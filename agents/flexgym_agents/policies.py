@@ -24,17 +24,22 @@ class LearnedPolicy(Agent):
     kind: ClassVar[str]
 
     def __init__(self, view: View, arrays: Arrays) -> None:
-        self.view, self.arrays = view, arrays
+        self.view = view
+        self.arrays = arrays
 
     def act(self, observation: Observation) -> Observed:
-        alone = {name: array[None] for name, array in self.arrays.items()}
-        chosen = self.choose(self.view, alone, self.view.features(observation)[None])
+        stacked = {name: array[None] for name, array in self.arrays.items()}  # of one learner
+        features = self.view.features(observation)
+        chosen = self.choose(self.view, stacked, features[None])
         return self.view.action(chosen[0], observation)
 
     @staticmethod
     @abstractmethod
     def choose(view: View, arrays: Arrays, features: Observation) -> FloatArray:
-        """(learner, episode, feature) to (learner, episode, action), with stacked arrays."""
+        """Return (learner, episode, action) outputs for (learner, episode, feature) inputs.
+
+        The first axis of each array is the learner.
+        """
 
     def with_arrays(self, arrays: Arrays) -> Self:
         return type(self)(self.view, arrays)
@@ -45,7 +50,7 @@ class LearnedPolicy(Agent):
 
 
 class NetworkPolicy(LearnedPolicy):
-    """Standardised features, layers with ReLU, and tanh at the end.
+    """A multilayer perceptron on standardised features, with ReLU and a final tanh.
 
     If its arrays hold critics, they choose among the neighbours of that action.
     """
@@ -57,7 +62,8 @@ class NetworkPolicy(LearnedPolicy):
         values = standardised = (features - arrays["mean"][:, None]) / arrays["spread"][:, None]
         layers = sum(name.startswith("weight") for name in arrays)
         for layer in range(layers):
-            weight, bias = arrays[f"weight{layer}"].astype(float), arrays[f"bias{layer}"]
+            weight = arrays[f"weight{layer}"].astype(float)
+            bias = arrays[f"bias{layer}"]
             values = values @ weight.swapaxes(1, 2) + bias[:, None]
             values = np.maximum(values, 0) if layer < layers - 1 else np.tanh(values)
         if "offsets" in arrays:
@@ -85,22 +91,30 @@ class TablePolicy(LearnedPolicy):
 
     @staticmethod
     def choose(view: View, arrays: Arrays, features: Observation) -> FloatArray:
-        return arrays["bids"][0, greedy_actions(arrays, table_rows(view, arrays, features))]
+        states = table_rows(view, arrays, features)
+        return arrays["bids"][0, greedy_actions(arrays, states)]
 
 
 def flat_table(arrays: Arrays) -> tuple[FloatArray, FloatArray]:
-    """Views of stacked values and visits as (learner · state, bid)."""
-    values, visits = arrays["values"], arrays["visits"]
+    """Return the stacked Q-values and visit counts as (learner · state, bid) views."""
+    values = arrays["values"]
+    visits = arrays["visits"]
     return values.reshape(-1, values.shape[2]), visits.reshape(-1, values.shape[2])
 
 
 def table_rows(view: View, arrays: Arrays, features: Observation) -> IntArray:
-    """(learner, episode) rows of `flat_table`: by market, period and a bin for each quantity."""
-    edges = arrays["edges"]  # (learner, market, quantity, edge)
+    """Return the (learner, episode) rows of `flat_table` that hold these features' states.
+
+    A state is a market, a period, and a bin for each quantity.
+    """
+    edges = arrays["edges"]
+    learners, _, quantities, edge_count = edges.shape
     market = features[0, :, view.rows : view.rows + view.markets].argmax(axis=1)
-    bins = (features[..., arrays["quantities"][0], None] > edges[:, market]).sum(axis=3)
-    learner, period = np.arange(len(edges))[:, None], np.arange(len(market)) % view.periods_apart
-    shape = len(edges), view.markets, view.periods_apart, *[edges.shape[3] + 1] * edges.shape[2]
+    period = np.arange(len(market)) % view.periods_apart
+    values = features[..., arrays["quantities"][0], None]
+    bins = (values > edges[:, market]).sum(axis=3)  # (learner, episode, quantity)
+    learner = np.arange(learners)[:, None]
+    shape = (learners, view.markets, view.periods_apart) + (edge_count + 1,) * quantities
     return np.ravel_multi_index((learner, market, period, *bins.transpose(2, 0, 1)), shape)
 
 

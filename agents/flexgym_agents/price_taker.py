@@ -19,7 +19,7 @@ from flexgym_agents.rules import Truthful
 _SEGMENTS = 20  # of equal size, in which a cost curve enters the program
 _NO_MOVE = 1e-6  # MW
 _SURE_MARGIN = 2  # €/MWh by which a trader outbids the price that it expects
-_RELUCTANCE = 1e-4  # €/MWh: of plans that earn the same, the one that trades least is taken
+_TIE_BREAK = 1e-4  # €/MWh: of plans that earn the same, the one that trades least is taken
 
 
 class PriceTaker(Agent):
@@ -47,13 +47,14 @@ class PriceTaker(Agent):
         self._case = case = game.case
         self._own = case.players[player_of(game, unit)].units
         self._units = case.strategic[self._own]
-        self._otherwise: Agent = Truthful(game, unit)
-        self._planned = [turn for turn in case.turns if case.stages[turn].sees_the_grid]
+        self._fallback: Agent = Truthful(game, unit)
+        self._planned_turns = [turn for turn in case.turns if case.stages[turn].sees_the_grid]
         if case.battery:
             from flexgym_agents.milp import VirtualPowerPlant  # Pyomo loads only for batteries
 
-            self._otherwise, self._planned = VirtualPowerPlant(game), []
-            self.milp_gaps = self._otherwise.milp_gaps
+            self._fallback = VirtualPowerPlant(game)
+            self._planned_turns = []
+            self.milp_gaps = self._fallback.milp_gaps
         self._plans: dict[int, FloatArray] = {}
 
     @staticmethod
@@ -71,13 +72,16 @@ class PriceTaker(Agent):
 
     def act(self, observation: Observation) -> Observed:
         """Return the (batch, size) actions that bring about the plans of the open days."""
-        game, case = self._game, self._case
-        if game.played not in self._planned:
-            return self._otherwise.act(observation)
-        day, turn = game.open_day, self._planned.index(game.played)
+        game = self._game
+        case = self._case
+        if game.played not in self._planned_turns:
+            return self._fallback.act(observation)
+        day = game.open_day
+        turn = self._planned_turns.index(game.played)
         plans = np.array([self._plan(each)[:, turn] for each in game.days.tolist()])
         position, expected = plans.swapaxes(0, 1)
-        price, volume = np.zeros((2, *position.shape[:2], len(case.strategic)))
+        shape = *position.shape[:2], len(case.strategic)
+        price, volume = np.zeros(shape), np.zeros(shape)
         price[..., self._own], volume[..., self._own] = self._bid(day, position, expected)
         decision = Decision(price.repeat(case.steps, axis=-1), volume)
         return game.encode(decision)[:, self._own].reshape(len(observation), -1)
@@ -85,8 +89,10 @@ class PriceTaker(Agent):
     def _bid(
         self, day: TradingDay, position: FloatArray, expected: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """(batch, period, unit) prices and volumes that bring about the planned position."""
-        case, units, stage = self._case, self._units, self._game.simulator.stages[day.played]
+        """Return the (batch, period, unit) prices and volumes that reach a planned position."""
+        case = self._case
+        units = self._units
+        stage = self._game.simulator.stages[day.played]
         output = day.positions.output[..., units]
         move = np.where(np.isnan(expected), 0, position - output)
         side = np.sign(move) * (np.abs(move) > _NO_MOVE)
@@ -103,36 +109,49 @@ class PriceTaker(Agent):
         return np.where(side == 0, truthful, price), move / room
 
     def _plan(self, day: int) -> FloatArray:
-        """(position and price, turn, period, unit). The price is NaN where nothing is traded."""
-        if day not in self._plans:
-            case, bus = self._case, self._case.grid.units.bus[self._units]
-            played = self._game.simulator.play_by_rule(np.array([day]))
-            entries = [played.ledger[turn] for turn in self._planned]
-            price = np.array([entry.result.price[0][:, bus] for entry in entries])
-            zone = case.network.zone_of_bus[case.grid.units.bus]
-            energy = np.array([entry.energy[0] for entry in entries])
-            depth = np.maximum([energy, -energy], 0) @ (zone[:, None] == zone[self._units])
-            depth[:, np.equal(self._planned, case.day_ahead_index)] = np.inf
-            depth[:, np.isnan(price)] = 0
-            start = played.conditions.must_run[0][:, self._units]
-            if self._planned[0] > case.day_ahead_index:
-                start = played.ledger[case.day_ahead_index].energy[0][:, self._units]
-            position = _best_positions(np.nan_to_num(price), depth, start, *self._costs(played))
-            self._plans[day] = np.array([position, price])
+        """Return a day's planned MW and expected €/MWh, as (2, turn, period, unit).
+
+        The price is NaN where nothing is traded.
+        """
+        if day in self._plans:
+            return self._plans[day]
+        case = self._case
+        units = self._units
+        truthful = self._game.simulator.play_by_rule(np.array([day]))
+        entries = [truthful.ledger[turn] for turn in self._planned_turns]
+        bus = case.grid.units.bus[units]
+        price = np.array([entry.result.price[0][:, bus] for entry in entries])
+
+        # A market takes no more than the unit's zone sold or bought there, except day-ahead.
+        zone = case.network.zone_of_bus[case.grid.units.bus]
+        shares_zone = zone[:, None] == zone[units]
+        energy = np.array([entry.energy[0] for entry in entries])
+        depth = np.maximum([energy, -energy], 0) @ shares_zone
+        depth[:, np.equal(self._planned_turns, case.day_ahead_index)] = np.inf
+        depth[:, np.isnan(price)] = 0
+
+        start = truthful.conditions.must_run[0][:, units]
+        if self._planned_turns[0] > case.day_ahead_index:
+            start = truthful.ledger[case.day_ahead_index].energy[0][:, units]
+        levels, cost = self._costs(truthful)
+        position = _best_positions(np.nan_to_num(price), depth, start, levels, cost)
+        self._plans[day] = np.array([position, price])
         return self._plans[day]
 
     def _range(self, day: TradingDay) -> tuple[FloatArray, FloatArray]:
-        """(batch, period, unit) MW: the least and the most output."""
+        """Return the least and the most output, in (batch, period, unit) MW."""
         lowest = day.conditions.minimum + day.positions.reserve_down
         highest = day.conditions.available - day.positions.reserve_up
         return lowest[..., self._units], highest[..., self._units]
 
     def _costs(self, day: TradingDay) -> tuple[FloatArray, FloatArray]:
-        """(level, period, unit): evenly spaced outputs in MW, and the €/h that each costs."""
-        case, units = self._case, self._units
+        """Return evenly spaced outputs in MW and the €/h of each, as (level, period, unit)."""
+        case = self._case
+        units = self._units
         if case.bidding is Bidding.PRICES:
             levels = np.linspace(*self._range(day), _SEGMENTS + 1)[:, 0]
-            cost, slope = day.conditions.cost[0][:, units], case.grid.units.slope[units]
+            cost = day.conditions.cost[0][:, units]
+            slope = case.grid.units.slope[units]
             return levels, levels * (cost + slope * levels / 2)
         need, desired = (each[0][:, self._own] for each in needs_of(case, day.conditions))
         desired += day.day_ahead_price[0][:, case.grid.units.bus[units]]
@@ -144,9 +163,9 @@ class PriceTaker(Agent):
 def _best_positions(
     price: FloatArray, depth: FloatArray, start: FloatArray, levels: FloatArray, cost: FloatArray
 ) -> FloatArray:
-    """The most profitable (turn, period, unit) MW after each market.
+    """Return the most profitable (turn, period, unit) MW after each market.
 
-    The columns are each market's sales, its purchases, and the segments of the final output.
+    The program's variables are each market's sales and purchases, and the final output's segments.
 
     Args:
         price: (turn, period, unit) €/MWh.
@@ -155,20 +174,25 @@ def _best_positions(
         levels: (level, period, unit) MW, from the least to the most output.
         cost: (level, period, unit) €/h, convex over the levels.
     """
-    turns, each = len(price), sparse.eye_array(start.size)
+    turns = len(price)
     width = np.diff(levels, axis=0)
     marginal_cost = np.diff(cost, axis=0) / np.maximum(width, _NO_MOVE)
+
+    # The constraints of one unit in one period, which the Kronecker products repeat for all.
+    for_each = sparse.eye_array(start.size)
     so_far = np.tri(turns)
     moved = np.hstack([so_far, -so_far, np.zeros((turns, len(width)))])
     produced = np.append(moved[-1, : 2 * turns], -np.ones(len(width)))
-    lowest, highest = (np.ravel(levels[end] - start) for end in (0, -1))
+    lowest = np.ravel(levels[0] - start)
+    highest = np.ravel(levels[-1] - start)
     within_range = LinearConstraint(
-        sparse.kron(moved, each),
+        sparse.kron(moved, for_each),
         np.tile(np.minimum(lowest, 0), turns),
         np.tile(np.maximum(highest, 0), turns),
     )
-    is_produced = LinearConstraint(sparse.kron(produced[None], each), lowest, lowest)
-    objective = np.concatenate([_RELUCTANCE - price, _RELUCTANCE + price, marginal_cost]).ravel()
+    is_produced = LinearConstraint(sparse.kron(produced[None], for_each), lowest, lowest)
+
+    objective = np.concatenate([_TIE_BREAK - price, _TIE_BREAK + price, marginal_cost]).ravel()
     bounds = Bounds(0, np.concatenate([*depth, width]).ravel())
     solved = milp(objective, constraints=[within_range, is_produced], bounds=bounds)
     if solved.x is None:  # no market can bring it into its range

@@ -54,10 +54,13 @@ class QLearning(Learner[StoredPolicy]):
 
     def learn(self, steps: int, progress: float, seed: int) -> None:
         """Train for one round of `steps` environment steps, as `Learner.learn` describes."""
-        game, table, rng = self._game, self._table, np.random.default_rng(seed)
+        game = self._game
+        table = self._table
+        rng = np.random.default_rng(seed)
         for days, epsilon in table.batches(steps, progress):
             explorer = _EpsilonGreedy(table, epsilon, rng)
-            played = roll_out(game, explorer, game.days_for(rng.random(days)))
+            drawn_days = game.days_for(rng.random(days))
+            played = roll_out(game, explorer, drawn_days)
             table.update(explorer.history, played.turns)
 
     def policy(self) -> StoredPolicy:
@@ -117,13 +120,17 @@ class _EpsilonGreedy:
     """A profile that takes a table's greedy actions, or random ones, and records what it took."""
 
     def __init__(self, table: QTable, epsilon: float, rng: np.random.Generator) -> None:
-        self._table, self._epsilon, self._rng = table, epsilon, rng
+        self._table = table
+        self._epsilon = epsilon
+        self._rng = rng
         self.history: History = []
 
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
-        table, rng = self._table, self._rng
+        table = self._table
+        rng = self._rng
         states = table.states(observation)
         actions = table.best(states)
+        # A view, so that writing to it changes `actions`.
         by_unit = actions.reshape(-1, table.units, table.episodes).swapaxes(1, 2)
         explores = rng.random(by_unit.shape[:2]) < self._epsilon
         by_unit[explores] = table.explore(by_unit[explores], rng)

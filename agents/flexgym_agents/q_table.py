@@ -54,42 +54,50 @@ class QTable(ABC):
 
     @abstractmethod
     def action(self, choices: IntArray, observation: Observed) -> FloatArray:
-        """The game's (day, unit, size) action."""
+        """Return the game's (day, unit, size) action that these choices stand for."""
 
     @abstractmethod
     def update(self, history: History, turns: list[Turn]) -> None:
         """Learn from the days that have just been played."""
 
     @abstractmethod
-    def policy(self) -> StoredPolicy: ...
+    def policy(self) -> StoredPolicy:
+        """Return a frozen copy of the greedy policy."""
 
     @abstractmethod
-    def state(self) -> Arrays: ...
+    def state(self) -> Arrays:
+        """Return all that a checkpoint must hold for `restore`."""
 
     @abstractmethod
-    def restore(self, state: Arrays) -> None: ...
+    def restore(self, state: Arrays) -> None:
+        """Go on from a `state` that was saved earlier."""
 
 
 class BinnedTable(QTable):
-    """A state is the market, the period, and a bin for each quantity that the view names.
+    """A Q-table for continuous observations, which it sorts into bins.
 
-    A value is the mean of its targets. A lone learner's old targets fade with its visits. Among
-    several they fade with the rounds: the others move on whether or not a bid is tried, so all
-    bids must be judged against the same recent rivals.
+    A state is the market, the period, and a bin for each quantity that the view names. A Q-value is
+    the mean of its targets. A lone learner's old targets fade with its visits. Among several they
+    fade with the rounds: the others move on whether or not a bid is tried, so all bids must be
+    judged against the same recent rivals.
     """
 
     def __init__(self, game: BaseGame, by_unit: bool, seed: int) -> None:
         self._training = TrainingGame(game, by_period=True, by_unit=by_unit)
         self._by_unit = by_unit
         self._settings = settings = game.case.config.training.q_learning
-        view, learners = self._training.view.views[0], self._training.view.learners
+        view = self._training.view.views[0]
+        learners = self._training.view.learners
         self._refinement = settings.refinement if game.case.has_lone_bidder else 1
-        quantities, bids = view.quantities(), view.choices(settings.markups * self._refinement)
-        self.choices, self.units, self.episodes = len(bids), view.units, view.episodes
+        quantities = view.quantities()
+        bids = view.choices(settings.markups * self._refinement)
+        self.choices = len(bids)
+        self.units = view.units
+        self.episodes = view.episodes
         states = view.markets * view.periods_apart * settings.bins ** len(quantities)
         shape = learners, states, len(bids)
         Q_TABLE.check("training.q_learning", math.prod(shape))
-        sampled = self._training.sample_at_random(seed)[0]
+        sampled, _ = self._training.sample_at_random(seed)
         self._arrays: Arrays = {
             "quantities": np.stack([quantities] * learners),
             "bids": np.stack([bids] * learners),
@@ -101,7 +109,8 @@ class BinnedTable(QTable):
     def batches(self, steps: int, progress: float) -> Iterator[tuple[int, float]]:
         if self._by_unit:
             self._decay_visits()
-        for days in self._training.batches(steps, _DAYS_AT_ONCE * (1 + self._by_unit)):
+        days_at_once = 2 * _DAYS_AT_ONCE if self._by_unit else _DAYS_AT_ONCE
+        for days in self._training.batches(steps, days_at_once):
             yield days, decayed(self._settings.exploration, progress)
 
     def states(self, observation: Observed) -> IntArray:
@@ -112,20 +121,29 @@ class BinnedTable(QTable):
         return greedy_actions(self._arrays, states)
 
     def explore(self, best: IntArray, rng: np.random.Generator) -> IntArray:
-        """With a refinement: a coarse markup with any volume, or a fine one near the best."""
-        if (fine := self._refinement) == 1:
+        """Return random choices for the (episode, unit) greedy ones.
+
+        Where markups are refined, a choice is either a coarse markup with any volume, or a fine
+        markup near the greedy one.
+        """
+        refinement = self._refinement
+        if refinement == 1:
             return super().explore(best, rng)
-        markups, shape = self._settings.markups, (len(best), 1)
-        top = markups * fine
+        markups = self._settings.markups
+        top = markups * refinement  # the level of the cap; the floor's is -top, and the cost's 0
         volumes = self.choices // (2 * top + 1)
-        # The choices run from the cost up to the cap, and then down to the floor.
-        place, volume = np.divmod(best, volumes)
-        level = np.where(place > top, top - place, place)
-        level = (level + rng.integers(-fine, fine + 1, shape)).clip(-top, top)
+        shape = len(best), 1
+
+        # The choices run from the cost up to the cap, and then from the cost down to the floor.
+        price_index, best_volume = np.divmod(best, volumes)
+        best_level = np.where(price_index > top, top - price_index, price_index)
+        near_level = (best_level + rng.integers(-refinement, refinement + 1, shape)).clip(-top, top)
         is_far = rng.random(shape) >= _NEARBY_SHARE
-        level = np.where(is_far, fine * rng.integers(-markups, markups + 1, shape), level)
-        volume = np.where(is_far, rng.integers(volumes, size=shape), volume)
-        return np.where(level < 0, top - level, level) * volumes + volume
+        far_level = refinement * rng.integers(-markups, markups + 1, shape)
+        level = np.where(is_far, far_level, near_level)
+        volume = np.where(is_far, rng.integers(volumes, size=shape), best_volume)
+        price_index = np.where(level < 0, top - level, level)
+        return price_index * volumes + volume
 
     def action(self, choices: IntArray, observation: Observed) -> FloatArray:
         return self._training.view.action(self._arrays["bids"][0, choices], observation)
@@ -152,14 +170,20 @@ class BinnedTable(QTable):
         return TablePolicy(view.views[0], self.state())
 
     def state(self) -> Arrays:
-        return {name: (a if self._by_unit else a[0]).copy() for name, a in self._arrays.items()}
+        if self._by_unit:
+            return {name: array.copy() for name, array in self._arrays.items()}
+        # A lone learner's arrays are stored without the axis of learners.
+        return {name: array[0].copy() for name, array in self._arrays.items()}
 
     def restore(self, state: Arrays) -> None:
-        self._arrays = {name: (a if self._by_unit else a[None]).copy() for name, a in state.items()}
+        if self._by_unit:
+            self._arrays = {name: array.copy() for name, array in state.items()}
+        else:
+            self._arrays = {name: array[None].copy() for name, array in state.items()}
 
     def _decay_visits(self) -> None:
         """Lower the weight of past rewards, which were earned against older rivals."""
-        visits = flat_table(self._arrays)[1]
+        _, visits = flat_table(self._arrays)
         visits *= np.exp(-1 / self._settings.recent_rounds)
         # A bid that was once greedy would otherwise stay weighed down by that time.
         rows = np.arange(len(visits))
@@ -171,11 +195,16 @@ class BinnedTable(QTable):
 
 
 def _bin_edges(features: Observation, view: View, bins: int) -> FloatArray:
-    """(market, quantity, edge): even steps of a plant's used capacity, and else quantiles."""
-    quantities, shares = view.quantities(), np.arange(1, bins) / bins
+    """Return the (market, quantity, edge) edges of the bins.
+
+    A plant's used capacity is cut into even steps, and any other quantity at its quantiles.
+    """
+    quantities = view.quantities()
+    shares = np.arange(1, bins) / bins
     edges = np.zeros((view.markets, len(quantities), bins - 1))
     for market in range(view.markets):
-        if len(seen := features[features[:, view.rows + market] > 0]):
+        seen = features[features[:, view.rows + market] > 0]
+        if len(seen):
             edges[market] = np.quantile(seen[:, quantities], shares, axis=0).T
     if view.bids_prices:
         edges[:, 0] = shares

@@ -22,7 +22,7 @@ class Profile(Protocol):
     """A strategy profile, in the sense of game theory: a strategy for each player."""
 
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
-        """(batch, unit, size) observations to (batch, unit, size) actions."""
+        """Return the (batch, unit, size) actions for (batch, unit, size) observations."""
 
 
 PREDICT = (
@@ -44,23 +44,31 @@ class Rollout:
 
 def roll_out(game: BaseGame, profile: Profile, days: IntArray | None = None) -> Rollout:
     """Play these days side by side, or else every day of the game's split."""
-    observation, actions, turns = game.start(game.split_days if days is None else days), [], []
+    observation = game.start(game.split_days if days is None else days)
+    actions = []
+    turns = []
     for turn in range(game.steps):
-        actions.append(profile.bids(observation, game.days, turn))
-        turns.append(game.play(actions[-1]))
-        observation = turns[-1].observation
+        action = profile.bids(observation, game.days, turn)
+        played = game.play(action)
+        observation = played.observation
+        actions.append(action)
+        turns.append(played)
     profit = np.sum([turn.profit for turn in turns], axis=0)
     return Rollout(np.stack(actions, axis=1), profit, turns, game.open_day)
 
 
 def profits(game: BaseGame, profile: Profile, days: IntArray | None = None) -> FloatArray:
-    """(day, player) € on these days, or on those of the split, in batches that fit the memory."""
+    """Return the (day, player) euros on these days, or else on those of the game's split.
+
+    The days are played in batches that fit the memory.
+    """
     batches = game.case.in_batches(game.split_days if days is None else days)
-    return np.concatenate([roll_out(game, profile, batch).profit.sum(axis=1) for batch in batches])
+    by_batch = [roll_out(game, profile, batch).profit.sum(axis=1) for batch in batches]
+    return np.concatenate(by_batch)
 
 
 def with_own_chronicle(case: Case, days: IntArray) -> Case:
-    """A copy of a case in which the opening states of these days may be overwritten."""
+    """Return a copy of a case in which the opening states of these days may be overwritten."""
     assert case.chronicle is not None
     Simulator(case).open(days[-1:])  # so that the truthful pass has come as far
     chronicle = replace(case.chronicle, opening=deepcopy(case.chronicle.opening))
@@ -68,14 +76,16 @@ def with_own_chronicle(case: Case, days: IntArray) -> Case:
 
 
 def profits_in_order(game: BaseGame, profile: Profile) -> FloatArray:
-    """(day, player) € on the split's days, each of which opens as the day before it has ended.
+    """Return the (day, player) euros on the split's days, each opening as the day before ended.
 
     Runs of consecutive days are played side by side. The case comes from `with_own_chronicle`.
     """
-    case, days = game.case, game.split_days
+    case = game.case
+    days = game.split_days
     assert case.chronicle is not None
-    simulator, profit = Simulator(case), np.empty((len(days), len(game.players)))
-    today = days[~np.isin(days - 1, days)]
+    simulator = Simulator(case)
+    profit = np.empty((len(days), len(game.players)))
+    today = days[~np.isin(days - 1, days)]  # the first day of each run
     while today.size:
         played = roll_out(game, profile, today)
         profit[np.searchsorted(days, today)] = played.profit.sum(axis=1)
@@ -91,10 +101,12 @@ class ByPolicy:
     """A profile in which each player of a game follows a policy with `predict`."""
 
     def __init__(self, game: BaseGame, policies: Sequence[Policy]) -> None:
-        self._game, self.policies = game, policies
+        self._game = game
+        self.policies = policies
 
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
-        game, actions = self._game, []
+        game = self._game
+        actions = []
         for player, policy in enumerate(self.policies):
             result = policy.predict(game.seen_by(player, observation), deterministic=True)
             if not isinstance(result, tuple | list) or len(result) != 2:
@@ -105,7 +117,7 @@ class ByPolicy:
 
 @dataclass(frozen=True, slots=True)
 class FixedBids:
-    """A profile that reacts to nothing."""
+    """A profile whose bids are fixed for each day and turn, whatever it observes."""
 
     days: IntArray  # ascending
     actions: FloatArray  # (day, turn, strategic unit, size)
@@ -114,6 +126,7 @@ class FixedBids:
         return self.on(days, turn)
 
     def on(self, days: IntArray, turn: int) -> FloatArray:
+        """Return the (day, strategic unit, size) actions of these days in one turn."""
         if not np.isin(days, self.days).all():
             raise InputError("These bids were found for the days of another split.")
         return self.actions[np.searchsorted(self.days, days), turn]
@@ -130,7 +143,8 @@ def is_profile(policy: object) -> TypeGuard[Profile]:
 def as_profile(game: BaseGame, policy: AnyPolicy) -> Profile:
     """Make a profile of a profile, of one policy that bids for all, or of policies by name."""
     if is_profile(policy):
-        units, strategic = getattr(policy, "units", None), game.case.strategic_names
+        units = getattr(policy, "units", None)
+        strategic = game.case.strategic_names
         if isinstance(units, list) and units != strategic:
             raise InputError(
                 f"These policies bid for {', '.join(units)}, but the case's strategic units are "
@@ -139,7 +153,8 @@ def as_profile(game: BaseGame, policy: AnyPolicy) -> Profile:
         return policy
     by_name = policy if isinstance(policy, Mapping) else dict.fromkeys(game.players, policy)
     for name in game.players:
-        if not hasattr(found := by_name.get(name), "predict"):
+        found = by_name.get(name)
+        if not hasattr(found, "predict"):
             raise InputError(f'"{name}" needs a policy with `predict`, not {found!r}.')
         try:
             signature(cast(Policy, found).predict).bind("observations", deterministic=True)
@@ -166,17 +181,25 @@ class DeviationRollouts:
     """Plays whole days on which one unit deviates, while the others keep to a profile."""
 
     def __init__(self, game: Game, profile: Profile, player: int) -> None:
-        self._game, self._profile, self._player = game, profile, player
+        self._game = game
+        self._profile = profile
+        self._player = player
         self.units = slice(player, player + 1)
 
     def profit(self, slots: IntArray, actions: FloatArray) -> FloatArray:
-        """(day,) € from (day, period) slots, and its (day, turn, unit, part, period) actions."""
+        """Return the (day,) euros that the unit earns.
+
+        The slots are (day, period), and its actions (day, turn, unit, part, period).
+        """
         days = slots[:, 0] // slots.shape[1]
         played = self.play(days, lambda _, turn: actions[:, turn].reshape(len(days), -1))
         return played.profit[..., self._player].sum(axis=1)
 
     def play(self, days: IntArray, own: Callable[[FloatArray, int], FloatArray]) -> Rollout:
-        """`own` gives the unit's (day, size) action, from the profile's actions and the turn."""
+        """Play these days with the unit's deviation.
+
+        `own` gives its (day, size) action, from the profile's actions and the turn.
+        """
         self._own = own
         return roll_out(self._game, self, days)
 

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flexgym.arrays import FloatArray
+from flexgym.arrays import FloatArray, IntArray
 from flexgym.envs.actions import unscale_price
 from flexgym.envs.base_game import BaseGame, Observed
 from flexgym.envs.firm_observations import PLAN, TRUTHFUL
+from flexgym.envs.game import Game
 from flexgym.envs.observations import UNUSED, USED, Observation
 from flexgym.model.case import Bidding
 from flexgym.simulation.survey import survey
@@ -29,36 +30,42 @@ class _TruthfulPlant(Agent):
 
     def __init__(self, env: object, unit: str | None = None) -> None:
         game = game_of(env)
-        self._case, self._stages = game.case, game.simulator.stages
+        self._case = game.case
+        self._stages = game.simulator.stages
         self._rivals = game.simulator.rivals
-        self._actions, self._observations = game.actions, game.observations
+        self._actions = game.actions
+        self._observations = game.observations
         parties = {party.name: party.units for party in game.case.parties}
         name = unit or game.players[0]
         self._units = np.array(parties.get(name) or [game.case.grid.units.names.index(name)])
 
     def act(self, observation: Observation) -> FloatArray:
-        observation = observation.reshape(len(observation), len(self._units), -1)
-        rows = self._observations.by_period(observation).astype(float)
-        market = self._observations.market(observation[:, 0])
-        action = np.empty((*observation.shape[:2], self._actions.size))
-        for index in np.unique(market):
-            these, price_range = market == index, self._stages[index].price_range
-            cost = self._cost(index, rows[these])
-            price, volume = self._bid(index, cost, rows[these, :, UNUSED])
-            if (follows_plan := self._case.follows_plan[self._units, None]).any():
-                planned = rows[these, :, PLAN] * (index == self._case.day_ahead_index)
+        by_unit = observation.reshape(len(observation), len(self._units), -1)
+        rows = self._observations.by_period(by_unit).astype(float)
+        stage_of_member = self._observations.market(by_unit[:, 0])
+        follows_plan = self._case.follows_plan[self._units, None]
+        action = np.empty((*by_unit.shape[:2], self._actions.size))
+        for stage in np.unique(stage_of_member):
+            members = stage_of_member == stage
+            cost = self._cost(stage, rows[members])
+            price, volume = self._bid(stage, cost, rows[members, :, UNUSED])
+            if follows_plan.any():
+                planned = rows[members, :, PLAN] * (stage == self._case.day_ahead_index)
                 price = np.where(follows_plan, cost, price)
                 volume = np.where(follows_plan, planned, volume)
-            action[these] = self._actions.encode(price, volume, price_range, cost)
+            price_range = self._stages[stage].price_range
+            action[members] = self._actions.encode(price, volume, price_range, cost)
         return action.reshape(len(action), -1)
 
     def _cost(self, stage: int, rows: FloatArray) -> FloatArray:
-        """(batch, unit, period) truthful prices, from (batch, unit, row, period)."""
-        case, own = self._case, self._units
+        """Return the (batch, unit, period) truthful prices for (batch, unit, row, period) rows."""
+        case = self._case
+        own = self._units
         if self._actions.are_markups:
             return unscale_price(rows[:, :, TRUTHFUL], self._stages[stage].price_range)
         if not self._stages[stage].trades_energy:
-            return np.broadcast_to(self._rivals.opportunity_cost[0][:, own].T, rows[:, :, 0].shape)
+            upward_cost = self._rivals.opportunity_cost[0][:, own]
+            return np.broadcast_to(upward_cost.T, rows[:, :, 0].shape)
         units = case.grid.units
         rise = (units.slope * units.size)[own, None] * rows[:, :, USED]
         return units.cost[own, None] + rise
@@ -66,13 +73,14 @@ class _TruthfulPlant(Agent):
     def _bid(
         self, stage: int, cost: FloatArray, unused: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """(batch, unit, period) prices in euros, and volumes as shares."""
-        case, own = self._case, self._units
-        ghost, trades_energy = case.config.strategic.ghost_share, self._stages[stage].trades_energy
+        """Return the (batch, unit, period) prices in euros, and volumes as signed shares."""
+        case = self._case
+        own = self._units
+        ghost = case.config.strategic.ghost_share
+        trades_energy = self._stages[stage].trades_energy
         if case.battery and case.is_battery[own].all():
-            idle = np.full(cost.shape, case.battery.settings.stored_value)
             if stage != case.day_ahead_index:
-                return idle, np.zeros(cost.shape)
+                return np.full(cost.shape, case.battery.settings.stored_value), np.zeros(cost.shape)
             sun = np.maximum(unused - case.battery.settings.power / case.grid.units.size[own], 0)
             return np.zeros(cost.shape), sun / np.maximum(unused + ghost, 1e-9)
         volume = np.ones(cost.shape)
@@ -101,15 +109,16 @@ class _GamingPlant(_TruthfulPlant):
     ) -> tuple[FloatArray, FloatArray]:
         price, volume = super()._bid(stage, cost, unused)
         case = self._case
-        is_day_ahead, is_redispatch = (
-            stage == case.day_ahead_index,
-            case.stages[stage].is_redispatch,
-        )
+        is_day_ahead = stage == case.day_ahead_index
+        is_redispatch = case.stages[stage].is_redispatch
         if not (is_day_ahead or is_redispatch) or case.is_store[self._units].all():
             return price, volume
-        markup = case.config.training.rule_markup / (10 if is_day_ahead else 1)
+        markup = case.config.training.rule_markup
+        if is_day_ahead:
+            markup /= 10
         price = price + self._side * markup * np.abs(price)
-        return price, np.where(is_redispatch & (self._side < 0), -1.0, volume)
+        buys_back = is_redispatch & (self._side < 0)
+        return price, np.where(buys_back, -1.0, volume)
 
 
 class Truthful(Agent):
@@ -182,3 +191,43 @@ class ByRule(ByPolicy):
 
     def __init__(self, game: BaseGame, rule: Rule = Truthful) -> None:
         super().__init__(game, [rule(game, player) for player in game.players])
+
+
+class Anticipating(ByRule):
+    """A profile in which every strategic unit bids as the rivals that `anticipate` redispatch do.
+
+    This is what theory predicts for price takers. An action names only one side in redispatch, so a
+    unit offers to go up if most of it is unused, and otherwise down. Stores bid truthfully.
+    """
+
+    _game: Game
+
+    def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
+        game = self._game
+        case = game.case
+        rivals = game.simulator.rivals
+        stage = game.simulator.turns[turn]
+        is_day_ahead = stage == case.day_ahead_index
+        pays_as_bid = case.stages[stage].is_redispatch and case.stages[stage].pays_as_bid
+        truthful = super().bids(observation, days, turn)
+        if not (rivals.can_anticipate and (is_day_ahead or pays_as_bid)):
+            return truthful
+
+        # Each row, and each array below, is (day, period, unit).
+        rows = game.observations.by_period(observation).transpose(2, 0, 3, 1)
+        units = case.grid.units
+        own = case.strategic
+        slots = case.days.slots(days)
+        cost = case.days.cost.at(slots)[..., own] + (units.slope * units.size)[own] * rows[USED]
+        volume = truthful[..., -game.actions.periods :].swapaxes(1, 2)
+        if is_day_ahead:
+            price = rivals.anticipated_day_ahead(slots, cost, own)
+        else:
+            side = np.where(rows[UNUSED] > rows[USED], 1.0, -1.0)
+            price = rivals.anticipated_as_bid(slots, cost, own, side)
+            volume = np.where(side > 0, volume, -1)
+
+        price, volume, cost = (array.swapaxes(1, 2) for array in (price, volume, cost))
+        price_range = game.simulator.stages[stage].price_range
+        anticipating = game.actions.encode(price, volume, price_range, cost)
+        return np.where(case.is_store[own, None], truthful, anticipating)

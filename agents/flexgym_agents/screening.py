@@ -1,5 +1,11 @@
-"""Ranks every unit and firm by what it gains from gaming alone."""
+"""Ranks every unit and firm by what it gains from gaming alone.
 
+A party is a unit or a firm. Arrays of (party, column) euros have a column for each kind of gaming,
+and a last one for the cost of gaming, as `gains_and_cost` gives them. `rankings` holds the indices
+of the parties that are ranked together: one array for the units, and one for the firms.
+"""
+
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -55,7 +61,7 @@ class Runner(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Gamer:
-    """A unit or firm, if it alone games. Euros and hours are those of the average test day."""
+    """What a unit or firm gains if it alone games. Euros and hours are per average test day."""
 
     name: str
     units: Sequence[int]
@@ -78,7 +84,7 @@ class Gamer:
 
 @dataclass(frozen=True, slots=True)
 class Screen:
-    """Units and firms, each with the largest extra profit first."""
+    """The result of `screen`: units and firms, each with the largest extra profit first."""
 
     case: Case
     units: list[Gamer]
@@ -110,17 +116,26 @@ def screen(case: Case, top: int = 5, run: Runner | None = None) -> Screen:
         raise InputError(f"The screen ranks plants by their bids, so it {cause}.")
     if top < 1:
         raise InputError(f"The screen needs a top of 1 or more, not {top}.")
-    notes, case, run = _notes(case), without_players(case), run or run_here
-    units, firms = units_of(case), firms_of(case)
+    notes = _notes(case)
+    case = without_players(case)
+    run = run or run_here
+    units = units_of(case)
+    firms = firms_of(case)
     # A firm of one unit gains what that unit does.
-    parties = list({tuple(party.units): party for party in [*firms, *units]}.values())
-    place = {tuple(party.units): at for at, party in enumerate(parties)}
-    lists = [np.array([place[tuple(party.units)] for party in each]) for each in (units, firms)]
+    by_units = {tuple(party.units): party for party in [*firms, *units]}
+    parties = list(by_units.values())
+    place = {owned: index for index, owned in enumerate(by_units)}
+    rankings = [
+        np.array([place[tuple(unit.units)] for unit in units]),
+        np.array([place[tuple(firm.units)] for firm in firms]),
+    ]
 
     slots = shuffled_test_slots(case)
     found = congestion(case, parties, slots)
-    estimate, doubt = _first_pass(case, parties, lists, found.is_pivotal, top, run)
-    gains, is_searched = _search_the_top(case, parties, lists, estimate, doubt, top, run)
+    estimate, standard_error = _first_pass(case, parties, rankings, found.is_pivotal, top, run)
+    gains, is_searched = _search_the_top(
+        case, parties, rankings, estimate, standard_error, top, run
+    )
     per_day = case.days.hours / len(case.splits["test"])
 
     def ranked(each: list[Party]) -> list[Gamer]:
@@ -144,26 +159,35 @@ def screen(case: Case, top: int = 5, run: Runner | None = None) -> Screen:
 
 
 def first_firm(case: Case) -> Party | None:
-    """The firm that best responses put first, where they are cheap and the probes leave it open."""
+    """Return the firm whose best response gains most, where the probes leave that open.
+
+    The result is None if the case is too large for quick best responses, if the probes leave only
+    one firm in question, or if no firm gains.
+    """
     case = without_players(case)
     if len(case.strategies) + len(case.network.buses) > _SMALL_CASE:
         return None
-    gamers, days = likely_gamers(case), case.splits["test"]
+    gamers = likely_gamers(case)
+    days = case.splits["test"]
     firms = [firm for firm, gain in gamers if gain * _LEAST_MARGIN >= gamers[0][1]]
     if not Probes(case).covers_every_turn and len(firms_of(case)) <= _FEW_FIRMS:
-        firms, days = firms_of(case), _some_of(days)
+        firms = firms_of(case)
+        days = _sample_of(days)
     if len(firms) < 2:
         return None
-    gain = _responses(case, firms, days, "Best responses", run_here)[:, :COST].sum(axis=1)
+    gain = _total_gain(_responses(case, firms, days, "Best responses", run_here))
     return firms[gain.round(2).argmax()] if gain.max() > CENT else None
 
 
 def best_response_gains(case: Case, party: Party, days: IntArray) -> FloatArray:
-    """(column,) € on the average of these days, as from `gains_and_cost`."""
+    """Return the (column,) euros of a party's best response, on the average of these days."""
     game = Game(case.with_players([party]), "test")
-    case, simulator, found = game.case, game.simulator, []
+    case = game.case
+    simulator = game.simulator
+    found = []
     for batch in case.in_batches(days):
-        gamed = simulator.finish(roll_out(game, ByPolicy(game, [BestResponse(game)]), batch).day)
+        profile = ByPolicy(game, [BestResponse(game)])
+        gamed = simulator.finish(roll_out(game, profile, batch).day)
         own = ownership(case, [party])
         found.append(gains_and_cost(case, own, simulator.play_by_rule(batch), gamed))
     return np.concatenate(found).mean(axis=0)
@@ -177,80 +201,108 @@ def run_here(title: str, jobs: Mapping[str, Callable[[Report], Result]], /) -> d
 def _first_pass(
     case: Case,
     parties: list[Party],
-    lists: list[IntArray],
+    rankings: list[IntArray],
     is_pivotal: BoolArray,
     top: int,
     run: Runner,
 ) -> tuple[FloatArray, FloatArray]:
-    """(party, column) € on the average test day, and the (party,) standard error of each gain.
+    """Estimate the (party, column) euros of the average test day, and each gain's standard error.
 
     All parties are probed on a sample of the periods, and those near the top on ever more.
     The few periods in which a party is pivotal can hold all its gain, so they are sampled apart.
     """
-    slots, days = shuffled_test_slots(case), case.splits["test"]
+    slots = shuffled_test_slots(case)
+    days = case.splits["test"]
     size = len(case.strategies) + len(case.network.buses)
-    size *= _SLOPES_COST if case.grid.units.slope.any() else 1
+    if case.grid.units.slope.any():
+        size *= _SLOPES_COST
     periods = max(_FIRST_ROUND // (size * len(parties)), _FEWEST_PERIODS)
-    turn = np.where(is_pivotal, is_pivotal.cumsum(axis=1), (~is_pivotal).cumsum(axis=1))
-    is_tried = np.zeros(turn.shape, dtype=bool)
-    found = np.zeros((*turn.shape, COST + 1), dtype=np.float32)
-    is_in = np.ones(len(parties), dtype=bool)
+    # (party, period): the period's number among the party's pivotal periods, or among its others.
+    rank = np.where(is_pivotal, is_pivotal.cumsum(axis=1), (~is_pivotal).cumsum(axis=1))
+    is_tried = np.zeros(rank.shape, dtype=bool)
+    found = np.zeros((*rank.shape, COST + 1), dtype=np.float32)
+    is_contender = np.ones(len(parties), dtype=bool)
     while True:
-        party, period = np.nonzero(is_in[:, None] & (turn <= periods) & ~is_tried)
+        party, period = np.nonzero(is_contender[:, None] & (rank <= periods) & ~is_tried)
         found[party, period] = _probed(case, parties, party, slots[period], run)
         is_tried[party, period] = True
-        estimate, doubt = (each / len(days) for each in _totals(found, is_tried, is_pivotal))
-        is_in &= _contenders(lists, estimate[:, :COST].sum(axis=1), doubt, is_in, top)
-        if periods >= len(slots) or not is_in.any():
+        total, error_of_total = _totals(found, is_tried, is_pivotal)
+        estimate = total / len(days)
+        standard_error = error_of_total / len(days)
+        guess = _total_gain(estimate)
+        is_contender &= _contenders(rankings, guess, standard_error, is_contender, top)
+        if periods >= len(slots) or not is_contender.any():
             break
         periods *= _GROWTH
 
     # Probes miss the gains in other markets, and know no limit that ties periods together.
     is_coupled = ownership(case, parties) @ (case.plants.of_unit >= 0)
-    if (some := np.flatnonzero(is_coupled | (not Probes(case).covers_every_turn))).size:
+    some = np.flatnonzero(is_coupled | (not Probes(case).covers_every_turn))
+    if some.size:
         chosen = [parties[at] for at in some]
-        sampled = _responses(case, chosen, _some_of(days), "Best responses on a few days", run)
-        is_higher = sampled[:, :COST].sum(axis=1) > estimate[some, :COST].sum(axis=1)
+        sampled = _responses(case, chosen, _sample_of(days), "Best responses on a few days", run)
+        is_higher = _total_gain(sampled) > _total_gain(estimate[some])
         is_taken = is_higher | is_coupled[some]
         estimate[some[is_taken]] = sampled[is_taken]
-    return estimate, doubt
+    return estimate, standard_error
 
 
 def _contenders(
-    lists: list[IntArray], guess: FloatArray, doubt: FloatArray, is_in: BoolArray, top: int
+    rankings: list[IntArray],
+    guess: FloatArray,
+    standard_error: FloatArray,
+    is_contender: BoolArray,
+    top: int,
 ) -> BoolArray:
-    """(party,): whether more periods may show that it needs no best response, or that it does.
+    """Return which parties need more periods to show whether they get a best response.
 
-    The first of each list get one in any case. Of the rest, at most a quarter stay in.
+    The first of each ranking get one in any case. Of the rest, at most a quarter stay in.
     """
     is_near, is_first = np.zeros((2, len(guess)), dtype=bool)
-    hope = guess + 2 * doubt
-    for each in lists:
-        first = each[np.argsort(-guess[each], kind="stable")[:top]]
-        near = each[is_in[each] & (hope[each] * _NEAR > max(guess[first].min(), CENT))]
-        most = max(int(is_in[each].sum()) // _GROWTH, 2 * top)
-        is_near[near[np.argsort(-hope[near], kind="stable")[:most]]] = True
+    optimistic = guess + 2 * standard_error
+    for ranking in rankings:
+        first = _by_falling(guess, ranking)[:top]
+        threshold = max(guess[first].min(), CENT)
+        near = ranking[is_contender[ranking] & (optimistic[ranking] * _NEAR > threshold)]
+        most = max(int(is_contender[ranking].sum()) // _GROWTH, 2 * top)
+        is_near[_by_falling(optimistic, near)[:most]] = True
         is_first[first] = True
     return is_near & ~is_first
 
 
-def _some_of(days: IntArray) -> IntArray:
-    return days[:: -(-len(days) // _SAMPLED_DAYS)]
+def _total_gain(euros: FloatArray) -> FloatArray:
+    """Sum (party, column) euros over the kinds of gaming."""
+    return euros[:, :COST].sum(axis=1)
+
+
+def _by_falling(values: FloatArray, parties: IntArray) -> IntArray:
+    """Return some parties in the order of their values, the highest first."""
+    return parties[np.argsort(-values[parties], kind="stable")]
+
+
+def _sample_of(days: IntArray) -> IntArray:
+    """Return a few of these days, evenly spread."""
+    return days[:: math.ceil(len(days) / _SAMPLED_DAYS)]
 
 
 def _totals(
     found: NDArray[np.float32], is_tried: BoolArray, is_pivotal: BoolArray
 ) -> tuple[FloatArray, FloatArray]:
-    """(party, column) sums over all periods, and the (party,) standard error of the gain's sum."""
-    total, variance = np.zeros((len(found), COST + 1)), np.zeros(len(found))
+    """Estimate the (party, column) sums over all periods, and each gain's standard error.
+
+    The periods in which a party is pivotal, and the others, are the two strata of the sample.
+    """
+    total = np.zeros((len(found), COST + 1))
+    variance = np.zeros(len(found))
     gain = found[..., :COST].sum(axis=2, dtype=float)
     for stratum in is_pivotal, ~is_pivotal:
         tried = is_tried & stratum
-        periods, sampled = stratum.sum(axis=1), np.maximum(tried.sum(axis=1), 1)
-        total += (
-            found.sum(axis=1, dtype=float, where=tried[..., None]) * (periods / sampled)[:, None]
-        )
-        mean, square = ((values * tried).sum(axis=1) / sampled for values in (gain, gain**2))
+        periods = stratum.sum(axis=1)
+        sampled = np.maximum(tried.sum(axis=1), 1)
+        sample_total = found.sum(axis=1, dtype=float, where=tried[..., None])
+        total += sample_total * (periods / sampled)[:, None]
+        mean = (gain * tried).sum(axis=1) / sampled
+        square = (gain**2 * tried).sum(axis=1) / sampled
         variance += np.maximum(square - mean**2, 0) * periods * (periods - sampled) / sampled
     return total, np.sqrt(variance)
 
@@ -258,15 +310,20 @@ def _totals(
 def _probed(
     case: Case, parties: list[Party], party: IntArray, slot: IntArray, run: Runner
 ) -> FloatArray:
-    """(trial, column) €. Trials of one period run together, which makes their clearing quick."""
-    order, found = np.argsort(slot, kind="stable"), np.zeros((len(slot), COST + 1))
-    parts = np.array_split(order, max(-(-len(slot) // _TRIALS_IN_A_JOB), 1))
+    """Return the (trial, column) euros of the probes of these parties in these slots.
+
+    Trials of one period run together, which makes their clearing quick.
+    """
+    order = np.argsort(slot, kind="stable")
+    found = np.zeros((len(slot), COST + 1))
+    parts = np.array_split(order, max(math.ceil(len(slot) / _TRIALS_IN_A_JOB), 1))
     jobs = {
         f"part {number}": partial(_probe, case, parties, party[part], slot[part])
         for number, part in enumerate(parts)
     }
-    for part, gains in zip(parts, run("First pass", jobs).values(), strict=True):
-        found[part] = gains
+    gains = run("First pass", jobs)
+    for part, name in zip(parts, jobs, strict=True):
+        found[part] = gains[name]
     return found
 
 
@@ -279,45 +336,51 @@ def _probe(
 def _search_the_top(
     case: Case,
     parties: list[Party],
-    lists: list[IntArray],
+    rankings: list[IntArray],
     estimate: FloatArray,
-    doubt: FloatArray,
+    standard_error: FloatArray,
     top: int,
     run: Runner,
 ) -> tuple[FloatArray, BoolArray]:
-    """(party, column) € with best responses in place of the leaders' estimates, and for whom.
+    """Replace the leaders' estimates by their best responses.
 
-    It starts with the first of each list. Then it searches every party that would reach the top,
+    It starts with the first of each ranking. Then it searches every party that would reach the top,
     if its estimate fell as far short as any of the leaders' has.
+
+    Returns:
+        The (party, column) euros, and which parties were searched.
     """
-    gains, is_searched = estimate.copy(), np.zeros(len(parties), dtype=bool)
-    guess = estimate[:, :COST].sum(axis=1)
-    hope = guess + 2 * doubt
-    wanted = {at for each in lists for at in each[np.argsort(-guess[each], kind="stable")[:top]]}
-    while new := sorted(wanted - set(np.flatnonzero(is_searched)), key=lambda at: -guess[at]):
+    gains = estimate.copy()
+    is_searched = np.zeros(len(parties), dtype=bool)
+    guess = _total_gain(estimate)
+    optimistic = guess + 2 * standard_error
+    wanted = {at for ranking in rankings for at in _by_falling(guess, ranking)[:top]}
+    while unsearched := wanted - set(np.flatnonzero(is_searched)):
+        new = sorted(unsearched, key=lambda at: -guess[at])
         chosen = [parties[at] for at in new]
         gains[new] = _responses(case, chosen, case.splits["test"], "Best responses", run)
         is_searched[new] = True
-        gain = gains[:, :COST].sum(axis=1)
-        for each in lists:
-            order = each[np.argsort(-gain[each], kind="stable")]
+        gain = _total_gain(gains)
+        for ranking in rankings:
+            order = _by_falling(gain, ranking)
             leaders = order[is_searched[order]][:top]
             shortfall = gain[leaders] / np.maximum(guess[leaders], CENT)
             margin = max(_LEAST_MARGIN, shortfall.max())
-            could_lead = hope[each] * margin > max(gain[leaders].min(), CENT)
-            wanted |= {*each[could_lead], *order[:top]}
+            could_lead = optimistic[ranking] * margin > max(gain[leaders].min(), CENT)
+            wanted |= {*ranking[could_lead], *order[:top]}
     return gains, is_searched
 
 
 def _responses(
     case: Case, parties: Sequence[Party], days: IntArray, title: str, run: Runner
 ) -> FloatArray:
-    """(party, column) € on the average of these days."""
+    """Return the (party, column) euros of best responses, on the average of these days."""
     jobs = {
         f"{'firm' if party.is_firm else 'unit'} {party.name}": partial(_respond, case, party, days)
         for party in parties
     }
-    return np.array(list(run(title, jobs).values()))
+    gains = run(title, jobs)
+    return np.array([gains[name] for name in jobs])
 
 
 def _respond(case: Case, party: Party, days: IntArray, _: Report) -> FloatArray:
@@ -325,14 +388,17 @@ def _respond(case: Case, party: Party, days: IntArray, _: Report) -> FloatArray:
 
 
 def _relief_shares(case: Case, found: Congestion, party: Party) -> dict[str, float]:
-    shares, relief = found.relief_shares(party), found.relief[:, party.units].sum(axis=1)
+    """Return a party's share of the relief on each binding line, the most relieved first."""
+    shares = found.relief_shares(party)
+    relief = found.relief[:, party.units].sum(axis=1)
     lines = [line for line in np.argsort(-relief, kind="stable") if shares[line] >= 5e-4]
     return {case.network.lines.names[line]: float(shares[line]) for line in lines}
 
 
 def _notes(case: Case) -> list[str]:
-    """The case's own, and what the screen leaves out."""
-    notes, units = [n for n in case.notes if not n.startswith("The strategic ")], case.grid.units
+    """Return the case's own notes, and notes on what the screen leaves out."""
+    notes = [note for note in case.notes if not note.startswith("The strategic ")]
+    units = case.grid.units
     by_series = ~can_game(without_players(case)) & case.follows("price-series")
     if names := [units.names[unit] for unit in np.flatnonzero(by_series)]:
         notes.append(f"Units that stand for a price series are not ranked: {listed(names)}.")

@@ -13,7 +13,9 @@ from flexgym.model.case import Bidding
 from flexgym.simulation import Decision, Simulator
 from flexgym_agents.agent import Agent, game_of, require
 
-_POINTS, _ZOOMED_POINTS, _ZOOMS = 25, 7, 12  # along each slope
+_POINTS = 25  # along each slope, in the first grid
+_ZOOMED_POINTS = 7  # in each finer grid
+_ZOOMS = 12
 
 
 class _FixedSlopes(Agent):
@@ -27,7 +29,8 @@ class _FixedSlopes(Agent):
         """Return the (batch, 2) actions that bid its slopes in the observed market."""
         day_ahead, up, down = self.slopes
         assert isinstance(self._game.encoding, Slopes)
-        slopes = np.where(observation[:, 2:3] > 0, day_ahead, np.array([up, down]))
+        is_day_ahead = observation[:, 2:3] > 0
+        slopes = np.where(is_day_ahead, day_ahead, np.array([up, down]))
         return self._game.encoding.action_for(slopes)
 
 
@@ -50,7 +53,8 @@ class TruthfulSlopes(_FixedSlopes):
     def __init__(self, env: object, unit: str | None = None) -> None:
         super().__init__(env)
         case = self._game.case
-        units, factor = case.grid.units, getattr(case.config.stages[-1], "supply_factor", 1)
+        units = case.grid.units
+        factor = getattr(case.config.stages[-1], "supply_factor", 1)
         slope = units.slope[units.names.index(unit or self._game.players[0])]
         self.slopes = slope * np.array([1, factor, factor])
 
@@ -82,7 +86,8 @@ class BestSlopes(_FixedSlopes):
 
     def __init__(self, env: object) -> None:
         super().__init__(env)
-        case, simulator = self._game.case, self._game.simulator
+        case = self._game.case
+        simulator = self._game.simulator
         if len(case.strategic) != 1:
             raise InputError("BestSlopes needs one strategic unit. For more, use BestResponse.")
         within = case.config.strategic.slopes
@@ -92,24 +97,30 @@ class BestSlopes(_FixedSlopes):
 def search_slopes(
     surplus: Callable[[FloatArray], FloatArray], within: tuple[float, float], count: int = 3
 ) -> FloatArray:
-    """The best `count` slopes that are found for a function of (trial, count) slopes.
+    """Return the `count` slopes with the highest `surplus`, a function of (trial, count) slopes.
 
     It searches a grid, then ever finer ones around the best point. Surplus is smooth but need not
     have one peak, so the result is a lower bound.
     """
     low, high = np.log(within)
-    best, reach, points = np.full(count, (low + high) / 2), (high - low) / 2, _POINTS
+    best = np.full(count, (low + high) / 2)
+    reach = (high - low) / 2
+    points = _POINTS
     for _ in range(1 + _ZOOMS):
         steps = np.array(list(product(np.linspace(-reach, reach, points), repeat=count)))
         tried = np.clip(best + steps, low, high)
-        best = tried[surplus(np.exp(tried)).argmax()]
-        reach, points = 3 * reach / (points - 1), _ZOOMED_POINTS
+        earned = surplus(np.exp(tried))
+        best = tried[earned.argmax()]
+        reach = 3 * reach / (points - 1)
+        points = _ZOOMED_POINTS
     return np.exp(best)
 
 
 def surplus_at(simulator: Simulator, slopes: FloatArray) -> FloatArray:
-    """(trial,) € for the strategic unit, from (trial, 3) slopes: day-ahead, up and down."""
+    """Return the strategic unit's (trial,) euros for (trial, 3) slopes: day-ahead, up and down."""
     day = simulator.open(np.zeros(len(slopes), dtype=np.intp))
     for turn in simulator.turns:
-        day = simulator.play(day, Decision(slopes[:, None, turn : turn + 2], None))
-    return np.sum([entry.profit[:, 0, simulator.case.strategic[0]] for entry in day.ledger], axis=0)
+        bid = slopes[:, None, turn : turn + 2]  # day-ahead reads only the first of the two
+        day = simulator.play(day, Decision(bid, volume=None))
+    unit = simulator.case.strategic[0]
+    return np.sum([entry.profit[:, 0, unit] for entry in day.ledger], axis=0)

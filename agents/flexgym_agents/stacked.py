@@ -26,19 +26,21 @@ Seen = TypeVar("Seen", Observed, dict[str, Observed])
 
 
 class JointView:
-    """A learner is one strategic unit, or a lone firm whose units share a policy.
+    """The `View`s of all learners in a game, applied in one pass.
 
-    The learners' views differ only in the cost on which each sets its markup.
+    A learner is one strategic unit, or a lone firm whose units share a policy. The learners' views
+    differ only in the cost on which each sets its markup. `each` is what they have in common.
     """
 
     def __init__(self, views: Sequence[View]) -> None:
-        self.views, self.learners = list(views), len(views)
+        self.views = list(views)
+        self.learners = len(views)
         self._costs = np.array([view.costs for view in views])  # (learner, market, side, period)
         self.each = replace(views[0], costs=[])
 
     @staticmethod
     def of(game: BaseGame, by_period: bool, by_unit: bool) -> "JointView":
-        """With a learner for each strategic unit, or else with one for all."""
+        """Return a game's view, with a learner for each unit if `by_unit`, or else one for all."""
         units = len(game.case.strategic)
         if not isinstance(game, Game):
             return JointView([TraderView.of_trader(trader_game_of(game))])
@@ -51,25 +53,28 @@ class JointView:
         return JointView([View.of(game, by_period, units=units)])
 
     def features(self, observation: Observed) -> Observation:
-        """(day, unit, size) to (learner, episode, feature)."""
+        """Convert (day, unit, size) observations to (learner, episode, feature) features."""
         features = self.each.features(self._by_learner(observation))
         return features.reshape(self.learners, -1, features.shape[1])
 
     def action(self, chosen: FloatArray, observation: Observed) -> FloatArray:
-        """(learner, episode, action) to the game's (day, unit, size)."""
-        each, days, periods = self.each, len(observation), self.each.periods
+        """Convert (learner, episode, action) outputs to the game's (day, unit, size) action."""
+        each = self.each
+        days = len(observation)
+        periods = self.each.periods
         action = each.action(chosen, self._by_learner(observation)).astype(float)
         action = action.reshape(self.learners, days, -1)
         if self._costs.size:
-            costs = self._costs[:, observation[:, 0, -each.markets :].argmax(axis=1)]
-            cost = costs[:, :, 0]
-            if each.parts > 1:
-                cost = np.where(action[..., periods:] < 0, costs[:, :, 1], cost)
-            action[..., :periods] = marked_up(cost, action[..., :periods])
+            market = observation[:, 0, -each.markets :].argmax(axis=1)
+            costs = self._costs[:, market]
+            up, down = costs[:, :, 0], costs[:, :, 1]
+            markup, volume = action[..., :periods], action[..., periods:]
+            cost = np.where(volume < 0, down, up) if each.parts > 1 else up
+            action[..., :periods] = marked_up(cost, markup)
         return action.swapaxes(0, 1).reshape(*observation.shape[:2], -1)
 
     def by_episode(self, values: FloatArray) -> FloatArray:
-        """(day, period, unit) to (learner, episode, period)."""
+        """Rearrange (day, period, unit) values as (learner, episode, period)."""
         days, periods, _ = values.shape
         by_learner = values.reshape(days, periods, self.learners, -1).transpose(2, 0, 3, 1)
         return by_learner.reshape(self.learners, -1, periods // self.each.episodes)
@@ -89,16 +94,16 @@ class PoliciesByName(ABC):
 
     @abstractmethod
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
-        """(batch, unit, size) observations to (batch, unit, size) actions."""
+        """Return the (batch, unit, size) actions for (batch, unit, size) observations."""
 
     @abstractmethod
     def of(self, unit: str) -> Policy:
-        """One unit's own policy."""
+        """Return one unit's own policy."""
 
     def rivals_of(self, unit: str) -> dict[str, Policy]:
-        """All others' policies, for `rival_policies=`."""
-        own = self._place(unit)
-        return {name: self.of(name) for at, name in enumerate(self.units) if at != own}
+        """Return all other units' policies, for an environment's `rival_policies`."""
+        own = self._index_of(unit)
+        return {name: self.of(name) for index, name in enumerate(self.units) if index != own}
 
     def predict(
         self,
@@ -107,7 +112,10 @@ class PoliciesByName(ABC):
         episode_start: object = None,
         deterministic: bool = True,
     ) -> tuple[Seen, None]:
-        """Takes PettingZoo's observations by agent. The policy of one agent takes arrays too."""
+        """Return the actions by agent for PettingZoo's observations by agent, and None.
+
+        If it holds only one agent, it also takes and returns plain arrays.
+        """
         if isinstance(observation, dict):
             actions = {name: self.of(name).predict(seen)[0] for name, seen in observation.items()}
             return actions, None  # type: ignore[return-value]
@@ -118,28 +126,32 @@ class PoliciesByName(ABC):
     def _predict_alone(self, observation: Observed) -> Observed:
         return self.of(self.units[0]).predict(observation)[0]
 
-    def _place(self, unit: str) -> int:
+    def _index_of(self, unit: str) -> int:
         if unit not in self.units:
             raise InputError(f'No policy bids for "{unit}".{did_you_mean(unit, self.units)}')
         return self.units.index(unit)
 
 
 class UnitPolicies(PoliciesByName):
-    """Every array is that of one unit's `LearnedPolicy`, stacked."""
+    """A `LearnedPolicy` for each unit, with their arrays stacked."""
 
-    _alone: ClassVar[type[LearnedPolicy]]
+    _policy_class: ClassVar[type[LearnedPolicy]]
 
     def __init__(self, units: list[str], view: JointView, arrays: Arrays) -> None:
-        self.units, self.view, self.arrays = units, view, arrays
+        self.units = units
+        self.view = view
+        self.arrays = arrays
 
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
-        chosen = self._alone.choose(self.view.each, self.arrays, self.view.features(observation))
+        chosen = self._policy_class.choose(
+            self.view.each, self.arrays, self.view.features(observation)
+        )
         return self.view.action(chosen, observation)
 
     def of(self, unit: str) -> LearnedPolicy:
-        place = self._place(unit)
+        place = self._index_of(unit)
         arrays = {name: array[place] for name, array in self.arrays.items()}
-        return self._alone(self.view.views[place], arrays)
+        return self._policy_class(self.view.views[place], arrays)
 
     def with_arrays(self, arrays: Arrays) -> Self:
         return type(self)(self.units, self.view, arrays)
@@ -151,8 +163,14 @@ class UnitPolicies(PoliciesByName):
 
 
 class Networks(UnitPolicies):
-    kind, _alone = "networks", NetworkPolicy
+    """The networks of several units, as `IndependentTd3` trains them."""
+
+    kind = "networks"
+    _policy_class = NetworkPolicy
 
 
 class Tables(UnitPolicies):
-    kind, _alone = "tables", TablePolicy
+    """The Q-tables of several units, as `IndependentQLearning` trains them."""
+
+    kind = "tables"
+    _policy_class = TablePolicy

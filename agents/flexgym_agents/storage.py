@@ -23,6 +23,7 @@ _DESCRIPTION = "description.json"
 
 @contextmanager
 def reporting_failure(path: Path) -> Iterator[None]:
+    """Turn a failure to write a file into an InputError that names it."""
     try:
         yield
     except OSError as error:
@@ -34,7 +35,11 @@ def reporting_failure(path: Path) -> Iterator[None]:
 
 @contextmanager
 def written_atomically(path: Path, keep_old_as: Path | None = None) -> Iterator[IO[bytes]]:
-    """Whatever interrupts the writing, either the old content or the new is there, whole."""
+    """Open a file whose new content replaces the old only once it is whole on the disk.
+
+    Whatever interrupts the writing, either the old content or the new is there. With `keep_old_as`,
+    the old content moves to that path.
+    """
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     with reporting_failure(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -58,10 +63,11 @@ def write_file(path: Path, content: str | bytes) -> None:
 def pack_arrays(
     file: IO[bytes], description: Mapping[str, object], arrays: Arrays, kind: Format = LEARNED
 ) -> None:
-    """As NumPy's .npz."""
+    """Write arrays and their description to an open file, in NumPy's .npz format."""
     text = json.dumps({**description, "version": kind.version})
+    members = arrays | {_DESCRIPTION: np.array(text)}
     with ZipFile(file, "w") as archive:
-        for name, array in (arrays | {_DESCRIPTION: np.array(text)}).items():
+        for name, array in members.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
 
@@ -74,7 +80,7 @@ def save_arrays(
 
 
 def load_arrays(path: Path, kind: Format = LEARNED) -> tuple[Description, Arrays]:
-    """The description and the arrays, in today's version of the format."""
+    """Read a file's description and arrays, and bring them to today's version of the format."""
     try:
         arrays = _unpack(path)
         description = json.loads(str(arrays.pop(_DESCRIPTION)))
@@ -108,9 +114,11 @@ def _unpack(path: Path) -> Arrays:
 
 
 def nest(prefix: str, arrays: Mapping[str, ArrayLike]) -> Arrays:
+    """Return the arrays with `prefix/` before each name, so that several sets fit in one file."""
     return {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
 
 
 def unnest(prefix: str, arrays: Arrays) -> Arrays:
+    """Return the arrays whose names start with `prefix/`, without that prefix."""
     start = f"{prefix}/"
     return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}

@@ -25,10 +25,14 @@ def optimiser_state(optimisers: Optimisers) -> Arrays:
 
 
 def restore_optimisers(optimisers: Optimisers, state: Arrays) -> None:
+    """Load the running moments that `optimiser_state` returned."""
     for name, optimiser in optimisers.items():
         saved = optimiser.state_dict()
-        moments = {i: tensors(f"{name}/{i}", state) for i in saved["param_groups"][0]["params"]}
-        optimiser.load_state_dict(saved | {"state": {i: m for i, m in moments.items() if m}})
+        by_parameter = {}
+        for index in saved["param_groups"][0]["params"]:
+            if moments := tensors(f"{name}/{index}", state):
+                by_parameter[index] = moments
+        optimiser.load_state_dict(saved | {"state": by_parameter})
 
 
 @contextmanager

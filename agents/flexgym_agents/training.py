@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
-from typing import Generic
+from typing import Generic, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,15 @@ class Trained(Generic[PolicyT]):
     policy: PolicyT  # the one that earned most on the validation days, or the last
     step: int  # at which it stood
     curve: list[tuple[int, float]]  # steps, and € a validation day
+
+
+class Round(NamedTuple):
+    """One round of training: where it ends, and the arguments of `Learner.learn`."""
+
+    end: int  # steps since the start of training
+    steps: int
+    progress: float
+    seed: int
 
 
 def train(
@@ -66,10 +75,11 @@ def train(
         raise InputError(f"Training needs at least one step, not {steps}.")
     stored = Checkpoints(Path(checkpoint)) if checkpoint else None
     run = {"learner": learner.name, "seed": learner.seed, "steps": steps}
-    best, curve = _resume(learner, stored, run) if stored else (learner.policy(), [])
+    best, curve = _resume(learner, stored, run)
 
     saved_at = monotonic()
-    for end, count, progress, seed in rounds_of(learner, steps)[len(curve) :]:
+    rounds_left = rounds_of(learner, steps)[len(curve) :]
+    for end, count, progress, seed in rounds_left:
         learner.learn(count, progress, seed)
         policy = learner.policy()
         profit = learner.validate(policy)
@@ -85,26 +95,27 @@ def train(
             on_round(end, profit)
     if stored:
         stored.drop_previous()
-    kept = curve[-1] if learner.keeps_last else max(curve, key=lambda point: point[1])
-    return Trained(best, kept[0], curve)
+    best_step, _ = curve[-1] if learner.keeps_last else max(curve, key=lambda point: point[1])
+    return Trained(best, best_step, curve)
 
 
-def rounds_of(learner: Learner[PolicyT], steps: int) -> list[tuple[int, int, float, int]]:
-    """List for each round the step at which it ends, and the arguments of `Learner.learn`."""
+def rounds_of(learner: Learner[PolicyT], steps: int) -> list[Round]:
+    """Divide a budget of steps into rounds, each with a seed of its own."""
     count = min(learner.most_rounds, math.ceil(steps / _FEWEST_STEPS))
     rounds = []
     for done in range(count):
         seed = int(np.random.default_rng([learner.seed, done]).integers(2**31))
         start, end = steps * done // count, steps * (done + 1) // count
-        rounds.append((end, end - start, done / max(count - 1, 1), seed))
+        progress = done / max(count - 1, 1)
+        rounds.append(Round(end, end - start, progress, seed))
     return rounds
 
 
 def _resume(
-    learner: Learner[PolicyT], stored: Checkpoints, run: dict[str, object]
+    learner: Learner[PolicyT], stored: Checkpoints | None, run: dict[str, object]
 ) -> tuple[PolicyT, list[tuple[int, float]]]:
-    """Restore the learner, and return the best policy and the curve so far."""
-    if stored.latest is None:
+    """Restore the learner from any checkpoint, and return the best policy and the curve so far."""
+    if stored is None or stored.latest is None:
         return learner.policy(), []
     try:
         description, arrays = load_arrays(stored.latest)

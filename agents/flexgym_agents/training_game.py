@@ -1,5 +1,6 @@
 """Plays training days for a learner, and rewards it with its gain over truthful bidding."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -17,13 +18,16 @@ from flexgym_agents.rollout import roll_out
 from flexgym_agents.rules import ByRule
 from flexgym_agents.stacked import JointView
 
-_SAMPLED_DAYS, _SAMPLED_WHOLE_DAYS, _SAMPLED_TRADERS_DAYS = 512, 64, 12
+# Days of random bids from which a learner takes its scales. The costlier a day, the fewer.
+_SAMPLED_DAYS = 512
+_SAMPLED_WHOLE_DAYS = 64
+_SAMPLED_TRADERS_DAYS = 12
 _TRADERS_SIZE = 50  # MW, by which a trader's awards are scaled
 
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """One market. Arrays are (learner, episode, …)."""
+    """What the learners saw and got in one market. Arrays are (learner, episode, …)."""
 
     features: Observation
     gain: FloatArray  # € above the player's profit when all bid truthfully
@@ -44,7 +48,8 @@ class TrainingGame:
     """
 
     def __init__(self, game: BaseGame, by_period: bool, by_unit: bool) -> None:
-        self.game, case = game, game.case
+        self.game = game
+        case = game.case
         self.view = JointView.of(game, by_period, by_unit)
         sizes = [len(party.units) for party in case.parties]
         self._player_of_unit = np.repeat(np.arange(len(sizes)), sizes)
@@ -57,47 +62,59 @@ class TrainingGame:
 
     @property
     def highest_truthful_profit(self) -> FloatArray:
-        """(learner,) € in one step of one episode."""
-        days = self.game.split_days[: _SAMPLED_TRADERS_DAYS if self._has_traders else None]
+        """The most that truthful bids earn in one step of one episode, as (learner,) euros."""
+        days = self.game.split_days
+        if self._has_traders:
+            days = days[:_SAMPLED_TRADERS_DAYS]
         by_step = np.concatenate(self._truthful.table_with(days)[days])
         return self._by_episode(by_step).max(axis=1)
 
     def gain(self, turn: Turn, step: int) -> FloatArray:
-        """(learner, episode) € from this step of the game's open days."""
+        """Return the (learner, episode) euros above truthful bids in a step of the open days."""
         game = self.game
         gain = turn.profit - self._truthful.table_with(game.days)[game.days, step]
         if isinstance(game, TraderGame):  # An order earns its margin, and not its whole price.
-            sold = game.sold[step + 1] * (not turn.is_last) - game.sold[step]
+            position = 0 if turn.is_last else game.sold[step + 1]  # imbalance closes the last
+            sold = position - game.sold[step]
             gain -= (sold * game.reference * game.case.days.hours)[..., None]
         return self._by_episode(gain)
 
     def award(self, turn: Turn) -> FloatArray:
-        """(learner, episode, period), as a share of the unit's size."""
+        """Return a turn's (learner, episode, period) awards, as shares of the unit's size."""
         return self.view.by_episode(turn.details["award"] / self._size)
 
     def batches(self, steps: int, days_at_once: int) -> list[int]:
-        """Numbers of days to play side by side, which together take about this many steps."""
-        days = -(-steps // self.game.steps)
+        """Return numbers of days to play side by side, which take about `steps` steps in all."""
+        days = math.ceil(steps / self.game.steps)
         return [len(batch) for batch in self.game.case.in_batches(np.arange(days), days_at_once)]
 
     def play(
         self, days: int, rng: np.random.Generator, choose: Callable[[Observation], FloatArray]
     ) -> list[Step]:
         """Draw this many days, and play them with the actions that `choose` gives for features."""
-        game, steps = self.game, []
-        observation = game.start(game.split_days[rng.integers(len(game.split_days), size=days)])
+        game = self.game
+        steps = []
+        drawn = rng.integers(len(game.split_days), size=days)
+        observation = game.start(game.split_days[drawn])
         for step in range(game.steps):
             features = self.view.features(observation)
-            turn = game.play(self.view.action(choose(features), observation))
+            action = self.view.action(choose(features), observation)
+            turn = game.play(action)
             steps.append(Step(features, self.gain(turn, step), self.award(turn)))
             observation = turn.observation
         return steps
 
     def sample_at_random(self, seed: int) -> tuple[Observation, FloatArray]:
-        """Features and gains under random bids, from which the learners take their scales."""
-        rng, view, steps = np.random.default_rng(seed), self.view.each, list[Step]()
-        days = _SAMPLED_WHOLE_DAYS if view.shared else _SAMPLED_DAYS
-        days = _SAMPLED_TRADERS_DAYS if self._has_traders else days
+        """Return features and gains under random bids, from which learners take their scales."""
+        rng = np.random.default_rng(seed)
+        view = self.view.each
+        steps = list[Step]()
+        if self._has_traders:
+            days = _SAMPLED_TRADERS_DAYS
+        elif view.shared:
+            days = _SAMPLED_WHOLE_DAYS
+        else:
+            days = _SAMPLED_DAYS
 
         def at_random(features: Observation) -> FloatArray:
             shape = features.shape[0] * features.shape[1] // view.units, view.action_size
@@ -105,12 +122,17 @@ class TrainingGame:
 
         for batch in self.batches(days * self.game.steps, days):
             steps += self.play(batch, rng, at_random)
-        return np.hstack([step.features for step in steps]), np.hstack([s.gain for s in steps])
+        features = np.hstack([step.features for step in steps])
+        gains = np.hstack([step.gain for step in steps])
+        return features, gains
 
     def _by_episode(self, by_player: FloatArray) -> FloatArray:
-        return self.view.by_episode(by_player[..., self._player_of_unit]).sum(axis=2)
+        """Sum (day, period, player) euros to (learner, episode). A unit gets its whole firm's."""
+        by_unit = by_player[..., self._player_of_unit]
+        return self.view.by_episode(by_unit).sum(axis=2)
 
 
 def _truthful_profit(game: BaseGame, days: IntArray) -> FloatArray:
-    """(day, step, period, player) €."""
-    return np.stack([turn.profit for turn in roll_out(game, ByRule(game), days).turns], axis=1)
+    """Return the (day, step, period, player) euros when all bid truthfully."""
+    played = roll_out(game, ByRule(game), days)
+    return np.stack([turn.profit for turn in played.turns], axis=1)

@@ -35,8 +35,10 @@ class SB3VecEnv(VecEnv):
             raise InputError("SB3VecEnv wraps a vector environment: use gymnasium.make_vec.")
         if env.metadata["autoreset_mode"].name == "SAME_STEP":
             raise InputError("SB3VecEnv resets by itself: leave autoreset_mode at its default.")
-        self.env, self._start = env, monotonic()
-        self._returns, self._length = np.zeros(env.num_envs), 0
+        self.env = env
+        self._start = monotonic()
+        self._returns = np.zeros(env.num_envs)
+        self._length = 0
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> NDArray[np.float32]:
@@ -47,7 +49,8 @@ class SB3VecEnv(VecEnv):
             options = {"day": [member["day"] for member in self._options]}
         # Gymnasium takes a seed for each member, though its base class does not say so.
         observation, _ = self.env.reset(seed=seeds, options=options)  # type: ignore[arg-type]
-        self._returns[:], self._length = 0, 0
+        self._returns[:] = 0
+        self._length = 0
         self._reset_seeds()
         self._reset_options()
         return observation
@@ -68,7 +71,8 @@ class SB3VecEnv(VecEnv):
                 member |= {"terminal_observation": last, "TimeLimit.truncated": False}
                 member.setdefault("episode", {"r": float(total), "l": self._length, "t": seconds})
             observation, _ = self.env.reset()
-            self._returns[:], self._length = 0, 0
+            self._returns[:] = 0
+            self._length = 0
         return observation, reward.astype(np.float32), ended, infos
 
     def get_images(self) -> Sequence[NDArray[np.uint8]]:
@@ -100,7 +104,7 @@ class SB3VecEnv(VecEnv):
 
 
 def _by_member(info: Info) -> list[dict[str, object]]:
-    """Gymnasium's arrays by key, nested ones too, as a dictionary for each member."""
+    """Convert Gymnasium's arrays by key, nested ones too, to a dictionary for each member."""
     columns = {
         name: _by_member(values) if isinstance(values, dict) else values
         for name, values in info.items()

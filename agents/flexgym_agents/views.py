@@ -36,10 +36,10 @@ class View:
     """
 
     periods: int
-    rows: int
+    rows: int  # observed values for each period
     markets: int
     parts: int  # of a period's action: price, and perhaps volume
-    by_period: bool
+    by_period: bool  # whether each period is an episode
     # (market, up and down, period), as the price of an action. Only version 1's actions need it.
     costs: list[list[list[float]]]
     shared: bool = field(default=False, kw_only=True)
@@ -48,23 +48,27 @@ class View:
 
     @staticmethod
     def of_slopes() -> "View":
+        """Return the view of a generator that bids supply curves."""
         return View(periods=1, rows=2, markets=2, parts=2, by_period=False, costs=[])
 
     @staticmethod
     def of(game: Game, by_period: bool, player: int = 0, units: int = 1) -> "View":
         """Return the view of the strategic unit at index `player`, or of a firm's `units`."""
-        seen, steps = game.observations, game.actions.steps
+        seen = game.observations
+        steps = game.actions.steps
         parts = steps + game.actions.has_volumes
+        layout = seen.periods, seen.rows, seen.markets, parts, by_period
         if game.actions.are_markups:
-            layout = seen.periods, seen.rows, seen.markets, parts, by_period
-            return View(*layout, [], shared=True, steps=steps, units=units)
-        unit, costs = game.case.strategic[player], []
+            return View(*layout, costs=[], shared=True, steps=steps, units=units)
+        unit = game.case.strategic[player]
+        costs = []
         for stage in game.simulator.stages:
             cost = np.full((2, seen.periods), game.case.grid.units.cost[unit])
             if not stage.trades_energy:
                 cost = game.simulator.rivals.opportunity_cost[..., unit]
-            costs.append(np.clip(scale_price(cost, stage.price_range), -1, 1).tolist())
-        return View(seen.periods, seen.rows, seen.markets, parts, by_period, costs)
+            as_action = np.clip(scale_price(cost, stage.price_range), -1, 1)
+            costs.append(as_action.tolist())
+        return View(*layout, costs=costs)
 
     @property
     def episodes(self) -> int:
@@ -97,11 +101,11 @@ class View:
 
     @property
     def bids_prices(self) -> bool:
-        """Whether it is a plant's, which sees past prices, and whose profit has cliffs."""
+        """Whether it belongs to a plant, which sees past prices and whose profit has cliffs."""
         return self.shared or bool(self.costs)
 
     def quantities(self) -> IntArray:
-        """The features that a table sorts into bins."""
+        """Return the indices of the features that a Q-table sorts into bins."""
         if self.shared:
             return np.array([USED, self.rows + DAY_AHEAD, self.rows + NODAL])
         if self.costs:
@@ -109,7 +113,7 @@ class View:
         return np.arange(self.rows)
 
     def choices(self, markups: int) -> FloatArray:
-        """(choice, part): what a table chooses from. For a plant, the first is truthful."""
+        """Return the (choice, part) actions of a Q-table. A plant's first is its truthful bid."""
         each_way = np.linspace(0, 1, markups + 1)
         prices = np.append(each_way, -each_way[1:])
         if not self.bids_prices:
@@ -119,10 +123,10 @@ class View:
         return np.array([[price] * self.steps + [share] for price in prices for share in _VOLUMES])
 
     def features(self, observation: Observation) -> Observation:
-        """(day, size) to (day · unit · episodes, feature)."""
-        if self.shared and not observation.shape[1] % self.observation_size:
-            observation = observation.reshape(-1, self.observation_size)
-        days = self._count(observation, "the stages, periods and forecasts of its training")
+        """Convert (day, size) observations to (day · unit · episodes, feature) features."""
+        if self.shared and observation.shape[1] % self.observation_size == 0:
+            observation = observation.reshape(-1, self.observation_size)  # a row for each unit
+        days = self._count_days(observation, "the stages, periods and forecasts of its training")
         if not self.by_period:
             return observation
         rows, markets = self.rows, self.markets
@@ -139,19 +143,20 @@ class View:
         return by_day.repeat(self.units, axis=1).reshape(-1, *values.shape[1:])
 
     def action(self, chosen: FloatArray, observation: Observation) -> Observed:
-        """(day · unit · episodes, action) to the environment's (day, size)."""
+        """Convert (day · unit · episodes, action) outputs to the environment's (day, size)."""
         by_episode = chosen.reshape(-1, self.episodes, self.action_size)
         action = by_episode.transpose(0, 2, 1).reshape(len(observation), -1).astype(float)
         if not self.costs:
             return action
         market = observation[:, -self.markets :].argmax(axis=1)
         up, down = np.array(self.costs)[market].swapaxes(0, 1)
-        cost = np.where(action[:, self.periods :] < 0, down, up) if self.parts > 1 else up
-        action[:, : self.periods] = marked_up(cost, action[:, : self.periods])
+        markup, volume = action[:, : self.periods], action[:, self.periods :]
+        cost = np.where(volume < 0, down, up) if self.parts > 1 else up
+        action[:, : self.periods] = marked_up(cost, markup)
         return action
 
-    def _count(self, observation: Observation, needed: str) -> int:
-        """The days in a batch, whose observations must have the size that was trained on."""
+    def _count_days(self, observation: Observation, needed: str) -> int:
+        """Count the days in a batch, whose observations must have the size that was trained on."""
         days, size = observation.shape
         if size != self.observation_size:
             raise InputError(

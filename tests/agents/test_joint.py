@@ -19,9 +19,8 @@ from flexgym.markets import PriceLimits
 from flexgym.simulation.indicators import indicators
 from flexgym_agents import joint, load_policy, train
 from flexgym_agents.joint import gains_from_deviating, iterate_best_responses
-from flexgym_agents.joint.rules import Anticipating
 from flexgym_agents.rollout import roll_out
-from flexgym_agents.rules import ByRule
+from flexgym_agents.rules import Anticipating, ByRule
 
 BOTH = {"strategic.units": ["rl-conv-1", "conv-2"]}
 SMALL = {"training.td3": {"layers": [8], "batch_size": 16, "recent_rounds": 2}}

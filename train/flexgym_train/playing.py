@@ -22,7 +22,7 @@ from flexgym.simulation import Simulator, TradingDay
 from flexgym_agents.best_response import is_exact, upper_bound
 from flexgym_agents.catalogue import AGENTS
 from flexgym_agents.joint import gains_from_deviating, iterate_best_responses
-from flexgym_agents.joint.mixed_bids import MixedBids
+from flexgym_agents.joint.double_oracle import MixedBids
 from flexgym_agents.learner import validation_profit
 from flexgym_agents.rollout import (
     AnyPolicy,

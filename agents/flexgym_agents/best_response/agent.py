@@ -62,28 +62,33 @@ class _LonePlayer(Agent):
     """The best response of the only player, whose rivals all bid by their rules."""
 
     def __init__(self, env: object, known: Sequence[Policy]) -> None:
-        self._game, self._known = game_of(env), known
+        self._game = game_of(env)
+        self._known = known
         self._trials = Trials(self._game)
         self._plans: dict[int, FloatArray] = {}
 
     def act(self, observation: Observation) -> FloatArray:
-        game, trials = self._game, self._trials
+        game = self._game
+        trials = self._trials
         assert game.day is not None
         if new := sorted(set(game.days.tolist()) - set(self._plans)):
-            known = [played_plan(trials, game, each, np.array(new)) for each in self._known]
-            self._plans |= zip(new, best_days(trials, np.array(new), *known), strict=True)
+            days = np.array(new)
+            known = [played_plan(trials, game, policy, days) for policy in self._known]
+            self._plans |= zip(new, best_days(trials, days, *known), strict=True)
         turn = trials.turn_of(game.day)
         bid = np.array([self._plans[day][turn] for day in game.days])
         return game.encode(trials.as_decision(bid)).reshape(len(bid), -1)
 
 
 def best_days(trials: Trials, days: IntArray, *known: FloatArray) -> FloatArray:
-    """The best (day, turn, period, unit, part) plan for these days, no worse than any `known`."""
-    case, slots = trials.case, trials.case.days.slots(days)
+    """Return the best (day, turn, period, unit, part) plan found, no worse than any `known`."""
+    case = trials.case
+    slots = trials.case.days.slots(days)
     if not case.periods_are_coupled:
-        by_period = [split_periods(plan) for plan in known]
-        by_period += plans_from_stand_ins(trials, slots.reshape(-1, 1))
-        return join_periods(best_plans(trials, slots.reshape(-1, 1), *by_period), slots)
+        periods = slots.reshape(-1, 1)
+        starts = [split_periods(plan) for plan in known]
+        starts += plans_from_stand_ins(trials, periods)
+        return join_periods(best_plans(trials, periods, *starts), slots)
     if case.battery and len(trials.units) == 1 and case.day_ahead_index in trials.simulator.turns:
         from flexgym_agents.milp import VirtualPowerPlant  # Pyomo loads only for batteries
 
@@ -93,7 +98,7 @@ def best_days(trials: Trials, days: IntArray, *known: FloatArray) -> FloatArray:
 
 
 def played_plan(trials: Trials, game: Game, policy: Policy, days: IntArray) -> FloatArray:
-    """A policy's bids on these days. It plays in the game, whose open day is then put back."""
+    """Return a policy's bids on these days as a plan. The game's open day stays as it is."""
     bids = []
     with put_back(game):
         observation = game.start(days)

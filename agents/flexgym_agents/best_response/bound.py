@@ -25,6 +25,7 @@ from flexgym_agents.best_response.trials import Trials
 _FIRST_SHARES = 8  # of the firm's volume, on each side
 _HALVINGS = 40
 _PERIODS_AT_ONCE = 96
+_SHARE, _OUTPUT, _PRICE, _UNBALANCED, _LOWEST_PRICE = range(5)  # what is known of a point
 
 
 def upper_bound(case: Case, days: IntArray) -> FloatArray | None:
@@ -68,7 +69,9 @@ def upper_bound(case: Case, days: IntArray) -> FloatArray | None:
 
 
 def _meets_fixed_curves(case: Case) -> bool:
-    first, *later = stages = case.config.stages
+    """Return whether the player meets one fixed residual curve in each market."""
+    stages = case.config.stages
+    first, *later = stages
     if case.is_supported[case.strategic].any() or case.days.load_errors or len(case.plants):
         return False
     if len(later) > 1 or not all(stage.is_redispatch for stage in later):
@@ -80,12 +83,13 @@ def _meets_fixed_curves(case: Case) -> bool:
         return False  # such rivals ask another price upward than downward
     bus = case.grid.units.bus[case.strategic]
     is_nodal = first.sees_every_line or any(s.takes_bids for s in later)
-    return len(set(bus if is_nodal else case.grid.network.zone_of_bus[bus])) == 1
+    price_areas = bus if is_nodal else case.grid.network.zone_of_bus[bus]
+    return len(set(price_areas)) == 1
 
 
 @dataclass(frozen=True, slots=True)
 class _Boxes:
-    """They cover a residual curve. The first axis holds the least and the most."""
+    """Boxes that cover a residual curve. The first axis holds the least and the most."""
 
     output: FloatArray  # (2, period, box), MW
     price: FloatArray  # (2, period, box), €/MWh
@@ -98,38 +102,43 @@ class _Curve:
     """
 
     def __init__(self, simulator: Simulator, slots: IntArray) -> None:
-        self._simulator, self._nodes = simulator, simulator.open_periods(slots)
+        self._simulator = simulator
+        self._nodes = simulator.open_periods(slots)
         shares = np.linspace(-1, 1, 2 * _FIRST_SHARES + 1)
         if not (self._nodes.conditions.minimum[..., simulator.case.strategic] < 0).any():
             shares = shares[_FIRST_SHARES:]
         self._points = np.stack([self._probe(np.full(len(slots), s)) for s in shares], axis=2)
 
     def halve(self, box: IntArray) -> None:
-        """Adds a point after each period's point `box`."""
-        share, periods = self._points[0], np.arange(len(box))
+        """Add a point after each period's point `box`."""
+        share = self._points[_SHARE]
+        periods = np.arange(len(box))
         box = box.clip(0, share.shape[1] - 2)
         point = self._probe((share[periods, box] + share[periods, box + 1]) / 2)
         points = np.concatenate([self._points, point[..., None]], axis=2)
-        self._points = np.take_along_axis(points, points[:1].argsort(kind="stable"), axis=2)
+        order = points[_SHARE].argsort(kind="stable")
+        self._points = np.take_along_axis(points, order[None], axis=2)
 
     @property
     def output(self) -> FloatArray:
-        return self._points[1]
+        return self._points[_OUTPUT]
 
     @property
     def price(self) -> FloatArray:
-        return self._points[2]
+        return self._points[_PRICE]
 
     @property
     def changes_the_load(self) -> BoolArray:
-        return self._points[3] > CONGESTED
+        """Whether the market sheds load or spills energy."""
+        return self._points[_UNBALANCED] > CONGESTED
 
     @property
     def lowest_price(self) -> FloatArray:
-        """At any bus."""
-        return self._points[4]
+        """The lowest price at any bus."""
+        return self._points[_LOWEST_PRICE]
 
     def _probe(self, share: FloatArray) -> FloatArray:
+        """Offer a (period,) share at any price, and return the point's (row, period) values."""
         case = self._simulator.case
         floor, cap = self._simulator.stages[0].price_range
         volume = share[:, None, None].repeat(len(case.strategic), axis=2)
@@ -154,8 +163,10 @@ class _Costs:
     """
 
     def __init__(self, case: Case, conditions: Conditions, is_bought_back: bool) -> None:
-        own, units = case.strategic, case.grid.units
-        cost, available = conditions.cost[..., own], conditions.available[..., own]
+        own = case.strategic
+        units = case.grid.units
+        cost = conditions.cost[..., own]
+        available = conditions.available[..., own]
         ghost = case.config.strategic.ghost_share * np.maximum(units.capacity[own], 0)
         ghost_cost = np.full(cost.shape, case.imbalance_price)
         if is_bought_back:  # redispatch at cost may take it back
@@ -168,7 +179,7 @@ class _Costs:
         self.least, self.most = self._least.sum(axis=2), self._most.sum(axis=2)
 
     def surplus(self, boxes: _Boxes) -> FloatArray:
-        """(2, period, box) €/h that no output in a box exceeds, if sold at either of its prices.
+        """Return the (2, period, box) €/h that no output in a box exceeds at either of its prices.
 
         By weak duality this holds for any marginal cost. The one chosen makes it tight.
         """
@@ -179,11 +190,12 @@ class _Costs:
         return rent.sum(axis=-1) + np.maximum(margin * boxes.output[0], margin * boxes.output[1])
 
     def _supply(self, price: FloatArray) -> FloatArray:
+        """Return the MW that each piece would produce at a price."""
         wanted = (price[..., None] - self._cost) / np.maximum(self._slope, 1e-15)
         return wanted.clip(self._least, self._most)
 
     def _marginal(self, total: FloatArray) -> FloatArray:
-        """(…, period, box) €/MWh at a total output."""
+        """Return the (…, period, box) marginal cost at a total output, in €/MWh."""
         ends = [self._cost + self._slope * output for output in (self._least, self._most)]
         prices = np.sort(np.concatenate([ends[0] - 1e-9, ends[1] + 1e-9], axis=2)[:, 0])
         supplies = self._supply(prices).sum(axis=-1)
@@ -192,11 +204,15 @@ class _Costs:
 
 
 class _Relaxation:
+    """The game with redispatch always open, free volumes and no lost ticks."""
+
     def __init__(self, case: Case) -> None:
-        config, limits = case.config, case.limits
+        config = case.config
+        limits = case.limits
         free = config.strategic.model_copy(update={"prices_only": False, "markets": None})
         config = config.model_copy(update={"strategic": free})
-        self._case, self._day_ahead = case, Simulator(replace(case, config=config))
+        self._case = case
+        self._day_ahead = Simulator(replace(case, config=config))
         self._nodal = None
         if any(stage.takes_bids for stage in config.stages[1:]):
             # Redispatch ends where a nodal market would. This one shows prices below the floor.
@@ -210,12 +226,13 @@ class _Relaxation:
         self._beyond = rise * (1 + case.config.strategic.ghost_share)
 
     def bound(self, slots: IntArray) -> FloatArray:
-        """(period,) € for (period, 1) slots."""
+        """Return the (period,) bound in euros, for (period, 1) slots."""
         conditions = self._case.days.conditions(slots)
         costs = _Costs(self._case, conditions, is_bought_back=self._nodal is None)
         sales = _Curve(self._day_ahead, slots)
         endings = _Curve(self._nodal, slots) if self._nodal else None
-        is_convex, least = self._rivals_are_convex(conditions), np.full(len(slots), np.inf)
+        is_convex = self._rivals_are_convex(conditions)
+        least = np.full(len(slots), np.inf)
         for _ in range(_HALVINGS):
             sold = _Boxes(_ends(sales.output), _ends(sales.price)[::-1])
             if endings is None:
@@ -237,32 +254,35 @@ class _Relaxation:
         return least * self._case.days.hours + CENT
 
     def _boxes(self, curve: _Curve, costs: _Costs) -> _Boxes:
-        """With one more box at each end, up to the ends of the firm's range."""
+        """Return a curve's boxes, with one more at each end, up to the ends of the firm's range."""
         # What can be spilled depends on the day-ahead schedule, so such points say nothing.
         holds = curve.lowest_price > PRICE_TICK - self._case.limits.lost_load
         output = np.column_stack([costs.least, curve.output, costs.most])
-        holds, price = np.pad(holds, [(0, 0), (1, 1)]), np.pad(curve.price, [(0, 0), (1, 1)])
+        holds = np.pad(holds, [(0, 0), (1, 1)])
+        price = np.pad(curve.price, [(0, 0), (1, 1)])
         most = np.minimum.accumulate(np.where(holds, price, np.inf), axis=1)
         least = np.maximum.accumulate(np.where(holds, price, -np.inf)[:, ::-1], axis=1)[:, ::-1]
         return _Boxes(_ends(output), self._paid(np.stack([least[:, 1:], most[:, :-1]])))
 
     def _one_box(self, costs: _Costs) -> _Boxes:
+        """Return one box that holds any curve: the firm's whole range, at any price."""
         unknown = np.full(costs.least.shape, np.inf)
         return _Boxes(
             np.stack([costs.least, costs.most]), self._paid(np.stack([-unknown, unknown]))
         )
 
     def _paid(self, price: FloatArray) -> FloatArray:
-        """The least and the most that is paid for a MWh, from the least and the most price."""
+        """Return the least and the most that is paid for a MWh, from the least and most price."""
         floor, cap = self._case.limits.floor, self._case.limits.cap
         least, most = price.clip(floor, cap)
-        return np.stack(
-            [least - self._beyond * (least == floor), most + self._beyond * (most == cap)]
-        )
+        least = least - self._beyond * (least == floor)
+        most = most + self._beyond * (most == cap)
+        return np.stack([least, most])
 
     def _rivals_are_convex(self, conditions: Conditions) -> BoolArray:
-        """(period,): whether no limit cuts a sloped bid, which would tie it to the schedule."""
-        slope, limits = self._case.grid.units.slope.copy(), self._case.limits
+        """Return by period whether no limit cuts a sloped bid, and so ties it to the schedule."""
+        slope = self._case.grid.units.slope.copy()
+        limits = self._case.limits
         slope[self._case.strategic] = 0
         is_cut = conditions.cost + slope * conditions.available > limits.cap
         is_cut |= conditions.cost + slope * conditions.minimum < limits.floor
@@ -270,12 +290,12 @@ class _Relaxation:
 
 
 def _ends(points: FloatArray | BoolArray) -> FloatArray:
-    """(period, point) to (2, period, box)."""
+    """Convert (period, point) values to the (2, period, box) values at the ends of each box."""
     return np.stack([points[:, :-1], points[:, 1:]]).astype(float)
 
 
 def _pair(sold: _Boxes, ended: _Boxes, costs: _Costs) -> FloatArray:
-    """(period, sale, ending) €/h: the sale at the spread of the prices, plus the surplus."""
+    """Return the (period, sale, ending) €/h of the sale at the price spread, plus the surplus."""
     spread = sold.price[:, None, :, :, None] - ended.price[None, :, :, None, :]
     trade = (sold.output[:, None, None, :, :, None] * spread).max(axis=(0, 1))
     return np.asarray((trade + costs.surplus(ended)[:, :, None]).max(axis=0))

@@ -1,8 +1,8 @@
-"""Plans a battery's day from what each period offers alone.
+"""Plans the day of a player that is one store, such as a battery, from what each period offers.
 
-The markets clear period by period, so only the store ties a battery's periods together. The tree
-lists all that the battery can bring about in each period. A beam search then strings these options
-together, and follows the charge under every promise that the battery must be able to keep: its
+The markets clear period by period, so only the store's level ties its periods together. The tree
+lists all that the store can bring about in each period. A beam search then strings these options
+together, and follows the charge under every promise that the store must be able to keep: its
 position after each market, with all its reserve called either way.
 """
 
@@ -16,7 +16,7 @@ from flexgym_agents.best_response.tree import all_plans, best_of_each
 from flexgym_agents.best_response.trials import Trials
 
 _PLANS = 4
-_BEAM = 120  # beginnings of a day that are carried on, at least
+_BEAM = 120  # partial plans that are carried on, at least
 _BEAM_PERIODS = 4000  # the beam times the periods, so that a short day has a wider one
 _LEVELS = 8  # of charge that are told apart, so that the beam holds full and empty stores alike
 _ROUNDING = 1e-6  # MWh
@@ -24,7 +24,7 @@ _ROUNDING = 1e-6  # MWh
 
 @dataclass(frozen=True, slots=True)
 class _Options:
-    """What the battery can do in one period."""
+    """What the store can do in one period."""
 
     plan: FloatArray  # (option, turn, 1, 1, part)
     payment: FloatArray  # (option,), € from all markets
@@ -32,26 +32,32 @@ class _Options:
     most: FloatArray  # (option, promise), MWh that can, with the spare sun
 
 
-def plan_battery(trials: Trials, slots: IntArray) -> list[FloatArray]:
-    """A few good plans for (day, period) slots, the best first, for a player that is one store."""
+def plan_store(trials: Trials, slots: IntArray) -> list[FloatArray]:
+    """Return a few good plans for (day, period) slots, the best first."""
     store = Stores(trials.case, trials.case.plants.unit == trials.units[0])
     levels = store.initial_level(trials.simulator.open_periods(slots))[:, 0]
-    days = [
-        _string([_options(trials, store, slot) for slot in day], store, level)
-        for day, level in zip(slots, levels, strict=True)
-    ]
+    days = []
+    for day, level in zip(slots, levels, strict=True):
+        options = [_options(trials, store, slot) for slot in day]
+        days.append(_beam_search(options, store, level))
     return list(np.stack(days, axis=1))
 
 
 def _options(trials: Trials, store: Stores, slot: int) -> _Options:
+    """List the best plan for each distinct set of promises that the store can make in a slot."""
     nodes = trials.simulator.open_periods(np.array([[slot]]))
-    plan, unit = all_plans(trials, nodes), trials.units[0]
-    sun, inflow = store.sun(nodes).item(), store.inflow(nodes).item()
-    payment, promised = np.zeros(len(plan)), np.zeros((len(plan), 2 * plan.shape[1] + 1))
+    plan = all_plans(trials, nodes)
+    unit = trials.units[0]
+    sun = store.sun(nodes).item()
+    inflow = store.inflow(nodes).item()
+    payment = np.zeros(len(plan))
+    promised = np.zeros((len(plan), 2 * plan.shape[1] + 1))
     for batch in trials.batches(len(plan)):
-        day, members = nodes, np.zeros(len(plan[batch]), dtype=np.intp)
+        day = nodes
+        members = np.zeros(len(plan[batch]), dtype=np.intp)
         for turn, stage in enumerate(trials.stages):
-            day, members = trials.branch(day, members, plan[batch, turn]), np.arange(len(members))
+            day = trials.branch(day, members, plan[batch, turn])
+            members = np.arange(len(members))
             payment[batch] += sum(e.payment[:, 0, unit] for e in day.ledger if e.outcome)
             held = day.positions
             promised[batch, -1] = output = held.output[:, 0, unit]
@@ -64,40 +70,51 @@ def _options(trials: Trials, store: Stores, slot: int) -> _Options:
     payment -= promised[:, -1].clip(0) * store.discharge_cost(nodes).item() * trials.hours
     kept = best_of_each(payment, *promised.round(4).T)
     kept = kept[has_power[kept] | ~has_power.any()]
-    stored = store.stored(promised[kept]), store.stored(promised[kept] - sun) + inflow
-    return _Options(plan[kept], payment[kept], *stored)
+    return _Options(
+        plan[kept],
+        payment[kept],
+        least=store.stored(promised[kept]),
+        most=store.stored(promised[kept] - sun) + inflow,
+    )
 
 
-def _string(periods: list[_Options], store: Stores, level: float) -> FloatArray:
-    """(plan, turn, period, 1, part): the best strings of options that the store can carry."""
-    energy, stored_value = store.operation.energy[0], store.operation.stored_value[0]
+def _beam_search(periods: list[_Options], store: Stores, level: float) -> FloatArray:
+    """Return the best (plan, turn, period, 1, part) strings of options that the store can keep."""
+    energy = store.operation.energy[0]
+    stored_value = store.operation.stored_value[0]
     # Spare sun may be stored or not, so under each promise the charge lies within a range.
     lowest = highest = np.full(periods[0].least[:1].shape, level)
-    earned, chosen = np.zeros(1), np.empty((1, 0), dtype=np.intp)
+    earned = np.zeros(1)
+    chosen = np.empty((1, 0), dtype=np.intp)
+    width = max(_BEAM, _BEAM_PERIODS // len(periods))
     for options in periods:
         lowest, highest = lowest * store.kept, highest * store.kept
         fits = np.ones((len(earned), len(options.payment)), dtype=bool)
         for low, high, least, most in zip(
             lowest.T, highest.T, options.least.T, options.most.T, strict=True
         ):
-            fits &= (low[:, None] + least < energy + _ROUNDING) & (
-                high[:, None] + most > -_ROUNDING
-            )
-        fits[:, np.abs(options.least).sum(axis=1).argmin()] |= ~fits.any()  # if all else fails
+            fits &= low[:, None] + least < energy + _ROUNDING  # it does not overflow
+            fits &= high[:, None] + most > -_ROUNDING  # nor run empty
+        if not fits.any():
+            most_idle = np.abs(options.least).sum(axis=1).argmin()
+            fits[:, most_idle] = True
         before, option = fits.nonzero()
         earned = earned[before] + options.payment[option]
         highest = np.minimum(highest[before] + options.most[option], energy)
         value = earned + stored_value * highest[:, -1]
-        kept = _diverse(value, highest / energy)[: max(_BEAM, _BEAM_PERIODS // len(periods))]
+        kept = _diverse(value, highest / energy)[:width]
         lowest = np.maximum(lowest[before[kept]] + options.least[option[kept]], 0)
-        earned, highest = earned[kept], highest[kept]
+        earned = earned[kept]
+        highest = highest[kept]
         chosen = np.column_stack([chosen[before[kept]], option[kept]])
-    best = chosen[np.resize(np.argsort(-value[kept], kind="stable"), _PLANS)]
-    return np.concatenate([p.plan[o] for p, o in zip(periods, best.T, strict=True)], axis=2)
+    ranking = np.argsort(-value[kept], kind="stable")
+    best = chosen[np.resize(ranking, _PLANS)]  # (plan, period)
+    by_period = [options.plan[option] for options, option in zip(periods, best.T, strict=True)]
+    return np.concatenate(by_period, axis=2)
 
 
 def _diverse(value: FloatArray, charge: FloatArray) -> IntArray:
-    """The best beginnings that differ in their (beginning, promise) charge, the very best first."""
+    """Rank the partial plans that differ in their (plan, promise) charge, the very best first."""
     level = np.rint(charge * _LEVELS).astype(np.intp)
     state = level @ np.sqrt(_LEVELS + np.arange(level.shape[1]) * np.pi)  # a fingerprint
     best = best_of_each(value, state.round(9))

@@ -11,6 +11,7 @@ import numpy as np
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.markets.bids import PRICE_TICK
 from flexgym.simulation import TradingDay
+from flexgym_agents.best_response.tree import best_of_each
 from flexgym_agents.best_response.trials import GAIN, PRICES, VOLUME, Results, Trials
 
 _MOVES = 24  # of each kind in a round
@@ -25,26 +26,32 @@ _PROGRESS = 1e-4  # share of the profit that a round must gain to count as a suc
 def improve(
     trials: Trials, nodes: TradingDay, plan: FloatArray, patience: int, seed: int = 0
 ) -> FloatArray:
-    """Improves a plan for each node, until `patience` rounds in a row have gained nothing."""
-    everywhere, rng = np.arange(len(plan)), np.random.default_rng(seed)
-    best, idle = trials.run(nodes, everywhere, plan), np.zeros(len(plan), dtype=np.intp)
+    """Improve a plan for each node, until `patience` rounds in a row have gained nothing."""
+    everywhere = np.arange(len(plan))
+    rng = np.random.default_rng(seed)
+    best = trials.run(nodes, everywhere, plan)
+    stale = np.zeros(len(plan), dtype=np.intp)
     size = max(_NUMBERS_AT_ONCE // plan[0].size, 1)
     for _ in range(_MOST_ROUNDS * patience):
-        if not (active := np.flatnonzero(idle < patience)).size:
+        active = np.flatnonzero(stale < patience)
+        if not active.size:
             break
-        before, draw = best.total[active], rng.integers(2**32)
+        before = best.total[active]
+        round_seed = rng.integers(2**32)  # the same for all batches
         for rows in np.split(active, range(size, len(active), size)):
-            _play_round(trials, nodes, best, rows, np.random.default_rng(draw))
+            _play_round(trials, nodes, best, rows, np.random.default_rng(round_seed))
         gained = best.total[active] - before > _PROGRESS * np.abs(before) + GAIN
-        idle[active] = np.where(gained, 0, idle[active] + 1)
+        stale[active] = np.where(gained, 0, stale[active] + 1)
     return best.plan
 
 
 def random_plans(trials: Trials, nodes: TradingDay, count: int) -> list[FloatArray]:
-    """Plans that send units to random outputs, most of them to an end."""
-    everywhere, rng = np.arange(len(nodes.conditions.slot)), np.random.default_rng(3)
+    """Return plans that send units to random outputs, most of them to an end of their range."""
+    everywhere = np.arange(len(nodes.conditions.slot))
+    rng = np.random.default_rng(3)
     truthful = trials.truthful_plan(*nodes.conditions.slot.shape)
-    ranges, plans = trials.run(nodes, everywhere, truthful), []
+    ranges = trials.run(nodes, everywhere, truthful)
+    plans = []
     for _ in range(count):
         share = rng.uniform(-0.7, 1.7, ranges.output.shape[1:]).clip(0, 1)
         target = ranges.lowest + share * (ranges.highest - ranges.lowest)
@@ -59,24 +66,27 @@ def random_plans(trials: Trials, nodes: TradingDay, count: int) -> list[FloatArr
 def _play_round(
     trials: Trials, nodes: TradingDay, best: Results, rows: IntArray, rng: np.random.Generator
 ) -> None:
-    """Tries random moves, and goes on in the direction of the best while that gains."""
+    """Try random moves, and go on in the direction of the best while that gains."""
     before = best[rows]
-    kinds = [_move_outputs if trials.has_volumes else _move_bids, _move_bids]
-    moves = [kind(trials, before, rng) for kind in kinds]
+    first_kind = _move_outputs if trials.has_volumes else _move_bids
+    moves = first_kind(trials, before, rng), _move_bids(trials, before, rng)
     plan, target = (np.concatenate(arrays, axis=1) for arrays in zip(*moves, strict=True))
     _try(trials, nodes, best, rows, plan, target)
     total = before.total
     for _ in range(_MOST_EXTENSIONS):
         after = best[rows]
-        if not (gained := after.total > total + _PROGRESS * np.abs(total) / 10 + GAIN).any():
+        gained = after.total > total + _PROGRESS * np.abs(total) / 10 + GAIN
+        if not gained.any():
             break
-        rows, before, after = rows[gained], before[gained], after[gained]
+        rows = rows[gained]
+        before = before[gained]
+        after = after[gained]
         total = after.total
         _try(trials, nodes, best, rows, *_extend(trials, before, after))
 
 
 def _extend(trials: Trials, before: Results, after: Results) -> tuple[FloatArray, FloatArray]:
-    """(node, move, …) plans and targets that repeat a change of bids, or of outputs, many times."""
+    """Return (node, move, …) plans and targets that go on with a change of bids or outputs."""
     times = _EXTENSIONS[:, None, None, None]
     plan = after.plan[:, None] + times[..., None] * (after.plan - before.plan)[:, None]
     plan[..., VOLUME] = plan[..., VOLUME].clip(-1, 1)
@@ -85,7 +95,8 @@ def _extend(trials: Trials, before: Results, after: Results) -> tuple[FloatArray
         return plan, np.full(target.shape, np.nan)
     same = after.plan[:, None].repeat(len(times), axis=1)
     same, target = _with_targets(trials, after, same, target, _takes_targets(trials)[:, None, None])
-    return np.concatenate([plan, same], 1), np.concatenate([target + np.nan, target], 1)
+    no_target = np.full(target.shape, np.nan)
+    return np.concatenate([plan, same], axis=1), np.concatenate([no_target, target], axis=1)
 
 
 def _try(
@@ -96,8 +107,9 @@ def _try(
     plan: FloatArray,
     target: FloatArray,
 ) -> None:
-    """Plays (row, move, …) plans and targets, and the most promising again with new prices."""
-    members, count = rows.repeat(plan.shape[1]), plan.shape[1]
+    """Play (row, move, …) plans and targets, and the most promising again with new prices."""
+    members = rows.repeat(plan.shape[1])
+    count = plan.shape[1]
     results = trials.run(
         nodes, members, plan.reshape(-1, *plan.shape[2:]), target.reshape(-1, *target.shape[2:])
     )
@@ -107,15 +119,16 @@ def _try(
     promise = np.where(forgone > 0, results.total + forgone, -np.inf)
     top = np.argsort(-promise.reshape(-1, count), axis=1, kind="stable")[:, :_REPRICED]
     top = (top + count * np.arange(len(rows))[:, None]).ravel()
-    if (top := top[promise[top] > best.total[members[top]] + GAIN]).size:
+    top = top[promise[top] > best.total[members[top]] + GAIN]
+    if top.size:
         repriced = trials.run(nodes, members[top], trials.repriced(results[top]))
         _keep_best(best, members[top], repriced)
 
 
 def _keep_best(best: Results, members: IntArray, results: Results) -> None:
+    """Write each node's best result into `best`, if it earns more."""
     total = results.total
-    order = np.lexsort((-total.round(6), members))
-    first = order[np.append(True, np.diff(members[order]) != 0)]
+    first = best_of_each(total, members)
     first = first[total[first] > best.total[members[first]] + GAIN]
     best[members[first]] = results[first]
 
@@ -123,14 +136,16 @@ def _keep_best(best: Results, members: IntArray, results: Results) -> None:
 def _move_outputs(
     trials: Trials, best: Results, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
-    """(node, move, …) plans and targets that shift outputs in one market or in several."""
+    """Return (node, move, …) plans and targets that shift outputs in one market or in several."""
     turns, periods, units = best.output.shape[1:]
-    who, turn = _draw_units(trials, rng), _draw_turns(trials, rng)
+    movers = _draw_units(trials, rng)
+    turn = _draw_turns(trials, rng)
     shift = rng.choice([-1, 1], (_MOVES, 1, 1)) * np.ones((turns, units))
+    # Kind 0 shifts by random amounts, 1 in random directions, 2 between two units, the rest alike.
     kind = rng.integers(5, size=_MOVES)
     shift[kind == 0] = rng.normal(size=shift.shape)[kind == 0]
     shift[kind == 1] *= rng.choice([-1, 1], (_MOVES, 1, units))[kind == 1]
-    shift *= trials.size * who[:, None]
+    shift *= trials.size * movers[:, None]
     for move in np.flatnonzero((kind == 2) & (units > 1)):  # one unit takes over from another
         pair = rng.choice(units, 2, replace=False)
         shift[move] = 0
@@ -148,13 +163,13 @@ def _move_outputs(
 def _move_bids(
     trials: Trials, best: Results, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
-    """(node, move, …) plans and targets that change bids, and may hold the other outputs."""
+    """Return (node, move, …) plans and targets that change bids, and may hold other outputs."""
     turns, periods, units = best.output.shape[1:]
     plan = best.plan[:, None].repeat(_MOVES, axis=1)
     is_held = np.zeros((_MOVES, turns, periods, units), dtype=bool)
     draws = _draw_units(trials, rng), _draw_turns(trials, rng), _draw_scales(rng)
-    for move, (who, turn, scale) in enumerate(zip(*draws, strict=True)):
-        changed = (_draw_periods(periods, rng)[0] != 0)[:, None] & who
+    for move, (movers, turn, scale) in enumerate(zip(*draws, strict=True)):
+        changed = (_draw_periods(periods, rng)[0] != 0)[:, None] & movers
         others = np.asarray(rng.random(turns) < 0.25)
         for each in np.flatnonzero(others | (np.arange(turns) == turn)):
             bid = plan[:, move, each]
@@ -173,14 +188,17 @@ def _new_bids(
     scale: float,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """(node, changed, part) bids: near the present ones, the market's price, cost or a limit."""
-    bid, (low, high) = best.plan[:, turn, changed], trials.stages[turn].price_range
-    present, sign = bid[..., PRICES].copy(), rng.choice([-1, 1])
+    """Draw (node, changed, part) bids near the present ones, the price, the cost or a limit."""
+    bid = best.plan[:, turn, changed]
+    low, high = trials.stages[turn].price_range
+    present = bid[..., PRICES].copy()
+    sign = rng.choice([-1, 1])
     market = best.price[:, turn, changed, None]
     market = np.where(np.isnan(market), present, market)
     step = sign * max(scale * (high - low) / 2, PRICE_TICK)
     choices = [present, present + step, market + step, market + sign * PRICE_TICK, market]
     choices += [low, high, np.nan, best.cost[:, turn, changed, None] + step]
+    # The steps before the cut get one of these prices, and the rest another.
     first, last = (np.clip(choices[kind], low, high) for kind in rng.integers(len(choices), size=2))
     cut = rng.integers(trials.steps) if rng.random() < 0.5 else 0
     bid[..., PRICES] = np.where(np.arange(trials.steps) < cut, first, last)
@@ -194,25 +212,29 @@ def _new_bids(
 def _with_targets(
     trials: Trials, best: Results, plan: FloatArray, target: FloatArray, is_held: BoolArray
 ) -> tuple[FloatArray, FloatArray]:
-    """A unit that is held where it starts withholds the side that the price would move."""
+    """Return the plan, and the targets of the units that are held to one.
+
+    A unit that is held where it starts withholds the side that the price would move.
+    """
     if trials.has_volumes:
         plan[..., VOLUME] = np.where(is_held, trials.sides(best)[:, None], plan[..., VOLUME])
     return plan, np.where(is_held, target, np.nan)
 
 
 def _takes_targets(trials: Trials) -> BoolArray:
+    """Return for each turn whether a unit can offer the volume that reaches an output."""
     return np.array([stage.trades_energy and stage.takes_volumes for stage in trials.stages])
 
 
 def _draw_units(trials: Trials, rng: np.random.Generator) -> BoolArray:
-    """(move, unit): one unit, its site, some more units, or all."""
+    """Draw the (move, unit) units that move: one, its site, some more, or all."""
     units = len(trials.units)
-    one, kind = rng.integers(units, size=(_MOVES, 1)), rng.integers(5, size=(_MOVES, 1))
+    one = rng.integers(units, size=(_MOVES, 1))
+    kind = rng.integers(5, size=(_MOVES, 1))
     some = rng.random((_MOVES, units)) < min(0.5, 3 / units)
     site = trials.bus == trials.bus[one]
-    return np.asarray(
-        (np.arange(units) == one) | (kind == 0) & site | (kind == 1) & some | (kind == 2)
-    )
+    others = np.select([kind == 0, kind == 1, kind == 2], [site, some, True], default=False)
+    return np.asarray((np.arange(units) == one) | others)
 
 
 def _draw_turns(trials: Trials, rng: np.random.Generator) -> IntArray:
@@ -220,13 +242,15 @@ def _draw_turns(trials: Trials, rng: np.random.Generator) -> IntArray:
 
 
 def _draw_periods(periods: int, rng: np.random.Generator) -> FloatArray:
-    """(move, period): 1 in one period, and often −1 in another, to which the energy moves."""
+    """Draw (move, period) signs: 1 in one period, and often −1 where the energy comes from."""
     when = np.zeros((_MOVES, periods))
-    when[np.arange(_MOVES), rng.integers(periods, size=_MOVES)] = (rng.random(_MOVES) < 0.6) * -1
-    when[np.arange(_MOVES), rng.integers(periods, size=_MOVES)] = 1
+    moves = np.arange(_MOVES)
+    has_opposite = rng.random(_MOVES) < 0.6
+    when[moves, rng.integers(periods, size=_MOVES)] = np.where(has_opposite, -1, 0)
+    when[moves, rng.integers(periods, size=_MOVES)] = 1
     return when
 
 
 def _draw_scales(rng: np.random.Generator) -> FloatArray:
-    """(move,) shares of a range, from twice the whole down to a ten-thousandth."""
+    """Draw (move,) shares of a range, from twice the whole down to a ten-thousandth."""
     return 2 * 10 ** (-4.3 * rng.random(_MOVES) ** 1.5)

@@ -14,35 +14,45 @@ _MOST_SWEEPS = 12
 def polish(
     trials: Trials, nodes: TradingDay, plan: FloatArray, by_unit: bool = False
 ) -> FloatArray:
-    """Improves a plan without NaN for each node. Units move together, or also `by_unit`."""
-    movers = [slice(unit, unit + 1) for unit in range(len(trials.units) * by_unit)] + [slice(None)]
-    active = np.arange(len(plan))
-    plan, profit = plan.copy(), trials.profit_from(nodes, active, plan)
-    numbers = [
+    """Improve a plan without NaN for each node, by coordinate search.
+
+    The firm's units move together, and with `by_unit` also one by one.
+    """
+    groups = [slice(unit, unit + 1) for unit in range(len(trials.units))] if by_unit else []
+    groups.append(slice(None))
+    coordinates = [
         (turn, period, units, part, limits)
         for turn, stage in enumerate(trials.stages)
         for part, limits in _parts(trials, stage)
         for period in range(plan.shape[2])
-        for units in movers
+        for units in groups
     ]
+    active = np.arange(len(plan))  # the nodes that gained in the last sweep
+    profit = trials.profit_from(nodes, active, plan)
+    plan = plan.copy()
     for _ in range(_MOST_SWEEPS):
         before = profit[active]
-        for turn, period, units, part, (low, high) in reversed(numbers):
+        for turn, period, units, part, (low, high) in reversed(coordinates):
             members = active.repeat(len(_MOVES))
             moved = plan[members]
-            number = moved[:, turn, period, units, part]
-            number.T[:] = np.clip(number.T + np.tile(_MOVES, len(active)) * (high - low), low, high)
+            values = moved[:, turn, period, units, part]  # a view
+            step = np.tile(_MOVES, len(active)) * (high - low)
+            values[:] = np.clip(values + step[:, None, None], low, high)
             earned = trials.profit_from(nodes, members, moved)
             best = earned.reshape(len(active), -1).argmax(axis=1)
             best += len(_MOVES) * np.arange(len(active))
             better = earned[best] > profit[active] + GAIN
-            plan[active[better]], profit[active[better]] = moved[best[better]], earned[best[better]]
-        if not (active := active[profit[active] > before]).size:
+            plan[active[better]] = moved[best[better]]
+            profit[active[better]] = earned[best[better]]
+        active = active[profit[active] > before]
+        if not active.size:
             break
     return plan
 
 
 def _parts(trials: Trials, stage: Stage) -> list[tuple[slice, tuple[float, float]]]:
-    """What a bid can choose in a market, and within which limits."""
-    parts = [(PRICES, stage.price_range), (slice(VOLUME, None), (-1.0, 1.0))]
-    return parts[: 1 + (trials.has_volumes and stage.takes_volumes)]
+    """Return the parts of a bid that can be chosen in a market, each with its limits."""
+    parts = [(PRICES, stage.price_range)]
+    if trials.has_volumes and stage.takes_volumes:
+        parts.append((slice(VOLUME, None), (-1.0, 1.0)))
+    return parts

@@ -34,11 +34,22 @@ _SITE_TOLERANCE = 3e-4  # for one site of several
 _SAME_POINT = 10 * SHORT  # MW
 _SLOPE_PIECES = 16
 
+# What is known of a point of a curve.
+_OUTPUT = 0  # MW of the group
+_PRICE = 1  # €/MWh at its bus
+_OWN = 2  # € that it earns in this market
+_REST = 3  # € that the firm earns otherwise
+_COST_UP = 4  # €/MWh, the marginal cost of its next MW up
+_COST_DOWN = 5  # and of its next MW down
+_COLUMNS = 6
+
 Listener = Callable[[IntArray, Results], None]  # hears the nodes and the results of all trials
 
 
-class Market:
-    """The best bids found so far for each of a batch of nodes with one period.
+class MarketSearch:
+    """The search in one market, and its best bids so far, for a batch of nodes with one period.
+
+    A row is one node. Arrays of `Results` are read at `[:, 0, 0]`: this market, and the one period.
 
     Args:
         trials: Plays the bids.
@@ -59,8 +70,10 @@ class Market:
         listener: Listener | None = None,
         within: tuple[FloatArray, FloatArray] | None = None,
     ) -> None:
-        self.trials, self._nodes, self._listener = trials, nodes, listener
-        self.is_alone = cost is not None
+        self.trials = trials
+        self._nodes = nodes
+        self._listener = listener
+        self.is_played_alone = cost is not None
         self.rows = np.arange(len(plan))
         self.best = self._run(self.rows, plan)
         self.cost, self.slope = cost or (self.best.cost[:, 0, 0].copy(), trials.slope)
@@ -68,10 +81,10 @@ class Market:
         self.first = first = self.best[self.rows]
         self.lowest, self.highest = within or (first.lowest[:, 0, 0], first.highest[:, 0, 0])
         self._sides = trials.sides(self.first)[:, 0, 0]
-        self.realise(self.rows, self.first)
+        self.reprice(self.rows, self.first)
 
     def search(self, groups: list[BoolArray]) -> None:
-        """Lets each group in turn find its best point, until none gains."""
+        """Let each group of units in turn find its best point, until none gains."""
         stale = np.zeros(len(self.rows), dtype=np.intp)  # groups searched since the last gain
         is_rough = searches_roughly(self.trials, len(groups))
         for _ in range(1 if is_rough else _MOST_SWEEPS):
@@ -87,14 +100,15 @@ class Market:
                 stale = np.where(gained, 1, stale + 1)
 
     def reach(self, rows: IntArray, output: FloatArray) -> None:
-        """Tries (row, unit) MW of output."""
+        """Try (row, unit) MW of output, at any price and then at the prices that this reveals."""
         if rows.size:
-            self.realise(rows, self.probe(rows, output))
+            self.reprice(rows, self.probe(rows, output))
 
     def probe(self, rows: IntArray, output: FloatArray, bid: FloatArray | None = None) -> Results:
-        """Plays (row, unit) MW of output. Where that is NaN, a unit makes the bid instead."""
+        """Play (row, unit) MW of output. Where that is NaN, a unit makes the bid instead."""
         best = self.best
-        plan, target = best.plan[rows], np.full((len(rows), *best.output.shape[1:]), np.nan)
+        plan = best.plan[rows]
+        target = np.full((len(rows), *best.output.shape[1:]), np.nan)
         target[:, 0, 0] = output
         if self.trials.has_volumes:  # a unit that is to stay withholds the side that would move
             plan[:, 0, 0, :, VOLUME] = self._sides[rows]
@@ -104,24 +118,25 @@ class Market:
         self._keep(rows, results)
         return results
 
-    def promise(self, rows: IntArray, results: Results) -> FloatArray:
-        """(row, unit) € that these results would earn with all bids just inside their prices."""
+    def potential(self, rows: IntArray, results: Results) -> FloatArray:
+        """Return the (row, unit) euros of these results with all bids just inside their prices."""
         return self._by_unit(rows, results) + results.forgone[:, :, 0].sum(axis=1)
 
-    def realise(self, rows: IntArray, results: Results) -> None:
-        """Plays with new prices those results that promise more than the best."""
-        promising = self.promise(rows, results).sum(axis=1) > self.value[rows] + GAIN
+    def reprice(self, rows: IntArray, results: Results) -> None:
+        """Play again with new prices those results whose potential beats the best."""
+        promising = self.potential(rows, results).sum(axis=1) > self.value[rows] + GAIN
         if promising.any():
             rows = rows[promising]
             self._keep(rows, self._run(rows, self.trials.repriced(results[promising])))
 
     def _run(self, rows: IntArray, plan: FloatArray, target: FloatArray | None = None) -> Results:
-        results = self.trials.run(self._nodes, rows, plan, target, one_stage=self.is_alone)
+        results = self.trials.run(self._nodes, rows, plan, target, one_stage=self.is_played_alone)
         if self._listener:
             self._listener(rows, results)
         return results
 
     def _keep(self, rows: IntArray, results: Results) -> None:
+        """Take the results that earn more than the best so far."""
         value = self._by_unit(rows, results).sum(axis=1)
         better = value > self.value[rows] + GAIN
         if better.any():
@@ -129,7 +144,8 @@ class Market:
             self.value[rows[better]] = value[better]
 
     def _by_unit(self, rows: IntArray, results: Results) -> FloatArray:
-        if not self.is_alone:
+        """Return the (row, unit) euros that these results earn."""
+        if not self.is_played_alone:
             return np.asarray(results.profit[:, :, 0].sum(axis=1))
         output = results.output[:, 0, 0]
         cost = output * (self.cost[rows] + self.slope * output / 2)
@@ -142,17 +158,19 @@ class MeritOrder:
     def __init__(
         self, cost: FloatArray, slope: FloatArray, lowest: FloatArray, highest: FloatArray
     ) -> None:
-        self._lowest, self._pieces = lowest, _SLOPE_PIECES if slope.any() else 1
+        self._lowest = lowest
+        self._pieces = _SLOPE_PIECES if slope.any() else 1
         width = (highest - lowest)[..., None] / self._pieces
         middle = lowest[..., None] + width * (np.arange(self._pieces) + 0.5)
         marginal = (cost[..., None] + slope[:, None] * middle).reshape(len(cost), -1)
         self._width = width.repeat(self._pieces, axis=-1).reshape(len(cost), -1)
         order = np.argsort(marginal, axis=1, kind="stable")
         reached = np.take_along_axis(self._width, order, axis=1).cumsum(axis=1)
+        # MW of all cheaper pieces, for each piece in its original order.
         self._ahead = np.take_along_axis(reached, order.argsort(axis=1), axis=1) - self._width
 
     def fill(self, rows: IntArray, total: FloatArray) -> FloatArray:
-        """(row, unit) MW that add up to each row's total."""
+        """Return the (row, unit) MW that add up to each row's total."""
         lowest = self._lowest[rows]
         above = (total - lowest.sum(axis=1))[:, None] - self._ahead[rows]
         pieces = np.clip(above, 0, self._width[rows]).reshape(*lowest.shape, self._pieces)
@@ -160,32 +178,38 @@ class MeritOrder:
 
 
 class _Curve:
-    """The known points of one group's residual curve, at some of a market's nodes."""
+    """The known points of one group's residual curve, at some of a market's nodes.
 
-    # What is known of a point: the group's MW and price; the € that it earns in this market, and
-    # the firm otherwise; and the marginal cost of its next MW up and of its next MW down.
-    OUTPUT, PRICE, OWN, REST, COST_UP, COST_DOWN = range(6)
+    `active` holds indices into this curve's `rows`, which in turn are rows of the market.
+    """
 
     def __init__(
-        self, market: Market, rows: IntArray, group: BoolArray, *, is_whole_firm: bool
+        self, market: MarketSearch, rows: IntArray, group: BoolArray, *, is_whole_firm: bool
     ) -> None:
-        self._market, self._rows, self._group = market, rows, group
-        self._is_whole_firm, self._trials = is_whole_firm, market.trials
+        self._market = market
+        self._rows = rows
+        self._group = group
+        self._is_whole_firm = is_whole_firm
+        self._trials = market.trials
         self._base = base = market.best[rows]
         self._start = base.start[:, 0, 0, group]
         self._lowest, self._highest = market.lowest[rows][:, group], market.highest[rows][:, group]
-        self._cost, self._slope = market.cost[rows][:, group], market.slope[group]
+        self._cost = market.cost[rows][:, group]
+        self._slope = market.slope[group]
         lowest, highest = self._lowest, self._highest
-        if is_whole_firm and not market.is_alone:  # no unit gains by moving against the price
+        if (
+            is_whole_firm and not market.is_played_alone
+        ):  # no unit gains by moving against the price
             margin = market.first.price[rows, 0, 0] - self._cost - self._slope * self._start
             lowest = np.where(margin > PRICE_TICK, self._start, lowest)
             highest = np.where(margin < -PRICE_TICK, self._start, highest)
         self._merit = MeritOrder(self._cost, self._slope, lowest, highest)
-        self._points = np.empty((len(rows), 0, 6))
+        self._points = np.empty((len(rows), 0, _COLUMNS))  # (row, point, column)
         self._all = np.arange(len(rows))
 
     def search(self, is_rough: bool) -> None:
-        self._note(self._all, self._base)
+        """Try the curve's ends, and then branch and bound between its points."""
+        self._add_points(self._all, self._base)
         if self._trials.has_volumes:
             self._try_ends()
         else:
@@ -193,7 +217,9 @@ class _Curve:
             for limit in limits.floor, limits.cap:
                 self._try_prices(self._all, np.full(len(self._all), limit))
         points = _ROUGH_POINTS if is_rough else _MOST_POINTS
-        for point in range(points * (1 if self._trials.has_volumes else _BISECTIONS)):
+        if not self._trials.has_volumes:
+            points *= _BISECTIONS
+        for point in range(points):
             active, total, price = self._most_promising(halve=point % 2 == 0)
             if not active.size:
                 break
@@ -205,54 +231,60 @@ class _Curve:
             self._try_ticks()
 
     def _try_ends(self) -> None:
-        """A lone group has nothing to gain beyond the output that is best at the price."""
+        """Try the group's present, least and most output, where these are not known yet.
+
+        A whole firm skips the last two: it gains nothing beyond the output that is best at the
+        price.
+        """
         start = self._start.clip(self._lowest, self._highest)
         ends = [start.sum(axis=1), self._lowest.sum(axis=1), self._highest.sum(axis=1)]
-        if self._is_whole_firm and not self._market.is_alone:
-            self._note(self._all, self._market.first[self._rows])
+        if self._is_whole_firm and not self._market.is_played_alone:
+            self._add_points(self._all, self._market.first[self._rows])
             ends = ends[:1]
         if self._trials.ghost.any():  # beyond what the units really have, they pay for imbalance
             ends.append((self._highest - self._trials.ghost[self._group]).sum(axis=1))
         for total in ends:
-            distance = np.abs(self._points[..., self.OUTPUT] - total[:, None])
-            is_closed = np.isnan(self._points[:, 0, self.PRICE])
+            distance = np.abs(self._points[..., _OUTPUT] - total[:, None])
+            is_closed = np.isnan(self._points[:, 0, _PRICE])
             new = np.flatnonzero(~(distance < _SAME_POINT).any(axis=1) & ~is_closed)
             if new.size:
                 self._try_outputs(new, total[new])
 
     def _try_outputs(self, active: IntArray, total: FloatArray, *, follow: bool = True) -> None:
-        """Reveals the price of each output, and follows a promising one to the end of its step."""
-        market, rows = self._market, self._rows[active]
+        """Reveal the price of each output, and follow a promising one to the end of its step."""
+        market = self._market
+        rows = self._rows[active]
         before = market.value[rows]
         output = self._base.output[active, 0, 0]
         output[:, self._group] = self._merit.fill(active, total)
         results = market.probe(rows, output)
-        point = self._note(active, results)
-        promising = point[:, self.OWN] + point[:, self.REST] > before + GAIN
-        side = np.where(point[:, self.OUTPUT] < self._start[active].sum(axis=1), -1.0, 1.0)
-        next_cost = np.where(side > 0, point[:, self.COST_UP], point[:, self.COST_DOWN])
-        goes_on = promising & (side * (point[:, self.PRICE] - next_cost) > PRICE_TICK)
+        point = self._add_points(active, results)
+        promising = point[:, _OWN] + point[:, _REST] > before + GAIN
+        side = np.where(point[:, _OUTPUT] < self._start[active].sum(axis=1), -1.0, 1.0)
+        next_cost = np.where(side > 0, point[:, _COST_UP], point[:, _COST_DOWN])
+        goes_on = promising & (side * (point[:, _PRICE] - next_cost) > PRICE_TICK)
         if follow and goes_on.any():
             self._follow(active[goes_on], point[goes_on], side[goes_on])
-        market.realise(rows, results)
+        market.reprice(rows, results)
 
     def _follow(self, active: IntArray, point: FloatArray, side: FloatArray) -> None:
-        """Goes from these points to the ends of their steps."""
-        limits, slope = self._trials.case.limits, self._trials.slope[self._group]
-        price = just_inside(point[:, self.PRICE], side, limits.floor, limits.cap)
+        """Go from these points to the ends of their steps."""
+        limits = self._trials.case.limits
+        slope = self._trials.slope[self._group]
+        price = just_inside(point[:, _PRICE], side, limits.floor, limits.cap)
         if not slope.any():
             self._try_prices(active, price, side)
             return
         # A sloped bid that reaches the price at the next known point ends near the step's end,
         # but names a price of its own there.
-        ahead = side[:, None] * (self._points[active, :, self.OUTPUT] - point[:, [self.OUTPUT]])
+        ahead = side[:, None] * (self._points[active, :, _OUTPUT] - point[:, [_OUTPUT]])
         distance = np.where(ahead > _SAME_POINT, ahead, self._trials.size.sum()).min(axis=1)
-        rise = self._rise(active, point[:, self.OUTPUT] + side * distance)
+        rise = self._rise(active, point[:, _OUTPUT] + side * distance)
         end = self._try_prices(active, price, side, rise)
-        self._try_outputs(active, end[:, self.OUTPUT], follow=False)
+        self._try_outputs(active, end[:, _OUTPUT], follow=False)
 
     def _rise(self, active: IntArray, total: FloatArray) -> FloatArray:
-        """(row, unit) €/MWh by which sloped bids rise on the way to a total output."""
+        """Return the (row, unit) €/MWh by which sloped bids rise on the way to a total output."""
         moved = self._merit.fill(active, total) - self._start[active]
         return self._trials.slope[self._group] * moved
 
@@ -263,18 +295,22 @@ class _Curve:
         side: FloatArray | None = None,
         rise: FloatArray | float = 0,
     ) -> FloatArray:
-        """The group trades at a price all that pays at that price, its best units first."""
-        market, rows, group = self._market, self._rows[active], self._group
-        start, cost = self._start[active], self._cost[active]
+        """Bid a price for all volume that pays at it, the best units first. Return the points."""
+        market = self._market
+        rows = self._rows[active]
+        group = self._group
+        start = self._start[active]
+        cost = self._cost[active]
         marginal = cost + self._slope * start
         lowest, highest = self._lowest[active], self._highest[active]
         price = price[:, None]
         sells = (marginal < price) & (highest - start > _SAME_POINT)
         buys = (marginal > price) & (start - lowest > _SAME_POINT)
         if side is None:  # a price above the market's withholds sales, a lower one purchases
-            side = np.where(price[:, 0] >= self._points[active, 0, self.PRICE], 1.0, -1.0)
-            side = np.where(sells.any(axis=1) == buys.any(axis=1), side, sells.any(axis=1) - 0.5)
-            side = np.sign(side)
+            side = np.where(price[:, 0] >= self._points[active, 0, _PRICE], 1.0, -1.0)
+            any_sells, any_buys = sells.any(axis=1), buys.any(axis=1)
+            side[any_sells & ~any_buys] = 1
+            side[any_buys & ~any_sells] = -1
         side = side[:, None]
         trades = np.where(side > 0, sells, buys)
         # Equal bids would share the award, so each unit bids a tick ahead of the next worse one.
@@ -284,35 +320,41 @@ class _Curve:
         bid[:, group, PRICES] = np.where(trades, price - lead - rise, marginal)[..., None]
         bid[:, group, VOLUME] = side
         output = self._base.output[active, 0, 0]
-        output[:, group if self._trials.has_volumes else slice(None)] = np.nan
+        bidders = group if self._trials.has_volumes else slice(None)  # the others keep their output
+        output[:, bidders] = np.nan
         results = market.probe(rows, output, bid)
-        market.realise(rows, results)
-        return self._note(active, results)
+        market.reprice(rows, results)
+        return self._add_points(active, results)
 
     def _try_ticks(self) -> None:
-        """Gains the last ticks: those between own units, and that of a tie with a rival."""
-        market, group = self._market, self._group
+        """Gain the last ticks: those between own units, and that of a tie with a rival."""
+        market = self._market
+        group = self._group
         moved = (market.best.output - market.best.start)[self._rows, 0, 0] * group
         trades = np.abs(moved) > _SAME_POINT
-        if not (active := np.flatnonzero(trades.any(axis=1))).size:
+        active = np.flatnonzero(trades.any(axis=1))
+        if not active.size:
             return
-        rows, side = self._rows[active], (np.sign(moved) * trades)[active]
-        if self._trials.has_volumes and (several := trades[active].sum(axis=1) > 1).any():
+        rows = self._rows[active]
+        side = (np.sign(moved) * trades)[active]
+        several = trades[active].sum(axis=1) > 1
+        if self._trials.has_volumes and several.any():
             market.reach(rows[several], market.best.output[rows[several], 0, 0])
         best = market.best[rows]
         bid = best.plan[:, 0, 0]
-        last = bid[..., 0] + self._trials.slope * (best.output - best.start)[:, 0, 0]
-        is_near = np.abs(last - best.price[:, 0, 0]) < 1.5 * PRICE_TICK
+        last_price = bid[..., 0] + self._trials.slope * (best.output - best.start)[:, 0, 0]
+        is_near = np.abs(last_price - best.price[:, 0, 0]) < 1.5 * PRICE_TICK
         limits = self._trials.case.limits
         is_near &= (best.price[:, 0, 0] > limits.floor) & (best.price[:, 0, 0] < limits.cap)
         bid[..., PRICES] += side[..., None] * PRICE_TICK
-        if (near := (is_near & trades[active]).any(axis=1)).any():
+        near = (is_near & trades[active]).any(axis=1)
+        if near.any():
             market.probe(rows[near], np.full(side[near].shape, np.nan), bid[near])
 
-    def _note(self, active: IntArray, results: Results) -> FloatArray:
-        """Adds a point to each active row's curve, and returns these points."""
+    def _add_points(self, active: IntArray, results: Results) -> FloatArray:
+        """Add a point to each active row's curve, and return these points."""
         output = results.output[:, 0, 0, self._group]
-        promise = self._market.promise(self._rows[active], results)
+        potential = self._market.potential(self._rows[active], results)
         marginal = self._cost[active] + self._slope * output
         cost = output * (self._cost[active] + self._slope * output / 2) * self._trials.hours
         own = ((results.payment + results.forgone)[:, 0, 0, self._group] - cost).sum(axis=1)
@@ -323,67 +365,74 @@ class _Curve:
                 output.sum(axis=1),
                 results.price[:, 0, 0, self._group.argmax()],
                 own,
-                promise.sum(axis=1) - own,
+                potential.sum(axis=1) - own,
                 np.where(can_rise, marginal, np.inf).min(axis=1),
                 np.where(can_fall, marginal, -np.inf).max(axis=1),
             ],
             axis=1,
         )
-        column = np.full((len(self._rows), 1, 6), np.nan)
+        column = np.full((len(self._rows), 1, _COLUMNS), np.nan)
         column[active, 0] = point
         self._points = np.concatenate([self._points, column], axis=1)
         return point
 
     def _most_promising(self, *, halve: bool) -> tuple[IntArray, FloatArray, FloatArray]:
-        """The rows with a stretch that could beat the best, and an output and a price within it.
+        """Return the rows with a stretch that could beat the best, and an output and price in it.
 
         Args:
             halve: Whether to try the stretch's middle, or else its first point that could win.
         """
         # Along the curve the output rises and the price falls. NaN goes last.
-        along = self._points[..., self.OUTPUT] - 1e-3 * self._points[..., self.PRICE]
+        along = self._points[..., _OUTPUT] - 1e-3 * self._points[..., _PRICE]
         points = np.take_along_axis(self._points, along.argsort(axis=1)[..., None], axis=1)
         left, right = points[:, :-1], points[:, 1:]
         if not left.size:
             return np.empty(0, dtype=np.intp), np.empty(0), np.empty(0)
-        width = right[..., self.OUTPUT] - left[..., self.OUTPUT]
-        drop = left[..., self.PRICE] - right[..., self.PRICE]
-        hours, value = self._trials.hours, self._market.value[self._rows, None]
+        width = right[..., _OUTPUT] - left[..., _OUTPUT]
+        drop = left[..., _PRICE] - right[..., _PRICE]
+        hours = self._trials.hours
+        value = self._market.value[self._rows, None]
         tolerance = _TOLERANCE if self._is_whole_firm else _SITE_TOLERANCE
         needed = value + tolerance * np.abs(value) + GAIN
-        needed = needed - np.maximum(left[..., self.REST], right[..., self.REST])
+        needed = needed - np.maximum(left[..., _REST], right[..., _REST])
         # € for each MW that a seller adds at the left price, and a buyer at the right one.
-        selling = np.maximum(left[..., self.PRICE] - left[..., self.COST_UP], 0) * hours
-        buying = np.maximum(right[..., self.COST_DOWN] - right[..., self.PRICE], 0) * hours
+        selling = np.maximum(left[..., _PRICE] - left[..., _COST_UP], 0) * hours
+        buying = np.maximum(right[..., _COST_DOWN] - right[..., _PRICE], 0) * hours
         start = self._start.sum(axis=1, keepdims=True)
-        selling *= right[..., self.OUTPUT] > start + _SAME_POINT
-        buying *= left[..., self.OUTPUT] < start - _SAME_POINT
-        from_left = left[..., self.OWN] + selling * width
-        from_right = right[..., self.OWN] + buying * width
+        selling *= right[..., _OUTPUT] > start + _SAME_POINT
+        buying *= left[..., _OUTPUT] < start - _SAME_POINT
+        from_left = left[..., _OWN] + selling * width
+        from_right = right[..., _OWN] + buying * width
         excess = np.maximum(from_left, from_right) - needed
         is_open = (excess > 0) & (width > 3 * _SAME_POINT) & (drop > 1.5 * PRICE_TICK)
         active = np.flatnonzero(is_open.any(axis=1))
-        at = active, np.where(is_open, excess, -np.inf)[active].argmax(axis=1)
-        left, right, width = left[at], right[at], width[at]
-        middle = (left[:, : self.OWN] + right[:, : self.OWN]) / 2
-        price = np.rint(middle[:, self.PRICE] / PRICE_TICK) * PRICE_TICK
+        stretch = np.where(is_open, excess, -np.inf)[active].argmax(axis=1)
+        at = active, stretch
+        left = left[at]
+        right = right[at]
+        width = width[at]
+        middle = (left[:, :_OWN] + right[:, :_OWN]) / 2
+        price = np.rint(middle[:, _PRICE] / PRICE_TICK) * PRICE_TICK
         if not self._trials.has_volumes:
-            return active, middle[:, self.OUTPUT], price
+            return active, middle[:, _OUTPUT], price
 
         sells = from_left[at] >= from_right[at]
-        lacking = needed[at] - np.where(sells, left[:, self.OWN], right[:, self.OWN])
+        lacking = needed[at] - np.where(sells, left[:, _OWN], right[:, _OWN])
         rate = np.maximum(np.where(sells, selling[at], buying[at]), 1e-9)
         distance = np.clip(lacking / rate, 1.5 * _SAME_POINT, width - 1.5 * _SAME_POINT)
         distance = np.where(halve | (lacking < 0), (distance + width) / 2, distance)
-        total = np.where(sells, left[:, self.OUTPUT] + distance, right[:, self.OUTPUT] - distance)
+        total = np.where(sells, left[:, _OUTPUT] + distance, right[:, _OUTPUT] - distance)
         return active, total, price
 
 
 def searches_roughly(trials: Trials, sites: int) -> bool:
-    """Among many sites, a close search of each gains little, so only restarts ask for it."""
+    """Return whether each site gets only a rough search.
+
+    Among many sites, a close search of each gains little, so only restarts ask for it.
+    """
     return sites > _FEW_SITES and not trials.case.config.training.best_response.restarts
 
 
 def groups_of(labels: IntArray) -> list[BoolArray]:
-    """A mask of units for each distinct label."""
+    """Return a mask of units for each distinct label."""
     return [labels == label for label in np.unique(labels)]

@@ -1,4 +1,4 @@
-"""Plans under the remedies that mislead the search.
+"""Finds plans to start from under the remedies that mislead the search.
 
 The search bids at the floor or cap and steers by its volume. Mitigation resets such a bid to cost,
 and a cap around the day-ahead bid ties it to another. So it also searches with a plainer rule in
@@ -19,12 +19,13 @@ from flexgym_agents.best_response.trials import PRICES, Trials
 
 
 def plans_from_stand_ins(trials: Trials, slots: IntArray) -> list[FloatArray]:
-    """A plan for these (episode, period) slots to start from, or none without such a remedy."""
+    """Return one plan for these (episode, period) slots, or none if there is no such remedy."""
     case = trials.case
-    plain = [_with_stand_ins(stage) for stage in case.config.stages]
-    if plain == case.config.stages:
+    stages = [_with_stand_ins(stage) for stage in case.config.stages]
+    if stages == case.config.stages:
         return []
-    plan = best_plans(Trials(Game(case.with_stages(plain))), slots)
+    plainer_game = Game(case.with_stages(stages))
+    plan = best_plans(Trials(plainer_game), slots)
     cost = case.days.cost.select(trials.units).at(slots)[..., None]
     for turn, place in enumerate(case.turns):
         prices = plan[:, turn, ..., PRICES]
@@ -39,6 +40,7 @@ def plans_from_stand_ins(trials: Trials, slots: IntArray) -> list[FloatArray]:
 
 
 def _with_stand_ins(stage: StageSettings) -> StageSettings:
+    """Return a stage with a bid cap in place of mitigation, and no tie to the day-ahead bid."""
     remedies: list[RemedySettings] = []
     for remedy in stage.remedies:
         if isinstance(remedy, MitigationSettings):

@@ -20,21 +20,22 @@ _IMPOSSIBLE = -1e9  # € for bids that need a plant which is off
 
 
 def committed_plants(trials: Trials) -> BoolArray:
-    """(coupled plant,): whether it is the firm's, and bears costs of starting or running."""
+    """Return which coupled plants are the firm's, and bear costs of starting or running."""
     plants = trials.case.plants
     return plants.is_committed & np.isin(plants.unit, trials.units)
 
 
 def with_plants_on(trials: Trials, periods: TradingDay, is_on: bool) -> TradingDay:
-    """Single periods in which the firm's plants run anyway, or else must pay for a start."""
+    """Return single periods in which the firm's plants run anyway, or else must pay to start."""
     assert periods.conditions.plan is not None
     plan = np.where(committed_plants(trials), float(is_on), periods.conditions.plan)
     return replace(periods, conditions=replace(periods.conditions, plan=plan))
 
 
 def plan_starts(trials: Trials, nodes: TradingDay, plans: list[FloatArray]) -> FloatArray:
-    """For each node of a whole day, a plan that takes each period's bids from one of these."""
-    plants, own = trials.case.plants, np.flatnonzero(committed_plants(trials))
+    """Return a plan for each whole day that takes each period's bids from one of these plans."""
+    plants = trials.case.plants
+    own = np.flatnonzero(committed_plants(trials))
     plans = plans + _throttled(trials, nodes, plans[0])
     options = _Options(trials, nodes, plans)
     commitments = [Commitment(trials.case, np.arange(len(plants)) == plant) for plant in own]
@@ -50,11 +51,12 @@ def plan_starts(trials: Trials, nodes: TradingDay, plans: list[FloatArray]) -> F
 
 
 def _throttled(trials: Trials, nodes: TradingDay, plan: FloatArray) -> list[FloatArray]:
-    """The plan with each plant stopped, or held at its stable minimum, and with all of them so.
+    """Return variants of a plan with one plant or all stopped, or held at the stable minimum.
 
     A plant that must bridge some hours loses least there, and no search of prices looks for that.
     """
-    plants, own = trials.case.plants, np.flatnonzero(committed_plants(trials))
+    plants = trials.case.plants
+    own = np.flatnonzero(committed_plants(trials))
     plant_of_unit = plants.of_unit[trials.units]
     groups = [plant_of_unit == plant for plant in own]
     if len(own) > 1:
@@ -75,12 +77,15 @@ class _Options:
 
     def __init__(self, trials: Trials, nodes: TradingDay, plans: list[FloatArray]) -> None:
         commitment = Commitment(trials.case, committed_plants(trials))
-        margins, running_costs, needs = [], [], []
+        margins = []
+        running_costs = []
+        needs = []
         for plan in plans:
             day = trials.play(nodes, np.arange(len(plan)), plan)
             output = day.positions.output
             profit = np.sum([entry.profit[..., trials.units] for entry in day.ledger], axis=(0, 3))
-            margins.append(profit + commitment.cost(day.conditions, output, None)[0].sum(axis=2))
+            commitment_cost = commitment.cost(day.conditions, output, None)[0]
+            margins.append(profit + commitment_cost.sum(axis=2))
             running_costs.append(commitment.running_cost(day.conditions, output))
             needs.append(commitment.is_needed(output))
         self._margin = np.array(margins)  # (plan, node, period), €
@@ -88,6 +93,6 @@ class _Options:
         self._is_needed = np.array(needs)  # (plan, node, period, plant)
 
     def profit(self, is_on: BoolArray) -> FloatArray:
-        """(plan, node, period) € before starts, if these (node, period, plant) run."""
+        """Return the (plan, node, period) euros before starts, if these plants run."""
         profit = self._margin - (self._running_cost * is_on).sum(axis=3)
         return np.where((self._is_needed & ~is_on).any(axis=3), _IMPOSSIBLE, profit)

@@ -56,15 +56,17 @@ class Results:
         return len(self.plan)
 
     def turns(self, some: slice) -> "Results":
+        """Return the results of some of the turns."""
         return Results(*(array[:, some] for array in self._arrays()))
 
     @property
     def total(self) -> FloatArray:
-        """(trial,) € of profit."""
+        """The (trial,) euros of profit."""
         return np.einsum("ntpu->n", self.profit)
 
     @staticmethod
     def join(parts: Sequence["Results"], axis: int = 0) -> "Results":
+        """Concatenate results along the trials, or with `axis=1` along the turns."""
         if len(parts) == 1:
             return parts[0]
         by_field = zip(*(part._arrays() for part in parts), strict=True)
@@ -80,45 +82,50 @@ _FIELDS = [field.name for field in fields(Results)]
 class Trials:
     """Tries bids of one firm, while all other units bid by their rules.
 
-    Trials start from nodes: a batch of days that stand at one turn. `members` says from which
-    node each trial starts.
+    Trials start from nodes, as in a search tree: a batch of days that stand at one turn. `members`
+    says from which node each trial starts.
 
     Args:
         game: Its simulator plays the bids. The day that it has open stays as it is.
-        player: The firm's place among the case's players.
+        player: The firm's index among the case's players.
     """
 
     def __init__(self, game: Game, player: int = 0) -> None:
         if game.case.plants.is_central:
             raise InputError(f"A search for bids {ONLY_EVALUATED}.")
-        self.simulator, self.case = game.simulator, game.case
-        case, units = self.case, self.case.grid.units
+        self.simulator = game.simulator
+        self.case = case = game.case
+        units = case.grid.units
         self.own = case.players[player].units  # among the strategic units
         self.units: IntArray = case.strategic[self.own]
         self.steps = case.steps
         self.has_volumes = not case.config.strategic.prices_only
         self.stages = [self.simulator.stages[turn] for turn in self.simulator.turns]
         self.hours = case.days.hours
-        self.bus, self.slope = units.bus[self.units], units.slope[self.units]
-        self.size, self._is_demand = units.size[self.units], units.is_demand[self.units]
+        self.bus = units.bus[self.units]
+        self.slope = units.slope[self.units]
+        self.size = units.size[self.units]
+        self._is_demand = units.is_demand[self.units]
         self.ghost = case.config.strategic.ghost_share * np.maximum(units.capacity[self.units], 0)
-        values = len(case.grid.load) + len(units.names) + len(case.strategic) * self.steps + 20
-        self.batch_size = _VALUES_PER_BATCH // values  # periods
+        per_period = len(case.grid.load) + len(units.names) + len(case.strategic) * self.steps + 20
+        self.batch_size = _VALUES_PER_BATCH // per_period  # periods
 
     def turn_of(self, day: TradingDay) -> int:
+        """Return the number of the turn at which a day stands."""
         return self.simulator.turns.index(day.played)
 
     def batches(self, trials: int, periods: int = 1) -> list[slice]:
-        """Slices of so many trials, each small enough to be played at once."""
+        """Cut this many trials into slices that are small enough to be played at once."""
         size = max(self.batch_size // periods, 1)
         return [slice(start, start + size) for start in range(0, trials, size)]
 
     def truthful_plan(self, trials: int, periods: int = 1) -> FloatArray:
+        """Return a plan full of NaN, which `run` fills with truthful bids."""
         shape = trials, len(self.stages), periods, len(self.units), self.steps + 1
         return np.full(shape, np.nan)
 
     def idle_plan(self, like: FloatArray) -> FloatArray:
-        """A plan of that shape which offers no volume, or else asks for the cap."""
+        """Return a plan of that shape which offers no volume, or else asks for the cap."""
         plan = np.zeros(like.shape)
         for turn, stage in enumerate(self.stages):
             low, high = stage.price_range
@@ -126,12 +133,12 @@ class Trials:
         return plan
 
     def branch(self, nodes: TradingDay, members: IntArray, bid: FloatArray) -> TradingDay:
-        """Plays one turn with bids that hold no NaN."""
+        """Play one turn with bids that hold no NaN, and return the days at their next turn."""
         decision = self._decision(nodes, members, bid)
         return self.simulator.play(nodes.branch(members), decision)
 
     def earned(self, day: TradingDay) -> FloatArray:
-        """(trial,) € in the day's ledger."""
+        """Return the firm's (trial,) euros in the day's ledger."""
         total = np.zeros(len(day.conditions.slot))
         for entry in day.ledger:
             profit = entry.income.take(self.units, -1) - entry.cost.take(self.units, -1)
@@ -139,7 +146,7 @@ class Trials:
         return total
 
     def profit(self, slots: IntArray, plan: FloatArray) -> FloatArray:
-        """(trial,) € of whole days, from (trial, period) slots and a plan without NaN."""
+        """Return the (trial,) euros of (trial, period) slots, for a plan without NaN."""
         profit = np.empty(len(slots))
         for batch in self.batches(*slots.shape):
             nodes = self.simulator.open_periods(slots[batch])
@@ -148,14 +155,14 @@ class Trials:
         return profit
 
     def profit_from(self, nodes: TradingDay, members: IntArray, plan: FloatArray) -> FloatArray:
-        """(trial,) € from the nodes to the day's end, for a plan without NaN."""
+        """Return the (trial,) euros from the nodes to the day's end, for a plan without NaN."""
         profit = np.empty(len(members))
         for batch in self.batches(len(members), plan.shape[2]):
             profit[batch] = self.earned(self.play(nodes, members[batch], plan[batch]))
         return profit
 
     def play(self, nodes: TradingDay, members: IntArray, plan: FloatArray) -> TradingDay:
-        """Plays every turn of a plan without NaN, in one batch."""
+        """Play every turn of a plan without NaN, in one batch."""
         day = self.branch(nodes, members, plan[:, 0])
         for turn in range(1, plan.shape[1]):
             day = self.simulator.play(day, self._decision(day, None, plan[:, turn]))
@@ -170,9 +177,12 @@ class Trials:
         *,
         one_stage: bool = False,
     ) -> Results:
-        """Plays a plan for the turns from the nodes on.
+        """Play a plan for the turns from the nodes on, and return what it did in each.
 
         Args:
+            nodes: The days from which trials start.
+            members: (trial,), the node of each trial.
+            plan: May hold NaN for truthful bids.
             target: (trial, turn, period, unit) MW of output. Where it is not NaN, the unit
                 offers the volume that takes it there at any price, in place of its planned bid.
             one_stage: Whether to stop after the nodes' own market.
@@ -180,47 +190,54 @@ class Trials:
         if target is None:
             target = np.full(plan.shape[:-1], np.nan)
         play = self.simulator.play_stage if one_stage else self.simulator.play
-        return Results.join(
-            [
-                self._run(nodes, members[batch], plan[batch], target[batch], play)
-                for batch in self.batches(len(members), plan.shape[2])
-            ]
-        )
+        parts = [
+            self._run(nodes, members[batch], plan[batch], target[batch], play)
+            for batch in self.batches(len(members), plan.shape[2])
+        ]
+        return Results.join(parts)
 
     def sides(self, results: Results) -> FloatArray:
-        """+1 or −1: the way that each unit moved, or else the way that the price would move it."""
+        """Return +1 or −1 for the way that each unit moved, or that the price would move it."""
         moved = results.output - results.start
         is_dear = results.price < results.cost + self.slope * results.start + PRICE_TICK / 2
-        return np.where(np.where(np.abs(moved) > 2 * SHORT, moved < 0, is_dear), -1.0, 1.0)
+        has_moved = np.abs(moved) > 2 * SHORT
+        goes_down = np.where(has_moved, moved < 0, is_dear)
+        return np.where(goes_down, -1.0, 1.0)
 
     def repriced(self, results: Results) -> FloatArray:
-        """The played plan, with each bid that is paid as bid moved to just inside its price."""
-        plan, moved = results.plan.copy(), results.output - results.start
+        """Return the played plan, with each bid that is paid as bid just inside its price."""
+        plan = results.plan.copy()
+        moved = results.output - results.start
         gains = results.forgone > 0
         side = np.sign(moved[gains])[:, None]
         limits = self.case.limits
-        inside = just_inside(
-            (results.price - self.slope * moved)[gains][:, None], side, limits.floor, limits.cap
-        )
+        first_price = results.price - self.slope * moved  # of a sloped bid that ends at the price
+        inside = just_inside(first_price[gains][:, None], side, limits.floor, limits.cap)
         bid = plan[gains]
         if self.has_volumes:  # a unit that moved on its other side did so at cost
             flipped = (bid[:, VOLUME] >= 0) != (side[:, 0] > 0)
-            bid[flipped, PRICES], bid[flipped, VOLUME] = inside[flipped], side[flipped, 0]
+            bid[flipped, PRICES] = inside[flipped]
+            bid[flipped, VOLUME] = side[flipped, 0]
         bid[:, PRICES] = side * np.maximum(side * bid[:, PRICES], side * inside)
         plan[gains] = bid
         return plan
 
     def as_decision(self, bid: FloatArray) -> Decision:
+        """Convert a bid to the simulator's `Decision`."""
         price = bid[..., PRICES].reshape(*bid.shape[:2], -1)
         return Decision(price, bid[..., VOLUME] if self.has_volumes else None)
 
     def as_bid(self, decision: Decision) -> FloatArray:
+        """Convert the simulator's `Decision` to a bid."""
         price = decision.price.reshape(*decision.price.shape[:2], -1, self.steps)
         volume = np.ones(price.shape[:3]) if decision.volume is None else decision.volume
         return np.concatenate([price, volume[..., None]], axis=3)
 
     def _decision(self, nodes: TradingDay, members: IntArray | None, bid: FloatArray) -> Decision:
-        """All strategic units' bids, where the firm makes this one. None stands for every node."""
+        """Return all strategic units' bids, where the firm makes this one.
+
+        `members` is None if each node has one trial. Subclasses add the other players' bids here.
+        """
         return self.as_decision(bid)
 
     def _run(
@@ -231,9 +248,12 @@ class Trials:
         target: FloatArray,
         play: Callable[[TradingDay, Decision], TradingDay],
     ) -> Results:
-        day, units, turns = nodes.branch(members), self.units, []
+        day = nodes.branch(members)
+        units = self.units
+        turns = []
         for turn in range(plan.shape[1]):
-            stage, settled = self.simulator.stages[day.played], len(day.ledger)
+            stage = self.simulator.stages[day.played]
+            settled = len(day.ledger)
             cost = day.conditions.cost.take(units, -1)
             start, lowest, highest = self._range(day)
             bid = plan[:, turn]
@@ -247,14 +267,16 @@ class Trials:
             else:
                 day = play(day, self._decision(nodes, members, bid))
 
-            entry = day.ledger[settled]
-            output, payment = day.positions.output.take(units, -1), entry.payment.take(units, -1)
+            entry = day.ledger[settled]  # of the market in which it has just bid
+            output = day.positions.output.take(units, -1)
+            payment = entry.payment.take(units, -1)
             profit = entry.income.take(units, -1) - entry.cost.take(units, -1)
             for later in day.ledger[settled + 1 :]:
                 profit += later.income.take(units, -1) - later.cost.take(units, -1)
                 if later.outcome is not None:  # delivery changes no position
                     output -= later.energy.take(units, -1)
-            price, forgone = np.full(start.shape, np.nan), np.zeros(start.shape)
+            price = np.full(start.shape, np.nan)
+            forgone = np.zeros(start.shape)
             if stage.trades_energy:
                 price = entry.result.price.take(self.bus, -1)
                 forgone = self._forgone(entry.energy.take(units, -1), price, payment)
@@ -264,17 +286,20 @@ class Trials:
         return Results.join(turns, axis=1)
 
     def _range(self, day: TradingDay) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """(trial, period, unit) MW: the output, and the least and the most that it can become."""
-        units, held = self.units, day.positions
+        """Return the output, its lower limit and its upper one, in (trial, period, unit) MW."""
+        units = self.units
+        held = day.positions
         lowest = day.conditions.minimum.take(units, -1) + held.reserve_down.take(units, -1)
         highest = day.conditions.available.take(units, -1) - held.reserve_up.take(units, -1)
         start = np.maximum(held.output.take(units, -1), lowest)
         return start, lowest, np.maximum(highest + self.ghost, start)
 
     def _truthful(self, day: TradingDay, room: FloatArray) -> FloatArray:
-        """All that the units really have, at their marginal or opportunity cost."""
-        case, units = self.case, self.units
-        stage, is_day_ahead = self.simulator.stages[day.played], day.played == case.day_ahead_index
+        """Return the bid of all that the units really have, at their true cost."""
+        case = self.case
+        units = self.units
+        stage = self.simulator.stages[day.played]
+        is_day_ahead = day.played == case.day_ahead_index
         price = stage.truthful_prices(day)[0][..., self.own]
         real = room - self.ghost * stage.trades_energy
         volume = np.where(real == room, 1, np.maximum(real, 0) / np.maximum(room, SAME_VOLUME))
@@ -282,7 +307,8 @@ class Trials:
             sun = np.maximum(real - case.battery.settings.power, 0) * is_day_ahead
             volume = np.where(case.is_battery[units], sun / np.maximum(room, SAME_VOLUME), volume)
             price = np.where(case.is_battery[units] & is_day_ahead, 0, price)
-        if (follows_plan := case.follows_plan[units]).any():
+        follows_plan = case.follows_plan[units]
+        if follows_plan.any():
             planned = planned_shares(case, day.conditions)[..., self.own] * is_day_ahead
             volume = np.where(follows_plan, planned, volume)
         bid = np.empty((*price.shape, self.steps + 1))
@@ -293,12 +319,13 @@ class Trials:
     def _aimed(
         self, bid: FloatArray, move: FloatArray, most_down: FloatArray, most_up: FloatArray
     ) -> FloatArray:
-        """Bids that bring about a move in MW at any price. NaN leaves a bid as it is.
+        """Return bids that bring about a move in MW at any price. NaN leaves a bid as it is.
 
         A unit that is to stay withholds the side that its planned volume names. Without volumes,
         a unit can only be sent to an end of its range.
         """
-        aimed, limits = bid.copy(), self.case.limits
+        aimed = bid.copy()
+        limits = self.case.limits
         if self.has_volumes:
             down = np.where(np.abs(move) > 2 * SHORT, move < 0, bid[..., VOLUME] < 0)
             room = np.maximum(np.where(down, -most_down, most_up), SAME_VOLUME)
@@ -312,6 +339,7 @@ class Trials:
         return np.where(is_aimed[..., None], aimed, bid)
 
     def _forgone(self, energy: FloatArray, price: FloatArray, payment: FloatArray) -> FloatArray:
+        """Return the euros that pay-as-bid would add to `payment` for a bid just inside `price`."""
         limits = self.case.limits
         inside = just_inside(price - self.slope * energy, np.sign(energy), limits.floor, limits.cap)
         forgone = (inside + self.slope * energy / 2) * energy * self.hours - payment
@@ -319,10 +347,11 @@ class Trials:
 
 
 def just_inside(price: FloatArray, side: FloatArray, floor: float, cap: float) -> FloatArray:
-    """The best tick that is sure of its award: below a price for sellers, above it for buyers.
+    """Return the best tick that is sure of its award: below a price to sell, above it to buy.
 
     A price at a limit stands for one beyond it, so the limit itself is inside.
     """
     ticks = np.ceil(side * price / PRICE_TICK - 1e-4) - 1
     inside = np.minimum(np.maximum(side * ticks * PRICE_TICK, floor), cap)
-    return np.where(np.where(side > 0, price >= cap, price <= floor), price, inside)
+    is_at_limit = np.where(side > 0, price >= cap, price <= floor)
+    return np.where(is_at_limit, price, inside)

@@ -5,6 +5,8 @@ the second's only on the output that it ends with. So every trial of the first m
 every trial of the second, and the profit of each pair follows without playing it. With other
 rivals or rules that is an estimate. Either way it only picks the sales from which the second
 market is then really searched.
+
+A trial of the first market is called a sale, and one of the second an ending.
 """
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from flexgym.arrays import BoolArray, FloatArray, IntArray
 from flexgym.markets.bids import PRICE_TICK
 from flexgym.simulation import TradingDay
-from flexgym_agents.best_response.residual import Market, groups_of, searches_roughly
+from flexgym_agents.best_response.residual import MarketSearch, groups_of, searches_roughly
 from flexgym_agents.best_response.trials import GAIN, Results, Trials
 
 _MOST_PAIRS = 5  # that are searched beyond the first sales
@@ -27,7 +29,7 @@ _TOLERANCE = 1e-5  # share of the profit that is not worth another search
 
 
 def search_markets(trials: Trials, nodes: TradingDay, plan: FloatArray, markets: int) -> FloatArray:
-    """A plan for the turns from the nodes on, with the best bids found for the first one or two.
+    """Return a plan from the nodes on, with the best bids found for the first turn or two.
 
     Args:
         trials: Plays the firm's bids.
@@ -37,20 +39,20 @@ def search_markets(trials: Trials, nodes: TradingDay, plan: FloatArray, markets:
     """
     if markets == 2:
         return _Pairs(trials, nodes, plan).search()
-    market = Market(trials, nodes, plan)
+    market = MarketSearch(trials, nodes, plan)
     market.search(_groups(trials, nodes))
     return market.best.plan
 
 
 def _groups(trials: Trials, nodes: TradingDay) -> list[BoolArray]:
-    """The firm's units that meet one price in the nodes' market."""
+    """Return masks of the firm's units that meet one price in the nodes' market."""
     design = getattr(trials.case.config.stages[nodes.played], "design", "nodal")
     zone = trials.case.grid.network.zone_of_bus[trials.bus]
     return groups_of(trials.bus if design == "nodal" else zone)
 
 
 class _Pool:
-    """The latest trials of one market. Arrays are (node, trial, …)."""
+    """A ring buffer of the latest trials of one market. Arrays are (node, trial, …)."""
 
     def __init__(self, nodes: int, **shapes: tuple[int, ...]) -> None:
         self.count = np.zeros(nodes, dtype=np.intp)
@@ -65,15 +67,22 @@ class _Pool:
         self.count[rows] += 1
 
     def filled(self, name: str, rows: IntArray) -> FloatArray:
+        """Return an array's rows, or the `"value"`, without the places that no node has filled."""
         array = self.value if name == "value" else self.arrays[name]
         return array[rows, : max(self.count.max(), 1)]
 
 
 class _Pairs:
+    """The search of two markets, which pairs the sales and the endings that it has seen."""
+
     def __init__(self, trials: Trials, nodes: TradingDay, plan: FloatArray) -> None:
-        self._trials, self._nodes, self._start = trials, nodes, plan
-        count, units = len(plan), (len(trials.units),)
-        self._all, self._sites = np.arange(count), len(set(trials.bus))
+        self._trials = trials
+        self._nodes = nodes
+        self._start = plan
+        count = len(plan)
+        units = (len(trials.units),)
+        self._all = np.arange(count)
+        self._sites = len(set(trials.bus))
         # A sale's value is its revenue; an ending's is its output's worth at its prices, less cost.
         self._sales = _Pool(count, output=units, bid=plan.shape[-2:])
         self._endings = _Pool(count, output=units, price=units)
@@ -81,12 +90,16 @@ class _Pairs:
         self._priced = _Pool(count, price=units)  # the prices that sales were searched for
         # Of the second market in its latest search; NaN where it stayed closed.
         self._latest_price = np.full((count, *units), np.nan)
-        self._plan, self._profit = plan.copy(), np.full(count, -np.inf)
+        self._plan = plan.copy()
+        self._profit = np.full(count, -np.inf)
 
     def search(self) -> FloatArray:
-        trials, everywhere = self._trials, self._all
+        """Return the best plan found for each node."""
+        trials = self._trials
+        everywhere = self._all
         truthful = trials.run(self._nodes, everywhere, self._start[:, :1], one_stage=True)
-        self._truthful, self._cost = truthful, truthful.cost[:, 0, 0]
+        self._truthful = truthful
+        self._cost = truthful.cost[:, 0, 0]
         self._note_sale(everywhere, truthful)
         self._search_second(everywhere, truthful)
         after_truthful = self._latest_price.copy()
@@ -96,13 +109,15 @@ class _Pairs:
             self._note_sale(everywhere, sale)
             self._latest_price[:] = after_truthful
             self._search_second(everywhere, sale)
-            rows = np.flatnonzero(np.isnan(self._latest_price[:, 0]) == opens)
+            end_opens = ~np.isnan(self._latest_price[:, 0])
+            rows = np.flatnonzero(end_opens != opens)
             if rows.size and trials.has_volumes:
-                ends = truthful.output[rows], sale.output[rows]
-                self._search_opening(
-                    rows, *np.where(opens[rows, None, None, None], ends, ends[::-1])
-                )
-        self._scatter(truthful)
+                truthful_opens = opens[rows, None, None, None]
+                opening = np.where(truthful_opens, truthful.output[rows], sale.output[rows])
+                closing = np.where(truthful_opens, sale.output[rows], truthful.output[rows])
+                self._search_opening(rows, opening, closing)
+        if self._sites > 1:
+            self._scatter(truthful)
         at_cost = self._search_first(everywhere, self._cost, trials.slope)
         self._search_pairs()
 
@@ -112,40 +127,42 @@ class _Pairs:
         return self._plan
 
     def _search_opening(self, rows: IntArray, opening: FloatArray, closing: FloatArray) -> None:
-        """Searches the sales that open the second market, between one that does and one that not.
+        """Bisect between a sale that opens the second market and one that leaves it closed.
 
-        The sale that only just opens it is found roughly, and closely only if it is their best.
+        The sale that only just opens it is found roughly, and closely only if no sale beyond it
+        earns more.
         """
-        trials, farthest = self._trials, opening[:, 0, 0]
+        trials = self._trials
+        farthest = opening[:, 0, 0]
         for halvings in _OPENING_HALVINGS:
             plan = self._start[rows, :2]
             target = np.full(plan.shape[:-1], np.nan)
             for _ in range(halvings):
                 target[:, :1] = middle = (opening + closing) / 2
-                is_closed = np.isnan(
-                    trials.run(self._nodes, rows, plan, target).price[:, 1:, :, :1]
-                )
-                opening, closing = np.where(is_closed, (opening, middle), (middle, closing))
+                results = trials.run(self._nodes, rows, plan, target)
+                is_closed = np.isnan(results.price[:, 1:, :, :1])
+                opening = np.where(is_closed, opening, middle)
+                closing = np.where(is_closed, middle, closing)
             sale = trials.run(self._nodes, rows, plan[:, :1], opening, one_stage=True)
             self._note_sale(rows, sale)
             self._search_second(rows, sale)
-            nearest, price = sale.output[:, 0, 0], self._latest_price[rows]
+            nearest = sale.output[:, 0, 0]
+            price = self._latest_price[rows]
             price = np.where(np.isnan(price), self._cost[rows], price)
             within = np.minimum(nearest, farthest), np.maximum(nearest, farthest)
             best = self._search_first(rows, price, 0 * trials.slope, sale.plan, within).best
             stays = np.abs(best.output[:, 0, 0] - nearest).max(axis=1) < _SAME_SALE
             if not stays.any():
                 break
-            rows, opening, closing, farthest = (
-                a[stays] for a in (rows, opening, closing, farthest)
-            )
+            rows = rows[stays]
+            farthest = farthest[stays]
+            opening, closing = opening[stays], closing[stays]
 
     def _search_pairs(self) -> None:
-        """Searches the second market after the sales whose pairs promise more than the best."""
+        """Search the second market after the sales whose pairs promise more than the best."""
         rows = self._all
-        for _ in range(
-            _ROUGH_PAIRS if searches_roughly(self._trials, self._sites) else _MOST_PAIRS
-        ):
+        is_rough = searches_roughly(self._trials, self._sites)
+        for _ in range(_ROUGH_PAIRS if is_rough else _MOST_PAIRS):
             _, _, ending = self._best_pair(rows, only_new=False)
             self._sell_against(rows, self._endings.arrays["price"][rows, ending])
             if self._sites > 1:
@@ -153,42 +170,46 @@ class _Pairs:
             promise, sale, ending = self._best_pair(rows, only_new=True)
             profit = self._profit[rows]
             worth = promise > profit + _TOLERANCE * np.abs(profit) + GAIN
-            if not (rows := rows[worth]).size:
+            rows = rows[worth]
+            if not rows.size:
                 break
             bid = self._sales.arrays["bid"][rows, sale[worth]]
             sold = self._trials.run(self._nodes, rows, bid[:, None, None], one_stage=True)
             self._search_second(rows, sold, self._endings.arrays["output"][rows, ending[worth]])
 
     def _sell_against_boldest(self, rows: IntArray) -> None:
-        """Searches the first market for the new ending that would pay best at unmoved prices."""
+        """Search the first market for the new ending that would pay best at unmoved prices."""
         price, value = (self._endings.filled(name, rows) for name in ("price", "value"))
         truthful = self._truthful[rows]
         spread = truthful.price[:, 0] - price
         gain = np.maximum(spread * truthful.highest[:, 0], spread * truthful.lowest[:, 0])
-        hope = value + gain.sum(axis=2) * self._trials.hours
+        best_case = value + gain.sum(axis=2) * self._trials.hours
         for priced in self._priced.filled("price", rows).swapaxes(0, 1):
-            hope[np.abs(price - priced[:, None]).max(axis=2) < _SAME_PRICE] = -np.inf
-        some = np.flatnonzero(hope.max(axis=1) > self._profit[rows] + GAIN)
-        self._sell_against(rows[some], price[some, hope[some].argmax(axis=1)])
+            best_case[np.abs(price - priced[:, None]).max(axis=2) < _SAME_PRICE] = -np.inf
+        some = np.flatnonzero(best_case.max(axis=1) > self._profit[rows] + GAIN)
+        self._sell_against(rows[some], price[some, best_case[some].argmax(axis=1)])
 
     def _sell_against(self, rows: IntArray, price: FloatArray) -> None:
-        """Searches the first market for (row, unit) prices of the second, where they are new."""
+        """Search the first market for (row, unit) prices of the second, where they are new."""
         distance = np.abs(self._priced.filled("price", rows) - price[:, None]).max(axis=2)
         is_known = (distance < _SAME_PRICE) & (self._priced.filled("value", rows) == 0)
         new = ~is_known.any(axis=1) & ~np.isnan(price[:, 0]) & (self._endings.count[rows] > 0)
         if new.any():
-            rows, price = rows[new], price[new]
+            rows = rows[new]
+            price = price[new]
             self._priced.add(rows, np.zeros(len(rows)), price=price)
             # Among units that meet one price, the cheapest sell first.
             self._search_first(rows, price + 1e-9 * self._cost[rows], 0 * self._trials.slope)
 
     def _scatter(self, truthful: Results) -> None:
-        """Tries sites at the ends of their ranges: together they may cause a congestion."""
-        trials, rng = self._trials, np.random.default_rng(0)
+        """Try sites at the ends of their ranges: together they may cause a congestion."""
+        trials = self._trials
+        rng = np.random.default_rng(0)
         sites, site = np.unique(trials.bus, return_inverse=True)
-        lowest, span = truthful.lowest, truthful.highest - truthful.lowest
+        lowest = truthful.lowest
+        span = truthful.highest - truthful.lowest
         target = np.full(self._start.shape[:-1], np.nan)
-        for _ in range(_SCATTERED * (len(sites) > 1)):
+        for _ in range(_SCATTERED):
             share = np.clip(0.5 + rng.uniform(-1, 1, (2, len(sites))) * _SCATTER, 0, 1)
             target[:, :2] = lowest + span * share[:, None, site]
             results = trials.run(self._nodes, self._all, self._start, target)
@@ -203,16 +224,16 @@ class _Pairs:
         slope: FloatArray,
         start: FloatArray | None = None,
         within: tuple[FloatArray, FloatArray] | None = None,
-    ) -> Market:
-        """The best sale for a firm that has these marginal costs, by default of all sales."""
+    ) -> MarketSearch:
+        """Search the best sale for a firm with these marginal costs, by default among all sales."""
         nodes = self._nodes.branch(rows)
-        market = Market(
+        market = MarketSearch(
             self._trials,
             nodes,
             self._start[rows, :1] if start is None else start,
-            (cost, slope),
-            lambda some, results: self._note_sale(rows[some], results),
-            within,
+            cost=(cost, slope),
+            listener=lambda some, results: self._note_sale(rows[some], results),
+            within=within,
         )
         market.search(_groups(self._trials, nodes))
         return market
@@ -220,19 +241,22 @@ class _Pairs:
     def _search_second(
         self, rows: IntArray, sale: Results, guess: FloatArray | None = None
     ) -> None:
-        """Searches the second market after each sale that is new, first at a guessed output."""
-        trials, sold = self._trials, sale.output[:, 0, 0]
+        """Search the second market after each sale that is new, first at a guessed output."""
+        trials = self._trials
+        sold = sale.output[:, 0, 0]
         revenue = sale.payment.sum(axis=(1, 2, 3))
         new = self._is_new(rows, sold[:, None], revenue[:, None])[:, 0] | (guess is not None)
         if not new.any():
             return
-        rows, sale = rows[new], sale[new]
+        rows = rows[new]
+        sale = sale[new]
         self._searched.add(rows, revenue[new], output=sold[new])
 
         day = trials.branch(self._nodes, rows, sale.plan[:, 0])
-        earned, nodes = trials.earned(day), day.branch(np.arange(len(rows)))
-        del day
-        market = Market(
+        earned = trials.earned(day)
+        nodes = day.branch(np.arange(len(rows)))
+        del day  # frees its ledger during the search
+        market = MarketSearch(
             trials,
             nodes,
             self._start[rows, 1:],
@@ -244,7 +268,8 @@ class _Pairs:
         market.search(_groups(trials, nodes))
         better = earned + market.value > self._profit[rows] + GAIN
         self._profit[rows[better]] = (earned + market.value)[better]
-        self._plan[rows[better]] = np.concatenate([sale.plan, market.best.plan], axis=1)[better]
+        plan = np.concatenate([sale.plan, market.best.plan], axis=1)
+        self._plan[rows[better]] = plan[better]
         self._latest_price[rows] = market.best.price[:, 0, 0]
         self._sell_against(rows, market.best.price[:, 0, 0])
 
@@ -254,7 +279,8 @@ class _Pairs:
 
     def _note_ending(self, rows: IntArray, results: Results) -> None:
         trials = self._trials
-        output, price = results.output[:, 0, 0], results.price[:, 0, 0]
+        output = results.output[:, 0, 0]
+        price = results.price[:, 0, 0]
         margin = price - results.cost[:, 0, 0] - trials.slope * output / 2
         value = (margin * output).sum(axis=1) * trials.hours + results.profit[:, 1:].sum((1, 2, 3))
         is_open = ~np.isnan(value)
@@ -265,7 +291,7 @@ class _Pairs:
     def _best_pair(
         self, rows: IntArray, *, only_new: bool
     ) -> tuple[FloatArray, IntArray, IntArray]:
-        """For each row, the profit that the best pair promises, its sale and its ending."""
+        """Return for each row the profit that the best pair promises, its sale and its ending."""
         sold, revenue = (self._sales.filled(name, rows) for name in ("output", "value"))
         price, value = (self._endings.filled(name, rows) for name in ("price", "value"))
         if only_new:
@@ -278,7 +304,7 @@ class _Pairs:
         return profit.max(axis=1), sale, ending
 
     def _is_new(self, rows: IntArray, sold: FloatArray, revenue: FloatArray) -> BoolArray:
-        """Which (row, sale) differ from all that were searched, or bring more for the same MW."""
+        """Return which (row, sale) differ from all searched ones, or earn more for the same MW."""
         new = np.ones(revenue.shape, dtype=bool)
         outputs, revenues = (self._searched.filled(name, rows) for name in ("output", "value"))
         for output, known in zip(outputs.swapaxes(0, 1), revenues.T, strict=True):

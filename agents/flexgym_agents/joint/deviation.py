@@ -29,17 +29,23 @@ class Gains:
 
 
 class Episodes:
-    """Some days, by default those of a game's split, cut into periods where those are apart."""
+    """Some days as episodes: single periods where those are independent, or else whole days.
+
+    By default the days are those of the game's split.
+    """
 
     def __init__(self, game: Game, days: IntArray | None = None) -> None:
-        self.game, self.days, case = game, game.split_days if days is None else days, game.case
+        self.game = game
+        self.days = game.split_days if days is None else days
+        case = game.case
         is_whole = case.periods_are_coupled or case.bidding is Bidding.NEEDS
         self.per_day = 1 if is_whole else case.days.periods
         self.slots = case.days.slots(self.days).reshape(len(self.days) * self.per_day, -1)
 
     def play(self, profile: Profile) -> tuple[FloatArray, FloatArray]:
         """Return all units' actions by episode, and the (day, player) euros that they earn."""
-        actions, profit = [], []
+        actions = []
+        profit = []
         for batch in self.game.case.in_batches(self.days):
             played = roll_out(self.game, profile, batch)
             actions.append(played.actions)
@@ -90,7 +96,8 @@ def gains_from_deviating(
         InputError: If a player has no policy, or the player is the order book's trader.
     """
     game = game_of(new_game(case, split))
-    episodes, profile = Episodes(game, days), as_profile(game, profile)
+    episodes = Episodes(game, days)
+    profile = as_profile(game, profile)
     deviators = list(range(len(game.players)) if players is None else players)
     plans, profit = episodes.play(profile)
     best = np.empty((len(profit), len(deviators)))
@@ -101,15 +108,19 @@ def gains_from_deviating(
         if report:
             report((column + 1) / len(deviators))
     profit = profit[:, deviators]
-    return Gains(profit, (best - profit).round(6) + 0.0, is_exact(case))
+    gain = (best - profit).round(6) + 0.0  # adding zero turns −0 into 0
+    return Gains(profit, gain, is_exact(case))
 
 
 class Deviator(Agent):
     """The best response of a game's first player. Any rival without a frozen policy is truthful."""
 
     def __init__(self, game: Game, known: Sequence[Policy] = ()) -> None:
-        self._game, self._trial, self._known = game, Game(game.case), known
-        frozen, trial = game.rival_policies, self._trial
+        self._game = game
+        self._trial_game = Game(game.case)
+        self._known = known
+        frozen = game.rival_policies
+        trial = self._trial_game
         policies = [frozen.get(name) or Truthful(trial, name) for name in trial.players]
         self._profile = ByPolicy(trial, policies)
         self._actions: dict[int, FloatArray] = {}
@@ -117,21 +128,29 @@ class Deviator(Agent):
     def act(self, observation: Observation) -> FloatArray:
         """Return the (batch, size) best actions for the open days."""
         game = self._game
-        if new := sorted(set(game.days.tolist()) - set(self._actions)):
-            episodes = Episodes(self._trial, np.array(new))
-            trials = trials_for(self._trial, self._profile, 0)
-            present = episodes.play(self._profile)[0][:, :, trials.units]
-            for policy in self._known:
-                other = episodes.plans(self._actions_of(policy, episodes.days))[:, :, trials.units]
-                gain = trials.profit(episodes.slots, other) - trials.profit(episodes.slots, present)
-                present[gain > 0] = other[gain > 0]
-            found = episodes.actions(trials.search(episodes.slots, present))
-            self._actions |= zip(new, found, strict=True)
+        days = game.days.tolist()
+        if new := sorted(set(days) - set(self._actions)):
+            self._actions |= zip(new, self._search(np.array(new)), strict=True)
         turn = game.case.turns.index(game.played)
-        return np.array([self._actions[day][turn].ravel() for day in game.days.tolist()])
+        return np.array([self._actions[day][turn].ravel() for day in days])
+
+    def _search(self, days: IntArray) -> FloatArray:
+        """Return the best (day, turn, unit, size) actions, starting from the best known ones."""
+        episodes = Episodes(self._trial_game, days)
+        trials = trials_for(self._trial_game, self._profile, player=0)
+        plans_of_all, _ = episodes.play(self._profile)
+        best = plans_of_all[:, :, trials.units]
+        for policy in self._known:
+            known = episodes.plans(self._actions_of(policy, days))[:, :, trials.units]
+            is_better = trials.profit(episodes.slots, known) > trials.profit(episodes.slots, best)
+            best[is_better] = known[is_better]
+        return episodes.actions(trials.search(episodes.slots, best))
 
     def _actions_of(self, policy: Policy, days: IntArray) -> FloatArray:
-        """It plays in the game that it was built on, since it may read the open day there."""
+        """Return a policy's (day, turn, unit, size) actions, among truthful rivals.
+
+        It plays in the game that it was built on, since it may read the open day there.
+        """
         game = self._game
         others = [Truthful(game, name) for name in game.players[1:]]
         with put_back(game):

@@ -14,11 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexgym.arrays import BoolArray, FloatArray, IntArray
+from flexgym.envs.base_game import Observed
 from flexgym.envs.game import Game
 from flexgym.errors import InputError
 from flexgym.model.case import Bidding, Case
 from flexgym.model.timeline import Split
 from flexgym.simulation.indicators import indicators
+from flexgym_agents.agent import game_of
 from flexgym_agents.best_response.trials import Trials
 from flexgym_agents.joint.deviation import Episodes
 from flexgym_agents.joint.equilibrium import Iterated, iterate_best_responses
@@ -29,7 +31,7 @@ from flexgym_agents.joint.restricted_game import (
     TrialsAgainst,
 )
 
-_GENERATIONS = 2
+_GENERATIONS = 2  # of variations of a player's plans, in each round
 _LAST_GENERATIONS = 10  # before an episode is called solved, and for the gain that is reported
 
 
@@ -99,35 +101,40 @@ def mixed_equilibrium(
     start = start or iterate_best_responses(case, split, lambda share: report(share / 3))
     trials = [TrialsAgainst(game, player) for player in range(len(case.players))]
     plans = _plans_of(game, trials[0], start, episodes)
-    games = [RestrictedGame(trials, *each) for each in zip(episodes.slots, plans, strict=True)]
+    games = [
+        RestrictedGame(trials, slots, plan)
+        for slots, plan in zip(episodes.slots, plans, strict=True)
+    ]
 
     unsolved = games
     for done in range(rounds):
         _search(trials, unsolved, _GENERATIONS)
-        _search(trials, [g for g in unsolved if g.is_mixed and g.is_within(tolerance)])
-        if not (unsolved := [g for g in unsolved if not g.is_within(tolerance)]):
+        seem_solved = [each for each in unsolved if each.is_mixed and each.is_within(tolerance)]
+        _search(trials, seem_solved, _LAST_GENERATIONS)
+        unsolved = [each for each in unsolved if not each.is_within(tolerance)]
+        if not unsolved:
             break
         for each in unsolved:
             each.grow(tolerance)
         report((1 + 2 * (done + 1) / rounds) / 3)
     for each in unsolved:
         each.return_to_closest()
-    _search(trials, unsolved)
+    _search(trials, unsolved, _LAST_GENERATIONS)
 
     def by_day(values: list[FloatArray] | list[bool]) -> FloatArray:
         return np.reshape(values, (-1, episodes.per_day, *np.shape(values[0])))
 
-    measured = [g.mean_of(measure) for g in games]
-    strategies = [g.strategies() for g in games]
+    measured = [each.mean_of(measure) for each in games]
+    strategies = [each.strategies() for each in games]
     firsts = range(0, len(games), episodes.per_day)
     return MixedEquilibrium(
         days=game.split_days,
         strategies=[strategies[first : first + episodes.per_day] for first in firsts],
-        profit=by_day([g.profit for g in games]).sum(axis=1),
-        gain=by_day([g.gain for g in games]).sum(axis=1).round(6),
+        profit=by_day([each.profit for each in games]).sum(axis=1),
+        gain=by_day([each.gain for each in games]).sum(axis=1).round(6),
         indicators={name: by_day([m[name] for m in measured]).sum(axis=1) for name in measured[0]},
-        is_mixed=by_day([g.is_mixed for g in games]).astype(bool),
-        is_solved=by_day([g.is_within(tolerance) for g in games]).astype(bool),
+        is_mixed=by_day([each.is_mixed for each in games]).astype(bool),
+        is_solved=by_day([each.is_within(tolerance) for each in games]).astype(bool),
     )
 
 
@@ -135,7 +142,8 @@ def _plans_of(game: Game, trials: Trials, start: Iterated, episodes: Episodes) -
     """Return the last bids of iterated best response as (episode, turn, period, unit, part)."""
     plans = []
     for days in game.case.in_batches(game.split_days):
-        day, bids = game.simulator.open(days), []
+        day = game.simulator.open(days)
+        bids = []
         for turn in range(len(trials.stages)):
             decision = game.decide(day, start.profile.on(days, turn))
             bids.append(trials.as_bid(decision))
@@ -145,14 +153,52 @@ def _plans_of(game: Game, trials: Trials, start: Iterated, episodes: Episodes) -
     return by_period.reshape(*episodes.slots.shape, *by_period.shape[2:]).swapaxes(1, 2)
 
 
-def _search(
-    trials: list[TrialsAgainst], games: list[RestrictedGame], generations: int = _LAST_GENERATIONS
-) -> None:
+def _search(trials: list[TrialsAgainst], games: list[RestrictedGame], generations: int) -> None:
     """Let each player answer one draw of the others' plans, and adapt that to their mixtures."""
     if not games:
         return
     slots = np.array([game.slots for game in games])
     for player, own in enumerate(trials):
-        answers = own.answer(slots, np.array([game.draw() for game in games]))
+        drawn = np.array([game.draw() for game in games])
+        answers = own.answer(slots, drawn)
         for game, answer in zip(games, answers, strict=True):
             game.search(player, answer, generations)
+
+
+class MixedBids:
+    """A profile that solves the days that its game opens, and bids a draw of each player's plans.
+
+    Args:
+        game: In which all players bid by it. The days of a batch must ascend.
+        measure: Gives the `indicators` of `solved`, as in `mixed_equilibrium`.
+    """
+
+    solved: MixedEquilibrium  # of the days that were opened last
+
+    def __init__(self, game: object, measure: Measure = indicators) -> None:
+        self._game = game_of(game)
+        self._measure = measure
+        self._trials = Trials(self._game, 0)
+
+    def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
+        if turn == 0:
+            case = self._game.case.with_test_days(days)
+            self.solved = mixed_equilibrium(case, measure=self._measure)
+            by_day = zip(days.tolist(), self.solved.strategies, strict=True)
+            self._plans = np.array([_draw(day, episodes) for day, episodes in by_day])
+        return self._game.encode(self._trials.as_decision(self._plans[:, turn]))
+
+
+def _draw(day: int, episodes: list[list[MixedStrategy]]) -> FloatArray:
+    """Draw a day's (turn, period, strategic unit, part) plan from its strategies."""
+    rng = np.random.default_rng(day)
+
+    def plan(strategy: MixedStrategy) -> FloatArray:
+        drawn = rng.choice(len(strategy.chance), p=strategy.chance)
+        return np.concatenate([strategy.price[drawn], strategy.volume[drawn, ..., None]], axis=3)
+
+    by_episode = []
+    for strategies in episodes:
+        by_player = [plan(strategy) for strategy in strategies]
+        by_episode.append(np.concatenate(by_player, axis=2))
+    return np.concatenate(by_episode, axis=1)

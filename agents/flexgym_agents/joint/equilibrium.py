@@ -59,49 +59,68 @@ def iterate_best_responses(
     settings = case.config.training.best_response
     game = game_of(new_game(case, split))
     episodes = Episodes(game)
-    plans = episodes.play(ByRule(game))[0]
+    plans, _ = episodes.play(ByRule(game))
     settled, cycles = np.zeros((2, len(plans)), dtype=bool)
-    rounds, earlier = np.zeros(len(plans), dtype=np.intp), [plans.copy()]
+    rounds = np.zeros(len(plans), dtype=np.intp)
+    earlier = [plans.copy()]
     for done in range(settings.rounds):
-        if not (active := np.flatnonzero(~settled & ~cycles)).size:
+        active = np.flatnonzero(~settled & ~cycles)
+        if not active.size:
             break
         for player in range(len(game.players)):
-            trials = trials_for(game, FixedBids(game.split_days, episodes.actions(plans)), player)
-            slots, present = episodes.slots[active], plans[active, :, trials.units]
+            profile = FixedBids(game.split_days, episodes.actions(plans))
+            trials = trials_for(game, profile, player)
+            slots = episodes.slots[active]
+            present = plans[active, :, trials.units]
             plans[active, :, trials.units] = _answer(trials, slots, present, settings.tolerance)
         repeats = np.array([_are_same(plans[active], each[active]) for each in earlier])
-        settled[active], cycles[active] = repeats[-1], repeats.any(axis=0) & ~repeats[-1]
+        is_unchanged = repeats[-1]
+        settled[active] = is_unchanged
+        cycles[active] = repeats.any(axis=0) & ~is_unchanged
         rounds[active] += 1
         earlier.append(plans.copy())
         if report:
             report((done + 1) / settings.rounds)
-    profile, shape = FixedBids(game.split_days, episodes.actions(plans)), (-1, episodes.per_day)
+    profile = FixedBids(game.split_days, episodes.actions(plans))
+    shape = -1, episodes.per_day
     return Iterated(profile, settled.reshape(shape), cycles.reshape(shape), rounds.reshape(shape))
 
 
 def _answer(
     trials: PlayerTrials, slots: IntArray, present: FloatArray, tolerance: float
 ) -> FloatArray:
-    """The best plan where it is worth a move, with every number left as it is that can be.
+    """Return the player's best plan in episodes where that is worth a move, or else its present."""
+    best = trials.search(slots, present)
+    before = trials.profit(slots, present)
+    most = trials.profit(slots, best)
+    moves = most - before > np.maximum(tolerance * np.abs(before), CENT)
+    answer = present.copy()
+    if isinstance(trials, NeedsTrials):
+        # A trader's trial clears a whole day, and its search has left alone what gains nothing.
+        answer[moves] = best[moves]
+    else:
+        answer[moves] = _with_fewest_changes(
+            trials, slots[moves], best[moves], present[moves], most[moves]
+        )
+    return answer
+
+
+def _with_fewest_changes(
+    trials: PlayerTrials, slots: IntArray, plan: FloatArray, present: FloatArray, profit: FloatArray
+) -> FloatArray:
+    """Set each number of a plan back to the present one, wherever it still earns its `profit`.
 
     Otherwise a bid that makes no difference to its owner would jump to the floor or the cap, and
     the others would answer that.
     """
-    plan = trials.search(slots, present)
-    before, most = trials.profit(slots, present), trials.profit(slots, plan)
-    moves = most - before > np.maximum(tolerance * np.abs(before), CENT)
-    answer, plan, slots, most = present.copy(), plan[moves], slots[moves], most[moves]
-    present = present[moves]
-    # A trader's trial clears a whole day, and its search has left alone what gains nothing.
-    numbers = [] if isinstance(trials, NeedsTrials) else list(np.ndindex(plan.shape[1:]))
-    for index in reversed(numbers):
-        if (rows := np.flatnonzero(plan[:, *index] != present[:, *index])).size:
-            kept = plan[rows]
-            kept[:, *index] = present[rows, *index]
-            as_good = trials.profit(slots[rows], kept) > most[rows] - _SAME_PROFIT
-            plan[rows[as_good]] = kept[as_good]
-    answer[moves] = plan
-    return answer
+    for index in reversed(list(np.ndindex(plan.shape[1:]))):
+        rows = np.flatnonzero(plan[:, *index] != present[:, *index])
+        if rows.size:
+            reverted = plan[rows]
+            reverted[:, *index] = present[rows, *index]
+            is_as_good = trials.profit(slots[rows], reverted) > profit[rows] - _SAME_PROFIT
+            plan[rows[is_as_good]] = reverted[is_as_good]
+    return plan
 
 
 def _are_same(plans: FloatArray, others: FloatArray) -> BoolArray:

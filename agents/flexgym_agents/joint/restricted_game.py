@@ -8,6 +8,7 @@ and an equilibrium, tries new plans against that equilibrium, and adds those tha
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,14 +37,23 @@ class MixedStrategy:
     volume: FloatArray  # (plan, turn, period, unit), share of the most: +1 up, −1 down
 
 
+class _Snapshot(NamedTuple):
+    """The players' strategies in one round, and how far they were from an equilibrium."""
+
+    share_to_gain: float  # the largest share of its profit that any player could gain
+    plans: list[FloatArray]
+    chances: list[FloatArray]
+    profit: FloatArray
+
+
 class TrialsAgainst(Trials):
     """One player's trials against a fixed plan of the others in each episode."""
 
     def answer(self, slots: IntArray, plans: FloatArray) -> FloatArray:
-        """The player's best plans, from ascending slots and the plans of all strategic units."""
+        """Return the player's best plans, for ascending slots and the plans of all units."""
         self._slots = slots.ravel()
         self._bids = plans.swapaxes(0, 1).reshape(plans.shape[1], slots.size, *plans.shape[3:])
-        return best_plans(self, slots, plans[:, :, :, self.own], modest=False)
+        return best_plans(self, slots, plans[:, :, :, self.own], near_truthful=False)
 
     def _decision(self, nodes: TradingDay, members: IntArray | None, bid: FloatArray) -> Decision:
         slot = nodes.conditions.slot if members is None else nodes.conditions.slot[members]
@@ -56,34 +66,40 @@ class RestrictedGame:
     """One episode's game in which each player chooses from a list, and its equilibrium."""
 
     def __init__(self, trials: list[TrialsAgainst], slots: IntArray, plan: FloatArray) -> None:
-        self._trials, self.slots = trials, slots
+        self._trials = trials
+        self.slots = slots
         self._rng = np.random.default_rng(slots[0])
         self._plans = [plan[None, :, :, each.own] for each in trials]
         self._chances = [np.ones(1) for _ in trials]
         self._payoff = self._profits(plan[None])  # (profile, player), in the order of `_profiles`
         self.profit = self._payoff[0]  # (player,) € expected
         self._forget_searches()
-        self._closest = np.inf, self._plans, self._chances, self.profit
+        self._closest = _Snapshot(np.inf, self._plans, self._chances, self.profit)
 
     @property
     def is_mixed(self) -> bool:
+        """Whether any player draws among several plans."""
         return any(np.count_nonzero(chance) > 1 for chance in self._chances)
 
     @property
     def gain(self) -> FloatArray:
-        """(player,) € that the best plan found would add."""
+        """The (player,) euros that the best plan found would add."""
         most = [value.max(initial=-np.inf) for value in self._values]
         return np.maximum(most - self.profit, 0)
 
     def is_within(self, tolerance: float) -> bool:
+        """Return whether no player was found to gain more than this share of its profit."""
         return not self._wants_to_deviate(tolerance).any()
 
     def strategies(self) -> list[MixedStrategy]:
-        return [
-            MixedStrategy(chance[used], plans[used][..., PRICES], plans[used][..., VOLUME])
-            for plans, chance in zip(self._plans, self._chances, strict=True)
-            for used in [chance > 0]
-        ]
+        """Return each player's strategy, without the plans that it never draws."""
+        strategies = []
+        for plans, chance in zip(self._plans, self._chances, strict=True):
+            used = plans[chance > 0]
+            strategies.append(
+                MixedStrategy(chance[chance > 0], used[..., PRICES], used[..., VOLUME])
+            )
+        return strategies
 
     def draw(self) -> FloatArray:
         """Draw a plan of all strategic units from the equilibrium."""
@@ -107,12 +123,9 @@ class RestrictedGame:
         for _ in range(generations):
             best = np.argsort(-self._values[player], kind="stable")[:3]
             own = self._plans[player][self._chances[player] > 0]
-            parents = np.concatenate(
-                [
-                    self._found[player][self._rng.choice(best, _VARIATIONS // 2)],
-                    self._rng.choice(own, _VARIATIONS // 2),
-                ]
-            )
+            from_best = self._found[player][self._rng.choice(best, _VARIATIONS // 2)]
+            from_own = self._rng.choice(own, _VARIATIONS // 2)
+            parents = np.concatenate([from_best, from_own])
             rivals = self._joined(self._draw_profiles(len(parents)))
             rivals = np.delete(rivals, self._trials[player].own, axis=3)
             self._try(player, _vary(self._trials[player], parents, rivals, self._rng))
@@ -120,10 +133,12 @@ class RestrictedGame:
     def grow(self, tolerance: float) -> None:
         """Add plans that gain to the lists, and solve the game anew."""
         share = self.gain / np.maximum(np.abs(self.profit), CENT)
-        if share.max() < self._closest[0]:
-            self._closest = share.max(), self._plans, self._chances, self.profit
+        if share.max() < self._closest.share_to_gain:
+            self._closest = _Snapshot(share.max(), self._plans, self._chances, self.profit)
         deviators = np.flatnonzero(self._wants_to_deviate(tolerance / 2))
-        self._plans, self._chances = list(self._plans), list(self._chances)
+        # Copies, so that the snapshot stays as it is.
+        self._plans = list(self._plans)
+        self._chances = list(self._chances)
         for player in deviators[np.argsort(-share[deviators], kind="stable")]:
             self._add(player, self._promising(player))
         choosers = [player for player, size in enumerate(self._sizes) if size > 1]
@@ -156,46 +171,46 @@ class RestrictedGame:
         return np.column_stack([self._rng.choice(len(c), count, p=c) for c in self._chances])
 
     def _promising(self, player: int) -> FloatArray:
-        """The best plan found, and others that gain and lie far from those listed.
+        """Return the best plan found, and others that gain and lie far from those listed.
 
         The best undercuts a rival by a tick. With that alone, prices would fall by a tick a round.
         """
-        values, profit, found = self._values[player], self.profit[player], self._found[player]
+        values = self._values[player]
+        profit = self.profit[player]
+        found = self._found[player]
         gaining = np.flatnonzero(values > profit + (values.max() - profit) / 10)
         # Of plans that earn the same, the first has the fewest idle changes.
-        gaining = gaining[np.unique(values[gaining].round(6), return_index=True)[1]]
+        _, distinct = np.unique(values[gaining].round(6), return_index=True)
+        gaining = gaining[distinct]  # by rising value
         scale = np.append(np.ones(self._trials[player].steps), _VOLUME_AS_PRICE)
-        listed, points = (
-            (plans * scale).reshape(len(plans), -1)
-            for plans in (self._plans[player], found[gaining])
-        )
+        listed = (self._plans[player] * scale).reshape(self._sizes[player], -1)
+        points = (found[gaining] * scale).reshape(len(gaining), -1)
         distance = np.abs(points[:, None] - listed).sum(axis=2).min(axis=1)
         chosen = [len(gaining) - 1]
         for _ in range(min(_NEW_PLANS, len(gaining)) - 1):
             distance = np.minimum(distance, np.abs(points - points[chosen[-1]]).sum(axis=1))
-            chosen.append(int((distance * (values[gaining] - profit)).argmax()))
+            score = distance * (values[gaining] - profit)
+            chosen.append(int(score.argmax()))
         return found[gaining[chosen]]
 
     def _add(self, player: int, plans: FloatArray) -> None:
-        """Adds as many as fit, if need be in place of the oldest plans that nobody uses."""
+        """Add as many plans as fit, if need be in place of the oldest that nobody uses."""
 
         def room() -> int:
-            return (
-                _MOST_PROFILES // (len(self._payoff) // self._sizes[player]) - self._sizes[player]
-            )
+            profiles_of_others = len(self._payoff) // self._sizes[player]
+            return _MOST_PROFILES // profiles_of_others - self._sizes[player]
 
         while room() < len(plans):
             unused = [np.flatnonzero(chance == 0) for chance in self._chances]
             owner = int(np.argmax([len(each) for each in unused]))
             if not unused[owner].size:
                 break
-            self._payoff = np.delete(self._along(owner), unused[owner][0], axis=1)
-            self._payoff = self._payoff.reshape(-1, len(self._plans))
-            self._plans[owner] = np.delete(self._plans[owner], unused[owner][0], axis=0)
-            self._chances[owner] = np.delete(self._chances[owner], unused[owner][0])
-        if not len(plans := plans[: room()]):
+            self._remove(owner, unused[owner][0])
+        plans = plans[: room()]
+        if not len(plans):
             return
-        known, choices = self._along(player), [np.arange(size) for size in self._sizes]
+        known = self._along(player)
+        choices = [np.arange(size) for size in self._sizes]
         choices[player] = self._sizes[player] + np.arange(len(plans))
         self._plans[player] = np.concatenate([self._plans[player], plans])
         self._chances[player] = np.append(self._chances[player], np.zeros(len(plans)))
@@ -203,32 +218,41 @@ class RestrictedGame:
         new = new.reshape(len(known), len(plans), *known.shape[2:])
         self._payoff = np.concatenate([known, new], axis=1).reshape(-1, len(self._plans))
 
+    def _remove(self, player: int, plan: int) -> None:
+        """Take a plan off a player's list, with all its payoffs."""
+        payoff = np.delete(self._along(player), plan, axis=1)
+        self._payoff = payoff.reshape(-1, len(self._plans))
+        self._plans[player] = np.delete(self._plans[player], plan, axis=0)
+        self._chances[player] = np.delete(self._chances[player], plan)
+
     def _along(self, player: int) -> FloatArray:
-        """The payoffs as (earlier players' choices, this one's, later ones', player)."""
+        """Return the payoffs as (earlier players' choices, this one's, later ones', player)."""
         sizes = self._sizes
         return self._payoff.reshape(prod(sizes[:player]), sizes[player], -1, len(sizes))
 
     def _try(self, player: int, plans: FloatArray) -> None:
-        """Notes what these plans earn on average against the others' strategies."""
+        """Note what these plans earn on average against the others' strategies."""
         chances = list(self._chances)
         chances[player] = np.ones(1)
         profiles, chance = _possible(chances)
-        rivals, own = self._joined(profiles), self._trials[player].own
+        rivals = self._joined(profiles)
+        own = self._trials[player].own
         values = []
         for batch in self._trials[player].batches(len(plans), len(rivals) * len(self.slots)):
             joined = np.tile(rivals, (len(plans[batch]), 1, 1, 1, 1))
             joined[:, :, :, own] = plans[batch].repeat(len(rivals), axis=0)
-            values.append(self._profits(joined)[:, player].reshape(-1, len(rivals)) @ chance)
+            profit = self._profits(joined)[:, player].reshape(-1, len(rivals))
+            values.append(profit @ chance)
         self._found[player] = np.concatenate([self._found[player], plans])
         self._values[player] = np.concatenate([self._values[player], *values])
 
     def _joined(self, profiles: IntArray) -> FloatArray:
-        """Plans of all strategic units, from (profile, player) places in the lists."""
+        """Return the plans of all strategic units, for (profile, player) choices from the lists."""
         by_player = zip(self._plans, profiles.T, strict=True)
         return np.concatenate([plans[choice] for plans, choice in by_player], axis=3)
 
     def _profits(self, plans: FloatArray) -> FloatArray:
-        """(plan, player) € for plans of all strategic units."""
+        """Return the (plan, player) euros of plans of all strategic units."""
         case = self._trials[0].case
         by_unit = [
             np.sum([entry.profit[..., case.strategic] for entry in day.ledger], axis=(0, 2))
@@ -247,7 +271,7 @@ class RestrictedGame:
 
 
 def _profiles(choices: list[IntArray]) -> IntArray:
-    """(profile, player): every combination of these choices; the last player's changes fastest."""
+    """Return each combination of choices as (profile, player), the last changing fastest."""
     profiles = np.empty((1, 0), dtype=np.intp)
     for own in choices:
         profiles = np.column_stack([profiles.repeat(len(own), axis=0), np.tile(own, len(profiles))])
@@ -255,7 +279,7 @@ def _profiles(choices: list[IntArray]) -> IntArray:
 
 
 def _possible(chances: list[FloatArray]) -> tuple[IntArray, FloatArray]:
-    """The (profile, player) choices that have a chance, and that (profile,) chance."""
+    """Return the (profile, player) choices that have a chance, and that (profile,) chance."""
     profiles = _profiles([np.flatnonzero(chance) for chance in chances])
     by_player = [chance[choice] for chance, choice in zip(chances, profiles.T, strict=True)]
     return profiles, np.prod(by_player, axis=0)
@@ -264,7 +288,7 @@ def _possible(chances: list[FloatArray]) -> tuple[IntArray, FloatArray]:
 def _vary(
     trials: Trials, plans: FloatArray, rivals: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
-    """A variation of each plan, in some of its markets, periods and units.
+    """Return a variation of each plan, in some of its markets, periods and units.
 
     Against a mixture, profit peaks a tick from each price that a rival may bid. So a price moves
     to such a point, or by a step of any size. `rivals` holds a draw of their plans for each plan.
@@ -282,7 +306,9 @@ def _vary(
     low, high = np.array([stage.price_range for stage in trials.stages]).T[..., None, None, None]
     changes = some(turns)[..., None, None] & some(periods)[:, None, :, None]
     changes = changes & some(units)[:, None, None]
-    kind, price = rng.integers(5 if trials.has_volumes else 4, size=each), plans[..., PRICES]
+    # Kinds 0 and 1 move a price beside a rival's, 2 and 3 move it by a step, and 4 moves a volume.
+    kind = rng.integers(5 if trials.has_volumes else 4, size=each)
+    price = plans[..., PRICES]
     moved = price + steps()[..., None] * (high - low)
     if rivals.size:
         unit, step = rng.integers([[rivals.shape[3]], [trials.steps]], size=(2, count))

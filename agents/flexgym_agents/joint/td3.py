@@ -4,6 +4,7 @@ Stable-Baselines3 would train the units one after another. Here the networks of 
 stacked, so that a layer is one batched matrix product.
 """
 
+import math
 from collections.abc import Sequence
 from copy import deepcopy
 from itertools import pairwise
@@ -48,7 +49,8 @@ _WIDE_NOISE_SHARE = 0.2  # of the actions, at the start
 
 _TAU = 0.05
 _POLICY_DELAY = 2
-_REFIT_STATES, _REFIT_CANDIDATES = 64, 24
+_REFIT_STATES = 64
+_REFIT_CANDIDATES = 24
 
 
 class IndependentTd3(Learner[Networks]):
@@ -76,15 +78,17 @@ class IndependentTd3(Learner[Networks]):
         super().__init__(case, seed)
         self.keeps_last = True
         game = game or new_game(case)
-        self._training = training = TrainingGame(
-            game, by_period=not case.periods_are_coupled, by_unit=True
-        )
-        self._settings, view = case.config.training.td3, training.view.views[0]
+        training = TrainingGame(game, by_period=not case.periods_are_coupled, by_unit=True)
+        self._training = training
+        self._settings = case.config.training.td3
+        view = training.view.views[0]
         features, gains = training.sample_at_random(seed)
         self._mean = features.mean(axis=1, dtype=float)
         self._std = safe_std(features.std(axis=1, dtype=float))
         self._reward_scale = np.maximum(gains.max(axis=1), training.highest_truthful_profit).clip(1)
-        self._observation_noise = observation_noise(view) * (len(training.game.split_days) > 1)
+        self._observation_noise = observation_noise(view)
+        if len(game.split_days) <= 1:  # there is no other day to generalise to
+            self._observation_noise[:] = 0
         periods = view.periods // view.episodes
         state = view.feature_size + periods * (game.steps - 1)
         # Surplus is smooth in a slope, so its critic needs no price encoding.
@@ -92,11 +96,13 @@ class IndependentTd3(Learner[Networks]):
         sizes = Sizes(view.feature_size, state, prices, view.action_size)
         self._updates = Td3Updates(len(case.strategic), sizes, self._settings, seed)
         self._replay_buffer = ReplayBuffer(len(case.strategic), game.steps, state, view.action_size)
-        self._max_episodes = -(-self._settings.buffer_size // game.steps)
+        self._max_episodes = math.ceil(self._settings.buffer_size / game.steps)
 
     def learn(self, steps: int, progress: float, seed: int) -> None:
         """Train for one round of `steps` environment steps, as `Learner.learn` describes."""
-        settings, training, rng = self._settings, self._training, np.random.default_rng(seed)
+        settings = self._settings
+        training = self._training
+        rng = np.random.default_rng(seed)
         noise = decayed(settings.noise, min(progress / _NOISE_DECAY_SHARE, 1))
         rate = settings.learning_rate
         self._updates.set_learning_rate(decayed((rate, rate / 10), progress))
@@ -108,9 +114,9 @@ class IndependentTd3(Learner[Networks]):
             rewards -= rewards.mean(axis=1, keepdims=True)
             capacity = min(states.shape[1] * settings.recent_rounds, self._max_episodes)
             self._replay_buffer.add(states, actions, rewards, capacity)
-            for _ in range(-(-steps // settings.steps_per_update)):
+            for _ in range(math.ceil(steps / settings.steps_per_update)):
                 batch = self._replay_buffer.sample(settings.batch_size, rng)
-                self._updates.step(batch, noise, rng, progress >= WARM_UP_SHARE)
+                self._updates.step(batch, noise, rng, updates_actors=progress >= WARM_UP_SHARE)
             if WARM_UP_SHARE <= progress < EXPLORATION_SHARE:
                 self._updates.refit_actors(self._replay_buffer, rng)
 
@@ -135,7 +141,8 @@ class IndependentTd3(Learner[Networks]):
         self, days: int, rng: np.random.Generator, noise: float, progress: float
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Play days with exploration, for (player, episode, turn, …) states, actions, rewards."""
-        observed, actions = [], []
+        observed = []
+        actions = []
 
         def choose(features: Observation) -> FloatArray:
             scaled = (features - self._mean[:, None]) / self._std[:, None]
@@ -153,8 +160,9 @@ class IndependentTd3(Learner[Networks]):
 
         steps = self._training.play(days, rng, choose)
         # The critics also see the unit's awards so far: the observation lacks downward reserve.
-        awards = scaled_awards(np.stack([step.award for step in steps], axis=2))[:, :, None, :-1]
-        so_far = awards * np.tri(len(steps), len(steps) - 1, -1)[..., None]
+        awards = scaled_awards(np.stack([step.award for step in steps], axis=2))
+        is_earlier = np.tri(len(steps), len(steps) - 1, -1)  # (turn, turn of the award)
+        so_far = awards[:, :, None, :-1] * is_earlier[..., None]
         states = np.stack(observed, axis=2)
         states = np.concatenate([states, so_far.reshape(*states.shape[:3], -1)], axis=3)
         gains = np.stack([step.gain for step in steps], axis=2)
@@ -200,7 +208,9 @@ class ReplayBuffer:
         turn = np.sort(rng.integers(turns, size=size))
         place = rng.integers(episodes, size=size) * turns + turn
         flat = self._episodes.reshape(players, -1, width)
-        next_state = flat.take(place[turn < turns - 1] + 1, axis=1)[..., : self._parts[0]]
+        non_terminal = place[turn < turns - 1]
+        state_size = self._parts[0]
+        next_state = flat.take(non_terminal + 1, axis=1)[..., :state_size]
         state, action, reward = torch.from_numpy(flat.take(place, axis=1)).split(self._parts, dim=2)
         return Batch(state, action, reward, torch.from_numpy(next_state))
 
@@ -263,7 +273,8 @@ class Td3Updates:
 
     def refit_actors(self, replay_buffer: ReplayBuffer, rng: np.random.Generator) -> None:
         """Fit each actor to its critics' best of many random actions, to escape flat regions."""
-        agents, state = self.agents, replay_buffer.sample(_REFIT_STATES, rng).state
+        agents = self.agents
+        state = replay_buffer.sample(_REFIT_STATES, rng).state
         with torch.no_grad():
             actor_action = agents.act(state)[:, :, None]
             shape = len(state), _REFIT_STATES, _REFIT_CANDIDATES, actor_action.shape[3]
@@ -368,10 +379,10 @@ class StackedCritics(StackedMlp):
         rng: np.random.Generator,
     ) -> None:
         super().__init__(count, [inputs + prices * PRICE_BINS, *layers, 1], rng)
-        self._prices, self._bin_centres = prices, bin_centres()
+        self._prices = prices
+        self._bin_centres = bin_centres()
 
     def inputs(self, state: Tensor, action: Tensor) -> Tensor:
         """Join the state, the action and the encoded prices."""
-        return torch.cat(
-            [state, action, encode_prices(action[..., : self._prices], self._bin_centres)], dim=2
-        )
+        encoded = encode_prices(action[..., : self._prices], self._bin_centres)
+        return torch.cat([state, action, encoded], dim=2)

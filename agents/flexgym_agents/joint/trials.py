@@ -23,19 +23,19 @@ _UNIT_PERIODS = 100_000  # that a profile is asked for at once
 
 
 class PlayerTrials(Protocol):
-    """One player's trials, whatever it bids."""
+    """Searches and evaluates one player's actions against a profile, whatever the player bids."""
 
     units: slice  # of the strategic units
 
     def search(self, slots: IntArray, present: FloatArray) -> FloatArray:
-        """The best actions found, which are no worse than the present ones."""
+        """Return the best actions found, which are no worse than the present ones."""
 
     def profit(self, slots: IntArray, actions: FloatArray) -> FloatArray:
-        """(episode,) €."""
+        """Return the (episode,) euros that the player earns with these actions."""
 
 
 def trials_for(game: Game, profile: Profile, player: int) -> PlayerTrials:
-    """With the search that suits the game's bids."""
+    """Return one player's trials, with the search that suits the game's kind of bids."""
     if game.case.bidding is Bidding.SLOPES:
         return SlopeTrials(game, profile, player)
     if game.case.bidding is Bidding.NEEDS:
@@ -44,22 +44,24 @@ def trials_for(game: Game, profile: Profile, player: int) -> PlayerTrials:
 
 
 class AuctionTrials:
-    """One player's trials in a game of auctions."""
+    """One player's trials in a game of auctions, by the searches of `best_response`."""
 
     def __init__(self, game: Game, profile: Profile, player: int) -> None:
         self._trials = _TrialsAmong(game, profile, player)
-        # Modest bids stop a tick beyond the price. If players that want to stay out of a market
-        # answered each other's fixed bids so, they would overtake each other by a tick a round.
-        self._modest = not isinstance(profile, FixedBids)
+        # Bids near truthful ones stop a tick beyond the price. If players that want to stay out of
+        # a market answered each other's fixed bids so, they would overtake by a tick a round.
+        self._near_truthful = not isinstance(profile, FixedBids)
         self.units = self._trials.own
 
     def search(self, slots: IntArray, present: FloatArray) -> FloatArray:
         trials = self._trials
-        known = trials.decode(slots, present)[0]
-        return trials.encode(slots, best_plans(trials, slots, known, modest=self._modest))
+        present_plan, _ = trials.decode(slots, present)
+        best = best_plans(trials, slots, present_plan, near_truthful=self._near_truthful)
+        return trials.encode(slots, best)
 
     def profit(self, slots: IntArray, actions: FloatArray) -> FloatArray:
-        return self._trials.decode(slots, actions)[1]
+        _, profit = self._trials.decode(slots, actions)
+        return profit
 
 
 class _TrialsAmong(Trials):
@@ -67,12 +69,16 @@ class _TrialsAmong(Trials):
 
     def __init__(self, game: Game, profile: Profile, player: int) -> None:
         super().__init__(game, player)
-        self._game, self._profile = game, profile
-        self._last: tuple[TradingDay, FloatArray] | None = None  # nodes, and the bids of all there
+        self._game = game
+        self._profile = profile
+        # A search starts from the same nodes again and again, so the profile's bids there are kept.
+        self._last_nodes: TradingDay | None = None
+        self._last_bids = np.empty(0)
 
     def decode(self, slots: IntArray, actions: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Plays the player's actions. Returns them as a plan, and the (episode,) € they earn."""
-        plan, profit = self.truthful_plan(*slots.shape), np.empty(len(slots))
+        """Play the player's actions. Return them as a plan, and the (episode,) euros they earn."""
+        plan = self.truthful_plan(*slots.shape)
+        profit = np.empty(len(slots))
         for batch in self.batches(*slots.shape):
             day = self.simulator.open_periods(slots[batch])
             for turn in range(len(self.stages)):
@@ -85,7 +91,7 @@ class _TrialsAmong(Trials):
         return plan, profit
 
     def encode(self, slots: IntArray, plan: FloatArray) -> FloatArray:
-        """The player's actions that make a plan's bids."""
+        """Return the player's actions that make a plan's bids."""
         parts = self.steps + self.has_volumes
         actions = np.empty((*plan.shape[:2], len(self.units), parts, slots.shape[1]))
         for batch in self.batches(*slots.shape):
@@ -101,33 +107,42 @@ class _TrialsAmong(Trials):
         if members is None:
             bids = self._bids_of_all(nodes)
         else:
-            if self._last is None or self._last[0] is not nodes:
-                self._last = nodes, self._bids_of_all(nodes)
-            bids = self._last[1][members]
+            if nodes is not self._last_nodes:
+                self._last_bids = self._bids_of_all(nodes)
+                self._last_nodes = nodes
+            bids = self._last_bids[members]
         bids[:, :, self.own] = bid
         return self.as_decision(bids)
 
     def _bids_of_all(self, day: TradingDay) -> FloatArray:
-        return self.as_bid(self._game.decide(day, self._actions_of_all(day)))
+        """Return the profile's (trial, period, strategic unit, part) bids, in euros."""
+        decision = self._game.decide(day, self._actions_of_all(day))
+        return self.as_bid(decision)
 
     def _actions_of_all(self, day: TradingDay) -> FloatArray:
-        """(trial, strategic unit, size), for the periods that the day has."""
+        """Return the profile's (trial, strategic unit, size) actions, in batches."""
         trials = np.arange(len(day.conditions.slot))
         size = max(_UNIT_PERIODS // (self.case.days.periods * len(self.case.strategic)), 1)
         if len(trials) <= size:
-            return self._ask(day)
+            return self._profile_actions(day)
         batches = np.split(trials, range(size, len(trials), size))
-        return np.concatenate([self._ask(day.branch(batch)) for batch in batches])
+        return np.concatenate([self._profile_actions(day.branch(batch)) for batch in batches])
 
-    def _ask(self, day: TradingDay) -> FloatArray:
-        """A day of one period is observed as a whole day with that position in every period."""
-        seen, periods, turn = self._game.observations, self.case.days.periods, self.turn_of(day)
-        days, period = np.divmod(day.conditions.slot, periods)
+    def _profile_actions(self, day: TradingDay) -> FloatArray:
+        """Ask the profile for its actions in the periods that the day has.
+
+        A day of one period is observed as a whole day with that position in every period.
+        """
+        seen = self._game.observations
+        periods = self.case.days.periods
+        turn = self.turn_of(day)
+        day_of_slot, period = np.divmod(day.conditions.slot, periods)
+        days = day_of_slot[:, 0]
         if isinstance(self._profile, FixedBids):
-            action = self._profile.on(days[:, 0], turn)
+            action = self._profile.on(days, turn)
         else:
-            observation = seen.observe(seen.known_ahead(days[:, 0]), days[:, 0], day)
-            action = self._profile.bids(observation, days[:, 0], turn)
+            observation = seen.observe(seen.known_ahead(days), days, day)
+            action = self._profile.bids(observation, days, turn)
         by_part = action.reshape(*action.shape[:2], -1, periods)
         chosen = np.take_along_axis(by_part, period[:, None, None], axis=3)
         return chosen.reshape(*action.shape[:2], -1).astype(float)
@@ -137,19 +152,19 @@ class SlopeTrials(DeviationRollouts):
     """One unit's trials in a game of supply curves."""
 
     def search(self, slots: IntArray, present: FloatArray) -> FloatArray:
-        """For the one hour that a case with supply curves has."""
-        case, encoding = self._game.case, self._game.encoding
+        """Return the best actions found for the one hour that a case with supply curves has."""
+        case = self._game.case
+        encoding = self._game.encoding
         assert isinstance(encoding, Slopes)
         # Day-ahead reads the first slope alone, and real time the last two.
         columns = np.array([(0, 0) if turn == 0 else (-2, -1) for turn in case.turns])
 
-        def plan_of(slopes: FloatArray) -> FloatArray:
+        def actions_for(slopes: FloatArray) -> FloatArray:
             return encoding.action_for(slopes[:, columns, None])[:, :, None]
 
-        found = search_slopes(
-            lambda slopes: self.profit(slots.repeat(len(slopes), axis=0), plan_of(slopes)),
-            case.config.strategic.slopes,
-            len(np.unique(columns)),
-        )
-        plan = plan_of(found[None])
-        return plan if self.profit(slots, plan) > self.profit(slots, present) else present
+        def surplus(slopes: FloatArray) -> FloatArray:
+            return self.profit(slots.repeat(len(slopes), axis=0), actions_for(slopes))
+
+        slopes = search_slopes(surplus, case.config.strategic.slopes, count=len(np.unique(columns)))
+        found = actions_for(slopes[None])
+        return found if self.profit(slots, found) > self.profit(slots, present) else present

@@ -16,7 +16,10 @@ from flexgym_agents.storage import Arrays, save_arrays
 
 
 class JointPolicy(PoliciesByName):
-    """`choices` holds an action for each agent, stage and state."""
+    """The greedy policies of a `StateTable`'s traders.
+
+    Its one array, `choices`, holds a discrete action for each agent, stage and state.
+    """
 
     kind = "joint-table"
 
@@ -25,15 +28,17 @@ class JointPolicy(PoliciesByName):
         self.arrays = arrays
 
     def __call__(self, observation: IntArray) -> IntArray:
-        """(…, agent, size) observations to actions."""
+        """Return the (…, agent, hour) actions for (…, agent, size) observations."""
         agent = np.arange(len(self.units))[:, None]
-        return self.arrays["choices"][agent, observation[..., -1:], observation[..., :-1]]
+        state, stage = observation[..., :-1], observation[..., -1:]
+        return self.arrays["choices"][agent, stage, state]
 
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
         return self(observation).astype(float)
 
     def of(self, unit: str) -> "JointPolicy":
-        return JointPolicy([unit], {"choices": self.arrays["choices"][[self._place(unit)]]})
+        agent = self._index_of(unit)
+        return JointPolicy([unit], {"choices": self.arrays["choices"][[agent]]})
 
     def with_arrays(self, arrays: Arrays) -> Self:
         return type(self)(self.units, arrays)
@@ -46,26 +51,36 @@ class JointPolicy(PoliciesByName):
 
 
 class StateTable(QTable):
-    """Every hour is an episode, and agents do not know which it is. Days are played one by one."""
+    """The Q-table of traders with discrete observations and actions.
 
-    choices, episodes = int(np.prod(ACTIONS)), HOURS
+    Every hour is an episode, and agents do not know which it is. Days are played one by one.
+    """
+
+    choices = int(np.prod(ACTIONS))
+    episodes = HOURS
 
     def __init__(self, game: BaseGame) -> None:
-        self._game, case = game, game.case
-        self._settings, self._steps = case.config.training, 0
+        self._game = game
+        case = game.case
+        self._settings = case.config.training
+        self._steps = 0
         stages = len(case.stages) - case.day_ahead_index - 1
         self._shape = len(game.players), stages, int(np.prod(STATES))
         self._values = np.zeros((np.prod(self._shape), self.choices), dtype=np.float32)  # €
         self._values[:, TRUTHFUL] = 1e-6  # until it knows better, an agent bids its need
 
     def batches(self, steps: int, progress: float) -> Iterator[tuple[int, float]]:
-        first, self._steps = self._steps // self._game.steps, self._steps + steps
-        for days_done in range(first, self._steps // self._game.steps):
-            yield 1, np.exp(-self._settings.decay * days_done)
+        days_before = self._steps // self._game.steps
+        self._steps += steps
+        for days_done in range(days_before, self._steps // self._game.steps):
+            epsilon = np.exp(-self._settings.decay * days_done)
+            yield 1, epsilon
 
     def states(self, observation: Observed) -> IntArray:
-        seen, agent = observation[0], np.arange(self._shape[0])[:, None]
-        return np.ravel_multi_index((agent, seen[:, -1:], seen[:, :-1]), self._shape)
+        only_day = observation[0]
+        state, stage = only_day[:, :-1], only_day[:, -1:]
+        agent = np.arange(len(self._game.players))[:, None]
+        return np.ravel_multi_index((agent, stage, state), self._shape)
 
     def best(self, states: IntArray) -> IntArray:
         return self._values[states].argmax(axis=2)
@@ -74,12 +89,15 @@ class StateTable(QTable):
         return choices[None].astype(float)
 
     def update(self, history: History, turns: list[Turn]) -> None:
-        """Hour by hour, because an agent often meets one state in several hours."""
-        values, settings = self._values, self._settings
-        for step, ((state, choice), turn) in enumerate(zip(history, turns, strict=True)):
-            target = turn.profit[0].T
+        """Update the Q-values hour by hour, as an agent often meets one state in several hours."""
+        values = self._values
+        settings = self._settings
+        for step, turn in enumerate(turns):
+            state, choice = history[step]
+            target = turn.profit[0].T  # (agent, hour)
             if not turn.is_last:
-                target = target + settings.discount * values[history[step + 1][0]].max(axis=2)
+                next_state, _ = history[step + 1]
+                target = target + settings.discount * values[next_state].max(axis=2)
             for hour in range(HOURS):
                 cell = state[:, hour], choice[:, hour]
                 values[cell] += settings.learning_rate * (target[:, hour] - values[cell])
@@ -89,7 +107,7 @@ class StateTable(QTable):
         return JointPolicy(self._game.players, {"choices": choices})
 
     def state(self) -> Arrays:
-        """Most states are never met, so only the values that have changed are stored."""
+        """Return only the values that have changed, since most states are never met."""
         changed = np.flatnonzero(self._values)
         return {"at": changed, "values": self._values.take(changed), "steps": np.array(self._steps)}
 

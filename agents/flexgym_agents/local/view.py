@@ -1,5 +1,6 @@
 """How a trader with a rebalancing need sees a day: each hour as an episode of its own."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +18,11 @@ NEED, REMAINING, DESIRED, ZONE_PRICE, HAS_PRICE = range(needs.ROWS)
 
 @dataclass(frozen=True, slots=True)
 class NeedsView(View):
-    """It chooses a price around the desired one, and a volume around its remaining need.
+    """The view of a trader in the flexibility market and the intraday auctions.
 
-    A discrete state stands for the middle of its bins, and a choice for the nearest action.
+    It chooses a price around the desired one, and a volume around its remaining need. Where the
+    environment is discrete, a state stands for the middle of its bins, and a choice is rounded to
+    the nearest action.
     """
 
     is_discrete: bool
@@ -27,8 +30,15 @@ class NeedsView(View):
     @staticmethod
     def of_traders(game: Game) -> "NeedsView":
         assert isinstance(game.encoding, needs.Needs)
-        is_discrete = isinstance(game.encoding, needs.DiscreteNeeds)
-        return NeedsView(HOURS, needs.ROWS, game.encoding.stages, 2, True, [], is_discrete)
+        return NeedsView(
+            periods=HOURS,
+            rows=needs.ROWS,
+            markets=game.encoding.stages,
+            parts=2,
+            by_period=True,
+            costs=[],
+            is_discrete=isinstance(game.encoding, needs.DiscreteNeeds),
+        )
 
     @property
     def periods_apart(self) -> int:
@@ -46,19 +56,24 @@ class NeedsView(View):
         return np.array([NEED, REMAINING, ZONE_PRICE])
 
     def choices(self, markups: int) -> FloatArray:
-        return View.choices(self, -(-markups // 2))
+        """Return a Q-table's (choice, part) actions: a grid of prices and volumes, half as fine."""
+        return View.choices(self, math.ceil(markups / 2))
 
     def features(self, observation: Observation) -> Observation:
-        days = self._count(observation, "the stages and the kind of actions of its training")
+        days = self._count_days(observation, "the stages and the kind of actions of its training")
         features = np.zeros((days, HOURS, self.feature_size), dtype=np.float32)
         if self.is_discrete:
-            states = observation.astype(np.intp)
-            need, remaining, price = np.unravel_index(states[:, :-1], needs.STATES)
-            middle, has_price = needs.STATES[1] // 2, price < needs.STATES[2] - 1
-            features[..., NEED], features[..., REMAINING] = need - 1, remaining / middle - 1
+            numbers = observation.astype(np.intp)
+            state, market = numbers[:, :-1], numbers[:, -1:]
+            need, remaining, price = np.unravel_index(state, needs.STATES)
+            _, remaining_bins, price_bins = needs.STATES
+            middle = remaining_bins // 2
+            has_price = price < price_bins - 1  # the last bin stands for none
+            features[..., NEED] = need - 1
+            features[..., REMAINING] = remaining / middle - 1
             features[..., ZONE_PRICE] = (price / middle - 1) * has_price
             features[..., HAS_PRICE] = has_price
-            features[..., self.rows :] = states[:, -1:, None] == np.arange(self.markets)
+            features[..., self.rows :] = market[..., None] == np.arange(self.markets)
         else:
             rows = observation[:, : -self.markets].reshape(days, self.rows, HOURS)
             features[..., : self.rows] = rows.swapaxes(1, 2)
@@ -66,10 +81,12 @@ class NeedsView(View):
         return features.reshape(days * HOURS, -1)
 
     def action(self, chosen: FloatArray, observation: Observation) -> Observed:
-        """A choice is squared, so that it is fine near the truthful bid."""
-        price, volume = (chosen * np.abs(chosen)).reshape(-1, HOURS, 2).transpose(2, 0, 1)
+        """Return the environment's action. Choices are squared, to be fine near truthful bids."""
+        squared = chosen * np.abs(chosen)
+        price, volume = squared.reshape(-1, HOURS, 2).transpose(2, 0, 1)
         if not self.is_discrete:
             return np.hstack([price, volume])
         prices = needs.nearest(price * needs.EUROS, needs.PRICES)
         volumes = needs.nearest(volume * needs.MEGAWATTS, needs.VOLUMES)
-        return np.ravel_multi_index((np.ones_like(prices), prices, volumes), needs.ACTIONS)
+        with_need = np.ones_like(prices)  # so that the volume adds to the remaining need
+        return np.ravel_multi_index((with_need, prices, volumes), needs.ACTIONS)

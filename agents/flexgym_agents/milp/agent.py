@@ -47,28 +47,32 @@ class VirtualPowerPlant(Agent):
             raise InputError("The MILP needs strategic.battery as the only strategic unit.")
         if case.day_ahead_index not in game.simulator.turns:
             raise InputError("The MILP needs to bid day-ahead: add it to strategic.markets.")
-        self._battery, self._unit = case.battery.settings, case.battery.unit
+        self._battery = case.battery.settings
+        self._unit = case.battery.unit
         self._plans: dict[int, tuple[Forecast, Allocation]] = {}
 
     def plan(self, day: int) -> tuple[Forecast, Allocation]:
         """Return the forecast and the planned MW for one of the case's days, given by number."""
-        if day not in self._plans:
-            case, forecast = self._game.case, perfect_forecast(self._game.simulator, day)
-            block = getattr(case.config.stages[0], "block_periods", 1)
-            limits = case.config.training.milp
-            allocation = allocate(self._battery, forecast, case.days.hours, block, limits)
-            if allocation.timed_out and not any(plan.timed_out for _, plan in self._plans.values()):
-                logging.getLogger(__name__).warning(
-                    f"The MILP reached its time limit of {limits.time_limit:g} s, with a plan that "
-                    f"may miss {100 * allocation.gap:.3g} % of the day's profit. Such plans depend "
-                    f"on the machine's speed. Raise training.milp.time_limit or training.milp.gap."
-                )
-            self._plans[day] = forecast, allocation
-        return self._plans[day]
+        if day in self._plans:
+            return self._plans[day]
+        case = self._game.case
+        forecast = perfect_forecast(self._game.simulator, day)
+        block = getattr(case.config.stages[0], "block_periods", 1)
+        limits = case.config.training.milp
+        allocation = allocate(self._battery, forecast, case.days.hours, block, limits)
+        has_warned = any(earlier.timed_out for _, earlier in self._plans.values())
+        if allocation.timed_out and not has_warned:
+            logging.getLogger(__name__).warning(
+                f"The MILP reached its time limit of {limits.time_limit:g} s, with a plan that "
+                f"may miss {100 * allocation.gap:.3g} % of the day's profit. Such plans depend "
+                f"on the machine's speed. Raise training.milp.time_limit or training.milp.gap."
+            )
+        self._plans[day] = forecast, allocation
+        return forecast, allocation
 
     def milp_gaps(self, days: IntArray) -> FloatArray:
         """Return the (day,) share of the highest possible profit that each plan may miss."""
-        return np.array([self.plan(day)[1].gap for day in days])
+        return np.array([allocation.gap for _, allocation in map(self.plan, days)])
 
     def act(self, observation: Observation) -> FloatArray:
         """Return the planned (batch, size) actions of the open days. The observation is ignored."""
@@ -77,19 +81,23 @@ class VirtualPowerPlant(Agent):
         bids = np.array(
             [self._bid(member, *self.plan(day)) for member, day in enumerate(game.days)]
         )
-        price = bids[:, 0, :, None].repeat(game.case.steps, axis=2)
-        return game.encode(Decision(price, bids[:, 1, :, None]))[:, 0]
+        price, volume = bids[:, 0, :, None], bids[:, 1, :, None]  # (batch, period, unit)
+        decision = Decision(price.repeat(game.case.steps, axis=2), volume)
+        return game.encode(decision)[:, 0]
 
     def _bid(
         self, member: int, forecast: Forecast, allocation: Allocation
     ) -> tuple[FloatArray, FloatArray]:
-        """(period,) prices, and volumes as shares of what the plant could offer now."""
-        case, day = self._game.case, self._game.day
+        """Return (period,) prices, and volumes as shares of what the plant could offer now."""
+        case = self._game.case
+        day = self._game.day
         assert day is not None
-        at, positions = (member, slice(None), self._unit), day.positions
+        at = member, slice(None), self._unit
+        positions = day.positions
         room_up = day.conditions.available[at] - positions.output[at] - positions.reserve_up[at]
         room_down = positions.output[at] - day.conditions.minimum[at] - positions.reserve_down[at]
-        market = {turn: role for role, turn in planned_markets(case).items()}.get(day.played)
+        role_of_turn = {turn: role for role, turn in planned_markets(case).items()}
+        market = role_of_turn.get(day.played)
         if market is Role.RESERVE:
             volume = allocation.reserve
             price = _on_side(volume, forecast.reserve_price) - PRICE_TICK
@@ -107,8 +115,10 @@ class VirtualPowerPlant(Agent):
                 price = np.where(volume == 0, case.limits.cap, price)
             elif market is not Role.DAY_AHEAD:  # its plan leaves all other markets alone
                 volume, price = 0 * volume, np.full(volume.shape, case.limits.cap)
-        return price, volume / np.maximum(np.where(volume > 0, room_up, room_down), 1e-9)
+        room = np.where(volume > 0, room_up, room_down)
+        return price, volume / np.maximum(room, 1e-9)
 
 
 def _on_side(volume: FloatArray, by_side: FloatArray) -> FloatArray:
+    """Pick from (up and down, period) values those on the side of each period's volume."""
     return np.where(volume > 0, by_side[UP], by_side[DOWN])

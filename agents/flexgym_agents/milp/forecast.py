@@ -22,15 +22,18 @@ class PriceCurve:
 
 @dataclass(frozen=True, slots=True)
 class Forecast:
-    """Arrays are (period,), or (up and down, period). A market that is absent has no depth."""
+    """The prices and volumes that the plant expects on one day.
+
+    Arrays are (period,), or (up and down, period). A market that is absent has no depth.
+    """
 
     sun: FloatArray  # MW
-    day_ahead_price: FloatArray
+    day_ahead_price: FloatArray  # €/MWh
     reserve_price: FloatArray  # (2, period), €/MW/h
     reserve_depth: FloatArray  # (2, period), MW that the zone buys
-    redispatch_price: FloatArray
+    redispatch_price: FloatArray  # €/MWh
     redispatch_depth: FloatArray  # (2, period), MW that the zone is turned by
-    balancing_price: FloatArray
+    balancing_price: FloatArray  # €/MWh
     activated: FloatArray  # (2, period), share of the zone's reserve
     day_ahead_curve: PriceCurve | None = None  # None where no volume moves the price
 
@@ -45,7 +48,7 @@ class Role(Enum):
 
 
 def planned_markets(case: Case) -> dict[Role, int]:
-    """The turn of each. The first of several redispatch rounds stands for them all."""
+    """Return the turn of each market. The first of several redispatch rounds stands for all."""
     found: dict[Role, int] = {}
     for turn in case.turns:
         stage = case.stages[turn]
@@ -59,10 +62,11 @@ def planned_markets(case: Case) -> dict[Role, int]:
 
 
 def perfect_forecast(simulator: Simulator, day: int) -> Forecast:
-    """The day as it goes when the battery stays out of every market, and its price impact."""
+    """Return the day's prices and volumes without the battery, and the battery's price impact."""
     case = simulator.case
     assert case.battery is not None
-    bus, zones = case.grid.units.bus[case.battery.unit], case.grid.network.zone_of_bus
+    bus = case.grid.units.bus[case.battery.unit]
+    zones = case.grid.network.zone_of_bus
     ledger = simulator.play_by_rule(np.array([day])).ledger
     entries = {role: ledger[turn] for role, turn in planned_markets(case).items()}
 
@@ -80,7 +84,8 @@ def perfect_forecast(simulator: Simulator, day: int) -> Forecast:
         outcome = entries[market].outcome if market in entries else None
         return np.nan_to_num(outcome.price[0, :, bus]) if outcome else np.zeros(case.days.periods)
 
-    reserve, reserve_price = depth(Role.RESERVE), np.zeros((2, case.days.periods))
+    reserve = depth(Role.RESERVE)
+    reserve_price = np.zeros((2, case.days.periods))
     if capacity := entries.get(Role.RESERVE):
         asked = capacity.offered.price[0] * capacity.offered.side
         reserve_price = (asked * (awards(capacity) > 0)).max(axis=2)
@@ -99,13 +104,15 @@ def perfect_forecast(simulator: Simulator, day: int) -> Forecast:
 
 
 def _price_curve(simulator: Simulator, day: int) -> PriceCurve:
-    """The prices that shares of the plant's volume bring about, if offered at any price."""
-    case, opened = simulator.case, simulator.open(np.array([day]))
+    """Return the day-ahead prices that shares of the plant's volume bring about."""
+    case = simulator.case
+    opened = simulator.open(np.array([day]))
     assert case.battery is not None
     while opened.played < case.day_ahead_index:
         opened = simulator.play_stage(opened, None)
     share = np.linspace(-1, 1, 2 * _VOLUMES + 1)[:, None, None].repeat(case.days.periods, axis=1)
     price = np.where(share > 0, case.limits.floor, case.limits.cap).repeat(case.steps, axis=2)
     copies = opened.branch(np.zeros(len(share), dtype=np.intp))
-    entry, unit = simulator.play_stage(copies, Decision(price, share)).ledger[0], case.battery.unit
+    entry = simulator.play_stage(copies, Decision(price, share)).ledger[0]
+    unit = case.battery.unit
     return PriceCurve(entry.energy[..., unit], entry.result.price[..., case.grid.units.bus[unit]])

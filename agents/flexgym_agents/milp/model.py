@@ -1,12 +1,12 @@
 """How a virtual power plant spreads its volume over four markets, as a MILP."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.common.results import Results, TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.core.expr.numvalue import NumericValue
 
 from flexgym.arrays import FloatArray
 from flexgym.markets.bids import CENT
@@ -16,13 +16,14 @@ from flexgym_agents.milp.forecast import Forecast
 
 UP, DOWN = 0, 1
 # Proving the last hundredth of a percent takes up to twelve times as long for 96 periods.
-_MOST_PERIODS_WITHOUT_GAP, _GAP_OF_LONG_DAYS = 25, 1e-4
+_MOST_PERIODS_WITHOUT_GAP = 25
+_GAP_OF_LONG_DAYS = 1e-4
 _SAME_PRICE = 1e-6  # €/MWh
 
 
 @dataclass(frozen=True, slots=True)
 class Allocation:
-    """(period,) MW; positive sells or regulates up."""
+    """A day's plan for each market, in (period,) MW. Positive sells or regulates up."""
 
     reserve: FloatArray
     day_ahead: FloatArray
@@ -39,7 +40,7 @@ def allocate(
     block_periods: int = 1,
     limits: MilpSettings | None = None,
 ) -> Allocation:
-    """The most profitable plan for a day, or the best that is found within the limits.
+    """Return the most profitable plan for a day, or the best that is found within the limits.
 
     The plant must be able to deliver in three futures: the expected one, the one in which all
     its upward offers are called, and the one in which all its downward offers are. It then can in
@@ -52,14 +53,16 @@ def allocate(
         block_periods: Periods over which its reserve must stay the same.
         limits: The solver's time limit and gap. If it finds no plan in time, the plant stays idle.
     """
-    model, periods = pyo.ConcreteModel(), range(len(forecast.sun))
+    model = pyo.ConcreteModel()
+    periods = range(len(forecast.sun))
     most = battery.power + forecast.sun
     model.day_ahead = pyo.Var(periods, bounds=lambda _, t: (-battery.power, most[t]))
-    model.reserve = _one_sided(
-        periods, forecast.reserve_depth.clip(0, [most, 0 * most + battery.power])
-    )
+    most_down = np.full(most.shape, battery.power)
+    model.reserve = _one_sided(periods, forecast.reserve_depth.clip(0, [most, most_down]))
     model.redispatch = _one_sided(periods, forecast.redispatch_depth.clip(0, most + battery.power))
-    sold, reserve, turned = model.day_ahead, model.reserve.volume, model.redispatch.volume
+    sold = model.day_ahead
+    reserve = model.reserve.volume
+    turned = model.redispatch.volume
     model.blocks = pyo.Constraint(
         [UP, DOWN],
         [t for t in periods if t % block_periods],
@@ -108,7 +111,7 @@ def allocate(
     )
 
 
-def _solve(model: Any, periods: int, limits: MilpSettings) -> Any:
+def _solve(model: pyo.ConcreteModel, periods: int, limits: MilpSettings) -> Results:
     gap = limits.gap
     if gap is None:
         gap = _GAP_OF_LONG_DAYS if periods > _MOST_PERIODS_WITHOUT_GAP else 0.0
@@ -133,21 +136,24 @@ def _gap(profit: float, bound: float | None) -> float:
 
 
 def _sales(forecast: Forecast, sold: pyo.Var) -> pyo.Block:
-    """The day-ahead `revenue` of each period, in € an hour.
+    """Return a block with the day-ahead `revenue` of each period, in € an hour.
 
     Where its volume moves the price, the plant picks one point of the curve. Any volume up to that
     point's gets at least that point's price.
     """
-    block, curve = pyo.Block(concrete=True), forecast.day_ahead_curve
+    block = pyo.Block(concrete=True)
+    curve = forecast.day_ahead_curve
     block.revenue = pyo.Expression(range(len(forecast.sun)))
-    block.shares, block.picks = pyo.VarList(bounds=(0, 1)), pyo.VarList(within=pyo.Binary)
+    block.shares = pyo.VarList(bounds=(0, 1))
+    block.picks = pyo.VarList(within=pyo.Binary)
     block.rules = pyo.ConstraintList()
     for t, usual_price in enumerate(forecast.day_ahead_price):
         if curve is None or np.abs(curve.price[:, t] - usual_price).max() < _SAME_PRICE:
             block.revenue[t] = usual_price * sold[t]
             continue
         volume, price = _step_ends(curve.volume[:, t], curve.price[:, t])
-        shares, picks = [block.shares.add() for _ in volume], [block.picks.add() for _ in volume]
+        shares = [block.shares.add() for _ in volume]
+        picks = [block.picks.add() for _ in volume]
         for share, pick in zip(shares, picks, strict=True):
             block.rules.add(share <= pick)
         block.rules.add(sum(picks) == 1)
@@ -157,14 +163,17 @@ def _sales(forecast: Forecast, sold: pyo.Var) -> pyo.Block:
 
 
 def _step_ends(volume: FloatArray, price: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The points that are the farthest on their side to have their price."""
+    """Return the points of a price curve that are the farthest on their side at their price."""
     falls = np.diff(price) < -_SAME_PRICE
     is_end = np.where(volume > 0, np.append(falls, True), np.append(True, falls))
     return volume[is_end], price[is_end]
 
 
-def _one_sided(periods: range, most: FloatArray) -> Any:
-    """A bid has one volume for each period, so it goes up or down."""
+def _one_sided(periods: range, most: FloatArray) -> pyo.Block:
+    """Return a block with a (side, period) `volume` of at most `most` MW.
+
+    A bid has one volume for each period, so only one side can be above zero.
+    """
     block = pyo.Block(concrete=True)
     block.volume = pyo.Var([UP, DOWN], periods, within=pyo.NonNegativeReals)
     block.is_up = pyo.Var(periods, within=pyo.Binary)
@@ -175,9 +184,15 @@ def _one_sided(periods: range, most: FloatArray) -> Any:
     return block
 
 
-def _delivery(battery: BatterySettings, sun: FloatArray, hours: float, output: list[Any]) -> Any:
-    """The panels and the battery produce `output`. The panels may be curtailed."""
-    block, periods = pyo.Block(concrete=True), range(len(sun))
+def _delivery(
+    battery: BatterySettings, sun: FloatArray, hours: float, output: list[NumericValue]
+) -> pyo.Block:
+    """Return a block in which the panels and the battery produce `output` MW in each period.
+
+    The panels may be curtailed. Its `charge` is the MWh in store at the end of each period.
+    """
+    block = pyo.Block(concrete=True)
+    periods = range(len(sun))
     block.solar = pyo.Var(periods, bounds=lambda _, t: (0, sun[t]))
     block.charging = pyo.Var(periods, within=pyo.NonNegativeReals)
     block.discharging = pyo.Var(periods, within=pyo.NonNegativeReals)

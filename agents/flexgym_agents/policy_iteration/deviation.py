@@ -54,13 +54,14 @@ def gains_without_hindsight(
         raise InputError(f'There is no split "{split}".{did_you_mean(str(split), splits)}')
     names = case.player_names if players is None else [case.player_names[at] for at in players]
     profit, gain = np.zeros((2, len(splits[split]), len(names)))
-    for place, player in enumerate(names):
+    for column, player in enumerate(names):
         learner = PolicyIteration(case, seed, profile=profile, player=player)
-        profit[:, place] = learner.profit(None, splits[split])
-        present = learner.profit(None, splits["validation"]).mean()
+        profit[:, column] = learner.profit(None, splits[split])
+        profit_to_beat = learner.profit(None, splits["validation"]).mean()
         policy = train(learner, steps).policy
-        if learner.validate(policy) > present:
-            gain[:, place] = learner.profit(policy, splits[split]) - profit[:, place]
+        if learner.validate(policy) > profit_to_beat:
+            gain[:, column] = learner.profit(policy, splits[split]) - profit[:, column]
         if report:
-            report((place + 1) / len(names))
-    return Gains(profit, gain.round(6) + 0.0, is_exact=False)
+            report((column + 1) / len(names))
+    gain = gain.round(6) + 0.0  # adding zero turns −0 into 0
+    return Gains(profit, gain, is_exact=False)

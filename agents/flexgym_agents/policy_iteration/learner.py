@@ -1,5 +1,6 @@
 """Policy iteration over menus of bids."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -80,10 +81,11 @@ class PolicyIteration(Learner[MenuPolicy]):
         if player is not None and player not in names:
             raise InputError(f'The case has no player "{player}".{did_you_mean(player, names)}')
         self._settings = case.config.training.policy_iteration
-        self.most_rounds, self.keeps_last = min(self._settings.sweeps, self.most_rounds), False
-        place = 0 if player is None else names.index(player)
-        self._rollouts = rollouts = Rollouts(Game(case), place, profile)
-        self._stores = describe_stores(case, place)
+        self.most_rounds = min(self._settings.sweeps, self.most_rounds)
+        self.keeps_last = False
+        index = 0 if player is None else names.index(player)
+        self._rollouts = rollouts = Rollouts(Game(case), index, profile)
+        self._stores = describe_stores(case, index)
         self._episodes = rollouts.episodes(case.days.splits["train"])
         self._examples = np.empty((0, len(rollouts.markets), *rollouts.bid_shape))
         self._policy = self._truthful_policy()
@@ -102,7 +104,8 @@ class PolicyIteration(Learner[MenuPolicy]):
             progress: Ignored.
             seed: Fixes all randomness of the round.
         """
-        rng, rollouts = np.random.default_rng(seed), self._rollouts
+        rng = np.random.default_rng(seed)
+        rollouts = self._rollouts
         behaviour = partial(self._explore, rng)
         if not len(self._examples):
             count = max(self._settings.examples // self._episodes.shape[1], _FEWEST_EXAMPLES)
@@ -111,7 +114,7 @@ class PolicyIteration(Learner[MenuPolicy]):
             behaviour = partial(self._imitate, rng)
 
         most = max(len(self._episodes), _STATES_OF_A_SMALL_CASE)
-        count = min(-(-steps // len(rollouts.markets)), most)
+        count = min(math.ceil(steps / len(rollouts.markets)), most)
         penalty = _PENALTY_BY_PERIOD if rollouts.layout.by_period else _PENALTY_BY_DAY
         for turn, market in reversed(list(enumerate(rollouts.markets))):
             states = rollouts.visit(self._draw_episodes(count, rng), turn, behaviour)
@@ -149,8 +152,10 @@ class PolicyIteration(Learner[MenuPolicy]):
         self._policy = self._policy.with_arrays(unnest("policy", state))
 
     def _truthful_policy(self) -> MenuPolicy:
-        rollouts, gap = self._rollouts, -(-len(self._episodes) // _TRUTHFUL_EPISODES)
-        truthful = np.median(rollouts.truthful_bids(self._episodes[::gap]), axis=0)
+        """Return a policy whose menus hold one bid each: the median truthful one."""
+        rollouts = self._rollouts
+        stride = math.ceil(len(self._episodes) / _TRUTHFUL_EPISODES)
+        truthful = np.median(rollouts.truthful_bids(self._episodes[::stride]), axis=0)
         keeps_levels = rollouts.layout.by_period and self._stores.size
         policy = MenuPolicy(rollouts.layout, {"stores": self._stores} if keeps_levels else {})
         for market, bid in zip(rollouts.markets, truthful, strict=True):
@@ -158,15 +163,20 @@ class PolicyIteration(Learner[MenuPolicy]):
         return policy
 
     def _draw_episodes(self, count: int, rng: np.random.Generator) -> IntArray:
-        """(episode, period) slots of training days. None comes twice before all have come once."""
-        return self._episodes[np.sort(np.resize(rng.permutation(len(self._episodes)), count))]
+        """Draw (episode, period) training slots. None comes twice before all have come once."""
+        shuffled = rng.permutation(len(self._episodes))
+        drawn = np.resize(shuffled, count)
+        return self._episodes[np.sort(drawn)]
 
     def _imitate(self, rng: np.random.Generator, market: int, features: Observation) -> FloatArray:
-        """The bids of random examples."""
-        return rng.choice(self._examples[:, self._rollouts.markets.index(market)], len(features))
+        """Return the bids of random examples. This is the first round's behaviour policy."""
+        turn = self._rollouts.markets.index(market)
+        return rng.choice(self._examples[:, turn], len(features))
 
     def _explore(self, rng: np.random.Generator, market: int, features: Observation) -> FloatArray:
-        """The policy's bids, and now and then any of its menu."""
-        menu, choice = self._policy.menu(market), self._policy.choose(market, features)
+        """Return the policy's bids, and now and then any of its menu, as ε-greedy does."""
+        menu = self._policy.menu(market)
+        choice = self._policy.choose(market, features)
         explores = rng.random(len(choice)) < _EXPLORATION
-        return menu[np.where(explores, rng.integers(len(menu), size=len(choice)), choice)]
+        random_choice = rng.integers(len(menu), size=len(choice))
+        return menu[np.where(explores, random_choice, choice)]

@@ -38,16 +38,20 @@ class MenuSearch:
         examples: FloatArray,
         rng: np.random.Generator,
     ) -> None:
-        self._rollouts, self._policy, self._market = rollouts, policy, market
-        self._examples, self._rng = examples, rng
+        self._rollouts = rollouts
+        self._policy = policy
+        self._market = market
+        self._examples = examples
+        self._rng = rng
         self._is_price = np.arange(policy.layout.parts) < rollouts.price_steps
 
     def menu(self, states: States, size: int) -> FloatArray:
-        """At most `size` bids for these states: the truthful one, the used ones, and new ones."""
+        """Return at most `size` bids for these states: the truthful, the used and new ones."""
         menu = self._policy.menu(self._market)
         choice = self._policy.choose(self._market, states.features)
         use = np.bincount(choice, states.weight, len(menu))
-        used = np.argsort(-use, kind="stable")[: min(np.count_nonzero(use), int(_KEPT * size))]
+        count = min(np.count_nonzero(use), int(_KEPT * size))
+        used = np.argsort(-use, kind="stable")[:count]
         refined = [self._refined(menu[bid], states[np.flatnonzero(choice == bid)]) for bid in used]
         kept = _distinct(np.array([menu[0], *refined]))
 
@@ -57,7 +61,7 @@ class MenuSearch:
         return bids[_complete(payoffs, some.weight, len(kept), size)]
 
     def _refined(self, bid: FloatArray, states: States) -> FloatArray:
-        """The bid, or a variation that gains over one standard error where the bid is chosen."""
+        """Return the bid, or a variation that gains over one standard error in these states."""
         bids = _distinct(np.concatenate([bid[None], self._variations(bid)]))
         some = self._sample(states, _REFINING_STATES)
         payoffs = self._rollouts.payoffs(some, bids, self._policy)
@@ -66,14 +70,16 @@ class MenuSearch:
         return np.asarray(bids[sure_gain.round(6).argmax()])
 
     def _variations(self, bid: FloatArray) -> FloatArray:
-        """Bids whose prices or volumes are shifted, or are an example's, for one unit or all."""
-        rng, count = self._rng, _VARIATIONS
+        """Return bids with shifted prices or volumes, or an example's, for one unit or all."""
+        rng = self._rng
+        count = _VARIATIONS
         units, _, periods = bid.shape
         in_units = np.arange(units) == rng.integers(units, size=(count, 1))
         in_units |= rng.random((count, 1)) < 0.5
         in_periods = np.arange(periods) == rng.integers(periods, size=(count, 1))
         in_periods |= rng.random((count, 1)) < 0.3
-        in_parts = self._is_price == ((rng.random((count, 1)) < 0.65) | self._is_price.all())
+        changes_prices = (rng.random((count, 1)) < 0.65) | self._is_price.all()
+        in_parts = self._is_price == changes_prices
         changes = np.einsum("nu,nk,np->nukp", in_units, in_parts, in_periods)
 
         each = count, 1, 1, 1
@@ -83,29 +89,36 @@ class MenuSearch:
         return np.where(changes, changed, bid)
 
     def _candidates(self) -> FloatArray:
-        """All volume at either price limit, then the examples in a random order.
+        """Return new bids: all volume at either price limit, then the examples in a random order.
 
         An example's volume may fit its own day alone, so each also comes with the whole volume.
         """
-        examples, is_price = self._examples, self._is_price[:, None]
+        examples = self._examples
+        is_price = self._is_price[:, None]
         corners = [np.where(is_price, price, side) for price in (-1, 1) for side in (-1, 1)]
         extreme = np.array(corners)[:, None] * np.ones(examples.shape[1:])
         whole = np.where(is_price, examples, np.where(examples < 0, -1, 1))
         return np.concatenate([extreme, self._rng.permutation(np.concatenate([examples, whole]))])
 
     def _sample(self, states: States, most: int) -> States:
-        return states[np.sort(self._rng.permutation(len(states))[:most])]
+        drawn = self._rng.permutation(len(states))[:most]
+        return states[np.sort(drawn)]
 
 
 def _distinct(bids: FloatArray) -> FloatArray:
-    """The bids in their order, each once."""
+    """Return the bids in their order, without repeats."""
     _, first = np.unique(bids.reshape(len(bids), -1).round(_SAME_BID), axis=0, return_index=True)
     return bids[np.sort(first)]
 
 
 def _complete(payoffs: FloatArray, weight: FloatArray, kept: int, size: int) -> IntArray:
-    """The first `kept` bids, then each time the one that adds most if every state gets its best."""
-    chosen, best = list(range(kept)), payoffs[:, :kept].max(axis=1)
+    """Choose at most `size` bids greedily, from their (state, bid) payoffs.
+
+    The first `kept` are taken in any case. Each further one is the bid that adds most, if every
+    state gets its best.
+    """
+    chosen = list(range(kept))
+    best = payoffs[:, :kept].max(axis=1)
     while len(chosen) < size:
         gain = weight @ np.maximum(payoffs - best[:, None], 0)
         if gain.max() < _LEAST_GAIN:

@@ -25,7 +25,7 @@ _LEAST_EXPONENT = -30  # keeps clear of subnormal numbers, which are slow
 
 
 def scores(network: Arrays, features: Floats) -> FloatArray:
-    """(state, bid), from (state, feature)."""
+    """Return the network's (state, bid) scores for (state, feature) features."""
     inputs = (features[:, network["inputs"]].astype(float) - network["mean"]) / network["spread"]
     layers = range(sum(name.startswith("weight") for name in network))
     weights = [network[f"weight{layer}"] for layer in layers]
@@ -40,7 +40,7 @@ def fit_network(
     feature_penalty: float,
     rng: np.random.Generator,
 ) -> Arrays:
-    """A network whose softmax over the bids has the highest expected payoff.
+    """Fit a network whose softmax over the bids has the highest expected payoff.
 
     Args:
         features: (state, feature).
@@ -51,6 +51,7 @@ def fit_network(
     """
     inputs = _informative(features)
     mean_payoff = np.average(payoffs, axis=0, weights=weight)
+    # What knowing the state is worth, against the best constant bid.
     hindsight = np.average(payoffs.max(axis=1), weights=weight) - mean_payoff.max()
     if not inputs.size or hindsight < _LEAST_GAIN:
         return _constant(int(mean_payoff.round(6).argmax()), payoffs.shape[1])
@@ -68,7 +69,8 @@ def fit_network(
     for update, batch in enumerate(batches):
         progress = update / _UPDATES
         values = _forward(weights, biases, standardised[batch])
-        gradients = _backward(weights, values, _score_gradient(values[-1], regret[batch], progress))
+        score_gradient = _score_gradient(values[-1], regret[batch], progress)
+        gradients = _backward(weights, values, score_gradient)
         length = np.linalg.norm(weights[0], axis=1, keepdims=True)
         gradients[0] += feature_penalty * weights[0] / (length + 1e-6)
         optimiser.step(gradients, _LEARNING_RATE * (1 - progress))
@@ -80,13 +82,14 @@ def fit_network(
 
 
 def _informative(features: Floats) -> NDArray[np.intp]:
-    """The features that vary, without copies: the units of a firm share their forecasts."""
-    distinct = np.sort(np.unique(features, axis=1, return_index=True)[1])
+    """Return the features that vary, without copies: the units of a firm share their forecasts."""
+    _, first = np.unique(features, axis=1, return_index=True)
+    distinct = np.sort(first)
     return distinct[features[:, distinct].std(axis=0, dtype=float) > _LEAST_SPREAD]
 
 
 def _constant(bid: int, bids: int) -> Arrays:
-    """A network without inputs, which always chooses one bid."""
+    """Return a network without inputs, which always chooses one bid."""
     none = np.empty(0, np.float32)
     layer = {"weight0": none.reshape(0, bids), "bias0": np.eye(bids, dtype=np.float32)[bid]}
     return {"inputs": none.astype(np.intp), "mean": none, "spread": none, **layer}
@@ -97,7 +100,7 @@ def _random_weights(inputs: int, outputs: int, rng: np.random.Generator) -> Floa
 
 
 def _forward(weights: list[Floats], biases: list[Floats], inputs: Floats) -> list[Floats]:
-    """The inputs, each hidden layer after its ReLU, and the scores."""
+    """Return the inputs, each hidden layer after its ReLU, and the scores."""
     values = [inputs]
     for weight, bias in zip(weights[:-1], biases[:-1], strict=True):
         values.append(np.maximum(values[-1] @ weight + bias, 0))
@@ -105,7 +108,7 @@ def _forward(weights: list[Floats], biases: list[Floats], inputs: Floats) -> lis
 
 
 def _backward(weights: list[Floats], values: list[Floats], gradient: Floats) -> list[Floats]:
-    """The gradients of all weights and then of all biases, from that of the scores."""
+    """Return the gradients of all weights and then of all biases, from that of the scores."""
     of_weights, of_biases = list[Floats](), list[Floats]()
     for layer in reversed(range(len(weights))):
         of_weights.insert(0, values[layer].T @ gradient)
@@ -116,13 +119,18 @@ def _backward(weights: list[Floats], values: list[Floats], gradient: Floats) -> 
 
 
 def _score_gradient(score: Floats, regret: Floats, progress: float) -> Floats:
-    """(state, bid): of the cross-entropy at first, and then of the expected regret."""
+    """Return the (state, bid) gradient of the loss by the scores.
+
+    The loss is at first the cross-entropy with each state's best bids, and then the expected regret
+    with an entropy bonus.
+    """
     chance = _softmax(score)
     if progress < _IMITATION:
         gradient = chance - _softmax(regret / np.float32(-_IMITATED_REGRET))
     else:
         start, end = _ENTROPY_BONUS
-        cost = regret + start * (end / start) ** progress * np.log(chance)
+        entropy_bonus = start * (end / start) ** progress
+        cost = regret + entropy_bonus * np.log(chance)
         gradient = chance * (cost - (chance * cost).sum(axis=1, keepdims=True))
     return np.asarray(gradient / len(score))
 
@@ -136,7 +144,8 @@ class _Adam:
     """Adam (Kingma and Ba, 2015), which changes the parameters in place."""
 
     def __init__(self, parameters: list[Floats]) -> None:
-        self._parameters, self._steps = parameters, 0
+        self._parameters = parameters
+        self._steps = 0
         self._ends = np.cumsum([parameter.size for parameter in parameters]).tolist()
         self._mean, self._square = np.zeros((2, self._ends[-1]), np.float32)
 

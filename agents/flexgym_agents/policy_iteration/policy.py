@@ -36,7 +36,8 @@ class Layout:
 
     @classmethod
     def of(cls, game: Game, player: int) -> Self:
-        own, seen = game.case.players[player].units, game.observations
+        own = game.case.players[player].units
+        seen = game.observations
         return cls(
             units=own.stop - own.start,
             rows=seen.rows,
@@ -51,11 +52,11 @@ class Layout:
         return self.units * (self.rows * self.periods + self.markets)
 
     def features(self, observation: Observation, period: IntArray) -> Observation:
-        """(episode, feature): all units' rows in an episode's periods, and the time of day.
+        """Return the (episode, feature) features: all units' rows, and the time of day.
 
         Args:
             observation: (episode, unit, size), of the day to which each episode belongs.
-            period: (episode, period), the places of its periods in that day.
+            period: (episode, period), the indices of its periods in that day.
         """
         count = len(observation)
         rows = observation[..., : -self.markets].reshape(count, -1, self.periods)
@@ -65,7 +66,7 @@ class Layout:
 
 
 class MenuPolicy(Agent):
-    """In each market, it makes the bid of its menu to which its network gives the highest score.
+    """A policy that makes, in each market, the bid of its menu that its network scores highest.
 
     Args:
         layout: The sizes that it was trained on.
@@ -76,10 +77,12 @@ class MenuPolicy(Agent):
     kind: ClassVar[str] = "menu"
 
     def __init__(self, layout: Layout, arrays: Arrays) -> None:
-        self.layout, self.arrays = layout, arrays
+        self.layout = layout
+        self.arrays = arrays
 
     def act(self, observation: Observation) -> FloatArray:
-        layout, (days, size) = self.layout, observation.shape
+        layout = self.layout
+        days, size = observation.shape
         if size != layout.observation_size:
             raise InputError(
                 f"This policy was trained on observations of {layout.observation_size} values, not "
@@ -90,24 +93,25 @@ class MenuPolicy(Agent):
         episodes = np.arange(layout.periods).reshape(layout.periods if layout.by_period else 1, -1)
         action = np.empty((days, layout.units, layout.parts, layout.periods))
         for market in np.unique(markets).tolist():
-            at = markets == market
-            seen = by_unit[at]
-            features = [layout.features(seen, np.tile(each, (len(seen), 1))) for each in episodes]
-            bids = self.bid(market, np.concatenate(features))
-            action[at] = np.concatenate(np.split(bids, len(episodes)), axis=3)
+            members = markets == market
+            seen = by_unit[members]
+            features = np.concatenate(
+                [layout.features(seen, np.tile(periods, (len(seen), 1))) for periods in episodes]
+            )
+            bids = self.bid(market, features)
+            action[members] = np.concatenate(np.split(bids, len(episodes)), axis=3)
             for store in self.arrays.get("stores", np.empty((0, 0))).T:
-                unit, priority = int(store[0]), self._advantage(market, np.concatenate(features))
+                unit = int(store[0])
                 rows = seen[:, unit, : -layout.markets].reshape(len(seen), layout.rows, -1)
-                bid = (
-                    rows.astype(float),
-                    action[at, unit, -1],
-                    priority.reshape(len(episodes), -1).T,
+                volume = action[members, unit, -1]
+                priority = self._advantage(market, features).reshape(len(episodes), -1).T
+                action[members, unit, -1] = within_level(
+                    store, rows.astype(float), volume, priority
                 )
-                action[at, unit, -1] = within_level(store, *bid)
         return action.reshape(days, -1)
 
     def menu(self, market: int) -> FloatArray:
-        """(bid, unit, part, period), with the truthful bid first."""
+        """Return a market's (bid, unit, part, period) menu, with the truthful bid first."""
         if f"{market}/menu" not in self.arrays:
             raise InputError(
                 f"This policy was not trained to bid in stage {market + 1} of the day."
@@ -115,24 +119,24 @@ class MenuPolicy(Agent):
         return self.arrays[f"{market}/menu"]
 
     def choose(self, market: int, features: Observation) -> IntArray:
-        """(episode,) places in the market's menu."""
+        """Return the (episode,) index of each chosen bid in the market's menu."""
         if network := unnest(f"{market}/network", self.arrays):
             return scores(network, features).argmax(axis=1)
         return np.zeros(len(features), dtype=np.intp)
 
     def bid(self, market: int, features: Observation) -> FloatArray:
-        """(episode, unit, part, period)."""
+        """Return the chosen (episode, unit, part, period) bids."""
         return self.menu(market)[self.choose(market, features)]
 
     def _advantage(self, market: int, features: Observation) -> FloatArray:
-        """(episode,): by how much the network prefers its choice to the truthful bid."""
+        """Return the (episode,) score by which the chosen bid beats the truthful one."""
         if network := unnest(f"{market}/network", self.arrays):
             found = scores(network, features)
             return np.asarray(found.max(axis=1) - found[:, 0], dtype=float)
         return np.zeros(len(features))
 
     def with_market(self, market: int, menu: FloatArray, network: Arrays) -> Self:
-        """A copy that bids otherwise in one market."""
+        """Return a copy with another menu and network for one market."""
         own = nest(str(market), {"menu": menu} | nest("network", network))
         others = {name: a for name, a in self.arrays.items() if not name.startswith(f"{market}/")}
         return self.with_arrays(others | own)

@@ -23,7 +23,11 @@ _OBSERVED_AT_ONCE = 4_000_000  # values
 
 @dataclass(frozen=True, slots=True)
 class States:
-    """Episodes at one gate closure. They hold the way there, as a large grid's days fill memory."""
+    """Episodes that stand at one market's gate closure.
+
+    They hold the bids that lead there in place of the days, which would fill the memory on a large
+    grid.
+    """
 
     slots: IntArray  # (state, period)
     earlier: FloatArray  # (state, turn, unit, part, period): the player's bids so far
@@ -42,14 +46,17 @@ class Rollouts:
 
     Args:
         game: Plays the bids. `profit` opens days in it.
-        player: The player's place among the case's players.
+        player: The player's index among the case's players.
         profile: By which the other players bid, if there are any.
     """
 
     def __init__(self, game: Game, player: int, profile: Profile | None) -> None:
-        self._game, self._player, self._profile = game, player, profile
+        self._game = game
+        self._player = player
+        self._profile = profile
         self._trials = Trials(game, player)
-        self._simulator, self._own = game.simulator, self._trials.own
+        self._simulator = game.simulator
+        self._own = self._trials.own
         self.layout = Layout.of(game, player)
         self.price_steps = game.case.steps
         self.markets: list[int] = game.simulator.turns
@@ -60,40 +67,43 @@ class Rollouts:
         self._batch_size = max(most, 1)
 
     def episodes(self, days: IntArray) -> IntArray:
-        """The (episode, period) slots of these days."""
+        """Return the (episode, period) slots of these days."""
         timeline = self._game.case.days
         slots = timeline.slots(days)
         return slots[timeline.exists[days]][:, None] if self.layout.by_period else slots
 
     def truthful_bids(self, slots: IntArray) -> FloatArray:
-        """(episode, turn, unit, part, period), as the player would bid on its own."""
+        """Return the player's (episode, turn, unit, part, period) truthful bids, were it alone."""
         case = self._game.case
         alone = self._game
         if self._profile is not None:
             alone = Game(case.with_players([case.parties[self._player]]))
-        trials, nodes = Trials(alone), alone.simulator.open_periods(slots)
+        trials = Trials(alone)
+        nodes = alone.simulator.open_periods(slots)
         played = trials.run(nodes, np.arange(len(slots)), trials.truthful_plan(*slots.shape))
         return self._encode(alone, slots, played.plan)
 
     def good_bids(self, slots: IntArray) -> FloatArray:
-        """(example, turn, unit, part, period): the best response's, and any profile's own."""
+        """Return (example, turn, unit, part, period) bids: the best response's and a profile's."""
         if self._profile is None:
             return self._encode(self._game, slots, best_plans(self._trials, slots))
         present = np.empty((len(slots), len(self.markets), *self.bid_shape))
         for batch in self._batches(len(slots)):
             day = self._simulator.open_periods(slots[batch])
             for turn in range(len(self.markets)):
-                actions = self._look(day)[1]
+                _, actions = self._observe(day)
                 present[batch, turn] = actions[:, self._own]
                 day = self._play(day, actions, present[batch, turn])
         best = AuctionTrials(self._game, self._profile, self._player).search(slots, present)
         return np.concatenate([best, present])
 
     def profit(self, policy: MenuPolicy | None, days: IntArray) -> FloatArray:
-        """(day,) € of whole days in the game. Without a policy, the profile bids for the player."""
-        game, profit = self._game, []
+        """Return the (day,) euros of whole days. Without a policy, the profile bids for all."""
+        game = self._game
+        profit = []
         for batch in game.case.in_batches(days):
-            observation, earned = game.start(batch), np.zeros(len(batch))
+            observation = game.start(batch)
+            earned = np.zeros(len(batch))
             for turn in range(len(self.markets)):
                 actions = self._actions(observation, batch, turn)
                 if policy is not None:
@@ -106,23 +116,25 @@ class Rollouts:
         return np.concatenate(profit)
 
     def visit(self, slots: IntArray, turn: int, behaviour: Behaviour) -> States:
-        """The distinct states in which a way of bidding leaves these episodes at a turn."""
+        """Play these episodes by a behaviour up to a turn, and return the distinct states."""
         earlier = np.empty((len(slots), turn, *self.bid_shape))
-        features, keys = [], []
+        features = []
+        keys = []
         for batch in self._batches(len(slots)):
             day = self._simulator.open_periods(slots[batch])
             for before in range(turn):
-                seen, actions = self._look(day)
+                seen, actions = self._observe(day)
                 earlier[batch, before] = behaviour(day.played, seen)
                 day = self._play(day, actions, earlier[batch, before])
-            features.append(self._look(day)[0])
+            seen, _ = self._observe(day)
+            features.append(seen)
             keys.append(_fingerprint(day))
         _, first, count = np.unique(np.concatenate(keys), return_index=True, return_counts=True)
         weight = count.astype(float)
         return States(slots[first], earlier[first], np.concatenate(features)[first], weight)
 
     def payoffs(self, states: States, bids: FloatArray, policy: MenuPolicy) -> FloatArray:
-        """(state, bid) € from each state to the day's end.
+        """Return the (state, bid) euros from each state to the day's end.
 
         Args:
             states: Where the trials start.
@@ -131,60 +143,66 @@ class Rollouts:
         """
         payoffs = []
         for batch in self._batches(len(states)):
-            day = self._arrive(states[batch])
-            actions = self._look(day)[1]
+            day = self._replay(states[batch])
+            _, actions = self._observe(day)
             state, bid = np.divmod(np.arange(len(actions) * len(bids)), len(bids))
             for some in self._batches(len(state)):
-                after = self._play(day.branch(state[some]), actions[state[some]], bids[bid[some]])
+                starts = state[some]
+                after = self._play(day.branch(starts), actions[starts], bids[bid[some]])
                 payoffs.append(self._to_the_end(after, policy))
         return np.concatenate(payoffs).reshape(len(states), len(bids))
 
     def _to_the_end(self, day: TradingDay, policy: MenuPolicy) -> FloatArray:
-        """(episode,) € in the day's ledger and from the policy's later bids."""
+        """Return the (episode,) euros in the day's ledger and from the policy's later bids."""
         earned = self._trials.earned(day)
         if self._simulator.is_over(day):
             return earned
         # Many bids have the same outcome, from which the day is played only once.
         _, first, place = np.unique(_fingerprint(day), return_index=True, return_inverse=True)
         day = day.branch(first)
-        features, actions = self._look(day)
+        features, actions = self._observe(day)
         after = self._play(day, actions, policy.bid(day.played, features))
         return earned + self._to_the_end(after, policy)[place]
 
-    def _arrive(self, states: States) -> TradingDay:
+    def _replay(self, states: States) -> TradingDay:
+        """Play the states' earlier bids again, and return the day that they lead to."""
         day = self._simulator.open_periods(states.slots)
         for bids in states.earlier.swapaxes(0, 1):
-            day = self._play(day, self._look(day)[1], bids)
+            _, actions = self._observe(day)
+            day = self._play(day, actions, bids)
         return day
 
-    def _look(self, day: TradingDay) -> tuple[Observation, FloatArray]:
-        """The player's features, and the profile's (episode, strategic unit, part, period) bids.
+    def _observe(self, day: TradingDay) -> tuple[Observation, FloatArray]:
+        """Return the player's features, and the profile's bids.
 
-        An episode of one period is observed as a whole day with its position in every period.
+        The bids are (episode, strategic unit, part, period). An episode of one period is observed
+        as a whole day with its position in every period.
         """
-        seen, layout = self._game.observations, self.layout
-        days, period = np.divmod(day.conditions.slot, layout.periods)
-        observation = seen.observe(seen.known_ahead(days[:, 0]), days[:, 0], day)
+        seen = self._game.observations
+        layout = self.layout
+        day_of_slot, period = np.divmod(day.conditions.slot, layout.periods)
+        days = day_of_slot[:, 0]
+        observation = seen.observe(seen.known_ahead(days), days, day)
         features = layout.features(observation[:, self._own], period)
-        actions = self._actions(observation, days[:, 0], self.markets.index(day.played))
+        actions = self._actions(observation, days, self.markets.index(day.played))
         actions = actions.reshape(*actions.shape[:2], layout.parts, layout.periods)
         return features, np.take_along_axis(actions, period[:, None, None], axis=3)
 
     def _actions(self, observation: Observation, days: IntArray, turn: int) -> FloatArray:
-        """The profile's (day, strategic unit, size) actions, as a new array; zeros without one."""
+        """Return a copy of the profile's (day, strategic unit, size) actions, or else zeros."""
         if self._profile is None:
             return np.zeros((*observation.shape[:2], self._game.actions.size))
         return np.array(self._profile.bids(observation, days, turn), dtype=float)
 
     def _play(self, day: TradingDay, actions: FloatArray, bids: FloatArray) -> TradingDay:
-        """Plays a turn, with the player's bids in place of its part of `actions`."""
+        """Play a turn, with the player's bids in place of its part of `actions`."""
         actions = actions.copy()
         actions[:, self._own] = bids
         decision = self._game.decide(day, actions.reshape(*actions.shape[:2], -1))
         return self._simulator.play(day, decision)
 
     def _encode(self, game: Game, slots: IntArray, plan: FloatArray) -> FloatArray:
-        """The plan of a game's only player, in euros, as (episode, turn, unit, part, period)."""
+        """Convert a lone player's plan in euros to (episode, turn, unit, part, period) actions."""
         bids = np.empty((*plan.shape[:2], *self.bid_shape))
         for batch in self._batches(len(slots)):
             day = game.simulator.open_periods(slots[batch])
@@ -200,7 +218,7 @@ class Rollouts:
 
 
 def _fingerprint(day: TradingDay) -> NDArray[np.complex128]:
-    """(episode,): equal only where episodes have the same slots and positions."""
+    """Return an (episode,) hash, which is equal only for the same slots and positions."""
     first_slot = day.conditions.slot[:, 0]
     arrays = [getattr(day.positions, field.name) for field in fields(day.positions)]
     values = np.hstack([a.reshape(len(first_slot), -1) for a in arrays if a is not None])

@@ -9,14 +9,16 @@ from flexgym.model.case import Case
 
 
 def describe_stores(case: Case, player: int) -> FloatArray:
-    """(term, store) of the player's stores whose level it must keep.
+    """Describe, as (term, store), the player's stores whose level it must keep itself.
 
-    The terms are a store's place among the player's units, the share of its energy that a period
+    The terms are a store's index among the player's units, the share of its energy that a period
     at full size moves, both efficiencies, and its power both ways as shares of its size.
     """
     own = case.strategic[case.players[player].units]
-    place, units = np.flatnonzero(case.follows_plan[own]), case.grid.units
-    operation, size = units.operation[own[place]], units.size[own[place]]
+    place = np.flatnonzero(case.follows_plan[own])
+    units = case.grid.units
+    operation = units.operation[own[place]]
+    size = units.size[own[place]]
     power = units.capacity[own[place]] / size, -units.minimum[own[place]] / size
     efficiencies = operation.charge_efficiency, operation.discharge_efficiency
     return np.array([place, size * case.days.hours / operation.energy, *efficiencies, *power])
@@ -25,7 +27,7 @@ def describe_stores(case: Case, player: int) -> FloatArray:
 def within_level(
     store: FloatArray, rows: FloatArray, volume: FloatArray, priority: FloatArray
 ) -> FloatArray:
-    """(day, period) volumes, cut so that the store can deliver whichever of them are awarded.
+    """Return the (day, period) volumes, cut so that the store can deliver any award of them.
 
     Bids that undo a position get the store's room first, and then those of highest priority.
 
@@ -33,10 +35,11 @@ def within_level(
         store: Its terms, from `describe_stores`.
         rows: (day, row, period) of its observation.
         volume: (day, period), as in an action.
-        priority: (day, period).
+        priority: (day, period), such as the gain that the policy expects of each bid.
     """
     _, rate, charging, discharging, most_up, most_down = store
-    position, (days, periods) = rows[:, USED], volume.shape
+    position = rows[:, USED]
+    days, periods = volume.shape
     taken = np.where(position > 0, position / discharging, position * charging) * rate
     level = rows[:, LEVEL] - taken.cumsum(axis=1)
     spare = np.stack([level, 1 - level])  # for selling, and for buying
@@ -47,16 +50,19 @@ def within_level(
     room = np.where(buys, position + most_down, most_up - position)
     wanted = np.abs(volume) * room
     undoing = np.minimum(wanted, np.abs(position) * (position * volume < 0))
-    granted, day = np.zeros(volume.shape), np.arange(days)
-    for part, rates in (
-        (undoing, (charging, 1 / discharging)),
-        (wanted - undoing, (1 / discharging, charging)),
-    ):
+    granted = np.zeros(volume.shape)
+    day = np.arange(days)
+    # For a sale and for a purchase, by how much a MWh changes the level.
+    undoing_rates = charging, 1 / discharging
+    further_rates = 1 / discharging, charging
+    for part, rates in (undoing, undoing_rates), (wanted - undoing, further_rates):
         for period in np.argsort(-priority, axis=1, kind="stable").T:
-            side, is_later = buys[day, period], np.arange(periods) >= period[:, None]
+            side = buys[day, period]
+            is_later = np.arange(periods) >= period[:, None]
             per_share = np.take(rates, side) * rate
             left = spare[side, day].min(axis=1, where=is_later, initial=np.inf).clip(0)
             share = np.minimum(part[day, period], left / per_share)
             spare[side, day] -= (share * per_share)[:, None] * is_later
             granted[day, period] += share
-    return np.asarray(np.sign(volume) * np.maximum(granted / np.maximum(room, 1e-9), 1e-12))
+    granted_share = np.maximum(granted / np.maximum(room, 1e-9), 1e-12)  # still picks a side
+    return np.asarray(np.sign(volume) * granted_share)

@@ -24,7 +24,8 @@ WARM_UP_SHARE = 0.05  # of the training, at its start, in which all bids are ran
 EXPLORATION_SHARE = 0.7  # of the training, in which there are wide noise and refits
 MIN_ADVANTAGE = 0.005  # in scaled reward, that a random action needs to replace the actor's
 MAX_ACTION = 0.97  # up to where tanh still has a slope
-REFIT_STEPS, REFIT_LEARNING_RATE = 20, 1e-3
+REFIT_STEPS = 20
+REFIT_LEARNING_RATE = 1e-3
 
 PRICE_BINS = 64
 
@@ -57,7 +58,8 @@ def observation_noise(view: View, on_forecasts: bool = True) -> FloatArray:
     """
     row = np.arange(view.feature_size) // (view.periods // view.episodes)
     end = view.rows if on_forecasts and not view.shared else YESTERDAY + HISTORY
-    return np.where((row >= YESTERDAY) & (row < end) & view.bids_prices, _OBSERVATION_NOISE, 0.0)
+    is_noisy = (row >= YESTERDAY) & (row < end) & view.bids_prices
+    return np.where(is_noisy, _OBSERVATION_NOISE, 0.0)
 
 
 def scaled_awards(shares: FloatArray) -> FloatArray:

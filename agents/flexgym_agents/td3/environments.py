@@ -4,6 +4,7 @@ There is one for each kind of bid: prices in auctions, slopes of supply curves, 
 book.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -29,10 +30,13 @@ from flexgym_agents.training_game import TrainingGame
 from flexgym_agents.vec_env import SB3VecEnv
 from flexgym_agents.views import View
 
-_SAMPLED_DAYS, _SAMPLED_WHOLE_DAYS = 1024, 96
-_GUIDED_SHARE, _GUIDES_NOISE = 0.3, 0.05
+# Days of random bids, from which the normalisation is taken.
+_SAMPLED_DAYS = 1024
+_SAMPLED_WHOLE_DAYS = 96
+_GUIDED_SHARE = 0.3  # of the periods, in which the guide bids
+_GUIDES_NOISE = 0.05  # standard deviation of its prices, in an action's units
 
-_SAMPLED_ROUNDS = 8
+_SAMPLED_ROUNDS = 8  # batches of days with random slopes
 
 _SAMPLED_TRADER_DAYS = 64
 _TRADER_REWARD_RANGE = 10  # for the imbalance cost of the largest order
@@ -100,7 +104,8 @@ class AuctionEnv(NormalisedEnv):
         Each unit bids about the nodal price that it expects, on the side where it has more room.
         Only the observations of version 2 show that price.
         """
-        view, rng = self.view, self._rng
+        view = self.view
+        rng = self._rng
         rows = self._seen()[:, : view.rows]
         periods = len(rows) // view.units
         offset = view.for_each_unit(rng.normal(0, _GUIDES_NOISE, (periods, view.steps)))
@@ -110,17 +115,21 @@ class AuctionEnv(NormalisedEnv):
         return np.where(is_guided, SATURATION * bids.clip(-1, 1), np.nan)
 
     def _open_days(self, seed: int | None = None) -> None:
-        view, self._step = self.view, 0
-        self._observation = self.env.reset(seed=seed)[0].reshape(self.env.num_envs, view.units, -1)
+        view = self.view
+        self._step = 0
+        observation, _ = self.env.reset(seed=seed)
+        self._observation = observation.reshape(self.env.num_envs, view.units, -1)
         self._awards = np.zeros((self.num_envs, view.periods // view.episodes, view.markets))
 
     def _play(self, chosen: FloatArray) -> tuple[FloatArray, bool]:
         """Play (episode, action) choices. Return their gains, and whether the days ended."""
-        training, game = self._training, self.env.game
+        training = self._training
+        game = self.env.game
         turn = game.play(training.view.action(chosen, self._observation))
         self._awards[..., game.case.turns[self._step]] = training.award(turn)[0]
         gain = training.gain(turn, self._step)[0]
-        self._observation, self._step = turn.observation, self._step + 1
+        self._observation = turn.observation
+        self._step = self._step + 1
         return gain, turn.is_last
 
     def _seen(self) -> Observation:
@@ -136,14 +145,19 @@ class AuctionEnv(NormalisedEnv):
 
     def _sample_at_random(self, seed: int) -> tuple[Observation, FloatArray]:
         """Return features and gains under random bids, from which the normalisation is taken."""
-        rng, view, features, gains = np.random.default_rng(seed), self.view, [], []
+        rng = np.random.default_rng(seed)
+        view = self.view
+        features = []
+        gains = []
         shape = self.env.num_envs * view.episodes, view.action_size
         days = _SAMPLED_WHOLE_DAYS if view.shared else _SAMPLED_DAYS
-        for _ in range(-(-days // self.env.num_envs)):
+        for _ in range(math.ceil(days / self.env.num_envs)):
             self._open_days(int(rng.integers(2**31)))
             for _ in range(self.env.game.steps):
                 features.append(self._seen())
-                gains.append(self._play(view.for_each_unit(rng.uniform(-1, 1, shape)))[0])
+                action = view.for_each_unit(rng.uniform(-1, 1, shape))
+                gain, _ = self._play(action)
+                gains.append(gain)
         return np.concatenate(features), np.concatenate(gains)
 
 
@@ -154,12 +168,17 @@ class SlopeEnv(NormalisedEnv):
         super().__init__(VectorMarketEnv(days_at_once, case))
         self.view = View.of_slopes()
         self.mean, self.std = np.zeros(4), np.ones(4)
-        rng, turns = np.random.default_rng(seed), self.env.game.steps
+        rng = np.random.default_rng(seed)
+        turns = self.env.game.steps
         totals = []
         for _ in range(_SAMPLED_ROUNDS):
             self.env.reset()
             actions = rng.uniform(-1, 1, (turns, days_at_once, 2))
-            totals.append(sum((self.env.step(a)[1] for a in actions), np.zeros(days_at_once)))
+            total = np.zeros(days_at_once)
+            for action in actions:
+                _, reward, *_ = self.env.step(action)
+                total += reward
+            totals.append(total)
         self._mean_reward = float(np.mean(totals)) / turns
         self._reward_std = max(float(np.std(totals)), 1e-6)
 
@@ -190,14 +209,17 @@ class TraderEnv(NormalisedEnv):
         rng = np.random.default_rng(seed)
         self.seed(seed)
         self.reset()
-        for _ in range(-(-_SAMPLED_TRADER_DAYS // days_at_once) * self._settings.orders):
-            features.append(np.asarray(self.step(rng.uniform(-0.5, 0.5, (self.num_envs, 2)))[0]))
+        for _ in range(math.ceil(_SAMPLED_TRADER_DAYS / days_at_once) * self._settings.orders):
+            action = rng.uniform(-0.5, 0.5, (self.num_envs, 2))
+            seen, *_ = self.step(action)
+            features.append(np.asarray(seen))
         self.mean = np.mean(features, axis=(0, 1))
         self.std = safe_std(np.std(features, axis=(0, 1)))
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Draw new arrivals and errors for the training days, lest the learner overfit to them."""
-        case, draws = self._game.case, {"seed": seed or 0}
+        case = self._game.case
+        draws = {"seed": seed or 0}
         stages = [
             stage.model_copy(update=draws) if stage.is_continuous else stage
             for stage in case.config.stages
@@ -208,7 +230,7 @@ class TraderEnv(NormalisedEnv):
         return [seed]
 
     def reset(self) -> Observation:
-        observation = self.env.reset()[0]
+        observation, _ = self.env.reset()
         self._open_cost = _OPEN_COST * np.abs(self._game.forecasts[..., 0])
         return self._features(observation)
 
@@ -216,7 +238,8 @@ class TraderEnv(NormalisedEnv):
         game = self._game
         action = self.view.action(stretch_to_bounds(self._actions), self._observation)
         turn = game.play(game.read(action, (len(action),), 0))
-        info, ended = game.details_for(0, turn), turn.is_last
+        info = game.details_for(0, turn)
+        ended = turn.is_last
         spread = self._settings.imbalance_spread
         margin = info["award"] * (info["price"] - self._game.reference) / spread
         before = self._open_cost
@@ -224,9 +247,8 @@ class TraderEnv(NormalisedEnv):
         if ended:
             last_forecast = self._game.forecasts[..., -2]
             self._open_cost = self._expected_imbalance(last_forecast - self._game.sold[-1])
-        reward = (margin + before - self._open_cost) * (
-            _TRADER_REWARD_RANGE / self._settings.largest_order
-        )
+        scale = _TRADER_REWARD_RANGE / self._settings.largest_order
+        reward = (margin + before - self._open_cost) * scale
         features = self.reset() if ended else self._features(turn.observation[:, 0])
         return features, reward.ravel(), np.full(self.num_envs, ended), [{}] * self.num_envs
 

@@ -1,5 +1,6 @@
 """TD3 for one player, built on Stable-Baselines3's, and how it explores."""
 
+import math
 import random
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -44,7 +45,8 @@ _TARGET_NOISE_WITH_SEARCH = 0.2  # share of the usual, which would push bids ove
 _BUFFER_FIELDS = "observations", "next_observations", "actions", "rewards", "dones"
 
 _WIDE_NOISE_SHARE = 0.1  # of the actions, whose noise has a standard deviation of 1
-_REFIT_STATES, _REFIT_CANDIDATES = 256, 48
+_REFIT_STATES = 256
+_REFIT_CANDIDATES = 48
 _REFIT_NEIGHBOURS = 24
 _ACTOR_RATE_WITH_SEARCH = 0.05  # share of the learning rate
 
@@ -122,20 +124,21 @@ class Td3(Learner[NetworkPolicy]):
 
     def learn(self, steps: int, progress: float, seed: int) -> None:
         """Train for one round of `steps` environment steps, as `Learner.learn` describes."""
-        model, view = self._model, self._env.view
+        model = self._model
+        view = self._env.view
         self._progress = progress
         noise = decayed(self._settings.noise, progress)
         is_exploring = progress < self._exploration_share
-        if (
-            self._searches_neighbours
-        ):  # A round starts new days, which must reach their last market.
+        if self._searches_neighbours:
+            # A round starts new days, which must reach their last market.
             steps = max(steps, self._env.env.num_envs * self._env.env.game.steps)
         transitions = steps * view.units * view.episodes
         model.action_noise = ExplorationNoise(
             noise, is_exploring, view, self._env.env.num_envs, seed
         )
         model.guide = self._env.guide if is_exploring else None
-        model.target_policy_noise, model.target_noise_clip = noise / 2, noise
+        model.target_policy_noise = noise / 2
+        model.target_noise_clip = noise
         if self._searches_neighbours:
             model.target_policy_noise *= _TARGET_NOISE_WITH_SEARCH
         is_warming_up = progress < WARM_UP_SHARE
@@ -162,18 +165,19 @@ class Td3(Learner[NetworkPolicy]):
 
     def state(self) -> Arrays:
         """Return all that a checkpoint must hold for `restore`."""
-        model, buffer = self._model, self._buffer
+        model = self._model
+        buffer = self._buffer
         state = nest("networks", model.policy.state_dict())
-        state |= nest(
-            "buffer", {name: getattr(buffer, name)[: buffer.size()] for name in _BUFFER_FIELDS}
-        )
+        transitions = {name: getattr(buffer, name)[: buffer.size()] for name in _BUFFER_FIELDS}
+        state |= nest("buffer", transitions)
         state |= optimiser_state(self._optimisers)
         counters = model.num_timesteps, model._n_updates, buffer.pos, buffer.full
         return state | {"counters": np.array(counters)}
 
     def restore(self, state: Arrays) -> None:
         """Go on from a `state` that was saved earlier."""
-        model, buffer = self._model, self._buffer
+        model = self._model
+        buffer = self._buffer
         model.policy.load_state_dict(tensors("networks", state))
         for name, array in unnest("buffer", state).items():
             getattr(buffer, name)[: len(array)] = array
@@ -221,7 +225,7 @@ class Td3Trader(Td3):
     def learn(self, steps: int, progress: float, seed: int) -> None:
         """Train for one round. `steps` is rounded up to whole days, as a round starts new ones."""
         in_a_batch = self._env.env.num_envs * self._env.env.game.steps
-        super().learn(-(-steps // in_a_batch) * in_a_batch, progress, seed)
+        super().learn(math.ceil(steps / in_a_batch) * in_a_batch, progress, seed)
 
     def policy(self) -> TraderPolicy:
         """Return a frozen copy of the current policy, without exploration."""
@@ -258,19 +262,21 @@ class GuidedTd3(TD3):
 class ExplorationNoise(VectorizedActionNoise):
     """Gaussian noise that is wide for a few actions, for all members in one draw.
 
-    The units of a firm get the same noise, or each would be credited with the random_actions' luck.
+    The units of a firm get the same noise, or each would be credited with the others' luck.
     """
 
     def __init__(self, deviation: float, has_wide: bool, view: View, days: int, seed: int) -> None:
         super().__init__(NormalActionNoise(np.zeros(1), np.ones(1)), 1)
-        self._deviation, self._view = deviation, view
-        self._wide_share = _WIDE_NOISE_SHARE * has_wide
+        self._deviation = deviation
+        self._view = view
+        self._wide_share = _WIDE_NOISE_SHARE if has_wide else 0.0
         self._shape = days * view.episodes, view.action_size
         self._rng = np.random.default_rng(seed)
 
     def __call__(self) -> FloatArray:
         """Draw the (episode, action) noise of one step."""
-        rng, shape = self._rng, self._shape
+        rng = self._rng
+        shape = self._shape
         is_wide = rng.random((shape[0], 1)) < self._wide_share
         noise = rng.standard_normal(shape) * np.where(is_wide, 1, self._deviation)
         return self._view.for_each_unit(noise)
@@ -286,14 +292,12 @@ def refit_actor(model: TD3) -> None:
     before_tanh = torch.nn.Sequential(model.actor.features_extractor, model.actor.mu[:-1])
     with torch.no_grad():
         actor_action = model.actor(states).clamp(-MAX_ACTION, MAX_ACTION)
-        random_actions = (
-            torch.rand(_REFIT_STATES, _REFIT_CANDIDATES, actor_action.shape[1]) * 2.4 - 1.2
-        )
-        random_actions = random_actions.clamp(-MAX_ACTION, MAX_ACTION)
+        uniform = torch.rand(_REFIT_STATES, _REFIT_CANDIDATES, actor_action.shape[1])
+        # Drawn from ±1.2, so that some are clamped to an end of the range.
+        random_actions = (uniform * 2.4 - 1.2).clamp(-MAX_ACTION, MAX_ACTION)
         bids = torch.cat([actor_action[:, None], random_actions], dim=1)
-        q_values = model.critic(
-            states.repeat_interleave(_REFIT_CANDIDATES + 1, dim=0), bids.flatten(0, 1)
-        )
+        state_of_bid = states.repeat_interleave(_REFIT_CANDIDATES + 1, dim=0)
+        q_values = model.critic(state_of_bid, bids.flatten(0, 1))
         q_value = torch.minimum(*q_values).reshape(_REFIT_STATES, -1)
         q_value[:, 0] += MIN_ADVANTAGE
         best = bids[torch.arange(_REFIT_STATES), q_value.argmax(dim=1)]
@@ -303,7 +307,8 @@ def refit_actor(model: TD3) -> None:
     optimiser = torch.optim.Adam(model.actor.parameters(), lr=REFIT_LEARNING_RATE, fused=True)
     for _ in range(REFIT_STEPS):
         optimiser.zero_grad()
-        torch.nn.functional.smooth_l1_loss(before_tanh(states), target, beta=0.1).backward()
+        loss = torch.nn.functional.smooth_l1_loss(before_tanh(states), target, beta=0.1)
+        loss.backward()
         optimiser.step()
 
 

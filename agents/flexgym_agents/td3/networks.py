@@ -59,7 +59,8 @@ class PriceEncodingPolicy(PlainPolicy):
     """
 
     def __init__(self, *args: object, prices: int, features: int, **kwargs: object) -> None:
-        self._prices, self._features = prices, features
+        self._prices = prices
+        self._features = features
         super().__init__(*args, **kwargs)  # type: ignore[arg-type]
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
@@ -100,10 +101,12 @@ class PriceEmbedding(torch.nn.Module):
 
     def __init__(self, linear: torch.nn.Linear, view: View) -> None:
         super().__init__()
-        self.linear, self._view = linear, view
+        self.linear = linear
+        self._view = view
         self._intervals = torch.tensor(_INTERVALS)
         knots = self._intervals + 1
-        self._first_knot, self._knots = knots.cumsum(0) - knots, int(knots.sum())
+        self._first_knot = knots.cumsum(0) - knots
+        self._knots = int(knots.sum())
         self._shape = view.steps, view.markets, 2
         rows = view.steps * view.markets * 2 * self._knots
         self.tables = torch.nn.Parameter(torch.zeros(rows, linear.out_features))
@@ -147,7 +150,8 @@ class NeighbourSearchPolicy(PlainPolicy):
     """
 
     def __init__(self, *args: object, view: View, offsets: FloatArray, **kwargs: object) -> None:
-        self.view, self.offsets = view, torch.tensor(offsets, dtype=torch.float32)
+        self.view = view
+        self.offsets = torch.tensor(offsets, dtype=torch.float32)
         super().__init__(*args, **kwargs)  # type: ignore[arg-type]
 
     def make_critic(
@@ -170,7 +174,8 @@ class NeighbourSearchPolicy(PlainPolicy):
         candidates = (action[:, None] + self.offsets[drawn]).clamp(-1, 1)
         states = state.repeat_interleave(tried, dim=0)
         q_values = self.critic_target.q1_forward(states, candidates.flatten(0, 1))
-        return candidates[torch.arange(len(state)), q_values.reshape(len(state), -1).argmax(dim=1)]
+        best = q_values.reshape(len(state), -1).argmax(dim=1)
+        return candidates[torch.arange(len(state)), best]
 
     def critic_arrays(self) -> Arrays:
         """Return the target critics for a stored policy. They are averages, and so less noisy."""
@@ -193,7 +198,8 @@ class NeighbourSearchTarget(torch.nn.Module):
 
     def __init__(self, policy: NeighbourSearchPolicy) -> None:
         super().__init__()
-        self.actor, self._best_neighbour = policy.actor_target, policy.best_neighbour
+        self.actor = policy.actor_target
+        self._best_neighbour = policy.best_neighbour
 
     def forward(self, state: Tensor) -> Tensor:
         return self._best_neighbour(state, self.actor(state))

@@ -39,8 +39,10 @@ class Hindsight(Agent):
     def __init__(self, env: object, width: int = 4, *, known: Sequence[Policy] = ()) -> None:
         if width < 1:
             raise InputError(f"The search must follow at least one plan, not {width}.")
-        self._game, self._width, self._known = trader_game_of(env), width, known
-        self._trial = TraderGame(self._game.case)
+        self._game = trader_game_of(env)
+        self._width = width
+        self._known = known
+        self._trial_game = TraderGame(self._game.case)
         self._plans: dict[int, FloatArray] = {}
 
     def act(self, observation: Observation) -> FloatArray:
@@ -55,24 +57,33 @@ class Hindsight(Agent):
         return self._plans[day]
 
     def _best_plan(self, days: IntArray) -> FloatArray:
-        game = self._trial
-        game.start(days)
-        starts = zip(game.sessions, game.reference[0], game.forecasts[0, :, -1], strict=True)
-        found = [Search(game.simulator, *start).best(self._width) for start in starts]
-        price, volume = np.transpose(found)  # (step, period)
-        settings = game.simulator.settings
-        searched = np.hstack(
-            [
-                (price * PRICE_TICK - game.reference) / settings.imbalance_spread * (volume != 0),
-                volume * VOLUME_TICK / settings.largest_order,
-            ]
-        )
-        found_plan = FixedBids(days, searched[None, :, None].clip(-1, 1))
-        profiles = found_plan, ByRule(game), ByRule(game, RuleBasedTrader)
+        """Return one day's actions: in each period the best of the search, rules and `known`."""
+        game = self._trial_game
+        searched = FixedBids(days, self._search(days)[None, :, None])
+        profiles = searched, ByRule(game), ByRule(game, RuleBasedTrader)
         played = [roll_out(game, profile, days) for profile in profiles]
         for policy in self._known:  # which may read the open day of the game that it was built on
             with put_back(self._game):
                 played.append(roll_out(self._game, ByPolicy(self._game, [policy]), days))
-        plans = np.array([each.actions[0, :, 0] for each in played])
-        best = np.argmax([each.profit[0, :, 0] for each in played], axis=0)  # each period by itself
-        return np.take_along_axis(plans, np.tile(best, 2)[None, None], axis=0)[0]
+
+        plans = np.array([each.actions[0, :, 0] for each in played])  # (plan, step, size)
+        profit = np.array([each.profit[0, :, 0] for each in played])  # (plan, period)
+        best = np.tile(profit.argmax(axis=0), 2)  # for each period's price, and then its volume
+        return np.take_along_axis(plans, best[None, None], axis=0)[0]
+
+    def _search(self, days: IntArray) -> FloatArray:
+        """Return the (step, size) actions that the beam search finds for one day."""
+        game = self._trial_game
+        game.start(days)
+        final_errors = game.forecasts[0, :, -1]
+        periods = zip(game.sessions, game.reference[0], final_errors, strict=True)
+        orders = [
+            Search(game.simulator, session, reference, error).best(self._width)
+            for session, reference, error in periods
+        ]
+        price_ticks, volume_ticks = np.transpose(orders)  # (step, period)
+        settings = game.simulator.settings
+        margin = (price_ticks * PRICE_TICK - game.reference) / settings.imbalance_spread
+        margin *= volume_ticks != 0  # no order has no price
+        volume = volume_ticks * VOLUME_TICK / settings.largest_order
+        return np.hstack([margin, volume]).clip(-1, 1)

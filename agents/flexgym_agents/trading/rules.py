@@ -11,7 +11,7 @@ from flexgym.markets.bids import PRICE_TICK
 from flexgym_agents.agent import Agent, any_game_of
 
 _PATIENCE = 8  # the power of time by which it concedes
-_BARRED = 0.01  # share of the largest order
+_BARRED = 0.01  # share of the largest order, below which the grid is taken to bar a match
 
 
 def trader_game_of(env: object) -> TraderGame:
@@ -59,13 +59,16 @@ class RuleBasedTrader(Agent):
 
     def __init__(self, env: object, unit: str | None = None) -> None:
         game = trader_game_of(env)
-        self._observations, settings = game.observations, game.simulator.settings
-        self._step, self._tick = 1 / settings.orders, PRICE_TICK / settings.imbalance_spread
+        self._observations = game.observations
+        settings = game.simulator.settings
+        self._step_length = 1 / settings.orders
+        self._tick = PRICE_TICK / settings.imbalance_spread
 
     def act(self, observation: Observation) -> FloatArray:
         """Return the (batch, size) orders for (batch, size) observations."""
         rows = self._observations.by_period(observation).astype(float)
-        margin = -((observation[:, -1:] + self._step) ** _PATIENCE)
+        time = observation[:, -1:] + self._step_length  # reaches 1 with the last order
+        margin = -(time**_PATIENCE)
         return orders_for(rows, margin, rows[:, SURPLUS], self._tick)
 
 
@@ -76,7 +79,9 @@ def orders_for(rows: FloatArray, margin: FloatArray, volume: FloatArray, tick: f
     the grid bars would only use the order up, so the price stays a tick away from such a match.
     """
     sells = volume > 0
-    best = np.where(sells, rows[:, BID], -rows[:, ASK])
-    is_barred = np.where(sells, rows[:, BID_ALLOWED], rows[:, ASK_ALLOWED]) < _BARRED
-    margin = np.where(is_barred, np.maximum(margin, best + tick), margin)
-    return np.clip(np.hstack([np.where(sells, margin, -margin), volume]), -1, 1)
+    best_match = np.where(sells, rows[:, BID], -rows[:, ASK])
+    allowed_volume = np.where(sells, rows[:, BID_ALLOWED], rows[:, ASK_ALLOWED])
+    is_barred = allowed_volume < _BARRED
+    margin = np.where(is_barred, np.maximum(margin, best_match + tick), margin)
+    price = np.where(sells, margin, -margin)
+    return np.clip(np.hstack([price, volume]), -1, 1)
