@@ -3,10 +3,12 @@
 import ast
 import inspect
 import re
+import subprocess
+import sys
 from enum import Enum
 from importlib import import_module
 
-from manual_pages import PAGES
+from manual_pages import PAGES, ROOT
 from pytest import mark
 
 REFERENCE = "docs/reference/python.md"
@@ -38,6 +40,7 @@ PUBLIC = {
     "flexgym_train": "benchmark_case compare score",
     "flexgym_train.intervals": "Interval interval years_by_day",
 }
+ENVIRONMENT_MODULES = "single", "vector", "parallel", "registered"
 
 
 def unpromised(names):
@@ -91,3 +94,15 @@ def test_every_public_name_explains_each_of_its_arguments(module):
             explained = re.findall(r"^ +\**(\w+):", inspect.getdoc(thing) or "", re.MULTILINE)
             unexplained += [f"{name}({each})" for each in arguments - set(explained)]
     assert unexplained == []
+
+
+def test_ruff_misses_no_docstring_in_the_modules_that_define_public_names():
+    files = {
+        inspect.getfile(getattr(import_module(module), name))
+        for module, names in PUBLIC.items()
+        for name in names.split()
+    }
+    files |= {ROOT / f"flexgym/envs/{name}.py" for name in ENVIRONMENT_MODULES}
+    ruff = sys.executable, "-m", "ruff", "check", "--no-cache", "--select", "D101,D102,D103"
+    done = subprocess.run([*ruff, *files], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

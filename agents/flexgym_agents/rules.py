@@ -203,6 +203,7 @@ class Anticipating(ByRule):
     _game: Game
 
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
+        """Return the (batch, unit, size) actions of all strategic units in this turn."""
         game = self._game
         case = game.case
         rivals = game.simulator.rivals

@@ -64,14 +64,17 @@ class ParallelMarketEnv(ParallelEnv):
         self.np_random, _ = np_random()
 
     def action_space(self, agent: str) -> Space:
+        """Return the space of one agent's actions."""
         return self.action_spaces[agent]
 
     def observation_space(self, agent: str) -> Space:
+        """Return the space of one agent's observations."""
         return self.observation_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: dict[str, object] | None = None
     ) -> tuple[dict[str, Observed], Infos]:
+        """Open a day, by default a random one, and return each agent's observation and info."""
         days = self.game.chosen_days(options, 1)
         if seed is not None:
             self.np_random, _ = np_random(seed)
@@ -83,6 +86,7 @@ class ParallelMarketEnv(ParallelEnv):
     def step(
         self, actions: Mapping[str, object]
     ) -> tuple[dict[str, Observed], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Clear the next market with an action from each agent. Rewards are profits in euros."""
         agents = self.agents
         if not agents:
             raise RuntimeError("No trading day is open: call reset() first.")
@@ -102,6 +106,7 @@ class ParallelMarketEnv(ParallelEnv):
         )
 
     def render(self) -> NDArray[np.uint8] | None:
+        """Return a picture of the flows and the last market's bids, if `render_mode` is set."""
         return render_game(self.game, 0) if self.render_mode else None
 
     def state(self) -> Observed:

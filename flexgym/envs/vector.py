@@ -109,6 +109,7 @@ class VectorMarketEnv(VectorEnv[Observed, Observed, Observed]):
         return observation, reward, np.full(count, turn.is_last), truncated, info
 
     def render(self) -> tuple[NDArray[np.uint8], ...] | None:
+        """Return a picture for each member, if `render_mode` is set."""
         if not self.render_mode:
             return None
         return tuple(render_game(self.game, member) for member in range(self.num_envs))

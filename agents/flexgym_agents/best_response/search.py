@@ -42,6 +42,7 @@ from flexgym_agents.best_response.two_markets import search_markets
 _SMALL_GRID = 60  # buses, up to which a trial is cheap
 _FEW_UNITS = 20  # up to which the tree is quicker than residual curves
 _FEW_CLEARINGS = 8  # turns times periods, up to which evolution can search a whole day
+_FEW_PERIODS = 8  # beyond which polishing a store's day triples the time, and gains next to nothing
 _UNIT_PERIODS = 4000  # that are searched at once
 _BRANCHES = 36  # about how many a brief search follows into the last market
 _PATIENCE = 3  # rounds of random moves without a gain
@@ -264,8 +265,9 @@ def _search_limited_days(trials: Trials, slots: IntArray, known: list[FloatArray
 def _search_store(trials: Trials, nodes: TradingDay, known: list[FloatArray]) -> FloatArray:
     """Search a lone store's whole days, starting from the plans of the beam search."""
     best, *others = plan_store(trials, nodes.conditions.slot)
-    starts = [polish(trials, nodes, best), *others, *known]
-    plans = _improved(trials, nodes, starts, _PATIENCE)
+    if nodes.conditions.slot.shape[1] <= _FEW_PERIODS:
+        best = polish(trials, nodes, best)
+    plans = _improved(trials, nodes, [best, *others, *known], _PATIENCE)
     return improve(trials, nodes, _best_of(trials, nodes, plans), _LONG_PATIENCE, seed=1)
 
 

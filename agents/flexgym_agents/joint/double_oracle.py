@@ -181,6 +181,7 @@ class MixedBids:
         self._trials = Trials(self._game, 0)
 
     def bids(self, observation: Observed, days: IntArray, turn: int) -> FloatArray:
+        """Solve these days at their first turn, and return one draw of all players' actions."""
         if turn == 0:
             case = self._game.case.with_test_days(days)
             self.solved = mixed_equilibrium(case, measure=self._measure)
