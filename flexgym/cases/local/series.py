@@ -65,6 +65,8 @@ def read_given_series(file: ConfigFile, notes: list[str]) -> GivenSeries:
 
 def repeating(year: Schedules, given: GivenSeries) -> Schedules:
     """The synthetic year on the series' dates, with each hour scaled to their load."""
+    if given.dates is None and not given.load:
+        return year
     dates = year.dates if given.dates is None else given.dates
     day_of_year = (dates - dates.astype("datetime64[Y]")).astype(np.intp)
     same_day = np.minimum(day_of_year, len(YEAR) - 1)
