@@ -1,13 +1,23 @@
+import gc
 import json
 from concurrent.futures import Future
 from contextlib import nullcontext
+from copy import deepcopy
 from dataclasses import dataclass
 
 import cloudpickle
 import pytest
 
+from flexgym.cases.shipped import CONFIGS
+from flexgym.io.yaml import document
 from flexgym_train.cli import main
 from flexgym_train.workers import jobs
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the millions of objects that the tests' imports have made."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @dataclass
@@ -66,6 +76,26 @@ def no_processes_unless_asked():
     """A new process spends seconds on imports. A test that states `workers` gets real ones."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(jobs, "on_all_cores", two_workers_in_this_process)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def parse_each_shipped_file_once():
+    """Parsing is a third of loading a case, and the tests load thousands."""
+    shipped = {path.read_text(encoding="utf-8") for path in CONFIGS.rglob("*.yaml")}
+    parse = document._load
+    parsed = {}
+
+    def load(text, place):
+        if text not in shipped:
+            return parse(text, place)
+        if text not in parsed:
+            parsed[text] = parse(text, place)
+        root, data = parsed[text]
+        return root, deepcopy(data)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(document, "_load", load)
         yield
 
 

@@ -76,12 +76,17 @@ def with_few_test_days(case):
     return replace(case, days=replace(case.days, splits=splits))
 
 
+_CASES_BY_CONFIG = {}  # Hundreds of random grids share a few dozen configs.
+
+
 def on_grid(file, grid):
     """The case of a config file, with its prices, on a grid that stands in no file."""
+    key = file.document.name, repr(file.config)
+    if key not in _CASES_BY_CONFIG:
+        _CASES_BY_CONFIG[key] = build_case(file)
     days, grid = load_timeline(file, grid, [])
-    return replace(
-        build_case(file), grid=grid, days=days, strategies=("cost",) * len(grid.units.names)
-    )
+    strategies = ("cost",) * len(grid.units.names)
+    return replace(_CASES_BY_CONFIG[key], grid=grid, days=days, strategies=strategies)
 
 
 def random_case(seed, four_markets, **overrides):

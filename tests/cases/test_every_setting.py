@@ -22,6 +22,7 @@ import flexgym
 import flexgym_agents
 from flexgym.cases.given_settings import every_setting
 from flexgym.cases.loading import read_config
+from flexgym.cases.local.synthetic_grid import synthetic_grid
 from flexgym.cases.shipped import CONFIGS, GRIDS, shipped
 from flexgym.errors import InputError
 from flexgym.io.yaml.document import read_yaml
@@ -35,7 +36,9 @@ from flexgym.simulation.remedies.pivotal_suppliers import PivotalSuppliersSettin
 _SMALL = {"grid": "synthetic-small", "days.count": 2}
 STAND_INS = {
     name: _SMALL for name in shipped(CONFIGS) if read_config(name).config.grid == "synthetic-446"
-} | {"north-south-plants": {"days.count": 2}}  # a day's stores depend on all days before it
+}
+STAND_INS["north-south-plants"] = {"days.count": 2}  # a day's stores depend on all days before it
+STAND_INS["remedies"] = STAND_INS["auction-timing"] = {"days.count": 30}
 # These name the report, or stand for other settings, which are changed one by one.
 NOT_OF_A_CASE = "description", "version", "variants", "sweep", "rank_variants"
 # Other values for settings whose type does not suggest one.
@@ -77,8 +80,9 @@ STRESS = {
 
 
 @pytest.fixture(autouse=True)
-def parse_each_file_once(monkeypatch):
-    """Parsing the same YAML for each change would take half of the time."""
+def make_each_input_once(monkeypatch):
+    """Parsing the same YAML and inventing the same grid would take half of the time."""
+    monkeypatch.setattr("flexgym.cases.local.system.synthetic_grid", cache(synthetic_grid))
     for module in "flexgym.cases.loading", "flexgym.io.grids.yaml_grid":
         monkeypatch.setattr(f"{module}.read_yaml", cache(read_yaml))
 
@@ -218,7 +222,8 @@ def small_germany(folder):
         for n, name in enumerate(read_config("germany").config.technologies)
     ]
     (folder / "grid.yaml").write_text(yaml.safe_dump(grid), encoding="utf-8")
-    return {"grid": folder / "grid.yaml", "strategic.units": ["gas"], "days.periods": 4}
+    few_days = {"days.periods": 4, "days.count": 30}
+    return {"grid": folder / "grid.yaml", "strategic.units": ["gas"], **few_days}
 
 
 @pytest.mark.parametrize("name", shipped(CONFIGS))

@@ -428,7 +428,7 @@ def write_islands(folder, islands, defaults=None):
 
 
 def test_every_attribute_of_pypsa_gives_its_cost_or_a_note_or_a_refusal(tmp_path):
-    """The trials that pass without a word become the islands of one network, for one solve."""
+    """The trials that pass without a word become the islands of two networks."""
     silent, tried = [], list(trials())
     for number, trial in enumerate(tried):
         try:
@@ -442,8 +442,12 @@ def test_every_attribute_of_pypsa_gives_its_cost_or_a_note_or_a_refusal(tmp_path
 
     components = pypsa.Network().components.values()
     defaults = {x.list_name: x.defaults["default"].dropna().to_dict() for x in components}
-    folder = write_islands(tmp_path / "all", silent, defaults)
-    assert cost_of(folder) == approx(optimum(pypsa.Network(folder)), rel=1e-7)
+    # One quadratic cost would make a slow quadratic program of all the islands.
+    quadratic = [trial for trial in silent if "quadratic" in trial[1]]
+    linear = [trial for trial in silent if trial not in quadratic]
+    for name, islands in ("linear", linear), ("quadratic", quadratic):
+        folder = write_islands(tmp_path / name, islands, defaults)
+        assert cost_of(folder) == approx(optimum(pypsa.Network(folder)), rel=1e-7)
 
 
 def test_an_attribute_of_a_later_pypsa_is_named(tmp_path):

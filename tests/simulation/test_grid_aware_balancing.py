@@ -160,7 +160,7 @@ def test_the_ways_out_that_the_refusal_names_work(settings, tmp_path):
 
 def test_an_area_with_many_border_buses_plays_and_has_a_note(tmp_path):
     check(tmp_path, fan(9), [WORST])
-    case = load_case(tmp_path / "case.yaml")
+    case = load_case(tmp_path / "case.yaml", {"days.periods": 1})
     assert any("9 border buses, so its worst case is searched for" in note for note in case.notes)
     assert Simulator(case).play_by_rule(np.arange(1)).ledger[-1].energy.any()
 

@@ -36,7 +36,9 @@ def truth(market, tmp_path):
     return market[1]
 
 
-def test_a_calibrated_case_clears_like_the_true_one_and_can_be_gamed(flexgym, truth):
+def test_a_calibrated_case_clears_like_the_true_one_and_can_be_gamed(
+    flexgym, truth, blank_pictures
+):
     fitting = *COSTS, "--fuel", "fuel.csv", "--grid", "grid.yaml", *POSITIONS, "--out", "fit"
     fit = flexgym(*fitting, "--json").json
     assert fit["errors"]["curves"]["relative"] < 0.02 < fit["errors"]["day_before"]["relative"]
@@ -51,7 +53,7 @@ def test_a_calibrated_case_clears_like_the_true_one_and_can_be_gamed(flexgym, tr
     assert flexgym("clear", "fit/grid.yaml", "--json").json["unserved"] == 0
     assert len(build_case(read_config("fit/case.yaml")).days) == 12
 
-    budget = "--steps", 40, "--seeds", 1, "--workers", 1
+    budget = "--steps", 40, "--seeds", 1, "--workers", 1, "--set", "days.count=20"
     agents = "--set", "training.agents=[no-learning, rule-based]"
     run = flexgym("compare", "inc-dec", "--grid", "fit/grid.yaml", *budget, *agents, "--json")
     assert run.json["summary"]["no-learning"][0]["system_cost"] > 0

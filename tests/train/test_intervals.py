@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pytest import approx
+from pytest import approx, mark
 from real_years import write_config
 from scipy import stats
 
@@ -68,6 +68,7 @@ def test_redrawn_test_days_cover_the_whole_years_cost_of_gaming_88_times_in_100(
     assert np.median(high - low) < 4 * whole
 
 
+@mark.usefixtures("blank_pictures")
 def test_every_figure_of_a_run_lies_in_one_interval_for_all_seeds(tmp_path):
     training = {
         "agents": ["q-learning", "best-response"],
@@ -86,6 +87,7 @@ def test_every_figure_of_a_run_lies_in_one_interval_for_all_seeds(tmp_path):
     assert f"({best['extra_profit.low']:,.0f} to {best['extra_profit.high']:,.0f})" in row[2]
 
 
+@mark.usefixtures("blank_pictures")
 def test_the_report_says_that_a_single_day_has_no_interval(tmp_path):
     config = write_config(
         tmp_path, days={"sampling": "fixed", "periods": 1}, training={"agents": ["rule-based"]}

@@ -1,16 +1,20 @@
 import shutil
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
-from pytest import approx
+from pytest import approx, mark
 from small_cases import SHARED_DATA, needs_shared_data
+
+from flexgym.cases.local.synthetic_grid import synthetic_grid
+from flexgym_train.studies import figures, zonal_flexibility
 
 SMALL = "--grid", "synthetic-small"
 
 
 def test_learners_beat_no_learning_on_unseen_days_and_have_a_regret(flexgym):
-    quick = "--steps", 1200, "--set", "training.decay=0.015", "--set", "training.regret_days=1"
-    quick += "--seeds", 1, "--set", "training.deviator_budget=0"
+    quick = "--steps", 480, "--set", "training.decay=0.04", "--set", "training.regret_days=1"
+    quick += "--seeds", 1, "--set", "training.deviator_budget=0", "--set", "days.count=30"
     found = flexgym("compare", "flex-intraday", *SMALL, *quick, "--out", "run", "--json").json
     none, intraday, both = (
         found["summary"][s][0] for s in ("no-learning", "only-intraday", "learning")
@@ -48,7 +52,13 @@ def test_learning_without_agents_is_refused_at_once(flexgym):
     assert "needs an agent" in finished.err
 
 
-def test_the_congestion_study_orders_the_designs_as_the_paper_does(flexgym):
+def test_the_congestion_study_orders_the_designs_as_the_paper_does(flexgym, monkeypatch):
+    def on_four_days(config, overrides):
+        return figures.compare(config, overrides | {"days.count": 4})
+
+    monkeypatch.setattr(zonal_flexibility, "compare", on_four_days)
+    monkeypatch.setattr(zonal_flexibility, "_SHORT_DAYS", 2)
+    monkeypatch.setattr("flexgym.cases.local.system.synthetic_grid", cache(synthetic_grid))
     rows = flexgym("reproduce", "zonal-flexibility", "--json").json
     redispatch, nodal, zonal = (row["computed"] for row in rows[:3])
     assert nodal < zonal < redispatch
@@ -68,10 +78,8 @@ def test_the_congestion_study_says_what_a_folder_lacks(flexgym):
 
 @needs_shared_data
 def test_oslos_savings_are_within_a_tenth_of_the_thesiss():
-    from flexgym_train.studies.figures import compare
-    from flexgym_train.studies.zonal_flexibility import oslo_settings
-
-    results = compare("zonal-flexibility", oslo_settings([SHARED_DATA / "grids" / "localflex"]))
+    settings = zonal_flexibility.oslo_settings([SHARED_DATA / "grids" / "localflex"])
+    results = figures.compare("zonal-flexibility", settings)
     base, nodal, zonal = (seeds[0].summary for seeds in results.values())
     for design, published in (nodal, 14.8), (zonal, 13.9):
         saved = base["resource_cost"] - design["resource_cost"]
@@ -79,6 +87,7 @@ def test_oslos_savings_are_within_a_tenth_of_the_thesiss():
 
 
 @needs_shared_data
+@mark.usefixtures("blank_pictures")
 def test_the_three_designs_run_on_scigrid_with_the_authors_radials(flexgym):
     workbook = SHARED_DATA / "grids" / "localflex" / "Regional grid.xlsx"
     attached = "--set", f"feeders.file={workbook}", "--set", f"participants={workbook}"

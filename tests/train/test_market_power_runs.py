@@ -56,6 +56,7 @@ def test_a_users_agent_is_scored_and_drawn_beside_the_others():
         return TruthfulSlopes(MarketEnv(case))
 
     settings = {"training.agents": ["no-learning"], "training.seeds": 1}
+    settings["variants"] = {"nodal": {"stages.day-ahead.design": "nodal"}}
     found = compare("market-power", overrides=settings, agents={"mine": honest}, workers=1)
     mine, truthful = (found.summary[f"nodal/{name}"][0] for name in ("mine", "no-learning"))
     assert mine["profit"] == approx(truthful["profit"])

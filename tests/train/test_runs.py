@@ -12,6 +12,7 @@ from small_cases import SHARED_DATA, needs_shared_data, two_buses, unit
 
 QUICK = "--seeds", 1, "--steps", 300, "--set", "training.agents=[q-learning, best-response]"
 NO_LEARNER = "--set", "training.agents=[best-response]"
+A_WEEK = "--set", "days.count=7", "--set", "days.held_out_weeks=0"
 
 
 def summary(folder):
@@ -55,7 +56,7 @@ def test_compare_writes_a_whole_run_folder(flexgym):
 @mark.usefixtures("blank_pictures")
 def test_a_moved_run_folder_evaluates_to_what_compare_gives(flexgym):
     flexgym("init", "six-bus")
-    own_grid = "inc-dec", "--grid", "six-bus.yaml", *QUICK
+    own_grid = "inc-dec", "--grid", "six-bus.yaml", *QUICK, "--set", "days.count=20"
     flexgym("compare", *own_grid, "--out", "whole")
     flexgym("train", *own_grid, "--out", "half")
     Path("six-bus.yaml").unlink()
@@ -84,9 +85,8 @@ def test_an_existing_run_is_never_overwritten_unasked(flexgym):
 
 @mark.usefixtures("blank_pictures")
 def test_an_unfinished_run_says_how_to_go_on_and_that_works(flexgym):
-    flexgym(
-        "train", "four-markets", *QUICK, "--out", "run", "--set", "variants={a: {grid: six-bus}}"
-    )
+    variant = "--set", "variants={a: {grid: six-bus}}"
+    flexgym("train", "four-markets", *QUICK, "--set", "days.count=5", *variant, "--out", "run")
     Path("run/learners/a/q-learning/seed-0/training.json").unlink()
     advice = flexgym("evaluate", "run").err.partition("flexgym ")[2]
     assert flexgym(*advice.split()).status == 0
@@ -103,7 +103,8 @@ def test_a_users_names_stay_text_in_the_report(flexgym):
     name = "<script>=1+1 $a_b$ [bold]"
     grid = two_buses(60, 150, unit(name, "north", 100, 40), unit("1e4", "south", 200, 50))
     Path("grid.yaml").write_text(json.dumps(grid).replace("north", "$<b>$"))
-    finished = flexgym("compare", "inc-dec", "--grid", "grid.yaml", *NO_LEARNER, "--out", "run")
+    command = "compare", "inc-dec", "--grid", "grid.yaml", *NO_LEARNER, *A_WEEK
+    finished = flexgym(*command, "--out", "run")
     page = Path("run/report.html").read_text(encoding="utf-8")
     assert name in finished.out.replace(" \n", " ")
     assert "<script>" not in page
@@ -113,10 +114,9 @@ def test_a_users_names_stay_text_in_the_report(flexgym):
     assert flexgym("evaluate", "run").status == 0
 
 
+@mark.usefixtures("blank_pictures")
 def test_four_markets_compares_every_design_with_its_indicators(flexgym):
-    flexgym(
-        "compare", "four-markets", *NO_LEARNER, "--set", "days.held_out_weeks=1", "--out", "run"
-    )
+    flexgym("compare", "four-markets", *NO_LEARNER, *A_WEEK, "--out", "run")
     table = summary("run").xs(0, level="seed")
     for design in "baseline", "combined", "increased-volume":
         with_power, without = (
@@ -141,14 +141,15 @@ def test_a_learner_beats_truthful_bidding_on_a_real_grid_with_real_load(flexgym)
     assert found["summary"]["q-learning"][0]["extra_profit"] > 0
 
 
+@mark.usefixtures("blank_pictures")
 def test_the_findings_name_a_bus_whose_load_goes_unserved(flexgym):
     grid = two_buses(1, 30, unit("coal", "north", 100, 40)) | {"lines": []}
     Path("island.yaml").write_text(yaml.safe_dump(grid))
     assert (
         "unserved at bus south"
-        in flexgym("compare", "inc-dec", "--grid", "island.yaml", *NO_LEARNER).out
+        in flexgym("compare", "inc-dec", "--grid", "island.yaml", *NO_LEARNER, *A_WEEK).out
     )
-    assert "cannot resume" in flexgym("compare", "inc-dec", *NO_LEARNER, "--resume").err
+    assert "cannot resume" in flexgym("compare", "inc-dec", *NO_LEARNER, *A_WEEK, "--resume").err
 
 
 @mark.usefixtures("blank_pictures")

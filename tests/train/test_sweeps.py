@@ -77,9 +77,8 @@ def test_a_whole_section_does_not_replace_a_setting_within_it():
 
 @mark.usefixtures("blank_pictures")
 def test_truthful_nodal_pricing_has_the_least_resource_cost(tmp_path):
-    found = compare(
-        "redispatch-designs", out=tmp_path, overrides={"training.agents": ["rule-based"]}
-    )
+    settings = {"training.agents": ["rule-based"], "days.count": 70}
+    found = compare("redispatch-designs", out=tmp_path, overrides=settings)
     costs = {name: seeds[0]["resource_cost"] for name, seeds in found.summary.items()}
     assert min(costs, key=costs.get) == "nodal/no-learning"
 
@@ -122,6 +121,7 @@ def test_an_interval_is_as_wide_as_the_normal_approximation_says():
 @mark.usefixtures("blank_pictures")
 def test_the_report_says_when_it_cannot_tell(flexgym):
     same = "sweep={name: {a: {}, b: {}}}", "--set", "training.agents=[rule-based]"
+    same += "--set", "days.count=100"
     found = flexgym("compare", "inc-dec", "--set", *same, "--out", "run", "--json").json
     assert found["ranking"]["rule-based"][1]["is_dearer"] is False
     assert "cannot tell b from a" in Path("run/report.html").read_text(encoding="utf-8")
@@ -130,7 +130,7 @@ def test_the_report_says_when_it_cannot_tell(flexgym):
 
 @mark.usefixtures("blank_pictures")
 def test_every_design_of_a_sweep_has_the_same_bidder(flexgym):
-    settings = {"strategic.units": [], "training.agents": []}
+    settings = {"strategic.units": [], "training.agents": [], "days.count": 70}
     compare("redispatch-designs", out="run", overrides=settings)
     names = {
         load_case("run/config.yaml", variant=design).strategic_names[0]

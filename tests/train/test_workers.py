@@ -14,7 +14,7 @@ from flexgym_train import compare, learning
 from flexgym_train.workers import JobsFailed, open_workers
 
 SWEEP = {"training.agents": ["q-learning"], "training.seeds": 2, "training.steps": 2000}
-SWEEP["days.held_out_weeks"] = 1
+SWEEP |= {"days.count": 20, "training.rounds": 8}
 
 
 def jobs(folder):

@@ -20,6 +20,8 @@ from flexgym import InputError
 from flexgym_agents import QLearning, load_policy, mean_profit, train
 from flexgym_train import compare, playing
 
+pytestmark = mark.usefixtures("blank_pictures")
+
 STEADY = {"load": [1] * 24, "wind": [1] * 24}
 TEN_DAYS = {"days.start": "2023-01-02", "days.end": "2023-01-11"}
 QUICK = TEN_DAYS | {"training.steps": 64, "training.seeds": 1}
@@ -111,11 +113,17 @@ def test_one_small_policy_learns_for_a_firm_of_fifty_units(tmp_path):
     fleet = [unit(f"u{i}", "north", 2, 62 + i / 5, owner="Fleet") for i in range(50)]
     wind = [unit("wind", "north", 350, 0, technology="wind")]
     grid = GRID | {"units": fleet + wind + GRID["units"][3:]}
-    settings = {"series": STEADY, "strategic": {"firms": ["Fleet"]}, "days": {"end": "2023-01-10"}}
-    case = flexgym.load_case(write_config(tmp_path, grid, **settings), {"training.rounds": 8})
-    train(QLearning(case), steps=640).policy.save(tmp_path / "policy.npz")
-    # By underbidding gas at 60 and buying back just above the wind's 0, each MW earns up to €60.
-    assert mean_profit(case, load_policy(tmp_path / "policy.npz")) > 0.4 * 60 * 100 * 24
+    days = {"start": "2023-01-06", "end": "2023-01-10"}
+    config = write_config(tmp_path, grid, series=STEADY, strategic={"firms": ["Fleet"]}, days=days)
+    case = flexgym.load_case(config, {"training.rounds": 12})
+    profits = []
+    for seed in range(3):
+        train(QLearning(case, seed), steps=1920).policy.save(tmp_path / "policy.npz")
+        profits.append(mean_profit(case, load_policy(tmp_path / "policy.npz")))
+    # It can underbid gas at 60 for the 50 MW that wind leaves, and buy back just above wind's 0.
+    best = 60 * 50 * 24
+    assert np.mean(profits) > 0.8 * best
+    assert min(profits) > 0.7 * best
 
 
 def test_a_resumed_evaluation_plays_only_the_days_that_it_lacks(tmp_path, monkeypatch):
@@ -174,7 +182,9 @@ def test_pomatos_germany_runs_with_its_owners_and_a_year_by_control_area(tmp_pat
         },
         days={"timezone": "Europe/Berlin", "end": "2018-12-31"},
     )
-    case = flexgym.load_case(config)
+    week = flexgym.load_case(config, {"days.count": 7})  # to choose a firm takes long on a year
+    assert week.players[0].name in week.grid.units.owner
+    case = flexgym.load_case(config, {"strategic.firms": [week.players[0].name]})
     units, days = case.grid.units, case.days
     terawatt_hours = [
         profiles.total()[days.exists.ravel()].sum() / 1e6
@@ -187,4 +197,3 @@ def test_pomatos_germany_runs_with_its_owners_and_a_year_by_control_area(tmp_pat
     assert terawatt_hours == approx(
         [498.9, 41.2, 89.5 + 19.1], rel=0.003
     )  # as its source sums them
-    assert case.players[0].name in units.owner
