@@ -78,13 +78,16 @@ def gaming_in(variant: str, case: Case, results: Results) -> list[Gaming]:
 def reference_design(cases: dict[str, Case], results: Results) -> str:
     """The design against which the others are measured.
 
-    It is the first, unless gaming costs consumers over twice as much in another.
+    It is the first. If that one changes the config, and so need not be the user's own market, a
+    design in which gaming costs consumers over twice as much takes its place.
     """
+    first = next(iter(cases))
+    if not cases[first].config.variants.get(first):
+        return first
     costs = {}
     for variant, case in cases.items():
         dearest_first = gaming_in(variant, case, results)
         has_clear_cost = dearest_first and dearest_first[0].cost.is_clear
         costs[variant] = dearest_first[0].cost.value if has_clear_cost else 0
-    first = next(iter(costs))
     worst = max(costs, key=costs.__getitem__)
     return worst if costs[worst] > 2 * max(costs[first], 0) else first

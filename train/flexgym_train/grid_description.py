@@ -1,5 +1,6 @@
 """What `flexgym inspect` shows of a grid."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
 
@@ -32,7 +33,19 @@ def describe_grid_file(path: Path) -> dict[str, object]:
         except InputError as error:
             refusals.append(f"Storage, ramps and commitment cannot be read. {error}")
     notes = refusals + [note for note in whole.notes if note not in grid.notes]
+    grid = replace(
+        grid,
+        notes=tuple(
+            f"In configs of version 1: {note}" if _is_lifted(note, whole) else note
+            for note in grid.notes
+        ),
+    )
     return describe_grid(grid) | {"operation": _operation(whole.units, whole.network, notes)}
+
+
+def _is_lifted(note: str, whole: Grid) -> bool:
+    """Whether a note names something that is left out only without `operation.from_grid`."""
+    return "not modelled" in note and note not in whole.notes
 
 
 def _operation(units: Units, network: Network, notes: list[str]) -> dict[str, object] | None:

@@ -80,6 +80,8 @@ def show_catalogue(catalogue: dict[str, dict[str, str]]) -> None:
 
 def show_comparison(overview: list[list[str]], findings: list[str]) -> None:
     _table([title.replace(" (", "\n(") for title in overview[0]], overview[1:])
+    if any(cell.endswith("*") for row in overview for cell in row):
+        print("* The 95 % interval includes zero.", end="\n\n")
     print("\n\n".join(findings), end="\n\n")
 
 
@@ -152,7 +154,9 @@ def _show_grid(grid: Description) -> None:
     show_notes(grid["notes"])
     if operation := grid["operation"]:
         counts = [(key.replace("_", " "), operation[key]) for key in operation if "units" in key]
-        _table(["With operation.from_grid", ""], [("stores", len(operation["stores"])), *counts])
+        _table(
+            ["Also in configs of version 2", ""], [("stores", len(operation["stores"])), *counts]
+        )
         header = ["Store", "Bus", "MW out", "MW in", "MWh", "Round trip"]
         _show_first(operation["stores"], header, text_columns=2)
         show_notes(operation["notes"])

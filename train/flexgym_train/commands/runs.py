@@ -180,7 +180,7 @@ def _show(found: "Comparison", as_json: bool) -> None:
         printing.show_json(paths | results)
     else:
         if any("days_for_the_year" in seeds[0] for seeds in found.summary.values()):
-            print("The average test day:")
+            print("The average test day. Profit is the players', and no-learning bids truthfully.")
         answers = [f"{question}\n{answer}" for question, answer in found.answers.items()]
         printing.show_comparison(found.overview, [*found.findings, *answers])
         print(f"Report: {found.report}")

@@ -66,6 +66,10 @@ def basis(compared: Compared) -> str:
         sentences.append("One week of days gives no intervals, so any figure may be chance.")
     elif any(each.cost.low != each.cost.high for each in leading):
         sentences.append("Brackets hold 95 % intervals.")
+    if compared.reference != next(iter(compared.cases)):
+        sentences.append(
+            f"The answers start from {quoted(compared.reference)}, in which gaming costs most."
+        )
     return " ".join([*sentences, *assumptions.data(compared)])
 
 

@@ -45,7 +45,7 @@ def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report
             ]
         text = filled(
             "report/page.html.jinja",
-            title=compared.case.config.description or "A comparison of bidding strategies",
+            title=_title(compared),
             answers=answered,
             basis=basis(compared) if answered else "",
             findings=found,
@@ -54,3 +54,9 @@ def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report
         )
     write_file(report.path, text)
     return report
+
+
+def _title(compared: Compared) -> str:
+    config = compared.case.config
+    subject = "Market designs" if compared.rankings else "Bidding strategies"
+    return config.description or f"{subject} for {Path(config.grid).stem}"

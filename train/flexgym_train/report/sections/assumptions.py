@@ -31,6 +31,7 @@ _MEANINGS = {
     BEST_RESPONSE: "The most profitable bids that a search finds, knowing each day in advance.",
     "milp": "The player plans its day from forecasts.",
 }
+_MOST_OF_A_YEAR = 330  # days
 _LEARNS = "The players learn their bids on other days, and know only what a bidder would."
 
 
@@ -73,6 +74,11 @@ def data(compared: Compared) -> Iterator[str]:
         yield f"The figures are for {compared.span} alone, which stands for no year."
     elif not (load.files or load.values or "load" in case.days.from_grid):
         yield "The load is synthetic, so the figures describe no real year."
+    elif len(days := case.days) < _MOST_OF_A_YEAR:
+        yield (
+            f"The series cover only {counted(len(days), 'day')}, from {days.date(0)} to "
+            f"{days.date(len(days) - 1)}, and other seasons may differ."
+        )
 
 
 def _price_limits(case: Case, alone: Gaming | None, at_others: str) -> Iterator[str]:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from flexgym.envs.grid_drawing import INK, QUIET
 from flexgym.io.phrases import counted
 from flexgym.model.case import Case
+from flexgym.settings.remedy import RemedySettings
 from flexgym_train.estimates import Estimate
 from flexgym_train.ranking import MEASURES, Rank, Standing, in_order
 from flexgym_train.report.blocks import Blocks, Folded, Heading, Note, Picture, Table, Terms
@@ -28,6 +29,11 @@ _RULES = {
     "flow-based": "flow-based",
     "as-bid": "paid as bid",
     "cost": "compulsory and paid at cost",
+}
+_UNITS = {  # of the remedies' settings
+    **dict.fromkeys(("margin", "floor", "cap", "conduct", "impact", "allowance"), " €/MWh"),
+    "price": " €/MW/h",
+    "from_size": " MW",
 }
 
 
@@ -117,9 +123,9 @@ def section(compared: Compared) -> Blocks:
         orders = _orders(compared.rankings[agent])
         tables = [_table(measure, order, reference, span) for measure, order in orders.items()]
         note = Note(
-            "Designs share a place if the interval of their difference includes zero, or if they "
-            "differ by less than 0.01 %. A change is surer than a total, since both designs meet "
-            "the same weather."
+            "A design shares the place above it unless it is clearly dearer, and by over 0.01 %, "
+            "than the cheapest design of that place. A change is surer than a total, since both "
+            "designs meet the same weather."
         )
         yield Folded(f"The ranking {ranked_when(compared, agent)}", [*tables, note], is_open=False)
     designs = {name: _rules(case) for name, case in list(compared.cases.items())[:_MOST_DRAWN]}
@@ -235,12 +241,20 @@ def _rules(case: Case) -> str:
     stages = []
     for stage in case.config.stages:
         words = [_RULES.get(getattr(stage, key, ""), "") for key in ("design", "pricing")]
-        for remedy in stage.remedies:
-            given = remedy.model_dump(exclude={"remedy"}).items()
-            settings = ", ".join(f"{key} {value}" for key, value in given if value)
-            words.append(f"with {remedy.remedy} ({settings})".replace("_", " "))
+        words += map(_remedy, stage.remedies)
         stages.append(", ".join(filter(None, [stage.label, *words])))
-    return f"{counted(len(case.network.zones), 'bidding zone')}; {'; then '.join(stages)}"
+    rules = f"{counted(len(case.network.zones), 'bidding zone')}; {'; then '.join(stages)}."
+    meanings = [type(remedy).__doc__ for stage in case.config.stages for remedy in stage.remedies]
+    return " ".join([rules, *dict.fromkeys(filter(None, meanings))])
+
+
+def _remedy(remedy: RemedySettings) -> str:
+    settings = []
+    for key, value in remedy.model_dump(exclude={"remedy"}).items():
+        if value:
+            shown = f"{value:g}" if isinstance(value, float) else value
+            settings.append(f"{key.replace('_', ' ')} {shown}{_UNITS.get(key, '')}")
+    return f"with {remedy.remedy} ({', '.join(settings)})"
 
 
 def _order(ranks: list[Rank]) -> str:
