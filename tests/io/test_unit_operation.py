@@ -219,6 +219,7 @@ def test_inspect_shows_stores_and_limits_beside_the_counts_without_them(folder, 
         ("cell", 10, 40)
     ]
     assert (operation["units_with_ramps"], operation["units_with_commitment"]) == (1, 1)
+    assert "In configs of version 1: Storage units are not modelled: cell." in found["notes"]
     show_file(found)
     assert "Round trip" in capsys.readouterr().out
     assert describe(SAMPLES / "grid.yaml")["operation"] is None

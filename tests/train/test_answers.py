@@ -161,3 +161,13 @@ def test_a_sum_and_its_interval_share_one_unit():
     assert with_interval(Estimate(1.234e9, 8e8, 2e9)) == "€1.23 billion (0.80 to 2.00 billion)"
     saving = Estimate(-45_678, -60_000, -31_234)
     assert more_or_less(saving, "a year") == "€45,700 a year less (31,200 to 60,000)"
+
+
+def test_the_answers_start_from_the_users_own_market_even_if_another_is_gamed_more(run):
+    own = run("gas", {"own": {}, "as-bid": {"stages.redispatch.pricing": "as-bid"}}, **AT_COST)
+    assert own.answers[WHO].startswith("No clear gain was found for gas under “own”")
+
+
+def test_the_answers_say_so_if_they_start_from_another_design_than_the_first(run):
+    found = run("gas", {"nodal": NODAL, "as-bid": AS_BID})
+    assert "The answers start from “as-bid”, in which gaming costs most." in text_of(found)
