@@ -22,6 +22,7 @@ BASE_CONFIG = {
     "grid": "north-south",
     "stages": [{"market": "day-ahead"}, {"market": "redispatch"}],
 }
+FEW_DAYS = {"count": 5}  # Choosing a strategic firm takes seconds on a whole year.
 
 
 def pages_with(language):
@@ -86,6 +87,7 @@ def test_the_settings_that_a_page_shows_are_a_valid_config(page):
             assert PAGES[page].count(name) > 1
         elif language == "yaml":
             config = BASE_CONFIG | yaml.safe_load(content)
+            config["days"] = config.get("days", {}) | FEW_DAYS
             Path("example.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
             assert load_case("example.yaml").config.stages
 

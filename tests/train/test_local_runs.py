@@ -10,17 +10,15 @@ from flexgym.cases.local.synthetic_grid import synthetic_grid
 from flexgym_train.studies import figures, zonal_flexibility
 
 SMALL = "--grid", "synthetic-small"
+ONE_SEED = "--seeds", 1, "--set", "training.deviator_budget=0"
 
 
 def test_learners_beat_no_learning_on_unseen_days_and_have_a_regret(flexgym):
-    quick = "--steps", 480, "--set", "training.decay=0.04", "--set", "training.regret_days=1"
-    quick += "--seeds", 1, "--set", "training.deviator_budget=0", "--set", "days.count=30"
-    found = flexgym("compare", "flex-intraday", *SMALL, *quick, "--out", "run", "--json").json
-    none, intraday, both = (
-        found["summary"][s][0] for s in ("no-learning", "only-intraday", "learning")
-    )
+    settings = "--steps", 1200, "--set", "training.decay=0.015", "--set", "training.regret_days=1"
+    settings += "--set", "training.agents=[no-learning, learning]", *ONE_SEED
+    found = flexgym("compare", "flex-intraday", *SMALL, *settings, "--out", "run", "--json").json
+    none, both = (found["summary"][name][0] for name in ("no-learning", "learning"))
     assert both["profit"] > none["profit"]
-    assert intraday["profit.flexibility-1"] == intraday["profit.flexibility-2"] == 0
     assert 0 < both["regret"] < none["regret"] <= 1
     by_agent = pd.read_csv("run/agents.csv").groupby("scenario").profit.sum()
     assert by_agent["learning"] == approx(both["profit"])
@@ -33,6 +31,16 @@ def test_learners_beat_no_learning_on_unseen_days_and_have_a_regret(flexgym):
     assert by_hour.to_dict() == approx({metric: both[metric] for metric in by_hour.index}, abs=0.01)
     flexible = bids[(bids.scenario == "learning") & bids.market.str.startswith("flexibility")]
     assert flexible.award.abs().sum() / 2 / days == approx(both["flexibility_volume.agents"], 1e-3)
+
+
+@mark.usefixtures("blank_pictures")
+def test_learners_for_intraday_alone_earn_nothing_from_flexibility(flexgym):
+    settings = "--steps", 128, "--set", "days.count=10", "--set", "training.regret_days=0"
+    found = flexgym("compare", "flex-intraday", *SMALL, *settings, *ONE_SEED, "--json").json
+    intraday, both = (found["summary"][name][0] for name in ("only-intraday", "learning"))
+    assert intraday["profit.flexibility-1"] == intraday["profit.flexibility-2"] == 0
+    assert intraday["profit"] != 0
+    assert both["profit.flexibility-1"] != 0
 
 
 def test_the_eight_cases_are_those_of_the_thesis():
