@@ -133,7 +133,7 @@ def test_a_terminal_gets_a_bar_with_the_time_left(capsys, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(progress, "monotonic", iter([0, 4000]).__next__)
     with progress.Progress("Training", 4) as shown:
-        shown.show(1)
+        shown.show(0.25)
     said = capsys.readouterr().err
     assert "━" in said
     assert "25 % after 1 h 6 min, about 3 h 20 min left" in said

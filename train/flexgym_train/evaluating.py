@@ -34,6 +34,7 @@ from flexgym_train.summaries import Measured, daily_figures, interval_ends, summ
 from flexgym_train.workers import Job, Report, Workers
 
 _BY_RULE = "truthful-by-all"  # the baseline of a variant, where no scenario is that
+_SEARCH_WEIGHT = 50  # a search takes about so many times as long as playing a policy
 _DEVIATOR = "lone.deviator"  # no agent of a user can have this name
 
 
@@ -95,10 +96,11 @@ def _play_all(run: RunFolder, workers: Workers, own_agents: Mapping[str, OwnAgen
             scenario = Scenario(variant, _DEVIATOR)
             add(f"{variant} {_DEVIATOR}", scenario, _evaluation(run, scenario, 0).of_lone_deviator)
 
-    slow = BEST_RESPONSE, EQUILIBRIUM, _DEVIATOR
-    slowest_first = sorted(jobs, key=lambda name: scenario_of[name].agent not in slow)
+    searches = BEST_RESPONSE, EQUILIBRIUM, _DEVIATOR
+    slow = {name: _SEARCH_WEIGHT for name in jobs if scenario_of[name].agent in searches}
+    slowest_first = sorted(jobs, key=lambda name: name not in slow)
     ordered = {name: jobs[name] for name in slowest_first} | _assistants(run, workers)
-    played = workers.run("Evaluating", ordered)
+    played = workers.run("Evaluating", ordered, weights=slow)
     results: Results = {}
     for name, scenario in scenario_of.items():
         results.setdefault(scenario, []).append(played[name])

@@ -75,7 +75,7 @@ def clear_series(
             for name, values in _totals(case, day, design).items():
                 sums[name] += float(values @ weights[days])
             if len(batches) > 1:
-                progress.show(done)
+                progress.show(done / len(batches))
     hours = float(case.days.hours_by_day @ weights)
     return {"hours": hours, **sums, "notes": list(case.notes)}
 

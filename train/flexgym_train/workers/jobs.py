@@ -49,7 +49,11 @@ class Workers:
         self.have_started = False
 
     def run(
-        self, title: str, jobs: Mapping[str, Job[Result]], sequel: Sequel[Result] | None = None
+        self,
+        title: str,
+        jobs: Mapping[str, Job[Result]],
+        sequel: Sequel[Result] | None = None,
+        weights: Mapping[str, float] | None = None,
     ) -> dict[str, Result]:
         """Run the jobs, and return their results by name, in the order of the jobs.
 
@@ -57,6 +61,7 @@ class Workers:
             title: What the progress bar says, such as "Training".
             jobs: Functions by name. Each gets a callback for the share of its work that is done.
             sequel: Called with each result. A job that it returns runs under the same name.
+            weights: Roughly how long some jobs take, as multiples of the others' time.
 
         Raises:
             InputError: If every job that failed did so on bad input.
@@ -68,11 +73,16 @@ class Workers:
         waiting = list(jobs.items())
         running: dict[Future[Result], str] = {}
         pool = self._pool if self.is_remote or len(jobs) > 1 else None
+        weight = dict.fromkeys(jobs, 1.0) | dict(weights or {})
         with Progress(title, len(jobs)) as progress:
+
+            def show() -> None:
+                done = sum(weight[name] * share for name, share in shares.items())
+                progress.show(done / sum(weight.values()))
 
             def report(name: str, share: float) -> None:
                 shares[name] = max(shares[name], share)  # a job may start again, or report late
-                progress.show(sum(shares.values()))
+                show()
 
             while waiting or running:
                 while waiting and (pool or not running):
@@ -95,7 +105,7 @@ class Workers:
                     report(name, 1)
                 if running:
                     _raise_if_lost(pool, title)
-                progress.show(sum(shares.values()))
+                show()
         if failures:
             in_order = {name: failures[name] for name in jobs if name in failures}
             raise _as_one_error(title, len(jobs), in_order)

@@ -57,7 +57,7 @@ class Progress:
 
     Args:
         title: What the jobs do, such as "Training".
-        jobs: Their number. Each counts alike.
+        jobs: Their number.
     """
 
     def __init__(self, title: str, jobs: int) -> None:
@@ -97,11 +97,10 @@ class Progress:
         if kind:
             self._append_to_log(f"{self._title}: stopped at {self._percent} %")
 
-    def show(self, done: float) -> None:
-        """Show that `done` jobs are finished, counting the shares of those that still run."""
+    def show(self, share: float) -> None:
+        """Show that this share of all the work is done."""
         with self._lock:
             seconds = monotonic() - self._start
-            share = done / self._jobs
             left = self._pace.seconds_left(seconds, share)
             percent = int(100 * share + 1e-9)
             state = f"{percent} % after {_duration(seconds)}"
