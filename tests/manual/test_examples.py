@@ -4,6 +4,7 @@ import doctest
 import re
 from importlib import import_module
 from pathlib import Path
+from unittest.mock import patch
 
 import openpyxl
 import pandas as pd
@@ -13,6 +14,9 @@ from pytest import fixture, mark
 from typer.main import get_command
 
 from flexgym import load_case
+from flexgym.settings.remedy import REMEDY_SETTINGS
+from flexgym.simulation.remedies.own_remedy import FUNCTIONS
+from flexgym.simulation.stages.own_market import RULES
 from flexgym_train.cli import app
 
 TUTORIAL = "docs/start/tutorial.md"
@@ -60,7 +64,10 @@ def save_static_grid_model(name):
 
 @fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
+    """What an example registers is forgotten afterwards."""
     monkeypatch.chdir(tmp_path)
+    with patch.dict(RULES), patch.dict(FUNCTIONS), patch.dict(REMEDY_SETTINGS):
+        yield
 
 
 def test_every_block_is_in_a_language_that_is_run_or_is_plain_text():

@@ -166,6 +166,7 @@ def _what_it_costs(compared: Compared) -> Iterator[str]:
         variant
         for variant, found in compared.gaming.items()
         if found and all(abs(each.cost.value) < _SMALL * dearest.cost.value for each in found)
+        if compared.cases[variant].player_names == dearest.case.player_names
     ]
     if harmless and dearest.cost.is_clear:
         yield f"Under {joined(harmless)}, this gaming costs them next to nothing."
