@@ -12,7 +12,6 @@ from flexgym.solvers.sparse import Entries, SparseProgram
 Factors = Callable[[Domain, IntArray], FloatArray]  # the (line, place) PTDFs of some lines
 
 _STEPS = 20  # that stand for a sloped bid
-_STEPS = 20  # that stand for a sloped bid
 # How many columns and rows each period gets at a time.
 _FIRST_BIDS = 30
 _BIDS_PER_ROUND = 40
