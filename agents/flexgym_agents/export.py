@@ -118,6 +118,11 @@ def to_stable_baselines3(policy: object) -> TD3:
             "other has `predict`, and works as it is in evaluate_policy."
         )
     view = policy.view
+    if view.stores:
+        raise InputError(
+            "This policy cuts its bids to its stores' levels, which a network cannot do. "
+            "It has `predict`, and works as it is in evaluate_policy."
+        )
     arrays = policy.arrays
     depth = sum(name.startswith("weight") for name in arrays)
     spaces: gymnasium.Env[object, object] = gymnasium.Env()

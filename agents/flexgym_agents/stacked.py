@@ -36,7 +36,7 @@ class JointView:
         self.views = list(views)
         self.learners = len(views)
         self._costs = np.array([view.costs for view in views])  # (learner, market, side, period)
-        self.each = replace(views[0], costs=[])
+        self.each = replace(views[0], costs=[], stores=[])
 
     @staticmethod
     def of(game: BaseGame, by_period: bool, by_unit: bool) -> "JointView":
@@ -64,6 +64,10 @@ class JointView:
         periods = self.each.periods
         action = each.action(chosen, self._by_learner(observation)).astype(float)
         action = action.reshape(self.learners, days, -1)
+        for learner, view in enumerate(self.views):
+            if view.stores:
+                seen = observation.reshape(days, self.learners, -1)[:, learner]
+                action[learner] = view.within_levels(action[learner], seen)
         if self._costs.size:
             market = observation[:, 0, -each.markets :].argmax(axis=1)
             costs = self._costs[:, market]

@@ -14,6 +14,7 @@ from flexgym.envs.game import Game
 from flexgym.envs.observations import USED, YESTERDAY, Observation
 from flexgym.errors import InputError
 from flexgym.model.timeline import HISTORY
+from flexgym_agents.store_levels import describe_stores, within_level
 
 Number = TypeVar("Number", bound=np.generic)
 
@@ -45,6 +46,8 @@ class View:
     shared: bool = field(default=False, kw_only=True)
     steps: int = field(default=1, kw_only=True)  # prices among the parts
     units: int = field(default=1, kw_only=True)  # of the firm that it was made for
+    # (store, term) from `describe_stores`: their volumes are cut to what their levels allow.
+    stores: list[list[float]] = field(default_factory=list, kw_only=True)
 
     @staticmethod
     def of_slopes() -> "View":
@@ -59,7 +62,8 @@ class View:
         parts = steps + game.actions.has_volumes
         layout = seen.periods, seen.rows, seen.markets, parts, by_period
         if game.actions.are_markups:
-            return View(*layout, costs=[], shared=True, steps=steps, units=units)
+            stores = describe_stores(game.case, slice(player, player + units)).T.tolist()
+            return View(*layout, costs=[], shared=True, steps=steps, units=units, stores=stores)
         unit = game.case.strategic[player]
         costs = []
         for stage in game.simulator.stages:
@@ -147,13 +151,30 @@ class View:
         by_episode = chosen.reshape(-1, self.episodes, self.action_size)
         action = by_episode.transpose(0, 2, 1).reshape(len(observation), -1).astype(float)
         if not self.costs:
-            return action
+            return self.within_levels(action, observation)
         market = observation[:, -self.markets :].argmax(axis=1)
         up, down = np.array(self.costs)[market].swapaxes(0, 1)
         markup, volume = action[:, : self.periods], action[:, self.periods :]
         cost = np.where(volume < 0, down, up) if self.parts > 1 else up
         action[:, : self.periods] = marked_up(cost, markup)
         return action
+
+    def within_levels(self, action: FloatArray, observation: Observation) -> FloatArray:
+        """Cut the stores' volumes in a (day, size) action, so that they can deliver any award.
+
+        A bid for one period knows nothing of the others, so earlier periods get the room first.
+        """
+        if not self.stores or self.parts == self.steps:
+            return action
+        days = len(action)
+        by_unit = action.reshape(days, self.units, self.parts, self.periods).copy()
+        seen = observation.reshape(days, self.units, -1)[..., : -self.markets].astype(float)
+        for store in np.array(self.stores):
+            unit = int(store[0])
+            rows = seen[:, unit].reshape(days, self.rows, self.periods)
+            volume = by_unit[:, unit, -1]
+            by_unit[:, unit, -1] = within_level(store, rows, volume, np.zeros(volume.shape))
+        return by_unit.reshape(days, -1)
 
     def _count_days(self, observation: Observation, needed: str) -> int:
         """Count the days in a batch, whose observations must have the size that was trained on."""

@@ -176,7 +176,7 @@ def _in_markets(need: Need, case: Case, setting: Setting) -> bool:
         case Need.LONE_BIDDER:
             return case.has_lone_bidder
         case Need.SEPARATE_PERIODS:
-            return not case.periods_are_coupled
+            return not case.has_daily_bids
         case Need.UNOWNED_PLANTS:
             return any(owner.startswith("site ") for owner in case.grid.units.owner)
     return True

@@ -64,7 +64,7 @@ class Need(Enum):
     LEARNER = "no scenario in training.agents learns"
     SEVERAL_PLAYERS = "there is only one strategic player"
     LONE_BIDDER = "it serves only a single player that bids prices"
-    SEPARATE_PERIODS = "a bid for one period can change the profit of another"
+    SEPARATE_PERIODS = "a battery, reserve blocks or participants make TD3 learn whole days"
     VERSION_2 = "version 2 has the same defaults for this kind of case"
 
 

@@ -11,12 +11,22 @@ from flexgym import InputError, load_case
 from flexgym.envs.firm_observations import LEVEL
 from flexgym.envs.game import Game
 from flexgym.envs.observations import USED
-from flexgym_agents import BestResponse, PolicyIteration, QLearning, Truthful, mean_profit, train
+from flexgym_agents import (
+    BestResponse,
+    PolicyIteration,
+    QLearning,
+    Td3,
+    Truthful,
+    load_policy,
+    mean_profit,
+    train,
+)
 from flexgym_agents.best_response.search import best_plans
 from flexgym_agents.best_response.starts import plan_starts
 from flexgym_agents.best_response.trials import Trials
-from flexgym_agents.policy_iteration.stores import within_level
+from flexgym_agents.joint import IndependentQLearning
 from flexgym_agents.rollout import as_profile, roll_out
+from flexgym_agents.store_levels import within_level
 
 WINDY_DAY = {"days.sampling": "fixed", "series.wind": [0.3] * 22 + [0.9] * 2}
 RAMPS = {"operation.units": {"cape-coal": {"ramp_down": 100}}}
@@ -48,6 +58,25 @@ def test_policy_iteration_keeps_a_store_within_its_level():
     learned = played(case, lambda game: policy)
     assert np.abs(learned.day.ledger[0].energy[..., case.strategic]).sum() > 100
     assert learned.day.ledger[-1].payment.min() > -1
+
+
+@mark.parametrize("learner", [QLearning, IndependentQLearning, Td3])
+def test_a_learner_that_bids_period_by_period_never_sells_what_its_store_lacks(learner, tmp_path):
+    case = load_case("north-south-plants", WINDY_DAY, "storage")
+    train(learner(case), steps=128).policy.save(tmp_path / "policy.npz")
+    policy = load_policy(tmp_path / "policy.npz")
+    game = Game(case)
+    at_random = policy.with_arrays(
+        {
+            name: np.random.default_rng(0).normal(size=array.shape)
+            if name.startswith(("values", "weight"))
+            else array
+            for name, array in policy.arrays.items()
+        }
+    )
+    day = roll_out(game, as_profile(game, at_random)).day
+    assert sum(np.abs(entry.energy[..., case.strategic]).sum() for entry in day.ledger) > 100
+    assert day.ledger[-1].payment.min() > -1
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)

@@ -78,7 +78,7 @@ class IndependentTd3(Learner[Networks]):
         super().__init__(case, seed)
         self.keeps_last = True
         game = game or new_game(case)
-        training = TrainingGame(game, by_period=not case.periods_are_coupled, by_unit=True)
+        training = TrainingGame(game, by_period=not case.has_daily_bids, by_unit=True)
         self._training = training
         self._settings = case.config.training.td3
         view = training.view.views[0]

@@ -16,9 +16,9 @@ from flexgym_agents.policy_iteration.menus import MenuSearch
 from flexgym_agents.policy_iteration.network import fit_network
 from flexgym_agents.policy_iteration.policy import MenuPolicy
 from flexgym_agents.policy_iteration.rollouts import Rollouts
-from flexgym_agents.policy_iteration.stores import describe_stores
 from flexgym_agents.rollout import Profile
 from flexgym_agents.storage import Arrays, nest, unnest
+from flexgym_agents.store_levels import describe_stores
 
 _EXPLORATION = 0.25  # chance of a random bid in each market on the way to a state
 # Without a penalty on features, past prices name each training day, which is learned by heart.
@@ -85,7 +85,7 @@ class PolicyIteration(Learner[MenuPolicy]):
         self.keeps_last = False
         index = 0 if player is None else names.index(player)
         self._rollouts = rollouts = Rollouts(Game(case), index, profile)
-        self._stores = describe_stores(case, index)
+        self._stores = describe_stores(case, case.players[index].units)
         self._episodes = rollouts.episodes(case.days.splits["train"])
         self._examples = np.empty((0, len(rollouts.markets), *rollouts.bid_shape))
         self._policy = self._truthful_policy()

@@ -17,8 +17,8 @@ from flexgym.envs.observations import Observation
 from flexgym.errors import InputError
 from flexgym_agents.agent import Agent
 from flexgym_agents.policy_iteration.network import scores
-from flexgym_agents.policy_iteration.stores import within_level
 from flexgym_agents.storage import Arrays, nest, save_arrays, unnest
+from flexgym_agents.store_levels import within_level
 
 _HARMONICS = np.array([1, 2])  # of the day, by which a network tells the time
 

@@ -66,7 +66,7 @@ class AuctionEnv(NormalisedEnv):
         super().__init__(VectorMarketEnv(days_at_once, case))
         self._shows_awards = not searches_neighbours
         self._training = TrainingGame(
-            self.env.game, by_period=not case.periods_are_coupled, by_unit=False
+            self.env.game, by_period=not case.has_daily_bids, by_unit=False
         )
         self.view = view = self._training.view.views[0]
         self.num_envs *= view.units * view.episodes

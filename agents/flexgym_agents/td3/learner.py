@@ -54,9 +54,9 @@ _ACTOR_RATE_WITH_SEARCH = 0.05  # share of the learning rate
 class Td3(Learner[NetworkPolicy]):
     """TD3 (Fujimoto et al., 2018), an actor-critic learner for continuous actions.
 
-    Pass it to `train`. It needs the extra "train". If periods are independent, each is an episode
-    and one policy serves them all. For several players, or for traders in local markets, the class
-    returns an `IndependentTd3`; for the order book, a `Td3Trader`.
+    Pass it to `train`. It needs the extra "train". Without `strategic.battery` or reserve blocks,
+    each period is an episode, and one policy serves them all. For several players, or for traders
+    in local markets, the class returns an `IndependentTd3`; for the order book, a `Td3Trader`.
 
     It is Stable-Baselines3's TD3 without discounting, and with these additions:
 
@@ -89,7 +89,7 @@ class Td3(Learner[NetworkPolicy]):
         super().__init__(case, seed)
         self._settings = settings = case.config.training.td3
         self._progress = 0.0
-        can_search = case.has_lone_bidder and not case.periods_are_coupled
+        can_search = case.has_lone_bidder and not case.has_daily_bids
         self._searches_neighbours = can_search and settings.neighbours > 0
         gradient_steps = 1
         if self._searches_neighbours:  # The search costs less for many episodes at once.

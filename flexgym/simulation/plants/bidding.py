@@ -64,8 +64,10 @@ class PlantRules:
         """Cut the offers of a store with a plan to that plan, and later to undoing it."""
         if self._follows_plan.any():
             assert day.conditions.plan is not None
-            planned = day.conditions.plan * self._stage.trades_energy
             output = self._plants.total(day.positions.output)
+            # Its agent may have left the plan, and the store could then not bear a return to it.
+            planned = day.conditions.plan if self._opens_the_day else output
+            planned = planned * self._stage.trades_energy
             room = planned.clip(0) - output, output - planned.clip(None, 0)
             self.limit(offers, *np.where(self._follows_plan, room, np.inf))
 

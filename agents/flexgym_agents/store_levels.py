@@ -8,13 +8,13 @@ from flexgym.envs.observations import USED
 from flexgym.model.case import Case
 
 
-def describe_stores(case: Case, player: int) -> FloatArray:
-    """Describe, as (term, store), the player's stores whose level it must keep itself.
+def describe_stores(case: Case, strategic: slice) -> FloatArray:
+    """Describe, as (term, store), the stores among these strategic units that owners run.
 
-    The terms are a store's index among the player's units, the share of its energy that a period
+    The terms are a store's index among those units, the share of its energy that a period
     at full size moves, both efficiencies, and its power both ways as shares of its size.
     """
-    own = case.strategic[case.players[player].units]
+    own = case.strategic[strategic]
     place = np.flatnonzero(case.follows_plan[own])
     units = case.grid.units
     operation = units.operation[own[place]]
