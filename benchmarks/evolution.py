@@ -11,6 +11,7 @@ import yaml
 
 import flexgym
 from benchmarks.measuring import print_table
+from benchmarks.real_cases import DATA
 from flexgym.arrays import FloatArray
 from flexgym.envs.game import Game
 from flexgym.envs.vector import VectorMarketEnv
@@ -20,7 +21,7 @@ from flexgym_agents import BestResponse, Truthful
 from flexgym_agents.best_response import upper_bound
 from flexgym_agents.rollout import as_profile, profits
 
-PGLIB = Path(__file__).resolve().parents[2] / "shared/data/grids/pglib"
+PGLIB = DATA / "grids/pglib"
 CLOSE = 0.005  # share of the best response's profit by which evolution may beat it
 
 _LEADERS = 8  # the best members, towards which the others move
@@ -122,6 +123,8 @@ def report_evolution(pglib: Path = PGLIB) -> None:
         path = pglib / f"pglib_opf_{name}.m"
         if path.exists():
             real[name] = _load("inc-dec", {"grid": str(path), "line_rating_factor": factor})
+        else:
+            print(f"Skipped {name}: there is no {path}.")
     for name, case in real.items():
         days = len(case.days.splits["test"])
         four_days = [(case, day) for day in range(0, days, ceil(days / 4))]

@@ -10,16 +10,15 @@ import yaml
 
 import flexgym
 from benchmarks.measuring import print_table
-from benchmarks.real_cases import germany
+from benchmarks.real_cases import DATA, germany
 from flexgym.arrays import FloatArray
 from flexgym.cases.loading import read_config
 from flexgym.model.case import Case
 from flexgym_agents import BestResponse, PolicyIteration, Truthful, mean_profit, train
 
-_DATA = Path(__file__).resolve().parents[2] / "shared/data"
-_PGLIB_118 = _DATA / "grids/pglib/pglib_opf_case118_ieee.m"
-_AUSTRIAN_LOAD = _DATA / "series/austria/entsoe_at_load_2022_utc.csv"
-_RTS_GMLC = _DATA / "grids/rts_gmlc"
+_PGLIB_118 = DATA / "grids/pglib/pglib_opf_case118_ieee.m"
+_AUSTRIAN_LOAD = DATA / "series/austria/entsoe_at_load_2022_utc.csv"
+_RTS_GMLC = DATA / "grids/rts_gmlc"
 _RANDOM_GRIDS = range(101, 106)  # the learner's defaults were chosen on the seeds 1 to 6
 
 

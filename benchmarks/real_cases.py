@@ -1,11 +1,14 @@
 """The cases of real size."""
 
+import os
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-SCIGRID = Path(__file__).resolve().parents[2] / "shared/data/grids/pypsa/scigrid-de"
+# Public data that FlexGym does not ship. A part that misses a file says so, and skips it.
+DATA = Path(os.environ.get("FLEXGYM_DATA") or Path(__file__).resolve().parents[2] / "shared/data")
+SCIGRID = DATA / "grids/pypsa/scigrid-de"
 
 
 @dataclass(frozen=True)

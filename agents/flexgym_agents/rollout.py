@@ -83,6 +83,7 @@ def profits_in_order(game: BaseGame, profile: Profile) -> FloatArray:
     case = game.case
     days = game.split_days
     assert case.chronicle is not None
+    opening = case.chronicle.opening
     simulator = Simulator(case)
     profit = np.empty((len(days), len(game.players)))
     today = days[~np.isin(days - 1, days)]  # the first day of each run
@@ -93,7 +94,10 @@ def profits_in_order(game: BaseGame, profile: Profile) -> FloatArray:
         assert carryover is not None
         goes_on = np.flatnonzero(np.isin(today + 1, days))
         today = today[goes_on] + 1
-        case.chronicle.opening.put(today, carryover.take(goes_on))
+        left = carryover.take(goes_on)
+        # A cyclic store leaves no level: it opens each day at that of its plan.
+        level = np.where(np.isnan(left.level), opening.level[today], left.level)
+        opening.put(today, replace(left, level=level))
     return profit
 
 

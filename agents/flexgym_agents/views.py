@@ -167,6 +167,8 @@ class View:
         if not self.stores or self.parts == self.steps:
             return action
         days = len(action)
+        if action.size != days * self.units * self.parts * self.periods:
+            raise InputError("This policy keeps its own firm's stores, and can bid for no other.")
         by_unit = action.reshape(days, self.units, self.parts, self.periods).copy()
         seen = observation.reshape(days, self.units, -1)[..., : -self.markets].astype(float)
         for store in np.array(self.stores):

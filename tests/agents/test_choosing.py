@@ -99,7 +99,7 @@ def test_refined_markups_come_nearer_to_the_rivals_price_than_coarse_ones():
 @pytest.mark.parametrize(
     ("strategic", "cause"),
     [
-        ({"battery": {"power": 10, "energy": 20, "stored_value": 80}}, "the profit of another"),
+        ({"battery": {"power": 10, "energy": 20, "stored_value": 80}}, "learn whole days"),
         ({"firms": ["Coastal", "Moorland"]}, "a single player"),
     ],
 )

@@ -153,3 +153,13 @@ def test_a_store_that_only_buys_overflows_if_the_days_are_played_in_order():
     penalty = 150 * case.imbalance_price / 4
     assert mean_profit(case, Buyer(), in_order=True) == approx(opening - penalty, rel=1e-3)
     assert mean_profit(case, Buyer()) == opening
+
+
+def test_a_truthful_cyclic_store_earns_the_same_if_the_days_are_played_in_order():
+    store = {"bus": "city", "power": 300, "energy": 900, "initial_level": "cyclic"}
+    days = {"days.count": 4, "days.held_out_weeks": 0, "strategic.units": ["store"]}
+    case = load_case("north-south", {"operation.stores.store": store, "strategic.firms": []} | days)
+    opening = mean_profit(case, Truthful)
+    assert opening > 100
+    assert np.nanmax(case.chronicle.opening.level[1:]) > 0
+    assert mean_profit(case, Truthful, in_order=True) == approx(opening)

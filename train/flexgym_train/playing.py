@@ -195,8 +195,9 @@ class Evaluation:
         """The profit of players with a store, if each test day opens with what they left in it."""
         case = self.case
         test = self.case.splits["test"]
-        has_store = (case.is_store & ~case.is_battery)[case.strategic].any()
-        if not has_store or not np.isin(test + 1, test).any():
+        is_cyclic = np.isnan(case.grid.units.operation.initial_level)
+        keeps_energy = (case.is_store & ~case.is_battery & ~is_cyclic)[case.strategic].any()
+        if not keeps_energy or self.assistant or not np.isin(test + 1, test).any():
             return {}
 
         def play() -> Arrays:

@@ -104,7 +104,7 @@ def score(
     try:
         profit = [profit_of(agent, budgeted, seed, split) for seed in seeds_of(agent, budgeted)]
     except (ValueError, RuntimeError) as error:
-        if name and not isinstance(error, InputError):
+        if name and not trains(agent) and not isinstance(error, InputError):
             error.add_note(
                 "The benchmark's case can have other observations and actions than the id's "
                 f'default config. Train on config=benchmark_case("{name}").'
