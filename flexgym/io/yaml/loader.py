@@ -38,7 +38,7 @@ class Loader(yaml.SafeLoader):
         ]
     }
 
-    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+    def compose_node(self, parent: yaml.Node | None, index: yaml.Node | int | None) -> yaml.Node:
         event = self.peek_event()  # type: ignore[no-untyped-call]
         if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
             raise _refusal("tags such as !!python are not read", event)
