@@ -163,11 +163,23 @@ def test_a_sum_and_its_interval_share_one_unit():
     assert more_or_less(saving, "a year") == "€45,700 a year less (31,200 to 60,000)"
 
 
-def test_the_answers_start_from_the_users_own_market_even_if_another_is_gamed_more(run):
-    own = run("gas", {"own": {}, "as-bid": {"stages.redispatch.pricing": "as-bid"}}, **AT_COST)
+def test_the_answers_start_from_the_users_own_market_even_if_another_is_gamed_more(run, flexgym):
+    own = run(
+        "gas", {"own": {}, "as-bid": {"stages.redispatch.pricing": "as-bid"}}, prices={}, **AT_COST
+    )
     assert own.answers[WHO].startswith("No clear gain was found for gas under “own”")
+    assert flexgym("evaluate", own.folder, "--json").json["answers"] == own.answers
 
 
 def test_the_answers_say_so_if_they_start_from_another_design_than_the_first(run):
     found = run("gas", {"nodal": NODAL, "as-bid": AS_BID})
     assert "The answers start from “as-bid”, in which gaming costs most." in text_of(found)
+
+
+def test_the_command_prints_each_designs_change_for_consumers(run):
+    found = run("gas", {"as-bid": AS_BID, "at-cost": AT_COST, "nodal": NODAL})
+    assert [row[0] for row in found.designs[1:]] == ["nodal", "at-cost", "as-bid"]
+    assert (found.designs[1][1], found.designs[3][1]) == (
+        "−2,998",
+        "0",
+    )  # gas bids a few cents inside

@@ -31,6 +31,8 @@ class Comparison:
         overview: The table that the command prints, as rows of text. The first is the header.
         findings: The paragraphs that the command prints below that table.
         answers: The report's three answers by question. It is empty where no plant games.
+        designs: Where these answers rank designs, the table that the command prints in place of
+            the overview and the findings: each design's change in the consumers' cost.
     """
 
     folder: Path
@@ -40,6 +42,7 @@ class Comparison:
     overview: list[list[str]]
     findings: list[str]
     answers: dict[str, str] = field(default_factory=dict)
+    designs: list[list[str]] = field(default_factory=list)
 
 
 def compare(
@@ -120,4 +123,5 @@ def conclude(
         overview=report.overview,
         findings=report.findings,
         answers=report.answers,
+        designs=report.designs,
     )

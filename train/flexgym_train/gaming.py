@@ -1,12 +1,13 @@
 """The scenarios in which somebody games, and what each changes against truthful bids."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from flexgym.model.case import Bidding, Case
-from flexgym_train.estimates import Estimate, excess
+from flexgym_train.estimates import Estimate, daily_excess, excess
 from flexgym_train.results import Result, Results
-from flexgym_train.scenarios import EVERYONE_ANTICIPATES, TRUTHFUL, Scenario
+from flexgym_train.scenarios import BEST_RESPONSE, EVERYONE_ANTICIPATES, TRUTHFUL, Scenario
+from flexgym_train.years import has_year
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,23 @@ class Gaming:
 
     @cached_property
     def gain(self) -> Estimate:
-        """What the gamers add to their profit by their own bids."""
-        return excess(self.case, self.seeds, [self.before], self.gamers)
+        """What the gamers add to their profit by their own bids.
+
+        A lone best response loses on no day, so a year brings at least what the played days did.
+        """
+        gain = excess(self.case, self.seeds, [self.before], self.gamers)
+        is_lone_best = self.scenario.agent == BEST_RESPONSE and len(self.case.players) == 1
+        if gain.low is None or not is_lone_best or not has_year(self.case):
+            return gain
+        _, played = daily_excess(self.case, self.seeds, [self.before], self.gamers)
+        return replace(gain, low=max(gain.low, min(float(played[0].sum()), gain.value)))
 
 
 def gaming_in(variant: str, case: Case, results: Results) -> list[Gaming]:
     """List a variant's scenarios in which somebody games, the dearest for consumers first.
 
-    A cost whose interval includes zero counts as none. The list is empty unless plants bid prices.
+    A cost whose interval includes zero counts as none, and of equal ones those that pay their
+    gamers come first. The list is empty unless plants bid prices.
     """
     no_learning = results[Scenario(variant, TRUTHFUL)][0]
     if case.bidding is not Bidding.PRICES or "consumers_cost" not in no_learning.summary:
@@ -72,17 +82,20 @@ def gaming_in(variant: str, case: Case, results: Results) -> list[Gaming]:
         for scenario, seeds in results.items()
         if scenario.variant == variant and (scenario.agent != TRUTHFUL or seeds[0].baseline)
     ]
+    found.sort(key=lambda gaming: not (gaming.gain.is_clear and gaming.gain.value > 0))
     return sorted(found, key=lambda gaming: -gaming.cost.value if gaming.cost.is_clear else 0)
 
 
 def reference_design(cases: dict[str, Case], results: Results) -> str:
     """The design against which the others are measured.
 
-    It is the first. If that one changes the config, and so need not be the user's own market, a
+    It is the first. If that one changes the markets, and so need not be the user's own, a
     design in which gaming costs consumers over twice as much takes its place.
     """
     first = next(iter(cases))
-    if not cases[first].config.variants.get(first):
+    changes = cases[first].config.variants.get(first, {})
+    # A run folder writes the players and the price limits into every variant.
+    if all(key.startswith(("strategic.", "prices.")) for key in changes):
         return first
     costs = {}
     for variant, case in cases.items():

@@ -151,11 +151,12 @@ def _show_grid(grid: Description) -> None:
         _show_first(grid[key], header, text_columns)
     if series := grid["series"]:
         _table(["Series", ""], [(key.replace("_", " "), value) for key, value in series.items()])
-    show_notes(grid["notes"])
+    show_notes([note for note in grid["notes"] if not note.startswith("In configs of version 1")])
     if operation := grid["operation"]:
         counts = [(key.replace("_", " "), operation[key]) for key in operation if "units" in key]
         _table(
-            ["Also in configs of version 2", ""], [("stores", len(operation["stores"])), *counts]
+            ["Also read, but not by version 1 configs", ""],
+            [("stores", len(operation["stores"])), *counts],
         )
         header = ["Store", "Bus", "MW out", "MW in", "MWh", "Round trip"]
         _show_first(operation["stores"], header, text_columns=2)

@@ -25,7 +25,7 @@ from flexgym_train.years import has_year
 _SAMPLES = 10_000
 _ENDS = 2.5, 97.5  # the percentiles of a 95 % interval
 _GAMERS = *LEADING_LEARNERS, BEST_RESPONSE  # in the order in which they lead
-_TRIVIAL = 1e-4  # of the reference design's cost: a smaller gap parts no two designs
+_TRIVIAL = 1e-3  # of the reference design's cost: a smaller gap parts no two designs
 
 MEASURES = "consumers_cost", "resource_cost"
 

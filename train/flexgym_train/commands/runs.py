@@ -178,9 +178,12 @@ def _show(found: "Comparison", as_json: bool) -> None:
         paths = {"folder": str(found.folder), "report": str(found.report)}
         results = {"summary": found.summary, "ranking": found.ranking, "answers": found.answers}
         printing.show_json(paths | results)
+        return
+    answers = [f"{question}\n{answer}" for question, answer in found.answers.items()]
+    if answers and found.designs:
+        printing.show_comparison(found.designs, answers)
     else:
         if any("days_for_the_year" in seeds[0] for seeds in found.summary.values()):
             print("The average test day. Profit is the players', and no-learning bids truthfully.")
-        answers = [f"{question}\n{answer}" for question, answer in found.answers.items()]
         printing.show_comparison(found.overview, [*found.findings, *answers])
-        print(f"Report: {found.report}")
+    print(f"Report: {found.report}")

@@ -31,6 +31,7 @@ from flexgym_train.report.wording import (
 from flexgym_train.scenarios import LEARNERS, TRUTHFUL
 
 _SMALL = 0.02  # of the figure in a headline: a smaller one beside it goes unsaid
+_ENOUGH_WEEKS = 8  # of test days, as a whole year gives by default
 _MUCH = 0.25  # of a gain: if so much is earned at a price limit, the answer says so
 
 
@@ -231,6 +232,10 @@ def _what_to_change(compared: Compared) -> Iterator[str]:
     if order[reference].place == 1:
         yield f"No design that was tried clearly costs consumers less than {quoted(reference)}."
         best = reference
+        case = compared.cases[reference]
+        weeks = len(set(calendar_weeks(case.days, case.splits["test"]).tolist()))
+        if 1 < weeks < _ENOUGH_WEEKS:
+            yield f"With only {weeks} weeks of test days the intervals are wide. More may tell."
     else:
         saving = more_or_less(order[best].change, span)
         yield f"Choose {quoted(best)}. Consumers then pay {saving}, {when}."
@@ -241,7 +246,7 @@ def _what_to_change(compared: Compared) -> Iterator[str]:
         yield from _runners_up(order, reference)
     behind = [name for name, each in order.items() if each.place > order[reference].place]
     if worse := [name for name in behind if _is_clearly_positive(order[name].change)]:
-        yield f"Consumers pay more under {joined(worse)}."
+        yield f"{capitalised(when)}, consumers pay more under {joined(worse)}."
     yield from _by_other_agents(compared, agents[1:], best)
     yield from _by_resource_cost(compared, agent, best)
 

@@ -1,6 +1,6 @@
 """Puts the answers, the findings and the sections into the report's template."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import matplotlib
@@ -12,7 +12,7 @@ from flexgym_train.report.blocks import Folded, Heading, Paragraph
 from flexgym_train.report.compared import Compared
 from flexgym_train.report.findings import findings
 from flexgym_train.report.rendering import STYLE, embedded, filled
-from flexgym_train.report.sections import FOR_DECISIONS, SECTIONS, overview
+from flexgym_train.report.sections import FOR_DECISIONS, SECTIONS, overview, ranking
 from flexgym_train.results import Results
 from flexgym_train.run_folder import RunFolder
 
@@ -25,6 +25,7 @@ class Report:
     overview: list[list[str]]
     findings: list[str]
     answers: dict[str, str]  # by question
+    designs: list[list[str]] = field(default_factory=list)
 
 
 def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report:
@@ -33,7 +34,8 @@ def write_report(run: RunFolder, results: Results, rankings: Rankings) -> Report
     found = findings(compared)
     answered = answers(compared)
     texts = {each.question: " ".join([each.headline, *each.details]) for each in answered}
-    report = Report(run.path / "report.html", overview.rows(compared), found, answers=texts)
+    designs = ranking.in_brief(compared) if answered else []
+    report = Report(run.path / "report.html", overview.rows(compared), found, texts, designs)
     with matplotlib.rc_context(matplotlib.RcParams(STYLE)):
         blocks = [block for section in FOR_DECISIONS for block in section(compared)]
         details = [block for section in SECTIONS for block in section(compared)]

@@ -16,7 +16,7 @@ from flexgym_train.ranking import MEASURES, Rank, Standing, in_order
 from flexgym_train.report.blocks import Blocks, Folded, Heading, Note, Picture, Table, Terms
 from flexgym_train.report.compared import Compared
 from flexgym_train.report.drawing import COLOURS, WIDTH, add_legend, tidy
-from flexgym_train.report.wording import condition, euros, joined, number, scale_of
+from flexgym_train.report.wording import capitalised, condition, euros, joined, number, scale_of
 from flexgym_train.scenarios import TRUTHFUL
 
 _MOST_NAMED = 6  # designs in the findings; the table has all
@@ -123,7 +123,7 @@ def section(compared: Compared) -> Blocks:
         orders = _orders(compared.rankings[agent])
         tables = [_table(measure, order, reference, span) for measure, order in orders.items()]
         note = Note(
-            "A design shares the place above it unless it is clearly dearer, and by over 0.01 %, "
+            "A design shares the place above it unless it is clearly dearer, and by over 0.1 %, "
             "than the cheapest design of that place. A change is surer than a total, since both "
             "designs meet the same weather."
         )
@@ -131,6 +131,32 @@ def section(compared: Compared) -> Blocks:
     designs = {name: _rules(case) for name, case in list(compared.cases.items())[:_MOST_DRAWN]}
     if len(set(designs.values())) > 1:
         yield Folded("The rules of each design", [Terms(designs)], is_open=False)
+
+
+def in_brief(compared: Compared) -> list[list[str]]:
+    """A header and a row for each design, with its change in the consumers' cost. Or nothing."""
+    leading = {gaming.scenario.agent for gaming in compared.leading_gaming(compared.reference)}
+    orders = {
+        agent: order
+        for agent in ranked_agents(compared)
+        if agent in leading and (order := in_order(compared.rankings[agent], "consumers_cost"))
+    }
+    if not orders:
+        return []
+    changes = (each.change.value for order in orders.values() for each in order.values())
+    size, word = min(scale_of(changes), (1e6, " million"))
+
+    def cell(change: Estimate) -> str:
+        value, low, high = (number((end or 0) / size, 1 if word else 0) for end in astuple(change))
+        if change.low is None or low == high:
+            return value
+        return f"{value} ({low} to {high})" + ("" if change.is_clear else "*")
+
+    title = f"Change in consumers' cost (€{word} {compared.long_span(compared.reference)})"
+    rows = [[title, *(capitalised(ranked_when(compared, agent)) for agent in orders)]]
+    for design in next(iter(orders.values())):
+        rows.append([design, *(cell(order[design].change) for order in orders.values())])
+    return rows
 
 
 def by_system_cost(compared: Compared) -> Blocks:
