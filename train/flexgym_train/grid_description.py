@@ -11,6 +11,7 @@ from flexgym.errors import InputError
 from flexgym.grid import Grid, GridSeries, Network, Units
 from flexgym.grid.operation import WITHOUT_EFFECT
 from flexgym.io.grids.reading import read_grid
+from flexgym_train.printing import IN_VERSION_1
 
 LinkEntry = dict[str, str | float | None]
 
@@ -36,8 +37,7 @@ def describe_grid_file(path: Path) -> dict[str, object]:
     grid = replace(
         grid,
         notes=tuple(
-            f"In configs of version 1: {note}" if _is_lifted(note, whole) else note
-            for note in grid.notes
+            IN_VERSION_1 + note if _is_lifted(note, whole) else note for note in grid.notes
         ),
     )
     return describe_grid(grid) | {"operation": _operation(whole.units, whole.network, notes)}

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 Description = dict[str, Any]  # of a file, ready for JSON; its kind and columns decide the keys
 Cleared = Mapping[str, float | dict[str, float] | list[str]]  # totals, values by name, and notes
 
+IN_VERSION_1 = "In configs of version 1: "  # opens a note on what version 2 does read
 _MOST_ROWS = 30
 _SPELL_OUT = "flexgym-spell-out"  # the name of a handler of encoding errors
 _IN_ASCII = {
@@ -151,7 +152,7 @@ def _show_grid(grid: Description) -> None:
         _show_first(grid[key], header, text_columns)
     if series := grid["series"]:
         _table(["Series", ""], [(key.replace("_", " "), value) for key, value in series.items()])
-    show_notes([note for note in grid["notes"] if not note.startswith("In configs of version 1")])
+    show_notes([note for note in grid["notes"] if not note.startswith(IN_VERSION_1)])
     if operation := grid["operation"]:
         counts = [(key.replace("_", " "), operation[key]) for key in operation if "units" in key]
         _table(

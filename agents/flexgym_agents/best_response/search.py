@@ -36,7 +36,7 @@ from flexgym_agents.best_response.moves import improve, random_plans
 from flexgym_agents.best_response.polish import polish
 from flexgym_agents.best_response.starts import committed_plants, plan_starts, with_plants_on
 from flexgym_agents.best_response.tree import search_tree
-from flexgym_agents.best_response.trials import GAIN, PRICES, Trials
+from flexgym_agents.best_response.trials import GAIN, Trials
 from flexgym_agents.best_response.two_markets import search_markets
 
 _SMALL_GRID = 60  # buses, up to which a trial is cheap
@@ -203,9 +203,7 @@ def _search_days(trials: Trials, nodes: TradingDay, known: list[FloatArray]) -> 
     slots = nodes.conditions.slot
     periods = trials.simulator.open_periods(slots.reshape(-1, 1))
     apart = join_periods(_search_periods(trials, periods, []), slots)
-    idle = np.zeros(apart.shape)
-    for turn, stage in enumerate(trials.stages):
-        idle[:, turn, ..., PRICES] = np.mean(stage.price_range)
+    idle = trials.idle_plan(apart)
     polished = [polish(trials, nodes, start) for start in (apart, idle, *known)]
     plan = _best_of(trials, nodes, polished)
     if not _has_one_bid(trials):

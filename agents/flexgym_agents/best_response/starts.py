@@ -13,7 +13,7 @@ import numpy as np
 from flexgym.arrays import BoolArray, FloatArray
 from flexgym.simulation import TradingDay
 from flexgym.simulation.plants.commitment import Commitment
-from flexgym_agents.best_response.trials import SHORT, Trials
+from flexgym_agents.best_response.trials import PRICES, SHORT, Trials
 
 _SWEEPS = 3  # over the plants of a firm
 _IMPOSSIBLE = -1e9  # € for bids that need a plant which is off
@@ -63,9 +63,12 @@ def _throttled(trials: Trials, nodes: TradingDay, plan: FloatArray) -> list[Floa
         groups.append(np.isin(plant_of_unit, own))
     minimum = trials.case.grid.units.operation.stable_minimum[trials.units] + 2 * SHORT
     first_sale = np.argmax([stage.trades_energy for stage in trials.stages])
+    stopped = trials.idle_plan(plan)
+    if not trials.has_volumes:  # then only its price keeps a plant out
+        stopped[..., PRICES] = trials.case.limits.cap
     plans = []
     for units in groups:
-        plans.append(np.where(units[:, None], trials.idle_plan(plan), plan))
+        plans.append(np.where(units[:, None], stopped, plan))
         target = np.full(plan.shape[:-1], np.nan)
         target[:, first_sale] = np.where(units, minimum, np.nan)
         plans.append(trials.run(nodes, np.arange(len(plan)), plan, target).plan)

@@ -125,11 +125,10 @@ class Trials:
         return np.full(shape, np.nan)
 
     def idle_plan(self, like: FloatArray) -> FloatArray:
-        """Return a plan of that shape which offers no volume, or else asks for the cap."""
+        """Return a plan of that shape which offers no volume, at the middle of the price range."""
         plan = np.zeros(like.shape)
         for turn, stage in enumerate(self.stages):
-            low, high = stage.price_range
-            plan[:, turn, ..., PRICES] = (low + high) / 2 if self.has_volumes else high
+            plan[:, turn, ..., PRICES] = np.mean(stage.price_range)
         return plan
 
     def branch(self, nodes: TradingDay, members: IntArray, bid: FloatArray) -> TradingDay:
